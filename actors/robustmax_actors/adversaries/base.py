@@ -1,0 +1,69 @@
+"""What every adversary is told, and the two roles in which it may lie."""
+
+import asyncio
+from dataclasses import dataclass
+from typing import ClassVar, Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+from robustmax_actors.protocol import LEFT, RIGHT, Elements, Outcomes
+
+Role = Literal["reply", "show"]
+Mask = NDArray[np.bool_]
+Values = NDArray[np.float64]
+
+
+@dataclass(frozen=True)
+class World:
+    """What the liars know. It never includes the coordinator's seed."""
+
+    n: int
+    liars: Elements
+    leaders: Elements
+    """The best honest elements, best first: one more than there are liars, if n allows."""
+    seed: int
+    timeout: float
+    alone: bool = False
+    """Whether the host holds only liars, so that it can misbehave as a whole."""
+
+
+class Adversary:
+    """Runs inside each host that holds a liar. Most adversaries override `wins` and no more."""
+
+    needs_global_view: ClassVar[bool] = False
+    """Whether one instance must serve all hosts, which only the local transport can offer."""
+
+    def __init__(self, world: World) -> None:
+        self.world = world
+        self.is_liar: Mask = np.zeros(world.n, np.bool_)
+        self.is_liar[world.liars] = True
+
+    def wins(self, liars: Elements, opponents: Elements, role: Role) -> Mask:
+        """For each pair, whether the liar comes out ahead."""
+        raise NotImplementedError(f"{type(self).__name__} must define wins()")
+
+    def reply(self, mine: Elements, opponents: Elements, outcomes: Outcomes) -> Outcomes:
+        """Asked by the coordinator: rewrite the outcomes of the liars' own matches."""
+        rows = self.is_liar.take(mine).nonzero()[0]
+        if len(rows):
+            outcomes[rows] = np.where(self.wins(mine[rows], opponents[rows], "reply"), LEFT, RIGHT)
+        return outcomes
+
+    def show(self, mine: Elements, opponents: Elements, values: Values) -> Values:
+        """Asked by an opponent: show a value that brings about the wanted outcome."""
+        rows = self.is_liar.take(mine).nonzero()[0]
+        if len(rows):
+            values[rows] = np.where(self.wins(mine[rows], opponents[rows], "show"), np.inf, -np.inf)
+        return values
+
+    def observe(self, left: Elements, right: Elements) -> None:
+        """See a batch of matches before it is played."""
+
+    def pause(self) -> float:
+        """For how many seconds the host holds back a request that involves a liar."""
+        return 0.0
+
+    async def stall(self, mine: Elements) -> None:
+        if (seconds := self.pause()) and self.is_liar[mine].any():
+            await asyncio.sleep(seconds)

@@ -1,0 +1,146 @@
+"""A host keeps some elements, answers for them, and shows them to their opponents.
+
+It is the same on every transport. A transport hands it requests, and gives it `send`, the one
+way in which it reaches other hosts.
+"""
+
+import asyncio
+from collections.abc import Awaitable, Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from robustmax_actors.adversaries.base import Adversary, World
+from robustmax_actors.errors import describe
+from robustmax_actors.holdings import Holding, Numbers
+from robustmax_actors.protocol import (
+    Compare,
+    Elements,
+    Entries,
+    Layout,
+    NoReplyError,
+    Outcomes,
+    Show,
+    Tally,
+    Usage,
+    Verdicts,
+)
+from robustmax_actors.wire import Codec, CompactCodec, JsonCodec
+
+Send = Callable[[int, bytes], Awaitable[bytes]]
+"""Deliver an encoded `Show` to a host and return its reply, or raise `NoReplyError`."""
+
+
+@dataclass(frozen=True)
+class HostSpec:
+    """All that it takes to build a host, in this process or another."""
+
+    index: int
+    layout: Layout
+    holding: Holding
+    adversary: Callable[[World], Adversary] | None = None
+    world: World | None = None
+    delay: float = 0.0
+    """The simulated time for which each message is under way."""
+
+    @property
+    def codec(self) -> Codec:
+        return CompactCodec() if isinstance(self.holding, Numbers) else JsonCodec(self.layout)
+
+
+class Host:
+    def __init__(self, spec: HostSpec, send: Send) -> None:
+        self.index = spec.index
+        self.codec = spec.codec
+        self.tally = Tally()
+        self._layout = spec.layout
+        self._holding = spec.holding
+        self._delay = spec.delay
+        self._send = send
+        self._adversary = spec.adversary(spec.world) if spec.adversary and spec.world else None
+
+    async def serve_compare(self, body: bytes) -> bytes:
+        return await self.answer(self.codec.decode_compare(body), self.codec, len(body))
+
+    async def serve_show(self, body: bytes) -> bytes:
+        return await self.reveal(self.codec.decode_show(body), self.codec, len(body))
+
+    async def answer(self, request: Compare, codec: Codec, size: int) -> bytes:
+        """Reply to the coordinator's request, which arrived in `size` bytes of `codec`."""
+        reply = Verdicts(np.zeros(len(request.left), np.int8), Usage())
+        if self._adversary:
+            await self._compare_and_lie(self._adversary, request, reply)
+        else:
+            await self._compare(request, reply)
+        body = codec.encode_verdicts(reply)
+        self.tally.compare_requests += 1
+        self.tally.answers += int(np.count_nonzero(reply.outcomes))
+        self.tally.bytes += size + len(body)
+        return body
+
+    async def reveal(self, request: Show, codec: Codec, size: int) -> bytes:
+        """Reply to another host's request for entries."""
+        if self._adversary:
+            await self._adversary.stall(request.owners)
+        body = codec.encode_entries(self._entries(request.askers, request.owners))
+        self.tally.show_requests += 1
+        self.tally.bytes += size + len(body)
+        return body
+
+    async def _compare(self, request: Compare, reply: Verdicts) -> None:
+        groups = self._layout.by_host(request.right)
+        if len(groups) == 1:
+            host = groups[0][0]
+            reply.outcomes = await self._meet(host, request.left, request.right, request, reply)
+            return
+        # Each opposing host has a deadline of its own: one that stalls spoils only its own pairs.
+        meetings = (
+            self._meet(host, request.left[rows], request.right[rows], request, reply)
+            for host, rows in groups
+        )
+        for (_, rows), outcomes in zip(groups, await asyncio.gather(*meetings), strict=True):
+            reply.outcomes[rows] = outcomes
+
+    async def _compare_and_lie(
+        self, adversary: Adversary, request: Compare, reply: Verdicts
+    ) -> None:
+        try:
+            adversary.observe(request.left, request.right)
+            await adversary.stall(request.left)
+            await self._compare(request, reply)
+            reply.outcomes = adversary.reply(request.left, request.right, reply.outcomes)
+        except Exception as error:
+            reply.outcomes = np.zeros(len(request.left), np.int8)
+            reply.error = f"the adversary raised {describe(error)}"
+
+    async def _meet(
+        self, host: int, mine: Elements, theirs: Elements, request: Compare, reply: Verdicts
+    ) -> Outcomes:
+        try:
+            if host == self.index:
+                entries = self._entries(mine, theirs)
+            else:
+                show = Show(mine, theirs, request.permits.get(host, ""))
+                entries = await self._fetch(host, show, request.seconds, reply.usage)
+        except (NoReplyError, TimeoutError):
+            return np.zeros(len(mine), np.int8)
+        return await self._holding.judge(mine // self._layout.hosts, entries, reply)
+
+    async def _fetch(self, host: int, show: Show, seconds: float, usage: Usage) -> Entries:
+        body = self.codec.encode_show(show)
+        usage.peer_requests += 1
+        usage.peer_bytes += len(body)
+        if self._delay:
+            await asyncio.sleep(2 * self._delay)
+        async with asyncio.timeout(seconds):
+            shown = await self._send(host, body)
+        usage.peer_replies += 1
+        usage.peer_bytes += len(shown)
+        return self.codec.decode_entries(shown, len(show.owners))
+
+    def _entries(self, askers: Elements, owners: Elements) -> Entries:
+        entries = self._holding.entries(owners // self._layout.hosts)
+        if self._adversary:
+            assert isinstance(entries, np.ndarray)
+            return self._adversary.show(owners, askers, entries)
+        return entries

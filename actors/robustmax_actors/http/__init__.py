@@ -1,0 +1,1 @@
+"""A host as an HTTP peer. docs/protocol.md is the specification."""

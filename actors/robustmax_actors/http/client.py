@@ -1,0 +1,114 @@
+"""Call a host that may be hostile, in bounded memory. The caller bounds the time."""
+
+import asyncio
+import errno
+import socket
+import ssl
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import aiohttp
+from yarl import URL
+
+from robustmax_actors.protocol import MalformedError, NoReplyError
+
+_STATUS_MEANINGS = {
+    403: "it does not accept this caller",
+    404: "it does not speak this version of the protocol",
+    409: "it does not know this run",
+    503: "it could not get its value",
+}
+
+
+@dataclass(frozen=True)
+class Address:
+    url: str
+    identity: str | None = None
+    """The name that the host's certificate must bear."""
+
+
+class RefusedError(NoReplyError):
+    def __init__(self, status: int) -> None:
+        meaning = _STATUS_MEANINGS.get(status)
+        super().__init__(f"HTTP {status}: {meaning}" if meaning else f"HTTP {status}")
+        self.status = status
+
+
+class Client:
+    """Hosts are addressed by number, so nothing that arrives can name a place to call."""
+
+    def __init__(
+        self, addresses: Sequence[Address], tls: ssl.SSLContext | None, token: str | None
+    ) -> None:
+        self._addresses = addresses
+        self._session = aiohttp.ClientSession(
+            # Without a pool limit, no request spends its deadline waiting behind a staller.
+            connector=aiohttp.TCPConnector(limit=0, ssl=tls or True),
+            headers={"Authorization": f"Bearer {token}"} if token else None,
+            skip_auto_headers=("Accept", "Accept-Encoding", "User-Agent"),
+            timeout=aiohttp.ClientTimeout(total=None),
+            cookie_jar=aiohttp.DummyCookieJar(),
+            auto_decompress=False,
+        )
+
+    def route(self, host: int, run: str, action: str = "") -> URL:
+        return URL(f"{self._addresses[host].url}/v1/runs/{run}/{action}".removesuffix("/"))
+
+    async def call(
+        self, method: str, host: int, url: URL, body: bytes, media_type: str, limit: int
+    ) -> bytes:
+        options: dict[str, Any] = {
+            "data": body,
+            "headers": {"Content-Type": media_type},
+            "allow_redirects": False,
+            "server_hostname": self._addresses[host].identity,
+        }
+        try:
+            try:
+                response = await self._session.request(method, url, **options)
+            except aiohttp.ServerDisconnectedError:
+                # A kept-alive connection may close under a request; that is no silence.
+                response = await self._session.request(method, url, **options)
+            async with response:
+                return await _read(response, limit)
+        except (aiohttp.ClientError, OSError, aiohttp.http.HttpProcessingError) as error:
+            raise NoReplyError(_explain(error)) from None
+
+    async def aclose(self) -> None:
+        await self._session.close()
+
+
+async def _read(response: aiohttp.ClientResponse, limit: int) -> bytes:
+    if response.status != 200:
+        raise RefusedError(response.status)
+    if "Content-Encoding" in response.headers:
+        raise MalformedError("compressed reply")
+    chunks, size = [], 0
+    while chunk := await response.content.readany():
+        size += len(chunk)
+        if size > limit:
+            raise MalformedError("oversized reply")
+        chunks.append(chunk)
+    return b"".join(chunks)
+
+
+def _explain(error: BaseException) -> str:
+    """Say why in our own words, because aiohttp's messages quote what the other side sent."""
+    if isinstance(error, aiohttp.ClientConnectorCertificateError):
+        reason = getattr(error.certificate_error, "verify_message", "")
+        if "mismatch" in reason:
+            return "its certificate belongs to another party"
+        return f"its certificate is not accepted ({reason})"
+    cause = error.os_error if isinstance(error, aiohttp.ClientConnectorError) else error
+    if isinstance(cause, ssl.SSLError) or isinstance(cause.__cause__, ssl.SSLError):
+        return "TLS failed: it speaks plain HTTP, or does not accept our certificate"
+    if isinstance(cause, socket.gaierror):
+        return "its host name does not resolve"
+    if isinstance(cause, ConnectionRefusedError):
+        return "connection refused"
+    if isinstance(cause, OSError) and cause.errno in (errno.ENETUNREACH, errno.EHOSTUNREACH):
+        return "no route to it"
+    if isinstance(cause, aiohttp.ClientConnectionError | OSError | asyncio.IncompleteReadError):
+        return "it closed the connection"
+    return "malformed HTTP reply"

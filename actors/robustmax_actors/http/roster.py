@@ -1,0 +1,127 @@
+"""The roster: the parties of a tournament, and the only addresses that anyone will call."""
+
+import ipaddress
+import tomllib
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Self
+
+import msgspec
+from yarl import URL
+
+from robustmax_actors.decoding import read_text
+from robustmax_actors.errors import InputError
+from robustmax_actors.http.client import Address
+from robustmax_actors.http.identity import Credentials, KeyFolder, peer_identity
+from robustmax_actors.protocol import Layout
+
+FORMAT = 1
+MOST_PEERS = 5000
+_LONGEST_ID = 64
+_LARGEST_FILE = 4 << 20
+
+
+class _Entry(msgspec.Struct, forbid_unknown_fields=True):
+    id: str | int
+    url: str
+
+
+class _File(msgspec.Struct, forbid_unknown_fields=True):
+    peers: list[_Entry]
+    format: int = FORMAT
+
+
+@dataclass(frozen=True)
+class Roster:
+    path: Path
+    ids: list[str]
+    urls: list[URL]
+
+    @classmethod
+    def load(cls, path: Path) -> Self:
+        text = read_text(path, _LARGEST_FILE)
+        try:
+            peers = _parse(tomllib.loads(text))
+            roster = cls(path, [_id(peer) for peer in peers], [_url(peer) for peer in peers])
+            _require_distinct("id", roster.ids)
+            _require_distinct("url", [str(url) for url in roster.urls])
+            if len({url.scheme for url in roster.urls}) > 1:
+                raise InputError("it mixes http and https; use one of them for every peer")
+        except (ValueError, msgspec.ValidationError, RecursionError) as error:
+            raise InputError(f"{path}: {error}") from None
+        return roster
+
+    @property
+    def secure(self) -> bool:
+        return self.urls[0].scheme == "https"
+
+    @property
+    def layout(self) -> Layout:
+        return Layout(len(self.ids), len(self.ids), self.ids)
+
+    @property
+    def addresses(self) -> list[Address]:
+        return [
+            Address(str(url), peer_identity(peer_id) if self.secure else None)
+            for peer_id, url in zip(self.ids, self.urls, strict=True)
+        ]
+
+    def credentials(self, keys: Path | None, peer_id: str | None) -> Credentials | None:
+        """One party's keys, by default from the folder `keys` beside the roster."""
+        if not self.secure:
+            return None
+        return Credentials.load(KeyFolder(keys or self.path.parent / "keys"), peer_id)
+
+
+def is_loopback(host: str) -> bool:
+    try:
+        return ipaddress.ip_address(host).is_loopback
+    except ValueError:
+        return host == "localhost"
+
+
+def check_id(peer_id: str) -> str:
+    if not 0 < len(peer_id.encode(errors="replace")) <= _LONGEST_ID or not peer_id.isprintable():
+        raise InputError(f"the id {peer_id[:80]!r} must be 1 to {_LONGEST_ID} printable bytes")
+    return peer_id
+
+
+def _parse(document: dict[str, Any]) -> list[_Entry]:
+    if document.get("format", FORMAT) != FORMAT:
+        raise InputError(f"it has format {document['format']!r}; this release reads {FORMAT}")
+    if not document.get("peers"):
+        raise InputError("it lists no [[peers]]; each needs an id and a url")
+    peers = msgspec.convert(document, _File).peers
+    if len(peers) > MOST_PEERS:
+        raise InputError(f"it lists {len(peers):,} peers; the limit is {MOST_PEERS:,}")
+    return peers
+
+
+def _id(peer: _Entry) -> str:
+    return check_id(str(peer.id).strip())
+
+
+def _url(peer: _Entry) -> URL:
+    try:
+        url = URL(peer.url.strip())
+        if url.scheme not in ("http", "https") or not url.host or not url.port:
+            raise ValueError
+        if url.path != "/" or url.query_string or url.fragment or url.user:
+            raise ValueError
+    except ValueError:
+        raise InputError(
+            f"the url of {peer.id!r} must look like https://HOST:PORT, not {peer.url[:200]!r}"
+        ) from None
+    if url.scheme == "http" and not is_loopback(url.host):
+        raise InputError(
+            f"{peer.id!r} is at {url}, but plain HTTP is allowed on loopback only; "
+            "use https, with certificates from `robustmax keys`"
+        )
+    return url.origin()
+
+
+def _require_distinct(what: str, values: list[str]) -> None:
+    seen: dict[str, int] = {}
+    for number, value in enumerate(values, 1):
+        if seen.setdefault(value, number) != number:
+            raise InputError(f"peers {seen[value]} and {number} have the same {what}, {value!r}")

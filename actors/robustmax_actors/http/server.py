@@ -1,0 +1,210 @@
+"""The HTTP server around a host: who may ask what, and how much they may send.
+
+PUT    /v1/runs/{run}           coordinator   open the run
+POST   /v1/runs/{run}/compare   coordinator   play a batch of pairs
+POST   /v1/runs/{run}/show      a host        see an entry, with a permit
+DELETE /v1/runs/{run}           coordinator   close the run
+"""
+
+import asyncio
+import contextlib
+import logging
+import re
+import socket
+import time
+from collections.abc import AsyncIterator, Awaitable, Callable
+from dataclasses import dataclass, field
+from functools import cache
+
+import msgspec
+from aiohttp import web
+
+from robustmax_actors.errors import describe
+from robustmax_actors.host import Host, HostSpec
+from robustmax_actors.http.client import Address, Client
+from robustmax_actors.http.identity import COORDINATOR, Credentials, identity_of
+from robustmax_actors.http.listener import listening
+from robustmax_actors.http.messages import ROSTER_BODY_LIMIT, Greeting, OpenRun, roster_reply_limit
+from robustmax_actors.http.permits import permit, same_secret
+from robustmax_actors.protocol import VERSION, Elements, Layout, MalformedError
+from robustmax_actors.wire import Codec, JsonCodec, decode_json
+
+log = logging.getLogger("robustmax.peer")
+
+LAUNCHED_BODY_LIMIT = 1 << 28
+_REMEMBERED_RUNS = 1024
+_IDLE_RUN_SECONDS = 3600
+_BODY_SECONDS = 60
+_PATH = re.compile(r"/v1/runs/([A-Za-z0-9_-]{1,64})(/compare|/show)?")
+
+
+class _RefusalError(Exception):
+    def __init__(self, status: int, reason: str) -> None:
+        super().__init__(reason)
+        self.status = status
+
+
+@dataclass
+class _Run:
+    host: Host
+    key: bytes | None = None
+    """None once the run is closed. The host stays, so that a resumed run meets the same value."""
+    heard_at: float = 0.0
+    permits: dict[int, str] = field(default_factory=dict)
+
+
+@dataclass
+class Peer:
+    index: int
+    layout: Layout
+    addresses: list[Address]
+    spec_for_run: Callable[[], Awaitable[HostSpec]]
+    credentials: Credentials | None = None
+    token: str | None = None
+    """The secret that a coordinator shares with the hosts that it launched itself."""
+
+    def __post_init__(self) -> None:
+        self._runs: dict[str, _Run] = {}
+        self._json = JsonCodec(self.layout)
+        self._body_limit = LAUNCHED_BODY_LIMIT if self.token else ROSTER_BODY_LIMIT
+        self._reply_limit = LAUNCHED_BODY_LIMIT if self.token else roster_reply_limit(1)
+
+    @contextlib.asynccontextmanager
+    async def serving(self, listener: socket.socket) -> AsyncIterator[None]:
+        keys = self.credentials
+        self._client = Client(self.addresses, keys.client if keys else None, self.token)
+        tls = keys.server if keys else None
+        async with contextlib.aclosing(self._client), listening(self._handle, listener, tls):
+            yield
+
+    async def _handle(self, request: web.BaseRequest) -> web.Response:
+        try:
+            body, media_type = await self._route(request)
+            return web.Response(body=body, content_type=media_type)
+        except (_RefusalError, MalformedError) as refusal:
+            status = refusal.status if isinstance(refusal, _RefusalError) else 400
+            response = web.json_response({"error": str(refusal)}, status=status)
+            response.force_close()  # whatever is left of the body is never read
+            return response
+
+    async def _route(self, request: web.BaseRequest) -> tuple[bytes, str]:
+        if "Origin" in request.headers:
+            raise _RefusalError(403, "web pages may not call a peer")
+        authorization = request.headers.get("Authorization", "")
+        if self.token and not same_secret(authorization, f"Bearer {self.token}"):
+            raise _RefusalError(403, "wrong token")
+        path = _PATH.fullmatch(request.path)
+        match request.method, path and (path[2] or "/"):
+            case "POST", "/show" if path:
+                return await self._show(path[1], request)
+            case "POST", "/compare" if path:
+                return await self._compare(path[1], request)
+            case "PUT", "/" if path:
+                return await self._open(path[1], request), JsonCodec.media_type
+            case "DELETE", "/" if path:
+                return self._close(path[1], request), JsonCodec.media_type
+        raise _RefusalError(404, "no such route")
+
+    async def _open(self, name: str, request: web.BaseRequest) -> bytes:
+        self._require_caller(request, COORDINATOR)
+        key = bytes.fromhex(decode_json(await self._read(request), OpenRun).key)
+        if name not in self._runs:
+            host = await self._new_host(name)
+            self._runs.setdefault(name, _Run(host))  # two openings may race; the first value holds
+            if len(self._runs) > _REMEMBERED_RUNS:
+                del self._runs[next(iter(self._runs))]
+        run = self._runs[name]
+        if run.key != key:
+            log.info("run %s opened", name)
+        run.key, run.heard_at, run.permits = key, time.monotonic(), {}
+        encodings = sorted({JsonCodec.media_type, run.host.codec.media_type})
+        me = self.layout.name(self.index)
+        return msgspec.json.encode(Greeting(VERSION, me, encodings, run.host.tally))
+
+    def _close(self, name: str, request: web.BaseRequest) -> bytes:
+        self._require_caller(request, COORDINATOR)
+        if run := self._runs.get(name):
+            run.key = None
+            log.info("run %s closed; showed the value %d times", name, run.host.tally.show_requests)
+        return b"{}"
+
+    async def _compare(self, name: str, request: web.BaseRequest) -> tuple[bytes, str]:
+        self._require_caller(request, COORDINATOR)
+        run = self._open_run(name)
+        run.heard_at = time.monotonic()
+        codec, body = self._codec(run, request), await self._read(request)
+        message = codec.decode_compare(body)
+        self._require_on_host(message.left, self.index)
+        return await run.host.answer(message, codec, len(body)), codec.media_type
+
+    async def _show(self, name: str, request: web.BaseRequest) -> tuple[bytes, str]:
+        run = self._open_run(name)
+        codec, body = self._codec(run, request), await self._read(request)
+        message = codec.decode_show(body)
+        asker = int(message.askers[0]) % self.layout.hosts
+        self._require_caller(request, self.addresses[asker].identity)
+        self._require_on_host(message.askers, asker)
+        self._require_on_host(message.owners, self.index)
+        if not same_secret(message.permit, self._permit_for(name, asker)):
+            raise _RefusalError(403, "the permit is not for this run and this pair")
+        return await run.host.reveal(message, codec, len(body)), codec.media_type
+
+    async def _new_host(self, name: str) -> Host:
+        try:
+            spec = await self.spec_for_run()
+        except Exception as error:
+            log.error("cannot take part in run %s: %s", name, describe(error))
+            raise _RefusalError(503, "no value") from error
+        route = cache(lambda host: self._client.route(host, name, "show"))
+        media_type, limit = spec.codec.media_type, self._reply_limit
+
+        def send(host: int, body: bytes) -> Awaitable[bytes]:
+            return self._client.call("POST", host, route(host), body, media_type, limit)
+
+        return Host(spec, send)
+
+    def _open_run(self, name: str) -> _Run:
+        run = self._runs.get(name)
+        if not run or not run.key or time.monotonic() - run.heard_at > _IDLE_RUN_SECONDS:
+            raise _RefusalError(409, "the run is not open")
+        return run
+
+    def _permit_for(self, name: str, asker: int) -> str:
+        run = self._open_run(name)  # again: it may have closed while the body was under way
+        if asker not in run.permits:
+            assert run.key
+            names = self.layout.name(asker), self.layout.name(self.index)
+            run.permits[asker] = permit(run.key, name, *names)
+        return run.permits[asker]
+
+    def _require_caller(self, request: web.BaseRequest, identity: str | None) -> None:
+        if self.credentials and (not identity or identity_of(request.transport) != identity):
+            raise _RefusalError(403, "the certificate is not that of the party who may ask this")
+
+    def _require_on_host(self, elements: Elements, host: int) -> None:
+        # Hosts that share a token trust each other, and their batches are large.
+        if not self.token and (self.layout.hosts_of(elements) != host).any():
+            raise _RefusalError(403, "a peer speaks only for itself")
+
+    def _codec(self, run: _Run, request: web.BaseRequest) -> Codec:
+        media_type = request.headers.get("Content-Type", "").partition(";")[0].strip().lower()
+        for codec in (run.host.codec, self._json):
+            if media_type == codec.media_type:
+                return codec
+        raise _RefusalError(415, "unknown encoding")
+
+    async def _read(self, request: web.BaseRequest) -> bytes:
+        if "Content-Encoding" in request.headers:
+            raise _RefusalError(415, "bodies are never compressed")
+        size = request.content_length
+        if size is None:
+            raise _RefusalError(411, "Content-Length is required")
+        if size > self._body_limit:
+            raise _RefusalError(413, "oversized body")
+        if request.content.is_eof():
+            return request.content.read_nowait()
+        try:
+            async with asyncio.timeout(_BODY_SECONDS):
+                return await request.content.read()
+        except (TimeoutError, ConnectionError):
+            raise _RefusalError(408, "the body did not arrive") from None

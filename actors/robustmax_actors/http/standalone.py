@@ -1,0 +1,61 @@
+"""One party's peer: `robustmax peer`, and the same thing inside another program."""
+
+import contextlib
+import inspect
+import os
+from collections.abc import AsyncIterator, Awaitable, Callable
+from pathlib import Path
+
+from robustmax_actors import threads
+from robustmax_actors.errors import InputError
+from robustmax_actors.holdings import Amount, Value
+from robustmax_actors.host import HostSpec
+from robustmax_actors.http.listener import bind
+from robustmax_actors.http.roster import Roster, is_loopback
+from robustmax_actors.http.server import Peer
+
+
+@contextlib.asynccontextmanager
+async def running_peer(
+    roster: str | os.PathLike[str],
+    id: str,
+    value: Value | Callable[[], Value | Awaitable[Value]],
+    *,
+    keys: str | os.PathLike[str] | None = None,
+    listen: str | None = None,
+) -> AsyncIterator[str]:
+    """Serve as the peer `id` of a roster while the block runs, and yield the peer's URL.
+
+    `value` is a number, or a plain or async function that is called once for each run.
+    `listen` is the HOST:PORT to bind, where that differs from the roster's address.
+    """
+    parties = Roster.load(Path(roster))
+    if id not in parties.ids:
+        raise InputError(f"{roster} has no peer with the id {id!r}")
+    index, layout = parties.ids.index(id), parties.layout
+    fixed = None if callable(value) else Amount(value)
+
+    async def spec_for_run() -> HostSpec:
+        if fixed:
+            return HostSpec(index, layout, fixed)
+        assert callable(value)
+        current = await threads.call(value)
+        return HostSpec(
+            index, layout, Amount(await current if inspect.isawaitable(current) else current)
+        )
+
+    credentials = parties.credentials(Path(keys) if keys else None, id)
+    url = parties.urls[index]
+    host, port = _host_and_port(listen) if listen else (str(url.host), url.port or 0)
+    if not parties.secure and not is_loopback(host):
+        raise InputError(f"plain HTTP is allowed on loopback only, not on {host}")
+    peer = Peer(index, layout, parties.addresses, spec_for_run, credentials)
+    async with peer.serving(bind(host, port)):
+        yield str(url)
+
+
+def _host_and_port(listen: str) -> tuple[str, int]:
+    host, _, port = listen.rpartition(":")
+    if not host or not port.isdecimal():
+        raise InputError(f"the address to listen on must look like HOST:PORT, not {listen!r}")
+    return host.strip("[]"), int(port)

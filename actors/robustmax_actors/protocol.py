@@ -1,0 +1,123 @@
+"""The messages of a comparison, apart from their encoding and their transport.
+
+    coordinator                host of a                host of b
+         |---- Compare(a, b) ----->|                        |
+         |                         |------ Show(a, b) ----->|
+         |                         |<------ b's entry ------|
+         |<------ Verdicts --------|
+
+Every message carries a batch, as parallel arrays. A reply names no pairs: it answers
+by position, so there is no way to answer what was not asked.
+"""
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Annotated, Any
+
+import numpy as np
+from msgspec import Meta, Raw, Struct, field
+from numpy.typing import NDArray
+
+VERSION = 1
+
+Elements = NDArray[np.int32]
+"""Elements are known by their position in the input or the roster."""
+Outcomes = NDArray[np.int8]
+Rows = NDArray[np.intp] | slice
+Entries = NDArray[np.float64] | list[Raw]
+"""Simulated values, or one JSON text per element."""
+
+NO_ANSWER, LEFT, RIGHT, TIED = range(4)
+
+Count = Annotated[int, Meta(ge=0, le=2**40)]
+
+
+class NoReplyError(Exception):
+    """A call brought nothing usable. The message is ours and never quotes the other side."""
+
+
+class MalformedError(NoReplyError):
+    """Something arrived, but not the message that was due."""
+
+
+class Usage(Struct):
+    """What a host spent on one request, by its own account."""
+
+    peer_requests: Count = 0
+    peer_replies: Count = 0
+    peer_bytes: Count = 0
+    judge_calls: Count = 0
+
+
+class Tally(Struct):
+    """What a host has served since it started, by its own account."""
+
+    compare_requests: Count = 0
+    show_requests: Count = 0
+    answers: Count = 0
+    bytes: Count = 0
+
+
+class Compare(Struct):
+    left: Elements
+    right: Elements
+    seconds: float
+    """How long the host may wait for an opponent's entry."""
+    permits: dict[int, str] = field(default_factory=dict)
+    """By opposing host: the coordinator's leave to ask it. Only HTTP needs them."""
+
+
+class Verdicts(Struct):
+    outcomes: Outcomes
+    usage: Usage
+    error: str | None = None
+    """Why a judge gave no verdict."""
+
+
+class Show(Struct):
+    askers: Elements
+    owners: Elements
+    permit: str = ""
+
+
+class Layout:
+    """Who lives where: element i is on host i mod `hosts`, in slot i div `hosts`."""
+
+    def __init__(self, n: int, hosts: int, names: Sequence[str] | None = None) -> None:
+        self.n = n
+        self.hosts = hosts
+        self._names = names
+
+    def name(self, element: int) -> str:
+        return str(element) if self._names is None else self._names[element]
+
+    def element(self, name: str) -> int:
+        if self._names is None:
+            if name.isascii() and name.isdigit() and len(name) < 11 and int(name) < self.n:
+                return int(name)
+        elif name in self._positions:
+            return self._positions[name]
+        raise MalformedError("an unknown element is named")
+
+    def host_name(self, host: int) -> str:
+        return f"host {host}" if self._names is None else self._names[host]
+
+    def hosts_of(self, elements: Elements) -> Elements:
+        # numpy vectorises division by a scalar, but not the remainder.
+        return elements - elements // self.hosts * self.hosts
+
+    def by_host(self, elements: Elements) -> list[tuple[int, Rows]]:
+        """Split a batch: each host that it touches, with the rows that live there."""
+        if len(elements) == 1 or self.hosts == 1:
+            return [(int(elements[0]) % self.hosts, slice(None))] if len(elements) else []
+        hosts: NDArray[Any] = self.hosts_of(elements)
+        if self.hosts <= 8:
+            masks = ((host, np.flatnonzero(hosts == host)) for host in range(self.hosts))
+            return [(host, rows) for host, rows in masks if len(rows)]
+        order = np.argsort(hosts.astype(np.min_scalar_type(self.hosts)), kind="stable")
+        groups = np.split(order, np.flatnonzero(np.diff(hosts[order])) + 1)
+        return [(int(hosts[rows[0]]), rows) for rows in groups if len(rows)]
+
+    @cached_property
+    def _positions(self) -> dict[str, int]:
+        return {name: element for element, name in enumerate(self._names or ())}
