@@ -1,0 +1,34 @@
+"""Everyone meets everyone, and the 2k+1 with the fewest losses stay: the paper's rank lemma.
+
+Invariant: the best element loses at most k times, and at most 2k+1 elements can do that.
+Cost: n(n-1)/2 queries, in a few large rounds.
+"""
+
+import numpy as np
+
+from robustmax_dist.algorithms.table import Rounds, Settings, Table
+
+SECRET_SEED = False
+_PAIRS_PER_ROUND = 1 << 22
+
+
+def play(table: Table, settings: Settings) -> Rounds[None]:
+    n, k = table.n, table.k
+    # Seat everyone in a circle, and play by distance. A short first round finds the silent.
+    start, width = 1, k // 2 + 1
+    while start <= n // 2:
+        distances = np.arange(start, min(start + width, n // 2 + 1), dtype=np.int32)
+        left = np.tile(np.arange(n, dtype=np.int32), len(distances))
+        distance = np.repeat(distances, n)
+        right = (left + distance) % n
+        once = (2 * distance < n) | (left < right)
+        due = once & ~table.parked[left] & ~table.parked[right]
+        yield from table.play(left[due], right[due])
+        start, width = start + width, max(1, _PAIRS_PER_ROUND // n)
+
+    surplus = np.argsort(table.losses, kind="stable")[2 * k + 1 :].astype(np.int32)
+    table.drop(surplus[table.losses[surplus] > k])  # with gaps, the surplus may lack evidence
+
+
+def most_queries(n: int, k: int, settings: Settings) -> int:
+    return n * (n - 1) // 2

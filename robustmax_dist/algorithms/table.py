@@ -1,0 +1,166 @@
+"""The standings of a tournament, and the rules that hold for every algorithm.
+
+- A tie is a loss for the element that comes later.
+- Silence is never a loss. A pair without an answer is a *gap*.
+- An element with k+1 gaps is *parked*: it plays no more, and stays on the list. While at most k
+  elements are faulty, no honest one can collect that many.
+- A host that is down has its elements parked at once, and their opponents get no gap.
+"""
+
+from collections.abc import Generator
+from dataclasses import dataclass
+from typing import TypeVar
+
+import numpy as np
+
+from robustmax_actors.protocol import LEFT, NO_ANSWER, RIGHT, TIED, Elements, Outcomes
+from robustmax_dist.algorithms.pairs import Keys, Mask, distinct, keys_of, locate, sides_of
+
+LEFT_DOWN, RIGHT_DOWN, BOTH_DOWN = 4, 5, 6
+"""No answer, because the coordinator itself cannot reach a host. Hosts cannot send these."""
+NOBODY = -1
+
+T = TypeVar("T")
+Pairs = tuple[Elements, Elements]
+Rounds = Generator[Pairs, Outcomes, T]
+
+_ONE = np.int32(1)  # numpy's fast path for `add.at` wants matching types
+
+
+@dataclass(frozen=True)
+class Settings:
+    seed: int = 0
+    c: float = 0.5
+    risk: float = 1e-6
+
+
+@dataclass(frozen=True)
+class Stage:
+    """A sample, drawn from `pool`, that may drop whoever loses to more than `j` of its members."""
+
+    pool: Mask
+    sample: Elements
+    j: int
+    risk: float
+
+
+def answered(outcomes: Outcomes) -> Mask:
+    return (outcomes > NO_ANSWER) & (outcomes <= TIED)
+
+
+def losers_of(left: Elements, right: Elements, outcomes: Outcomes) -> Elements:
+    """Who lost each pair, or NOBODY."""
+    losers: Elements = left + (right - left) * (outcomes == LEFT)  # `where` is slow on coin flips
+    odd = ((outcomes != LEFT) & (outcomes != RIGHT)).nonzero()[0]
+    if len(odd):
+        losers[odd] = np.where(outcomes[odd] == TIED, np.maximum(left[odd], right[odd]), NOBODY)
+    return losers
+
+
+class Table:
+    def __init__(self, n: int, k: int) -> None:
+        self.n = n
+        self.k = k
+        self.listed: Mask = np.ones(n, np.bool_)
+        self.parked: Mask = np.zeros(n, np.bool_)
+        self.losses = np.zeros(n, np.int32)
+        self.gaps = np.zeros(n, np.int32)
+        self.stages: list[Stage] = []
+        self._history: list[tuple[Elements, Elements, Outcomes]] = []
+
+    def play(self, left: Elements, right: Elements) -> Rounds[Elements]:
+        """Play pairs that have never met, as one round. Returns who lost each, or NOBODY."""
+        if not len(left):
+            return left
+        outcomes = yield left, right
+        return self.record(left, right, outcomes)
+
+    def record(self, left: Elements, right: Elements, outcomes: Outcomes) -> Elements:
+        self._history.append((left, right, outcomes))
+        losers = losers_of(left, right, outcomes)
+        if losers.min(initial=0) != NOBODY:
+            np.add.at(self.losses, losers, _ONE)
+            return losers
+        np.add.at(self.losses, losers[losers != NOBODY], _ONE)
+        for side, down in ((left, LEFT_DOWN), (right, RIGHT_DOWN)):
+            self.parked[side[(outcomes == down) | (outcomes == BOTH_DOWN)]] = True
+            waited = side[outcomes == NO_ANSWER]
+            np.add.at(self.gaps, waited, _ONE)
+            self.parked[waited] |= self.gaps[waited] > self.k
+        return losers
+
+    def drop(self, elements: Elements | Mask | int) -> None:
+        self.listed[elements] = False
+
+    def drop_the_beaten(self) -> None:
+        self.drop(self.losses > self.k)
+
+    def playing(self) -> Elements:
+        return np.flatnonzero(self.listed & ~self.parked).astype(np.int32)
+
+    def meetings_among(self, elements: Elements) -> tuple[Keys, Elements]:
+        """The pairs of these elements that were asked already, sorted, and who lost each."""
+        inside = np.zeros(self.n, np.bool_)
+        inside[elements] = True
+        keys, losers = [np.empty(0, np.int64)], [np.empty(0, np.int32)]
+        for left, right, outcomes in self._history:
+            rows = np.flatnonzero(inside[left] & inside[right])
+            keys.append(keys_of(left[rows], right[rows]))
+            losers.append(losers_of(left[rows], right[rows], outcomes[rows]))
+        all_keys = np.concatenate(keys)
+        order = all_keys.argsort()
+        return all_keys[order], np.concatenate(losers)[order]
+
+    def shortlist(self) -> list[int]:
+        """Fewest losses first. Those who were out of reach earned no place, and come last."""
+        listed = np.flatnonzero(self.listed)
+        order = np.lexsort((self.losses[listed], self.unreachable()[listed]))
+        return [int(element) for element in listed[order]]
+
+    def unreachable(self) -> Mask:
+        """Who is listed for want of answers: the parked, and those never heard from."""
+        unheard = self.listed & ~self.parked & (self.gaps > 0)
+        if unheard.any():
+            for left, right, outcomes in self._history:
+                heard = answered(outcomes)
+                unheard[left[heard]] = unheard[right[heard]] = False
+        return unheard | (self.listed & self.parked)
+
+    def has_open_questions(self) -> bool:
+        """Whether asking the unanswered pairs again could shorten the list."""
+        if (self.listed & self.parked).any():
+            return True
+        _, losers = self.meetings_among(self.playing()) if self.gaps.any() else ((), ())
+        return NOBODY in losers
+
+    def forgive(self) -> None:
+        """Forget all silence, so that those pairs may be asked again."""
+        self.parked[:] = False
+        self.gaps[:] = 0
+        for turn, (left, right, outcomes) in enumerate(self._history):
+            if not (heard := answered(outcomes)).all():
+                self._history[turn] = left[heard], right[heard], outcomes[heard]
+
+
+class Memo:
+    """For algorithms that may want a pair twice: it is asked once, and then remembered."""
+
+    def __init__(self, table: Table, among: Elements) -> None:
+        self._table = table
+        self._keys, self._losers = table.meetings_among(among)
+
+    def play(self, a: Elements, b: Elements, *, remember: bool = True) -> Rounds[Elements]:
+        """Like `Table.play`. Without `remember`, the new pairs must be distinct and not recur."""
+        keys = keys_of(a, b)
+        places, known = locate(self._keys, keys)
+        if not remember:
+            losers = np.empty(len(keys), np.int32)
+            losers[known] = self._losers[places[known]]
+            losers[~known] = yield from self._table.play(*sides_of(keys[~known]))
+            return losers
+        new = distinct(keys[~known])
+        new_losers = yield from self._table.play(*sides_of(new))
+        places = self._keys.searchsorted(new)
+        self._keys = np.insert(self._keys, places, new)
+        self._losers = np.insert(self._losers, places, new_losers)
+        return self._losers[self._keys.searchsorted(keys)]
