@@ -1,0 +1,3 @@
+from robustmax_dist.cli import main
+
+main()

@@ -1,0 +1,43 @@
+"""A journal's answers as CSV or JSON Lines, with the columns left, right and winner."""
+
+import json
+import re
+from collections.abc import Iterator
+from functools import cache
+
+from robustmax_actors.protocol import LEFT, RIGHT, TIED
+from robustmax_dist.journal.reader import Journal
+from robustmax_dist.text import printable
+
+MEDIA_TYPES = {"csv": "text/csv", "jsonl": "application/x-ndjson"}
+_WINNERS = {LEFT: "left", RIGHT: "right", TIED: "tie"}
+_ROWS_PER_CHUNK = 20_000
+# Also after a semicolon, which is where a spreadsheet in many locales starts a new cell.
+_FORMULA = re.compile('(^|;)(?=[\\s"]*[-=+@\uff0d\uff1d\uff0b\uff20])')
+
+
+def export(journal: Journal, form: str) -> Iterator[bytes]:
+    spell = _csv_cell if form == "csv" else json.dumps
+    line = "{},{},{}\r\n" if form == "csv" else '{{"left": {}, "right": {}, "winner": {}}}\n'
+    if journal.ids:
+        name = cache(lambda element: spell(journal.names.name(element)))
+    else:
+        name = str if form == "csv" else '"{}"'.format  # type: ignore[assignment]
+    winners = {outcome: spell(word) for outcome, word in _WINNERS.items()}
+    if form == "csv":
+        yield b"left,right,winner\r\n"
+    for played in journal.rounds():
+        columns = played.left, played.right, played.outcomes
+        for start in range(0, len(columns[0]), _ROWS_PER_CHUNK):
+            chunk = (column[start : start + _ROWS_PER_CHUNK].tolist() for column in columns)
+            yield "".join(
+                line.format(name(left), name(right), winners[outcome])
+                for left, right, outcome in zip(*chunk, strict=True)
+                if outcome in winners
+            ).encode()
+
+
+def _csv_cell(text: str) -> str:
+    """An apostrophe keeps a spreadsheet from running a cell as a formula."""
+    text = _FORMULA.sub(r"\1'", printable(text))
+    return '"{}"'.format(text.replace('"', '""')) if re.search('[",;]', text) else text

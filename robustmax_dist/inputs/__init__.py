@@ -1,0 +1,108 @@
+"""Read users' entries, from whatever kind of file. docs/inputs.md has the rules and the limits."""
+
+from decimal import Decimal
+from pathlib import Path
+from typing import Any
+
+import msgspec
+
+from robustmax_actors.errors import InputError, shorten
+from robustmax_dist.inputs import numbers
+from robustmax_dist.inputs.delimited import read_delimited
+from robustmax_dist.inputs.documents import read_folder, read_json
+from robustmax_dist.inputs.records import LARGEST_ENTRY, LONGEST_ID, Record, Records, column_key
+from robustmax_dist.inputs.workbook import read_workbook
+from robustmax_dist.plan import MOST_ELEMENTS, Source
+
+_ENCODER = msgspec.json.Encoder(decimal_format="number")
+
+
+def read_entries(source: Source) -> tuple[list[str], list[bytes]]:
+    """Each entry's id, and the entry as JSON for a judge."""
+    records = _read(source, [source.id_column])
+    ids = _ids(records, source.id_column)
+    if records.delimiter is not None:
+        numbers.tidy_for_judge(records, source.decimal)
+    return ids, [_encode(records, record) for record in records.rows]
+
+
+def read_values(source: Source, value_column: str | None) -> tuple[list[str], list[Decimal]]:
+    """Each entry's id, and its exact value."""
+    records = _read(source, [source.id_column, value_column])
+    column = records.column(value_column) if value_column else _only_value_column(records)
+    ids = _ids(records, source.id_column)
+    return ids, numbers.read_column(records, column, source.decimal)
+
+
+def _read(source: Source, columns: list[str | None]) -> Records:
+    path, wanted = Path(source.path), [column for column in columns if column]
+    suffix = path.suffix.lower()
+    if path.is_dir():
+        records = read_folder(path, source.encoding)
+    elif suffix in (".xlsx", ".xlsm"):
+        records = read_workbook(path, source.sheet, wanted)
+    elif suffix in (".xls", ".ods", ".numbers", ".parquet", ".zip", ".gz"):
+        raise InputError(f"{path}: {suffix} files are not read; save it as .xlsx or .csv")
+    elif suffix in (".json", ".jsonl", ".ndjson"):
+        records = read_json(path, source.encoding)
+    else:
+        records = read_delimited(path, source.encoding, wanted)
+    if not records.rows:
+        raise InputError(f"{path} holds no entries")
+    if len(records.rows) > MOST_ELEMENTS:
+        raise InputError(f"{path} holds more than the limit of {MOST_ELEMENTS:,} entries")
+    return records
+
+
+def _ids(records: Records, id_column: str | None) -> list[str]:
+    if id_column:
+        column = records.column(id_column)
+    elif records.rows[0].own_id is not None:
+        return [str(record.own_id) for record in records.rows]
+    elif not (column := _usual_id_column(records)):
+        return [str(number) for number in range(1, len(records.rows) + 1)]
+
+    first_seen: dict[str, str] = {}
+    for record in records.rows:
+        cell = record.cell(column)
+        if isinstance(cell, dict | list):
+            raise records.error(record, f"the id in {column!r} must be text or a number")
+        name = "" if cell is None else str(cell).strip()
+        if not name:
+            raise records.error(record, f"the id in {column!r} is missing")
+        if len(name) > LONGEST_ID:
+            raise records.error(record, f"the id is longer than {LONGEST_ID:,} characters")
+        if name in first_seen:
+            where = first_seen[name]
+            raise records.error(record, f"duplicate id {shorten(name)!r}, first seen in {where}")
+        first_seen[name] = record.place
+    return list(first_seen)
+
+
+def _usual_id_column(records: Records) -> str:
+    by_key = {column_key(column): column for column in records.columns}
+    if "id" not in by_key and "name" in by_key:
+        names = {str(record.cell(by_key["name"]) or "").strip() for record in records.rows}
+        return by_key["name"] if len(names - {""}) == len(records.rows) else ""
+    return by_key.get("id", "")
+
+
+def _only_value_column(records: Records) -> str | None:
+    """None stands for entries that are bare values."""
+    if records.path.is_dir():
+        return "text"
+    candidates = [name for name in records.columns if column_key(name) not in ("id", "name")]
+    if len(candidates) > 1:
+        raise InputError(f"say with --value-column where the values are; {records.listing()}")
+    return candidates[0] if candidates else None
+
+
+def _encode(records: Records, record: Record) -> bytes:
+    try:
+        encoded = _ENCODER.encode(record.entry)
+        msgspec.json.decode(encoded, type=Any)  # a judge's host must be able to read it back
+    except (ValueError, msgspec.MsgspecError, RecursionError) as error:
+        raise records.error(record, f"the entry cannot be passed on as JSON: {error}") from None
+    if len(encoded) > LARGEST_ENTRY:
+        raise records.error(record, f"the entry is larger than {LARGEST_ENTRY >> 20} MiB")
+    return encoded

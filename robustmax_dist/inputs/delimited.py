@@ -1,0 +1,91 @@
+"""CSV and its relatives: find the delimiter, and split the text into cells."""
+
+import csv
+import io
+import re
+from collections import Counter
+from itertools import islice
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from robustmax_actors.decoding import read_text
+from robustmax_actors.errors import InputError
+from robustmax_dist.inputs.records import (
+    LARGEST_ENTRY,
+    LARGEST_FILE,
+    Grid,
+    Records,
+    column_key,
+    from_grid,
+)
+
+if TYPE_CHECKING:
+    from _csv import Reader
+
+_DELIMITERS = "\t;,|"
+_DECLARED = re.compile(r'"?sep=([^\n"])"?[,;\t]*\n', re.IGNORECASE)
+_SAMPLE_ROWS = 200
+
+
+def read_delimited(path: Path, encoding: str | None, wanted: list[str]) -> Records:
+    text = read_text(path, LARGEST_FILE, encoding)
+    csv.field_size_limit(max(csv.field_size_limit(), LARGEST_ENTRY))
+    if declared := _DECLARED.match(text):  # Excel's own way to name the delimiter
+        delimiter, text = declared[1], "\n" + text[declared.end() :]
+    else:
+        delimiter = max(_DELIMITERS, key=lambda candidate: _fit(text, candidate, wanted))
+    grid: Grid = []
+    line = 1
+    # The last line tells a quote that never closes: the csv module would swallow the rest.
+    reader = _reader(text + "\n\0", delimiter)
+    try:
+        for cells in reader:
+            grid.append((f"row {line}", cells))
+            line = reader.line_num + 1
+    except csv.Error as error:
+        raise InputError(f"{path}, row {line}: {error}") from None
+    place, last = grid.pop()
+    if last != ["\0"]:
+        raise InputError(f"{path}, {place}: a quote opens here and never closes")
+    _refuse_swallowed_rows(path, text, delimiter)
+    return from_grid(path, grid, wanted, delimiter)
+
+
+def _reader(text: str, delimiter: str, *, strict: bool = False) -> "Reader":
+    return csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True, strict=strict)
+
+
+def _fit(text: str, delimiter: str, wanted: list[str]) -> tuple[bool, float, int]:
+    """How well a delimiter explains the top of the file. Higher is better."""
+    try:
+        sample = islice(_reader(text[: 4 << 20], delimiter), _SAMPLE_ROWS)
+        rows = [cells for cells in sample if any(map(str.strip, cells))]
+    except csv.Error:
+        rows = []
+    keys = set(map(column_key, wanted))
+    names_found = bool(keys) and any(keys <= set(map(column_key, cells)) for cells in rows)
+    widths = Counter(len(cells) for cells in rows if len(cells) > 1)
+    if not widths:
+        return names_found, 0.0, delimiter == ","
+    width, rows_alike = widths.most_common(1)[0]
+    # A header has no decimal comma, and rarely a stray delimiter: it must split like its rows.
+    header = next(cells for cells in rows if len(cells) == width)
+    looks_named = not any(re.fullmatch(r"[\d.\s]+", cell) for cell in header)
+    return names_found, looks_named + rows_alike / len(rows), 0
+
+
+def _refuse_swallowed_rows(path: Path, text: str, delimiter: str) -> None:
+    """A stray quote may be closed by the next quoted cell, which would merge the rows between."""
+    if '"' not in text:
+        return
+    reader = _reader(
+        re.sub(rf'" +(?=[{re.escape(delimiter)}\n])', '"', text), delimiter, strict=True
+    )
+    line = 1
+    try:
+        for _ in reader:
+            line = reader.line_num + 1
+    except csv.Error:
+        raise InputError(
+            f'{path}, row {line}: a quote is out of place; inside a quoted cell, write it as ""'
+        ) from None

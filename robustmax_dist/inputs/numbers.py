@@ -1,0 +1,153 @@
+"""Numbers as people write them: 1234.5, 1,234.5, 1.234,5, 1 234,5, (12), 12%, $12.
+
+A column has one decimal mark, which its own cells usually give away. Where they do not, as with
+"1,234", and it matters, the user is asked.
+"""
+
+import logging
+import re
+from decimal import Decimal
+from typing import Any
+
+from robustmax_actors.errors import shorten
+from robustmax_dist.inputs.records import Records, column_key
+
+log = logging.getLogger("robustmax")
+
+_UNIT = r"[$€£¥%]"
+_DRESSED = re.compile(
+    rf"([-+]?) ?({_UNIT}?) ?([-+]?)([\d.,'\u2019 ]*\d[.,]?)([eE][-+]?\d{{1,4}})? ?{_UNIT}?",
+    re.ASCII,
+)
+_SHAPES = {
+    mark: re.compile(
+        rf"(?P<whole>\d*|[1-9]\d{{0,2}}(?P<gap>[{other} '\u2019])(\d{{2,3}}(?P=gap))*\d{{3}})"
+        rf"([{own}](?P<part>\d*))?"
+    )
+    for mark, own, other in (("point", ".", ","), ("comma", ",", "."))
+}
+_SPACES = str.maketrans({"\xa0": " ", "\u202f": " ", "\u2009": " ", "\u2212": "-"})
+_MISSING = ("", "na", "n/a", "null", "none", "-", "#n/a")
+_NAN = ("nan", "-nan", "+nan")
+
+
+def read_column(records: Records, column: str | None, decimal: str | None) -> list[Decimal]:
+    cells = [record.cell(column) for record in records.rows]
+    where = f" in {column!r}" if column else ""
+    readings = [_readings(cell) for cell in cells]
+    for record, cell, reading in zip(records.rows, cells, readings, strict=True):
+        if not reading:
+            raise records.error(record, _why_unreadable(cell, where))
+    marks = _possible_marks(records, readings, decimal)
+    for record, cell, reading in zip(records.rows, cells, readings, strict=True):
+        if not all(mark in reading for mark in marks):
+            problem = f"{shorten(str(cell))!r}{where} does not have a decimal {marks[0]}"
+            raise records.error(record, problem + ("" if decimal else ", as the rows above do"))
+        if len({reading[mark] for mark in marks}) > 1:
+            raise records.error(
+                record,
+                f"{str(cell)!r}{where} could be {reading['point']} or {reading['comma']}; "
+                "say which with --decimal point or --decimal comma",
+            )
+    return [reading[marks[0]] for reading in readings]
+
+
+def tidy_for_judge(records: Records, decimal: str | None) -> None:
+    """Respell a table's columns of numbers so that `float()` reads them, and flag their holes."""
+    for column in records.columns:
+        cells: list[str] = [record.entry[column] for record in records.rows]
+        filled = [at for at, cell in enumerate(cells) if cell.lower() not in _MISSING + _NAN]
+        if (
+            not filled
+            or column_key(column) == "id"
+            or not all(_readings(cells[at]) for at in filled)
+        ):
+            continue
+        for record, cell in zip(records.rows, cells, strict=True):
+            if cell.lower() in _NAN:
+                raise records.error(record, _why_unreadable(cell, f" in {column!r}"))
+        if len(filled) < len(cells):
+            hole = next(r for r in records.rows if r.entry[column].lower() in _MISSING)
+            log.warning("%s", records.error(hole, f"the value in {column!r} is missing"))
+        spelt = [cells[at] for at in filled]
+        # Only marks are respelt. Anything else, such as a unit, may mean something to the judge.
+        if not any(re.search(r"[.,]|\d[\s'\u2019]\d{3}", cell) for cell in spelt):
+            continue
+        if any(re.search(rf"{_UNIT}|[()]", cell) for cell in spelt):
+            continue
+        numbers = Records(records.path, [records.rows[at] for at in filled], records.delimiter)
+        if not _possible_marks(numbers, list(map(_readings, spelt)), decimal, strict=True):
+            continue  # text that only looks like numbers, such as "1,2" beside "1.2"
+        for record, value in zip(numbers.rows, read_column(numbers, column, decimal), strict=True):
+            if not _is_float_text(record.entry[column], value):
+                record.entry[column] = str(value)
+
+
+def _is_float_text(cell: str, value: Decimal) -> bool:
+    try:
+        return Decimal(cell) == value
+    except ArithmeticError:
+        return False
+
+
+def _possible_marks(
+    records: Records, readings: list[dict[str, Decimal]], decimal: str | None, strict: bool = False
+) -> list[str]:
+    """The marks that the column may be written with. With `strict`, none if they clash."""
+    marks = [decimal] if decimal else list(_SHAPES)
+    for reading in readings:
+        fitting = [mark for mark in marks if mark in reading]
+        if not fitting:
+            return [] if strict else marks
+        marks = fitting
+    if len(marks) == 1:
+        return marks
+    # The column does not say. "1.234" is a fraction unless semicolons hint at a decimal comma.
+    only_points = all(abs(reading["point"]) <= abs(reading["comma"]) for reading in readings)
+    if only_points and records.delimiter != ";":
+        return ["point"]
+    return _marks_elsewhere(records) or marks
+
+
+def _marks_elsewhere(records: Records) -> list[str]:
+    """The one decimal mark that the file's other cells show, if they agree."""
+    rows = (record.entry for record in records.rows[:1000] if isinstance(record.entry, dict))
+    readings = (_readings(cell) for row in rows for cell in row.values())
+    marks = {mark for reading in readings if len(reading) == 1 for mark in reading}
+    return list(marks) if len(marks) == 1 else []
+
+
+def _readings(cell: Any) -> dict[str, Decimal]:
+    """The cell's value under each decimal mark with which it is a number."""
+    if isinstance(cell, int | Decimal) and not isinstance(cell, bool):
+        return dict.fromkeys(_SHAPES, Decimal(cell))
+    if not isinstance(cell, str) or len(cell) > 1000:
+        return {}
+    text = cell.translate(_SPACES).strip()
+    if text.startswith("(") and text.endswith(")"):  # as accountants write a loss
+        text = "-" + text[1:-1]
+    dressed = _DRESSED.fullmatch(text)
+    if not dressed or (dressed[1] and dressed[3]):
+        return {}
+    sign, digits, exponent = dressed[1] or dressed[3], dressed[4], dressed[5] or ""
+    readings = {}
+    for mark, shape in _SHAPES.items():
+        if parts := shape.fullmatch(digits):
+            whole = re.sub(r"\D", "", parts["whole"]) or "0"
+            value = Decimal(f"{sign}{whole}.{parts['part'] or ''}{exponent}")
+            readings[mark] = _hundredth(value) if "%" in text else value
+    return readings
+
+
+def _hundredth(value: Decimal) -> Decimal:
+    sign, digits, exponent = value.as_tuple()
+    return Decimal((sign, digits, int(exponent) - 2))  # division would round
+
+
+def _why_unreadable(cell: Any, where: str) -> str:
+    text = "" if cell is None else str(cell).strip()
+    if text.lower() in _MISSING:
+        return f"the value{where} is missing"
+    if text.lower() in _NAN:
+        return f"the value{where} is NaN, which cannot be compared"
+    return f"{shorten(text)!r}{where} is not a number"

@@ -1,0 +1,117 @@
+"""What every reader produces: entries that remember where in the file they stood."""
+
+import unicodedata
+from collections import Counter
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from robustmax_actors.errors import InputError, shorten
+
+LARGEST_FILE = 512 << 20
+LARGEST_ENTRY = 16 << 20
+LONGEST_ID = 1000
+_TITLE_ROWS = 50
+
+Grid = list[tuple[str, list[str]]]
+"""The rows of a table, each with its place."""
+
+
+class Record(NamedTuple):
+    place: str
+    entry: Any
+    own_id: str | None = None
+    """An id that the format itself gives, such as a file's name."""
+
+    def cell(self, column: str | None) -> Any:
+        if column is None:
+            return self.entry
+        if not isinstance(self.entry, dict):
+            return None
+        if column in self.entry:
+            return self.entry[column]
+        key = column_key(column)
+        return next((v for name, v in self.entry.items() if column_key(name) == key), None)
+
+
+@dataclass
+class Records:
+    path: Path
+    rows: list[Record]
+    delimiter: str | None = None
+    """Set for tables, whose cells are all text. Empty for a workbook."""
+
+    @cached_property
+    def columns(self) -> list[str]:
+        rows = self.rows if self.delimiter is None else self.rows[:1]
+        entries = (row.entry for row in rows if isinstance(row.entry, dict))
+        return list(dict.fromkeys(name for entry in entries for name in entry))
+
+    def column(self, wanted: str) -> str:
+        alike = [name for name in self.columns if column_key(name) == column_key(wanted)]
+        if wanted in alike:
+            return wanted
+        if not alike:
+            raise InputError(f"there is no column {wanted!r}; {self.listing()}")
+        if len(alike) > 1 and self.delimiter is not None:
+            raise InputError(f"{self.path}: {wanted!r} could mean {alike[0]!r} or {alike[1]!r}")
+        return alike[0]
+
+    def listing(self) -> str:
+        names = ", ".join(repr(shorten(name, 40)) for name in self.columns[:30])
+        return f"{self.path} has {names or 'no columns'}"
+
+    def error(self, record: Record, problem: str) -> InputError:
+        return InputError(f"{self.path}, {record.place}: {problem}")
+
+
+def column_key(name: str) -> str:
+    return " ".join(unicodedata.normalize("NFC", name).casefold().replace("_", " ").split())
+
+
+def from_grid(path: Path, grid: Grid, wanted: list[str], delimiter: str) -> Records:
+    """Find a table's header, below any title, and key the rows by it."""
+    grid = [(place, cells) for place, cells in grid if any(map(str.strip, cells))]
+    if not grid:
+        return Records(path, [], delimiter)
+    start = _header_row(grid, wanted)
+    header_place, header = grid[start][0], [name.strip() for name in grid[start][1]]
+    for name, times in Counter(filter(None, header)).items():
+        if times > 1:
+            raise InputError(f"{path}, {header_place}: two columns are named {shorten(name)!r}")
+
+    body = grid[start + 1 :]
+    # A column without a name is kept, by its number, only if it holds something.
+    columns = [
+        (at, name or f"column {at + 1}")
+        for at, name in enumerate(header)
+        if name or any(len(cells) > at and cells[at].strip() for _, cells in body)
+    ]
+    rows = []
+    for place, cells in body:
+        if any(map(str.strip, cells[len(header) :])):
+            raise InputError(
+                f"{path}, {place}: {len(cells)} cells, but the header in {header_place} has "
+                f"{len(header)}; a cell that holds {delimiter!r} needs quotes"
+            )
+        if [cell.strip() for cell in cells] == header:
+            continue  # files that were joined repeat their header
+        cells += [""] * (len(header) - len(cells))
+        rows.append(Record(place, {name: cells[at].strip() for at, name in columns}))
+    return Records(path, rows, delimiter)
+
+
+def _header_row(grid: Grid, wanted: list[str]) -> int:
+    top = [[cell for cell in cells if cell.strip()] for _, cells in grid[:_TITLE_ROWS]]
+    keys = set(map(column_key, wanted))
+    widths = Counter(map(len, top))
+    usual = max(widths, key=lambda width: (widths[width] > 1, width))
+    for start, cells in enumerate(top):
+        if keys and keys <= set(map(column_key, cells)) and 2 * len(cells) > usual:
+            return start
+    # A header fills its row, but for a nameless first column. A title does not.
+    for start, cells in enumerate(top):
+        if len(cells) + (not grid[start][1][0].strip()) >= usual or len(cells) > max(2, usual / 2):
+            return start
+    return 0

@@ -1,0 +1,1 @@
+"""One SQLite file per run, written as answers arrive. docs/journal.md describes the format."""

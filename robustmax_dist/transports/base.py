@@ -1,0 +1,129 @@
+"""What the coordinator needs of a transport, and the one rule for calling a host down."""
+
+import asyncio
+import contextlib
+import time
+from abc import ABC, abstractmethod
+from collections.abc import AsyncIterator
+from pathlib import Path
+from typing import ClassVar
+
+import psutil
+
+from robustmax_actors.errors import InputError, RobustmaxError
+from robustmax_actors.host import HostSpec
+from robustmax_actors.protocol import Elements, Layout, NoReplyError, Tally
+from robustmax_actors.wire import Codec
+
+
+class Transport(ABC):
+    layout: Layout
+    codec: Codec
+
+    def __init__(self, layout: Layout, codec: Codec, patience: float) -> None:
+        self.layout = layout
+        self.codec = codec
+        self.patience = patience
+        """For how many seconds a host may be out of reach before it counts as down."""
+        self.down: dict[int, str] = {}
+        """The hosts that are down, and why."""
+        self._checks: dict[int, asyncio.Task[None]] = {}
+
+    @abstractmethod
+    def connected(self) -> contextlib.AbstractAsyncContextManager[None]:
+        """Start or reach the hosts. On leaving, end all that was started."""
+
+    @abstractmethod
+    async def compare(self, host: int, body: bytes, pairs: int) -> bytes:
+        """Deliver an encoded `Compare` and return the reply, or raise `NoReplyError`."""
+
+    @abstractmethod
+    async def greet(self, host: int) -> Tally:
+        """Make a host ready for this run, or raise `NoReplyError`. May be repeated."""
+
+    def permits(self, asker: int, opponents: Elements) -> dict[int, str]:
+        return {}
+
+    async def check(self, host: int) -> None:
+        """After a failed request: return once the host is back, or is known to be down."""
+        if host not in self.down:
+            if host not in self._checks or self._checks[host].done():
+                self._checks[host] = asyncio.create_task(self._wait_for(host))
+            await self._checks[host]
+
+    async def recover(self) -> bool:
+        """Try the hosts that are down once more. Returns whether any is back."""
+        before = len(self.down)
+        await self.roll_call(list(self.down), self.patience)
+        return len(self.down) < before
+
+    async def roll_call(self, hosts: list[int], seconds: float) -> None:
+        reasons = await asyncio.gather(*(self._why_absent(host, seconds) for host in hosts))
+        for host, reason in zip(hosts, reasons, strict=True):
+            self.down.pop(host, None)
+            if reason:
+                self.down[host] = reason
+
+    async def _wait_for(self, host: int) -> None:
+        give_up_at, pause = time.monotonic() + self.patience, 0.02
+        while reason := await self._why_absent(host, max(give_up_at - time.monotonic(), 0.1)):
+            if time.monotonic() + pause > give_up_at or self._is_gone(host):
+                self.down[host] = reason
+                return
+            await asyncio.sleep(pause)
+            pause = min(2 * pause, 1.0)
+
+    def _is_gone(self, host: int) -> bool:
+        """Whether waiting for this host is known to be in vain."""
+        return False
+
+    async def _why_absent(self, host: int, seconds: float) -> str | None:
+        try:
+            async with asyncio.timeout(seconds):
+                await self.greet(host)
+        except TimeoutError:
+            return "no reply in time"
+        except NoReplyError as error:
+            return str(error)
+        return None
+
+
+class Launcher(Transport):
+    """A transport that starts its own hosts."""
+
+    PROCESS_MEGABYTES: ClassVar[int] = 0
+
+    def __init__(self, specs: list[HostSpec], address: str | None = None) -> None:
+        super().__init__(specs[0].layout, specs[0].codec, patience=60)
+        self.specs = specs
+        self.address = address
+
+    @classmethod
+    def require_memory(cls, hosts: int) -> None:
+        megabytes = free_megabytes()
+        if hosts * cls.PROCESS_MEGABYTES > 0.8 * megabytes:
+            most = int(0.8 * megabytes / cls.PROCESS_MEGABYTES)
+            raise InputError(
+                f"{hosts:,} host processes need about {hosts * cls.PROCESS_MEGABYTES / 1024:,.1f} "
+                f"GB of memory, and {megabytes / 1024:,.1f} GB is free; use --hosts {max(1, most)} "
+                "or fewer (a host can hold many elements), or --transport local"
+            )
+
+    @contextlib.asynccontextmanager
+    async def connected(self) -> AsyncIterator[None]:
+        async with self.launched():
+            await self.roll_call(list(range(len(self.specs))), 120 + 3 * len(self.specs))
+            for host, reason in self.down.items():
+                raise RobustmaxError(f"host {host} did not start: {reason}")
+            yield
+
+    @abstractmethod
+    def launched(self) -> contextlib.AbstractAsyncContextManager[None]:
+        """Start the hosts without waiting for them. On leaving, end them."""
+
+
+def free_megabytes() -> int:
+    available = int(psutil.virtual_memory().available)
+    with contextlib.suppress(OSError, ValueError):  # a container's limit, where there is one
+        available = min(available, int(Path("/sys/fs/cgroup/memory.max").read_text()))
+    return available >> 20

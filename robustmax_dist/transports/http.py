@@ -1,0 +1,103 @@
+"""The coordinator's end of the HTTP protocol: open the run, hand out permits, close the run."""
+
+import asyncio
+import contextlib
+import logging
+import secrets
+import ssl
+from collections.abc import AsyncIterator, Callable
+from functools import lru_cache
+from pathlib import Path
+
+import msgspec
+
+from robustmax_actors.http.client import Address, Client, RefusedError
+from robustmax_actors.http.messages import Greeting, OpenRun, roster_reply_limit
+from robustmax_actors.http.permits import permit
+from robustmax_actors.http.roster import Roster
+from robustmax_actors.protocol import VERSION, Elements, NoReplyError, Tally
+from robustmax_actors.wire import JsonCodec, decode_json
+from robustmax_dist.transports.base import Transport
+
+log = logging.getLogger("robustmax")
+
+_FAREWELL_SECONDS = 1
+
+
+class HttpTransport(Transport):
+    @contextlib.asynccontextmanager
+    async def calling(
+        self, addresses: list[Address], run: str, tls: ssl.SSLContext | None, token: str | None
+    ) -> AsyncIterator[None]:
+        name = self.layout.name
+        client = self._client = Client(addresses, tls, token)
+        # Fresh keys also on resuming, which voids the permits of the run's earlier life.
+        keys = self._keys = [secrets.token_bytes(32) for _ in addresses]
+        self._routes = [client.route(host, run) for host in range(len(addresses))]
+        self._compare_routes = [route / "compare" for route in self._routes]
+        self._permit: Callable[[int, int], str] = lru_cache(1 << 16)(
+            lambda asker, owner: permit(keys[owner], run, name(asker), name(owner))
+        )
+        async with contextlib.aclosing(client):
+            yield
+
+    async def greet(self, host: int) -> Tally:
+        body = msgspec.json.encode(OpenRun(self._keys[host].hex()))
+        greeting = decode_json(await self._manage("PUT", host, body), Greeting)
+        if greeting.protocol != VERSION or self.codec.media_type not in greeting.encodings:
+            raise NoReplyError("it does not speak this version of the protocol")
+        if greeting.id != self.layout.name(host):
+            raise NoReplyError("another peer answers at its address")
+        return greeting.served
+
+    async def compare(self, host: int, body: bytes, pairs: int) -> bytes:
+        route, limit = self._compare_routes[host], roster_reply_limit(pairs)
+        try:
+            return await self._client.call("POST", host, route, body, self.codec.media_type, limit)
+        except RefusedError as refusal:
+            if refusal.status != 409:
+                raise
+        await self.greet(host)  # it has restarted, and forgotten the run
+        return await self._client.call("POST", host, route, body, self.codec.media_type, limit)
+
+    def permits(self, asker: int, opponents: Elements) -> dict[int, str]:
+        hosts = self.layout.hosts
+        if len(opponents) > 16 * hosts:  # such a batch names every host, in all likelihood
+            owners = set(range(hosts))
+        else:
+            owners = {opponent % hosts for opponent in opponents.tolist()}
+        return {owner: self._permit(asker, owner) for owner in owners if owner != asker}
+
+    async def _manage(self, method: str, host: int, body: bytes) -> bytes:
+        route, limit = self._routes[host], roster_reply_limit(0)
+        return await self._client.call(method, host, route, body, JsonCodec.media_type, limit)
+
+
+class RosterTransport(HttpTransport):
+    """Peers that other parties run, one element each."""
+
+    def __init__(self, roster: Roster, keys: Path | None, run: str, patience: float) -> None:
+        layout = roster.layout
+        super().__init__(layout, JsonCodec(layout), patience)
+        self._addresses = roster.addresses
+        self._credentials = roster.credentials(keys, None)
+        self._run = run
+
+    @contextlib.asynccontextmanager
+    async def connected(self) -> AsyncIterator[None]:
+        everyone = list(range(self.layout.hosts))
+        tls = self._credentials.client if self._credentials else None
+        async with self.calling(self._addresses, self._run, tls, None):
+            try:
+                await self.roll_call(everyone, self.patience)
+                log.info("%d of %d peers answer", len(everyone) - len(self.down), len(everyone))
+                for host, reason in self.down.items():
+                    log.warning("%s does not answer: %s", self.layout.name(host), reason)
+                yield
+            finally:
+                await asyncio.gather(*(self._close_run(h) for h in everyone if h not in self.down))
+
+    async def _close_run(self, host: int) -> None:
+        with contextlib.suppress(NoReplyError, TimeoutError):  # an idle run closes by itself
+            async with asyncio.timeout(_FAREWELL_SECONDS):
+                await self._manage("DELETE", host, b"")
