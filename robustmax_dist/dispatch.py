@@ -117,6 +117,8 @@ class Dispatcher:
             if np.count_nonzero(outcomes) == len(outcomes):
                 return outcomes
             await asyncio.sleep(pause)
+            if self._policy.judged:  # the opponent's host is not asked, so see to it here
+                await self._transport.check(int(right[0]) % self._layout.hosts)
             if attempt == 0 and not self._policy.judged:
                 mirrored = _MIRRORED[outcomes]
                 await self._ask_missing(right, left, mirrored, retry=True)

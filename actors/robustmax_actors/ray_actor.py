@@ -7,45 +7,43 @@ from typing import Any
 
 import cloudpickle
 import ray
-from ray.exceptions import RayError
+from ray.exceptions import RayError, RayTaskError
 
+from robustmax_actors.errors import describe
 from robustmax_actors.host import Host
 from robustmax_actors.protocol import NoReplyError, Tally
 
 
 class HostActor:
-    """Actors find each other by name, because a restarted one knows only its arguments."""
+    """Starts empty, and is empty again after a restart, until the coordinator loads it.
 
-    def __init__(
-        self,
-        spec: "list[ray.ObjectRef[bytes]]",
-        names: list[str],
-        surroundings: dict[str, str] | None,
-    ) -> None:
-        if surroundings is not None:
-            # Our own cluster runs under a scratch HOME; a user's judge gets the real one back.
-            os.environ.update(surroundings)
-        self._host = Host(cloudpickle.loads(ray.get(spec[0])), self._send)
-        self._names = names
-        self._actors: dict[int, Any] = {}
+    Large constructor arguments would live in the object store, where a restart may not find them.
+    """
 
-    async def compare(self, body: bytes) -> bytes:
-        return await self._host.serve_compare(body)
+    def __init__(self) -> None:
+        self._host: Host | None = None
 
-    async def show(self, body: bytes) -> bytes:
-        return await self._host.serve_show(body)
-
-    async def greet(self) -> Tally:
-        if not self._actors:
-            self._actors = await asyncio.to_thread(self._look_up_actors)
+    async def load(self, spec: bytes, names: list[str], environment: dict[str, str]) -> Tally:
+        os.environ.update(environment)
+        self._actors = await asyncio.to_thread(lambda: [ray.get_actor(name) for name in names])
+        self._host = self._host or Host(cloudpickle.loads(spec), self._send)
         return self._host.tally
 
-    def _look_up_actors(self) -> dict[int, Any]:
-        return {host: ray.get_actor(name) for host, name in enumerate(self._names)}
+    async def greet(self) -> Tally | None:
+        return self._host.tally if self._host else None
+
+    async def compare(self, body: bytes) -> bytes:
+        return await self._loaded().serve_compare(body)
+
+    async def show(self, body: bytes) -> bytes:
+        return await self._loaded().serve_show(body)
+
+    def _loaded(self) -> Host:
+        if self._host is None:
+            raise NoReplyError("the actor has restarted")
+        return self._host
 
     async def _send(self, host: int, body: bytes) -> bytes:
-        if not self._actors:
-            await self.greet()
         reply: bytes = await result_of(self._actors[host].show.remote(body))
         return reply
 
@@ -54,4 +52,5 @@ async def result_of(call: Awaitable[Any]) -> Any:
     try:
         return await call
     except RayError as error:
-        raise NoReplyError(f"the actor failed ({type(error).__name__})") from error
+        cause = error.cause if isinstance(error, RayTaskError) else error
+        raise NoReplyError(f"the actor failed: {describe(cause)}") from error

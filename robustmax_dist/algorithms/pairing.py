@@ -37,10 +37,16 @@ def pair_up(field: Elements, lives: NDArray[np.int32], met: Keys, rng: Generator
 
 
 def _match_at_random(field: Elements, spare: NDArray[np.int32], rng: Generator) -> Keys:
-    tickets = np.repeat(field, spare)
-    rng.shuffle(tickets)
-    half = len(tickets) // 2
-    a, b = tickets[:half], tickets[half : 2 * half]
+    """Everyone gets a ticket per life, and the first half of the tickets meets the second.
+
+    Shuffling elements is far cheaper than shuffling tickets. It leaves each one's tickets side by
+    side, so the second half is dealt out in strides to give them different opponents.
+    """
+    order = rng.permutation(len(field))
+    tickets = np.repeat(field[order], spare[order])
+    half, stride = len(tickets) // 2, int(spare.max())
+    a = tickets[:half]
+    b = np.concatenate([tickets[half + start : 2 * half : stride] for start in range(stride)])
     return distinct(keys_of(a, b)[a != b])
 
 

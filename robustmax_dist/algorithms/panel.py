@@ -62,9 +62,7 @@ def _choose_panel(table: Table, sample: Elements, j: int, rng: Generator) -> Rou
     losses_outside = table.losses - losses_inside
     yield from knockout.eliminate(table, sample, met, losses_outside + np.int32(j + 1), rng)
 
-    met, losers = table.meetings_among(sample)
-    winners = (met.view(np.int32).reshape(-1, 2).sum(axis=1) - losers)[losers != NOBODY]
-    wins = np.bincount(winners, minlength=table.n)[sample]
+    wins = table.wins_among(sample)
     losses = (table.losses - losses_outside)[sample]
     strongest_first = np.lexsort((-wins, losses, (wins == 0) & (table.gaps[sample] > 0)))
     return sample[strongest_first[: 2 * j + 1]]

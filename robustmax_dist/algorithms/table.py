@@ -12,9 +12,10 @@ from dataclasses import dataclass
 from typing import TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 
 from robustmax_actors.protocol import LEFT, NO_ANSWER, RIGHT, TIED, Elements, Outcomes
-from robustmax_dist.algorithms.pairs import Keys, Mask, distinct, keys_of, locate, sides_of
+from robustmax_dist.algorithms.pairs import Keys, Mask, distinct, ends_of, keys_of, locate, sides_of
 
 LEFT_DOWN, RIGHT_DOWN, BOTH_DOWN = 4, 5, 6
 """No answer, because the coordinator itself cannot reach a host. Hosts cannot send these."""
@@ -110,6 +111,13 @@ class Table:
         all_keys = np.concatenate(keys)
         order = all_keys.argsort()
         return all_keys[order], np.concatenate(losers)[order]
+
+    def wins_among(self, elements: Elements) -> NDArray[np.intp]:
+        """How often each of these elements beat another of them."""
+        keys, losers = self.meetings_among(elements)
+        low, high = ends_of(keys)
+        winners = (low + high - losers)[losers != NOBODY]
+        return np.bincount(winners, minlength=self.n)[elements]
 
     def shortlist(self) -> list[int]:
         """Fewest losses first. Those who were out of reach earned no place, and come last."""

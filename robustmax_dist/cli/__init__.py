@@ -26,6 +26,7 @@ for command in (
     journals.export,
     parties.peer,
     operations.cluster,
+    operations.bench,
 ):
     app.command(no_args_is_help=command.__name__ not in ("cluster", "bench", "serve"))(command)
 app.add_typer(parties.keys, name="keys")

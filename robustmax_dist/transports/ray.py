@@ -4,6 +4,7 @@ import contextlib
 import os
 import secrets
 from collections.abc import AsyncIterator
+from itertools import cycle
 from typing import Any
 
 from robustmax_actors.protocol import Tally
@@ -25,31 +26,28 @@ class RayTransport(Launcher):
 
     @contextlib.asynccontextmanager
     async def launched(self) -> AsyncIterator[None]:
-        packed = [ship(spec) for spec in self.specs]
-        surroundings = dict(os.environ)
-        async with ray_session(self.address) as on_this_machine:
+        self._packed = [ship(spec) for spec in self.specs]
+        prefix = f"robustmax-{secrets.token_hex(6)}"
+        self._names = [f"{prefix}-{spec.index}" for spec in self.specs]
+        environment = dict(os.environ)
+        async with ray_session(self.address) as cluster_is_ours:
             import ray
             from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
             from robustmax_actors.ray_actor import HostActor, result_of
 
             self._result_of = result_of
-            prefix = f"robustmax-{secrets.token_hex(6)}"
-            names = [f"{prefix}-{spec.index}" for spec in self.specs]
+            # Our own cluster runs under a scratch HOME; a user's judge gets the real one back.
+            self._environment = environment if cluster_is_ours else {}
             cluster = ray.nodes()  # type: ignore[no-untyped-call]
-            nodes = [node["NodeID"] for node in cluster if node["Alive"]]
+            nodes = cycle(node["NodeID"] for node in cluster if node["Alive"])
             actor_class: Any = ray.remote(HostActor)
-            # Held here for restarts. In a list, or Ray warns that they might not be.
-            stored = [[ray.put(spec)] for spec in packed]
             self.actors: list[Any] = []
             try:
-                for host, name in enumerate(names):
-                    place = NodeAffinitySchedulingStrategy(nodes[host % len(nodes)], soft=True)
-                    self.actors.append(
-                        actor_class.options(
-                            name=name, scheduling_strategy=place, **_ACTOR_OPTIONS
-                        ).remote(stored[host], names, surroundings if on_this_machine else None)
-                    )
+                for name in self._names:
+                    place = NodeAffinitySchedulingStrategy(next(nodes), soft=True)
+                    options = {"name": name, "scheduling_strategy": place, **_ACTOR_OPTIONS}
+                    self.actors.append(actor_class.options(**options).remote())
                 yield
             finally:
                 for actor in self.actors:
@@ -60,5 +58,8 @@ class RayTransport(Launcher):
         return reply
 
     async def greet(self, host: int) -> Tally:
-        tally: Tally = await self._result_of(self.actors[host].greet.remote())
+        actor = self.actors[host]
+        tally: Tally = await self._result_of(actor.greet.remote()) or await self._result_of(
+            actor.load.remote(self._packed[host], self._names, self._environment)
+        )
         return tally

@@ -99,7 +99,7 @@ def _keep(nodes: int, scratch: str) -> None:
                 object_store_memory=max(memory, 100 * 2**20),
                 include_dashboard=False,
                 no_monitor=True,
-                **({} if cluster.head_node else {"_system_config": _SYSTEM_CONFIG}),
+                _system_config=None if cluster.head_node else _SYSTEM_CONFIG,
             )
         print(cluster.address, file=announce)
     except Exception:

@@ -1,0 +1,14 @@
+"""The benchmarks of `robustmax bench`. Importing this module is cheap.
+
+Each suite is the module of its name, with `measure(options)`, which yields `Measured` tables.
+Every ratio has both of its sides measured in the same run.
+"""
+
+SUITES = {
+    "queries": "every algorithm against every adversary",
+    "paper": "the paper's claims beside our measurements",
+    "latency": "round trips by transport, batch, concurrency, hosts and delay",
+    "scale": "time and memory as n grows",
+    "panel": "panel's cost, and how often it fails",
+    "product": "a judge's utilisation, the service's response under load, and --help",
+}

@@ -1,0 +1,125 @@
+"""Trials without hosts: the real algorithms and adversaries, called directly.
+
+Counting queries needs no network, and thousands of trials cannot afford one.
+"""
+
+import asyncio
+import heapq
+from collections.abc import Callable, Iterator, Sequence
+from functools import cmp_to_key
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
+from msgspec.structs import replace
+
+from robustmax_actors.adversaries import load_adversary
+from robustmax_actors.holdings import compare_numbers
+from robustmax_actors.protocol import LEFT, NO_ANSWER, TIED, Elements, Outcomes
+from robustmax_dist.algorithms import load_algorithm
+from robustmax_dist.algorithms.table import Rounds, Settings, Table
+from robustmax_dist.bench.measured import Options
+from robustmax_dist.plan import Simulation
+from robustmax_dist.simulation import make_world, random_values
+
+T = TypeVar("T")
+
+BASELINES: dict[str, Callable[[range, int, Any], list[int]]] = {
+    "max()": lambda items, size, key: [max(items, key=key)],
+    "heapq.nlargest": lambda items, size, key: heapq.nlargest(size, items, key=key),
+    "sorted()": lambda items, size, key: sorted(items, key=key, reverse=True)[:size],
+}
+"""What people would use instead, each asked for a list of 2k+1 where it can give one."""
+
+
+class Trial(NamedTuple):
+    queries: int
+    rounds: int
+    listed: int
+    kept: bool
+    stages: int = 0
+    risk: float = 0.0
+
+
+class Arena:
+    def __init__(self, plan: Simulation) -> None:
+        assert plan.n and plan.seed is not None
+        self._values = random_values(plan.n, plan.seed)
+        self.world = make_world(self._values, plan)
+        self.maximum = int(self.world.leaders[0])
+        self._adversary = load_adversary(plan.adversary)(self.world)
+        self.queries = self.rounds = 0
+
+    def answer(self, left: Elements, right: Elements) -> Outcomes:
+        self._adversary.observe(left, right)
+        shown = self._adversary.show(right, left, self._values[right])
+        outcomes = self._adversary.reply(left, right, compare_numbers(self._values[left], shown))
+        outcomes[outcomes > TIED] = NO_ANSWER
+        self.queries += int(np.count_nonzero(outcomes))
+        self.rounds += 1
+        return outcomes
+
+    def play(self, table: Table, rounds: Rounds[None], budget: int | None = None) -> None:
+        """Play to the end, or to exactly `budget` queries."""
+        try:
+            left, right = next(rounds)
+            while budget is None or self.queries + len(left) <= budget:
+                left, right = rounds.send(self.answer(left, right))
+        except StopIteration:
+            return
+        left, right = left[: budget - self.queries], right[: budget - self.queries]
+        table.record(left, right, self.answer(left, right))
+
+
+def run_trial(plan: Simulation) -> Trial:
+    arena = Arena(plan)
+    if plan.algorithm in BASELINES:
+        return _run_baseline(arena, plan)
+    table = Table(arena.world.n, plan.k)
+    settings = Settings(plan.seed or 0, plan.c, plan.risk)
+    arena.play(table, load_algorithm(plan.algorithm).play(table, settings))
+    listed, kept = int(table.listed.sum()), bool(table.listed[arena.maximum])
+    risk = sum(stage.risk for stage in table.stages)
+    return Trial(arena.queries, arena.rounds, listed, kept, len(table.stages), risk)
+
+
+def _run_baseline(arena: Arena, plan: Simulation) -> Trial:
+    winners: dict[frozenset[int], int] = {}  # as for our own algorithms, a pair is paid for once
+
+    def order(a: int, b: int) -> int:
+        pair = frozenset((a, b))
+        if pair not in winners:
+            (outcome,) = arena.answer(*np.array([[a], [b]], np.int32))
+            winners[pair] = min(a, b) if outcome == NO_ANSWER else a if outcome == LEFT else b
+        return 1 if winners[pair] == a else -1
+
+    listed = BASELINES[plan.algorithm](range(arena.world.n), 2 * plan.k + 1, cmp_to_key(order))
+    return Trial(arena.queries, arena.rounds, len(listed), arena.maximum in listed)
+
+
+def repeat(
+    trial: Callable[[Simulation], T], cases: Sequence[tuple[Simulation, int]], options: Options
+) -> Iterator[tuple[Simulation, list[T]]]:
+    """Run each plan under that many seeds."""
+
+    def series(plan: Simulation, trials: int, first_seed: int) -> list[T]:
+        return [trial(replace(plan, seed=first_seed + i)) for i in range(trials)]
+
+    jobs = [(plan, options.trials or trials, options.seed) for plan, trials in cases]
+    if options.fan_out:
+        results = asyncio.run(_on_ray(series, jobs, options))
+    else:
+        results = [series(*job) for job in options.track(jobs, "trials")]
+    return zip((plan for plan, _ in cases), results, strict=True)
+
+
+async def _on_ray(
+    function: Callable[..., T], jobs: Sequence[tuple[Any, ...]], options: Options
+) -> list[T]:
+    from robustmax_dist.transports.ray_session import ray_session
+
+    async with ray_session(None):
+        import ray
+
+        task: Any = ray.remote(function)
+        pending = [task.remote(*job) for job in jobs]
+        return [await result for result in options.track(pending, "trials on Ray")]

@@ -1,0 +1,86 @@
+"""Round trips and time per query, over real hosts."""
+
+import contextlib
+from typing import Any
+
+import numpy as np
+import uvloop
+
+from robustmax_dist.bench.echo import echo, round_trips_ms
+from robustmax_dist.bench.measured import Measured, Options, Plot, Row, Suite
+from robustmax_dist.dispatch import Dispatcher
+from robustmax_dist.ledger import Ledger
+from robustmax_dist.plan import Simulation
+from robustmax_dist.runner import execute, prepare
+from robustmax_dist.transports.ray_session import ray_session
+
+_BLOCK = 100
+_BASE = {"hosts": 4, "batch_size": 256, "concurrency": 32, "delay": 0.0}
+
+
+def measure(options: Options) -> Suite:
+    networked = [name for name in options.transports if name != "local"]
+    rows = [
+        uvloop.run(_beside_echo(transport, options.pick(5, 50)))
+        for transport in options.track(networked, "one query at a time")
+    ]
+    if rows:
+        yield Measured("overhead", "One two-hop query at a time, beside a bare echo (ms)", rows)
+
+    rows = [row for name in options.transports for row in uvloop.run(_sweep(name, options))]
+    plot = Plot("batch_size", "per_query_ms", "transport", {"varied": "batch_size"})
+    yield Measured("latency", "knockout at k=10, one setting varied at a time", rows, plot)
+
+    n, transport = options.pick(100, 1000), (networked or ["local"])[-1]
+    rows = []
+    for algorithm in options.track(("knockout", "det-max-find"), "with a link delay"):
+        plan = Simulation(n=n, k=10, algorithm=algorithm, transport=transport, delay=0.02, seed=1)
+        result = uvloop.run(execute(prepare(plan)))
+        rows.append({"algorithm": algorithm, "rounds": result.cost.rounds, "s": result.seconds})
+    for row in rows:
+        row["times_knockout"] = row["s"] / rows[0]["s"]
+    yield Measured("delay", f"With a link delay of 20 ms (n={n}, k=10, {transport})", rows)
+
+
+def _cluster(transport: str) -> contextlib.AbstractAsyncContextManager[Any]:
+    """One Ray cluster serves many runs."""
+    return ray_session(None) if transport == "ray" else contextlib.nullcontext()
+
+
+async def _beside_echo(transport: str, blocks: int) -> Row:
+    """Every pair crosses hosts, and the two sides take turns, so that both meet the same noise."""
+    lineup = prepare(Simulation(n=2, k=0, transport=transport, batch_size=1, seed=1)).lineup
+    dispatcher = Dispatcher(lineup.transport, lineup.policy, Ledger(), lambda *_: None)
+    left, right = np.array([[0], [1]], np.int32)
+    async with _cluster(transport), echo(transport) as bare, lineup.transport.connected():
+        calls = (bare, lambda: dispatcher.play(left, right, lambda *_: None))
+        times = [[await round_trips_ms(call, _BLOCK) for call in calls] for _ in range(blocks + 1)]
+    warm = np.array(times[1:])
+    echoed, ours = (np.percentile(warm[:, side], [50, 95, 99]).tolist() for side in (0, 1))
+    return {
+        "transport": transport,
+        **dict(zip(("echo_p50", "echo_p95", "echo_p99"), echoed, strict=True)),
+        **dict(zip(("p50", "p95", "p99"), ours, strict=True)),
+        "p50_over_echo": ours[0] / echoed[0],
+    }
+
+
+async def _sweep(transport: str, options: Options) -> list[Row]:
+    variations: dict[str, tuple[float, ...]] = {
+        "batch_size": (1, 16, 256, 65536),
+        "concurrency": options.pick((1,), (1, 4)),
+        "hosts": options.pick((2,), (1, 2, 8)),
+        "delay": options.pick((0.005,), (0.001, 0.02)),
+    }
+    changes = [(name, value) for name, values in variations.items() for value in values]
+    rows = []
+    async with _cluster(transport):
+        for name, value in options.track(changes, f"sweep on {transport}"):
+            setting: dict[str, Any] = _BASE | {name: value}
+            n = options.pick(100, 1000) * (1 if setting["batch_size"] == 1 else 10)
+            plan = Simulation(n=n, k=10, transport=transport, seed=options.seed, **setting)
+            latency = (await execute(prepare(plan))).latency_ms
+            times = {"p50_ms": latency.p50, "p95_ms": latency.p95, "p99_ms": latency.p99}
+            times["per_query_ms"] = latency.per_query
+            rows.append({"transport": transport, "varied": name, "n": n, **setting, **times})
+    return rows

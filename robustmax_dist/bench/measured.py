@@ -1,0 +1,55 @@
+"""What a suite is given, and what it gives back."""
+
+import math
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+from msgspec import Struct
+
+T = TypeVar("T")
+Row = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Options:
+    full: bool
+    """Run at the sizes of docs/benchmarks.md, rather than quickly."""
+    transports: Sequence[str]
+    trials: int | None
+    seed: int
+    fan_out: bool
+    """Run independent trials as Ray tasks."""
+    track: Callable[[Sequence[Any], str], Iterable[Any]]
+    """Shows progress through a list."""
+
+    def pick(self, quick: T, full: T) -> T:
+        return full if self.full else quick
+
+
+class Plot(Struct):
+    """A line for each value of the column `series`, drawn from the rows that match `only`."""
+
+    x: str
+    y: str
+    series: str
+    only: Row = {}
+
+
+class Measured(Struct):
+    name: str
+    title: str
+    rows: list[Row]
+    plot: Plot | None = None
+
+
+Suite = Iterator[Measured]
+
+
+def rate(successes: int, trials: int) -> Row:
+    """A proportion with its 95% Wilson interval."""
+    share, z = successes / trials, 1.959964
+    centre = share + z * z / (2 * trials)
+    spread = z * math.sqrt(share * (1 - share) / trials + (z / (2 * trials)) ** 2)
+    low, high = ((centre + side * spread) / (1 + z * z / trials) for side in (-1, 1))
+    return {"kept": share, "kept_low": max(0.0, round(low, 9)), "kept_high": min(1.0, high)}

@@ -1,0 +1,71 @@
+"""Show a suite's tables, and save them as JSON and plots."""
+
+import os
+import platform
+from collections import defaultdict
+from importlib.metadata import version
+from pathlib import Path
+
+import msgspec
+
+from robustmax_dist.bench.measured import Measured, Options, Plot, Row
+
+
+def document(suite: str, tables: list[Measured], options: Options) -> Row:
+    machine = {"system": platform.platform(terse=True), "cores": os.cpu_count()}
+    machine |= {"python": platform.python_version()}
+    machine |= {package: version(package) for package in ("robustmax", "numpy", "aiohttp", "ray")}
+    return {
+        "format": 1,
+        "suite": suite,
+        "full": options.full,
+        "seed": options.seed,
+        "machine": machine,
+        "tables": {table.name: {"title": table.title, "rows": table.rows} for table in tables},
+    }
+
+
+def save(folder: Path, suite: str, tables: list[Measured], options: Options) -> list[Path]:
+    written = [folder / f"{suite}.json"]
+    encoded = msgspec.json.encode(document(suite, tables, options))
+    written[0].write_bytes(msgspec.json.format(encoded) + b"\n")
+    for table in tables:
+        if table.plot:
+            written.append(folder / f"{table.name}.png")
+            _draw(table, table.plot, written[-1])
+    return written
+
+
+def cell(value: object) -> str:
+    if isinstance(value, bool):
+        return "yes" if value else "NO"
+    if isinstance(value, float):
+        return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.3g}"
+    if isinstance(value, int):
+        return f"{value:,}"
+    return "" if value is None else str(value)
+
+
+def _draw(table: Measured, plot: Plot, path: Path) -> None:
+    from matplotlib.figure import Figure
+    from matplotlib.ticker import FuncFormatter, NullFormatter
+
+    lines: dict[object, list[Row]] = defaultdict(list)
+    for row in table.rows:
+        if plot.only.items() <= row.items():
+            lines[row[plot.series]].append(row)
+    figure = Figure(figsize=(8, 4.2), dpi=120, layout="constrained")
+    axes = figure.add_subplot(xscale="log", yscale="linear" if plot.y == "kept" else "log")
+    for name, rows in lines.items():
+        fooled = plot.y != "kept" and any(row.get("kept", 1) < 1 for row in rows)
+        label = f"{name} (dropped the best)" if fooled else str(name)
+        xs, ys = ([row[column] for row in rows] for column in (plot.x, plot.y))
+        axes.plot(xs, ys, "x:" if fooled else "o-", label=label, markersize=5)
+    axes.set(title=table.title, xlabel=plot.x.replace("_", " "), ylabel=plot.y.replace("_", " "))
+    for axis in (axes.xaxis, axes.yaxis):
+        axis.set_major_formatter(FuncFormatter(lambda value, _: cell(float(value))))
+        axis.set_minor_formatter(NullFormatter())
+    axes.grid(alpha=0.25)
+    axes.spines[["top", "right"]].set_visible(False)
+    figure.legend(title=plot.series, loc="outside right center", frameon=False)
+    figure.savefig(path)
