@@ -84,7 +84,7 @@ AnyPlan = Simulation | Contest | RosterContest
 P = TypeVar("P", bound=Plan)
 
 
-def make_plan(kind: type[P], **options: Any) -> P:
+def make_plan(kind: type[P], /, **options: Any) -> P:
     """Check a user's options. Those that are None take their defaults."""
     given = {name: value for name, value in options.items() if value is not None}
     try:

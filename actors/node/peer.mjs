@@ -1,0 +1,205 @@
+#!/usr/bin/env node
+// A robustmax peer for Node 20, without dependencies. It follows docs/protocol.md.
+//
+//   node peer.mjs --roster roster.toml --id ID --value V [--keys DIR]
+
+import { createHash, createHmac, timingSafeEqual } from "node:crypto";
+import { readFileSync } from "node:fs";
+import http from "node:http";
+import https from "node:https";
+import path from "node:path";
+import { parseArgs } from "node:util";
+
+import { compareDecimals, isDecimal } from "./decimal.mjs";
+import { readRoster } from "./roster.mjs";
+
+const COORDINATOR = "coordinator.robustmax.invalid";
+const ROUTE = /^\/v1\/runs\/([\w-]{1,64})(\/compare|\/show)?$/;
+const REQUEST_LIMIT = 1 << 20;
+const REPLY_LIMIT = 4096 + 512;
+const IDLE_RUN_MS = 3_600_000;
+const OUTCOMES = { 1: "left", [-1]: "right", 0: "tie" };
+
+class Refusal extends Error {
+  constructor(status, reason) {
+    super(reason);
+    this.status = status;
+  }
+}
+
+function insist(condition, status, reason) {
+  if (!condition) throw new Refusal(status, reason);
+}
+
+function identity(id) {
+  return `${createHash("sha256").update(id).digest("hex").slice(0, 32)}.peer.robustmax.invalid`;
+}
+
+async function readBody(message, limit) {
+  insist(!message.headers["content-encoding"], 415, "bodies are never compressed");
+  const chunks = [];
+  let size = 0;
+  for await (const chunk of message) {
+    size += chunk.length;
+    insist(size <= limit, 413, "oversized body");
+    chunks.push(chunk);
+  }
+  return Buffer.concat(chunks);
+}
+
+class Peer {
+  #runs = new Map();
+
+  constructor(id, value, roster, tls) {
+    Object.assign(this, { id, value, roster, tls });
+    this.agent = new (tls ? https : http).Agent({ keepAlive: true, timeout: 15_000, ...tls });
+  }
+
+  async handle(request, response) {
+    let status = 200;
+    let reply;
+    try {
+      reply = await this.#route(request);
+    } catch (error) {
+      status = error.status ?? 400;
+      reply = { error: error instanceof Refusal ? error.message : "malformed request" };
+      response.setHeader("Connection", "close");
+    }
+    response.writeHead(status, { "Content-Type": "application/json" });
+    response.end(JSON.stringify(reply));
+  }
+
+  async #route(request) {
+    insist(!("origin" in request.headers), 403, "web pages may not call a peer");
+    const [, run, action = ""] = ROUTE.exec(request.url) ?? [];
+    const route = run && `${request.method} ${action}`.trim();
+    insist(["PUT", "DELETE", "POST /compare", "POST /show"].includes(route), 404, "no such route");
+    if (route !== "POST /show") this.#requireCaller(request, COORDINATOR);
+    if (route === "DELETE") {
+      this.#runs.delete(run);
+      return {};
+    }
+    const body = JSON.parse(await readBody(request, REQUEST_LIMIT));
+    if (route === "PUT") return this.#open(run, body);
+    return route === "POST /show" ? this.#show(run, body, request) : this.#compare(run, body);
+  }
+
+  #open(run, { key }) {
+    insist(/^[0-9a-f]{64}$/.test(key), 400, "malformed key");
+    clearTimeout(this.#runs.get(run)?.expiry);
+    const expiry = setTimeout(() => this.#runs.delete(run), IDLE_RUN_MS);
+    this.#runs.set(run, { key: Buffer.from(key, "hex"), expiry });
+    return { protocol: 1, id: this.id, encodings: ["application/json"] };
+  }
+
+  async #compare(run, { pairs, seconds, permits = {} }) {
+    this.#openRun(run).expiry.refresh();
+    this.#requireKnown(pairs);
+    insist(pairs.every(([left]) => left === this.id), 403, "a peer speaks only for itself");
+    const usage = { peer_requests: 0, peer_replies: 0, peer_bytes: 0 };
+    const play = async ([, opponent]) => {
+      const theirs = await this.#fetch(run, opponent, permits[opponent], seconds, usage);
+      return isDecimal(theirs) ? OUTCOMES[compareDecimals(this.value, theirs)] : null;
+    };
+    const outcomes = await Promise.all(pairs.map((pair) => play(pair).catch(() => null)));
+    return { outcomes, usage };
+  }
+
+  #show(run, { pairs, permit }, request) {
+    const { key } = this.#openRun(run);
+    this.#requireKnown(pairs);
+    const asker = pairs[0][0];
+    this.#requireCaller(request, identity(asker));
+    const own = pairs.every(([left, right]) => left === asker && right === this.id);
+    insist(own, 403, "a peer speaks only for itself");
+    const due = createHmac("sha256", key).update(`${run}\n${asker}\n${this.id}`).digest("hex");
+    const given = Buffer.from(String(permit));
+    const valid = given.length === due.length && timingSafeEqual(given, Buffer.from(due));
+    insist(valid, 403, "the permit is not for this run and this pair");
+    return { entries: pairs.map(() => this.value) };
+  }
+
+  async #fetch(run, opponent, permit, seconds, usage) {
+    const body = Buffer.from(JSON.stringify({ pairs: [[this.id, opponent]], permit }));
+    usage.peer_requests += 1;
+    usage.peer_bytes += body.length;
+    const url = new URL(`/v1/runs/${run}/show`, this.roster.get(opponent));
+    const options = {
+      method: "POST",
+      agent: this.agent,
+      servername: identity(opponent),
+      headers: { "Content-Type": "application/json", "Content-Length": body.length },
+      signal: AbortSignal.timeout(Math.ceil(1000 * seconds)),
+    };
+    const response = await new Promise((resolve, reject) => {
+      (this.tls ? https : http).request(url, options, resolve).on("error", reject).end(body);
+    });
+    const reply = await readBody(response, REPLY_LIMIT).finally(() => response.destroy());
+    if (response.statusCode !== 200) return null;
+    usage.peer_replies += 1;
+    usage.peer_bytes += reply.length;
+    const { entries } = JSON.parse(reply);
+    return Array.isArray(entries) && entries.length === 1 ? entries[0] : null;
+  }
+
+  #openRun(run) {
+    insist(this.#runs.has(run), 409, "the run is not open");
+    return this.#runs.get(run);
+  }
+
+  #requireKnown(pairs) {
+    const known = (pair) => pair.length === 2 && pair.every((id) => this.roster.has(id));
+    insist(pairs.length && pairs.every(known), 400, "an unknown element is named");
+  }
+
+  #requireCaller(request, name) {
+    const actual = () => request.socket.getPeerCertificate().subjectaltname;
+    insist(!this.tls || actual() === `DNS:${name}`, 403, "wrong certificate for this request");
+  }
+}
+
+function loadKeys(folder, id) {
+  const escape = (letter) => `%${letter.charCodeAt(0).toString(16).toUpperCase()}`;
+  const stem = path.join(folder, "peers", encodeURIComponent(id).replace(/[!'()*]/g, escape));
+  return {
+    ca: readFileSync(path.join(folder, "authority.crt")),
+    cert: readFileSync(`${stem}.crt`),
+    key: readFileSync(`${stem}.key`),
+    minVersion: "TLSv1.3",
+  };
+}
+
+function fail(error) {
+  console.error(`error: ${error.message}`);
+  process.exit(2);
+}
+
+function main() {
+  const text = { type: "string" };
+  const { values } = parseArgs({ options: { roster: text, id: text, value: text, keys: text } });
+  const { id, value } = values;
+  if (!values.roster) throw new Error("usage: --roster FILE --id ID --value V [--keys DIR]");
+  if (!isDecimal(value)) throw new Error("--value must be a decimal number");
+  const roster = readRoster(values.roster);
+  const url = roster.get(id);
+  if (!url) throw new Error(`the roster has no peer with the id ${JSON.stringify(id)}`);
+
+  const keys = values.keys ?? path.join(path.dirname(values.roster), "keys");
+  const tls = url.protocol === "https:" ? loadKeys(keys, id) : undefined;
+  const peer = new Peer(id, value, roster, tls);
+  const handle = (request, response) => peer.handle(request, response);
+  const server = tls
+    ? https.createServer({ ...tls, requestCert: true }, handle)
+    : http.createServer(handle);
+  server.keepAliveTimeout = 75_000;
+  server.on("error", fail);
+  server.listen(url.port || (tls ? 443 : 80), url.hostname.replace(/[[\]]/g, ""), () =>
+    console.error(`${id} is listening at ${url.origin}`),
+  );
+}
+
+try {
+  main();
+} catch (error) {
+  fail(error);
+}
