@@ -29,6 +29,10 @@ class Request(Struct, gc=False):
     peer_bytes: int = 0
     judge_calls: int = 0
 
+    @property
+    def messages(self) -> int:
+        return 1 + self.replied + self.peer_requests + self.peer_replies
+
 
 class Ledger:
     def __init__(self) -> None:
@@ -55,7 +59,7 @@ class Ledger:
         cost.requests += 1
         cost.retries += request.retry
         cost.peer_requests += request.peer_requests
-        cost.messages += 1 + request.replied + request.peer_requests + request.peer_replies
+        cost.messages += request.messages
         cost.bytes += request.bytes + request.peer_bytes
         cost.judge_calls += request.judge_calls
         if request.replied:

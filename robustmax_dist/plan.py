@@ -1,6 +1,7 @@
 """What a run is asked to do. The command line, the journal and the service share these shapes."""
 
 import re
+from collections.abc import Collection
 from typing import Annotated, Any, Literal, TypeVar
 
 import msgspec
@@ -19,6 +20,7 @@ Exponent = Annotated[float, Meta(gt=0, le=1)]
 Risk = Annotated[float, Meta(ge=1e-30, lt=1)]
 Budget = Annotated[int, Meta(ge=0, le=2**53)]
 BatchSize = Annotated[int, Meta(ge=1, le=1 << 20)]
+Rate = Annotated[float, Meta(ge=1e-4, le=1e9)]
 Delay = Annotated[float, Meta(ge=0, le=5)]
 
 
@@ -64,6 +66,10 @@ class Simulation(Hosted, kw_only=True, tag="simulate"):
     batch_size: BatchSize = 1 << 16
     delay: Delay = 0.0
 
+    @property
+    def setting(self) -> str:
+        return f"{self.adversary} liars on {self.transport}, seed {self.seed}"
+
 
 class Contest(Hosted, kw_only=True, tag="select"):
     """Without a `source`, the entries and the judge are objects of a calling program."""
@@ -72,12 +78,20 @@ class Contest(Hosted, kw_only=True, tag="select"):
     judge: str | None = None
     judge_command: str | None = None
     both_orders: bool = False
-    rate: Annotated[float, Meta(ge=1e-4, le=1e9)] | None = None
+    rate: Rate | None = None
+
+    @property
+    def setting(self) -> str:
+        return f"judged by {self.judge or self.judge_command or 'a function'}"
 
 
 class RosterContest(Plan, kw_only=True, tag="roster"):
     roster: str
     keys: str | None = None
+
+    @property
+    def setting(self) -> str:
+        return "among peers"
 
 
 AnyPlan = Simulation | Contest | RosterContest
@@ -90,7 +104,8 @@ def make_plan(kind: type[P], /, **options: Any) -> P:
     try:
         plan = msgspec.convert(given, kind)
     except msgspec.ValidationError as error:
-        raise InputError(explain(error)) from None
+        field, problem = field_and_problem(error)
+        raise InputError(f"{(field or 'options').replace('_', '-')}: {problem}") from None
     require_choice("algorithm", plan.algorithm, ALGORITHMS)
     if isinstance(plan, Simulation):
         require_choice("placement", plan.placement, PLACEMENTS)
@@ -102,13 +117,17 @@ def revise(plan: P, **changes: Any) -> P:
     return make_plan(type(plan), **msgspec.to_builtins(plan) | given)
 
 
-def explain(error: msgspec.ValidationError) -> str:
-    """msgspec's "Expected `int` >= 0 - at `$.k`" as "k: expected int >= 0"."""
-    found = re.fullmatch(r"(.*) - at `\$\.(.*)`", str(error), re.DOTALL)
-    problem = (found[1] if found else str(error)).replace("`", "").replace(" | null", "")
-    return (f"{found[2]}: " if found else "") + problem[0].lower() + problem[1:]
+def field_and_problem(error: msgspec.ValidationError) -> tuple[str | None, str]:
+    """msgspec's "Expected `int` >= 0 - at `$.k`" as "k" and "expected int >= 0"."""
+    text = str(error)
+    if found := re.fullmatch(r"(.*) - at `\$\.(.*)`", text, re.DOTALL):
+        problem = found[1].replace("`", "").replace(" | null", "")
+        return found[2], problem[0].lower() + problem[1:200]
+    if found := re.fullmatch(r"Object \w+ (required|unknown) field `(.*)`", text, re.DOTALL):
+        return found[2][:200], "is required" if found[1] == "required" else "is not a known field"
+    return None, text.replace("`", "")
 
 
-def require_choice(option: str, value: str, choices: Any) -> None:
+def require_choice(option: str, value: str, choices: Collection[str]) -> None:
     if value not in choices:
         raise InputError(f"{option}: {value[:80]!r} is not one of {', '.join(choices)}")

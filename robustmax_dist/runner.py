@@ -77,14 +77,14 @@ def settings_of(plan: Plan) -> Settings:
     return Settings(plan.seed or 0, plan.c, plan.risk)
 
 
-def require_within_limit(plan: Plan, n: int) -> None:
+def require_within_limit(plan: Plan, n: int, limit: int = MOST_QUERIES) -> None:
     algorithm = load_algorithm(plan.algorithm)
     most = algorithm.most_queries(n, plan.k, settings_of(plan))
     # Samplers usually stay far below their worst case, so they are stopped only on the way.
-    if most > MOST_QUERIES and not (algorithm.SECRET_SEED and n > 100 * plan.k):
+    if most > limit and not (algorithm.SECRET_SEED and n > 100 * plan.k):
         raise InputError(
             f"{plan.algorithm} could need {most:,} queries at n={n:,}, k={plan.k:,}; the limit is "
-            f"{MOST_QUERIES:,}. Lower n or k, or use --algorithm panel"
+            f"{limit:,}. Lower n or k, or use --algorithm panel"
         )
 
 

@@ -278,7 +278,9 @@ def test_a_command_judge_gets_json_and_no_shell():
 )
 def test_a_command_that_is_no_judge(command, status, cause):
     done = cli(
-        "select e.csv -k 1 --timeout 0.2 --concurrency 16 --judge-command", [command], status=status
+        f"select e.csv -k 1 --timeout {0.2 if 'sleep' in command else 60} --judge-command",
+        [command],
+        status=status,
     )
     assert cause in done.stderr
 

@@ -33,6 +33,7 @@ SPELLINGS = {
     "padded-title.csv": ("Results,,\n,,\n" + CLEAN + ",,\n\n").encode(),
     "upper.csv": CLEAN.replace("id,score,note", "ID, Score ,NOTE").encode(),
     "thousands.csv": CLEAN.replace("1234.5", '"1,234.50"').encode(),
+    "brackets.csv": CLEAN.replace("-2.25", "(2.25)").encode(),
     "list.json": json.dumps(ROWS, indent=1).encode("utf-16"),
     "wrapped.json": json.dumps({"title": "x", "entries": ROWS}).encode(),
     "lines.jsonl": "\r\n\r\n".join(map(json.dumps, ROWS)).encode("utf-8-sig"),
@@ -66,7 +67,11 @@ def test_workbooks():
     book.create_sheet("empty")
     book.save("e.xlsx")
     assert_clean(Source(path="e.xlsx"))
-    book["empty"].append(["other"])
+    book["empty"].append(["A note is no table."])
+    book.save("e.xlsx")
+    assert_clean(Source(path="e.xlsx"))
+    book["empty"].append(["a", "b"])
+    book["empty"].append([1, 2])
     book.save("e.xlsx")
     with pytest.raises(InputError, match="choose one with --sheet"):
         read_entries(Source(path="e.xlsx"))
@@ -139,6 +144,7 @@ def test_an_option_settles_what_the_file_cannot():
         ("e.csv", "id,v\na,1\nb,2,5\nc,3\n", "row 3: 3 cells, but the header in row 1 has 2"),
         ("e.csv", 'id,v\n"a,1\nb,2\n', "row 2: a quote opens here and never closes"),
         ("e.csv", 'id,v\n"a,1\n"b",2\n', "row 2: a quote is out of place"),
+        ("e.csv", "id,v\na,1\nb,2\nTotal,3\n", "row 4: 'Total' looks like a row of totals"),
         ("e.csv", "id,v,v\na,1,2\n", "two columns are named 'v'"),
         ("e.csv", "id,w\na,1\n", "no column 'v'; e.csv has 'id', 'w'"),
         ("e.csv", "id,v\n", "holds no entries"),

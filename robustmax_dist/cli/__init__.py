@@ -1,5 +1,6 @@
 """The `robustmax` command. Commands import what they need as they run, to keep --help quick."""
 
+import io
 import os
 import sys
 
@@ -24,15 +25,19 @@ for command in (
     runs.resume,
     journals.verify,
     journals.export,
+    journals.report,
     parties.peer,
     operations.cluster,
     operations.bench,
+    operations.serve,
 ):
     app.command(no_args_is_help=command.__name__ not in ("cluster", "bench", "serve"))(command)
 app.add_typer(parties.keys, name="keys")
 
 
 def main() -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):  # names need not fit the terminal's code page
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         app(prog_name="robustmax")
     except (RobustmaxError, OSError, MemoryError) as error:

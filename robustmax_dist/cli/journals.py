@@ -71,6 +71,22 @@ def export(
             sys.stdout.buffer.writelines(chunks)
 
 
+def report(
+    journal: o.JournalFile,
+    output: Annotated[Path, option("-o", "--output", metavar="FILE.html", help="Where to write.")],
+    explain: Annotated[
+        list[str] | None,
+        option(metavar="ID", help="Include this element's record, however large the run."),
+    ] = None,
+) -> None:
+    """Write a run's report as one HTML file that works offline."""
+    from robustmax_dist.journal.reader import open_journal
+    from robustmax_dist.report import render_report
+
+    with open_journal(journal) as opened:
+        _write(output, [render_report(opened, explain or []).encode()], opened)
+
+
 def _write(path: Path, chunks: Iterable[bytes], journal: "Journal") -> None:
     """Replace `path` only with a whole file, and never a journal or the run's entries."""
     source = getattr(journal.header.plan, "source", None)

@@ -7,7 +7,7 @@ from msgspec import Struct
 from rich.text import Text
 
 from robustmax_dist.cli.output import print_facts, print_table, say, some, text
-from robustmax_dist.plan import AnyPlan, Contest, RosterContest
+from robustmax_dist.plan import AnyPlan, Contest
 from robustmax_dist.result import Result
 from robustmax_dist.text import counted
 
@@ -34,7 +34,7 @@ def print_estimate(estimate: Estimate) -> None:
 
 
 def print_result(result: Result[str], plan: AnyPlan) -> None:
-    say(f"{result.algorithm}, n={result.n:,}, k={result.k:,}, {_setting(plan)}", "bold")
+    say(f"{result.algorithm}, n={result.n:,}, k={result.k:,}, {plan.setting}", "bold")
     say()
     unreachable = set(result.unreachable)
     rows = [
@@ -50,14 +50,6 @@ def print_result(result: Result[str], plan: AnyPlan) -> None:
     for words, style in _verdicts(result):
         say(words, style)
     print_facts(_facts(result, plan))
-
-
-def _setting(plan: AnyPlan) -> str:
-    if isinstance(plan, RosterContest):
-        return "among peers"
-    if isinstance(plan, Contest):
-        return f"judged by {plan.judge or plan.judge_command}"
-    return f"{plan.adversary} liars on {plan.transport}, seed {plan.seed}"
 
 
 def _remark(name: str, result: Result[str], unreachable: set[str]) -> Text:

@@ -26,6 +26,7 @@ _SHAPES = {
     )
     for mark, own, other in (("point", ".", ","), ("comma", ",", "."))
 }
+_MARKED = re.compile(r"[^-+0-9]")
 _SPACES = str.maketrans({"\xa0": " ", "\u202f": " ", "\u2009": " ", "\u2212": "-"})
 _MISSING = ("", "na", "n/a", "null", "none", "-", "#n/a")
 _NAN = ("nan", "-nan", "+nan")
@@ -55,32 +56,36 @@ def read_column(records: Records, column: str | None, decimal: str | None) -> li
 def tidy_for_judge(records: Records, decimal: str | None) -> None:
     """Respell a table's columns of numbers so that `float()` reads them, and flag their holes."""
     for column in records.columns:
-        cells: list[str] = [record.entry[column] for record in records.rows]
-        filled = [at for at, cell in enumerate(cells) if cell.lower() not in _MISSING + _NAN]
-        if (
-            not filled
-            or column_key(column) == "id"
-            or not all(_readings(cells[at]) for at in filled)
-        ):
-            continue
-        for record, cell in zip(records.rows, cells, strict=True):
-            if cell.lower() in _NAN:
-                raise records.error(record, _why_unreadable(cell, f" in {column!r}"))
-        if len(filled) < len(cells):
-            hole = next(r for r in records.rows if r.entry[column].lower() in _MISSING)
-            log.warning("%s", records.error(hole, f"the value in {column!r} is missing"))
-        spelt = [cells[at] for at in filled]
-        # Only marks are respelt. Anything else, such as a unit, may mean something to the judge.
-        if not any(re.search(r"[.,]|\d[\s'\u2019]\d{3}", cell) for cell in spelt):
-            continue
-        if any(re.search(rf"{_UNIT}|[()]", cell) for cell in spelt):
-            continue
-        numbers = Records(records.path, [records.rows[at] for at in filled], records.delimiter)
-        if not _possible_marks(numbers, list(map(_readings, spelt)), decimal, strict=True):
-            continue  # text that only looks like numbers, such as "1,2" beside "1.2"
-        for record, value in zip(numbers.rows, read_column(numbers, column, decimal), strict=True):
-            if not _is_float_text(record.entry[column], value):
-                record.entry[column] = str(value)
+        filled = [row for row in records.rows if row.entry[column].lower() not in _MISSING + _NAN]
+        cells: list[str] = [row.entry[column] for row in filled]
+        if cells and column_key(column) != "id" and all(map(_readings, cells)):
+            _flag_holes(records, column)
+            # A unit may mean something to the judge, so a column that has them is left alone.
+            if any(map(_MARKED.search, cells)) and not re.search(_UNIT, "".join(cells)):
+                _respell(Records(records.path, filled, records.delimiter), column, decimal)
+
+
+def _flag_holes(records: Records, column: str) -> None:
+    """NaN would quietly lose every comparison. An empty cell may be one that no judge reads."""
+    holes = [row for row in records.rows if row.entry[column].lower() in _MISSING + _NAN]
+    for row in holes:
+        if row.entry[column].lower() in _NAN:
+            raise records.error(row, _why_unreadable(row.entry[column], f" in {column!r}"))
+    if holes:
+        log.warning("%s", records.error(holes[0], f"the value in {column!r} is missing"))
+
+
+def _respell(records: Records, column: str, decimal: str | None) -> None:
+    readings = [_readings(row.entry[column]) for row in records.rows]
+    if not any(all(mark in reading for reading in readings) for mark in _SHAPES):
+        return  # text that only looks like numbers, such as "1,2" beside "1.2"
+    example = None
+    for row, value in zip(records.rows, read_column(records, column, decimal), strict=True):
+        if not _is_float_text(row.entry[column], value):
+            example = example or (row.entry[column], value)
+            row.entry[column] = str(value)
+    if example:
+        log.info("in the column %r, the judge gets %r as %s, and so on", column, *example)
 
 
 def _is_float_text(cell: str, value: Decimal) -> bool:
@@ -91,14 +96,14 @@ def _is_float_text(cell: str, value: Decimal) -> bool:
 
 
 def _possible_marks(
-    records: Records, readings: list[dict[str, Decimal]], decimal: str | None, strict: bool = False
+    records: Records, readings: list[dict[str, Decimal]], decimal: str | None
 ) -> list[str]:
-    """The marks that the column may be written with. With `strict`, none if they clash."""
+    """The marks that the column may be written with, up to the first cell that fits none."""
     marks = [decimal] if decimal else list(_SHAPES)
     for reading in readings:
         fitting = [mark for mark in marks if mark in reading]
         if not fitting:
-            return [] if strict else marks
+            return marks
         marks = fitting
     if len(marks) == 1:
         return marks

@@ -1,5 +1,6 @@
 """What every reader produces: entries that remember where in the file they stood."""
 
+import re
 import unicodedata
 from collections import Counter
 from dataclasses import dataclass
@@ -13,6 +14,7 @@ LARGEST_FILE = 512 << 20
 LARGEST_ENTRY = 16 << 20
 LONGEST_ID = 1000
 _TITLE_ROWS = 50
+_TOTALS = re.compile(r"((grand )?totals?|sum|average|summe|gesamt):?", re.IGNORECASE)
 
 Grid = list[tuple[str, list[str]]]
 """The rows of a table, each with its place."""
@@ -99,6 +101,11 @@ def from_grid(path: Path, grid: Grid, wanted: list[str], delimiter: str) -> Reco
             continue  # files that were joined repeat their header
         cells += [""] * (len(header) - len(cells))
         rows.append(Record(place, {name: cells[at].strip() for at, name in columns}))
+    if len(rows) > 2 and _TOTALS.fullmatch(label := next(filter(None, rows[-1].entry.values()))):
+        raise InputError(
+            f"{path}, {rows[-1].place}: {label!r} looks like a row of totals; "
+            "delete it, or move it up if it is an entry"
+        )
     return Records(path, rows, delimiter)
 
 

@@ -24,7 +24,8 @@ def read_workbook(path: Path, sheet: str | None, wanted: list[str]) -> Records:
         chosen = [name for name in grids if name.casefold() == sheet.casefold()]
     else:
         chosen = [name for name, grid in grids.items() if grid]
-        if wanted and len(chosen) > 1:
+        chosen = [name for name in chosen if _is_table(grids[name])] or chosen
+        if wanted:
             chosen = [name for name in chosen if _has_columns(grids[name], wanted)] or chosen
     if len(chosen) > 1 or (sheet is not None and not chosen):
         names = ", ".join(map(repr, grids))
@@ -54,6 +55,11 @@ def _grids(path: Path, content: bytes) -> dict[str, Grid]:
         for _, cells in grid:
             cells += [""] * (width - len(cells))
     return grids
+
+
+def _is_table(grid: Grid) -> bool:
+    """As against a sheet of notes."""
+    return sum(sum(map(bool, cells)) > 1 for _, cells in grid[:50]) > 1
 
 
 def _has_columns(grid: Grid, wanted: list[str]) -> bool:

@@ -31,6 +31,10 @@ _PACK_FROM = 64
 _INSERT_REQUEST = f"INSERT INTO requests VALUES ({','.join('?' * len(Request.__struct_fields__))})"
 
 
+class JournalBusyError(InputError):
+    pass
+
+
 class JournalWriter:
     def __init__(self, path: Path) -> None:
         """Take an existing journal, and hold it against other writers until `close`."""
@@ -44,7 +48,7 @@ class JournalWriter:
             fcntl.flock(self._lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
         except BlockingIOError:
             os.close(self._lock)
-            raise InputError(f"{path} is being written by another process") from None
+            raise JournalBusyError(f"{path} is being written by another process") from None
         self._db = sqlite3.connect(path, timeout=30)
 
     @classmethod

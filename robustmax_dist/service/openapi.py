@@ -1,0 +1,113 @@
+"""The API's description. Its schemas come from the same types that read and write the bodies."""
+
+from importlib.metadata import version
+from typing import Any
+
+import msgspec
+
+from robustmax_dist.audit.export import MEDIA_TYPES
+from robustmax_dist.result import Result
+from robustmax_dist.service.orders import CHOICES, Order
+from robustmax_dist.service.routes import MOST_LISTED, Choices, RunList
+from robustmax_dist.service.store import RunView
+
+Json = dict[str, Any]
+
+_TEXT = {"type": "string"}
+_REFUSALS = {
+    400: "A bad field, which `field` names",
+    401: "The token is missing or wrong",
+    403: "A foreign Host or Origin",
+    404: "No such run",
+    409: "The run's state, or an earlier use of the idempotency key, does not allow this",
+    413: "The body is over 32 MiB",
+    429: "The queue is full",
+    507: "The service cannot write to its disk",
+}
+
+
+class Problem(msgspec.Struct):
+    error: str
+    field: str | None = None
+
+
+class Health(msgspec.Struct):
+    status: str
+
+
+def describe_api() -> Json:
+    (order, run, runs, choices, result, problem, health), schemas = msgspec.json.schema_components(
+        [Order, RunView, RunList, Choices, Result[str], Problem, Health],
+        ref_template="#/components/schemas/{name}",
+    )
+    schemas["RunView"]["properties"]["result"] = {"anyOf": [result, {"type": "null"}]}
+    for name in ("SimulateOrder", "SelectOrder", "RosterOrder"):
+        for field in schemas[name]["properties"].keys() & CHOICES.keys():
+            schemas[name]["properties"][field]["enum"] = CHOICES[field]
+
+    def operation(
+        summary: str, content: Json, *refusals: int, status: int = 200, **more: Any
+    ) -> Json:
+        responses = {str(status): {"description": summary, "content": content}}
+        for code in (*refusals, 401, 403):
+            responses[str(code)] = {"description": _REFUSALS[code], "content": _json(problem)}
+        return {"summary": summary, "responses": responses, **more}
+
+    def of_run(method: str, summary: str, content: Json, *refusals: int, **query: Json) -> Json:
+        parameters = [_parameter("id", "path", _TEXT)]
+        parameters += [_parameter(name, "query", schema) for name, schema in query.items()]
+        return {method: operation(summary, content, 404, *refusals, parameters=parameters)}
+
+    create = operation(
+        "Queue a run",
+        _json(run),
+        *(400, 409, 413, 429, 507),
+        status=202,
+        requestBody={"required": True, "content": _json(order)},
+        parameters=[_parameter("Idempotency-Key", "header", _TEXT | {"maxLength": 200})],
+    )
+    limit = {"type": "integer", "minimum": 1, "maximum": MOST_LISTED, "default": 100}
+    paging = [_parameter("limit", "query", limit), _parameter("before", "query", _TEXT)]
+    paths = {
+        "/v1/runs": {
+            "post": create,
+            "get": operation("List runs, newest first", _json(runs), 400, parameters=paging),
+        },
+        "/v1/runs/{id}": of_run("get", "A run, with its result once it is done", _json(run)),
+        "/v1/runs/{id}/cancel": of_run("post", "Cancel a run", _json(run), 409, 507),
+        "/v1/runs/{id}/events": of_run(
+            "get", "The run as JSON in each event, until it ends", {"text/event-stream": {}}
+        ),
+        "/v1/runs/{id}/export": of_run(
+            "get",
+            "The comparisons so far",
+            {media_type: {} for media_type in MEDIA_TYPES.values()},
+            *(400, 409),
+            format={"type": "string", "enum": list(MEDIA_TYPES), "default": "csv"},
+        ),
+        "/v1/runs/{id}/report": of_run(
+            "get", "The report of a done run", {"text/html": {}}, 400, 409, explain=_TEXT
+        ),
+        "/v1/choices": {"get": operation("What orders may name", _json(choices))},
+        "/healthz": {"get": operation("Whether the service is up", _json(health), security=[])},
+        "/metrics": {"get": operation("Metrics for Prometheus", {"text/plain": {}})},
+        "/openapi.json": {"get": operation("This description", _json({"type": "object"}))},
+    }
+    return {
+        "openapi": "3.1.0",
+        "info": {"title": "robustmax", "version": version("robustmax")},
+        "paths": paths,
+        "security": [{}, {"token": []}],
+        "components": {
+            "schemas": schemas,
+            "securitySchemes": {"token": {"type": "http", "scheme": "bearer"}},
+        },
+    }
+
+
+def _json(schema: Json) -> Json:
+    return {"application/json": {"schema": schema}}
+
+
+def _parameter(name: str, place: str, schema: Json) -> Json:
+    return {"name": name, "in": place, "required": place == "path", "schema": schema}

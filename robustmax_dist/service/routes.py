@@ -1,0 +1,209 @@
+"""The API's handlers. openapi.py describes them."""
+
+import asyncio
+import hashlib
+import secrets
+import shutil
+from pathlib import Path
+
+import msgspec
+from aiohttp import web
+from msgspec import Struct
+
+from robustmax_dist.audit.export import MEDIA_TYPES
+from robustmax_dist.service import JOURNAL
+from robustmax_dist.service.offers import Accepted, Offers
+from robustmax_dist.service.orders import CHOICES, FieldError, Order, read_order
+from robustmax_dist.service.scheduler import Scheduler, worker
+from robustmax_dist.service.store import UNFINISHED, RunBrief, RunView, Store
+
+MOST_LISTED = 1000
+_READERS = 4
+_BODY_SECONDS = 120
+
+
+class RunList(Struct):
+    runs: list[RunBrief]
+
+
+class Choices(Struct):
+    """The values that an order's field of the same name may have."""
+
+    algorithm: list[str]
+    adversary: list[str]
+    placement: list[str]
+    transport: list[str]
+    judge: list[str]
+    roster: list[str]
+
+
+def reply(document: object, status: int = 200) -> web.Response:
+    body = msgspec.json.encode(document)
+    return web.Response(body=body, status=status, content_type="application/json")
+
+
+class Api:
+    def __init__(self, store: Store, scheduler: Scheduler, offers: Offers) -> None:
+        self._store = store
+        self._scheduler = scheduler
+        self._offers = offers
+        # Apart, so that slow downloads cannot hold up new runs.
+        self._checkers = asyncio.Semaphore(_READERS)
+        self._readers = asyncio.Semaphore(_READERS)
+
+    def routes(self) -> list[web.RouteDef]:
+        return [
+            web.post("/v1/runs", self._create),
+            web.get("/v1/runs", self._list, allow_head=False),
+            web.get("/v1/runs/{id}", self._get, allow_head=False),
+            web.post("/v1/runs/{id}/cancel", self._cancel),
+            web.get("/v1/runs/{id}/events", self._events, allow_head=False),
+            web.get("/v1/runs/{id}/export", self._export, allow_head=False),
+            web.get("/v1/runs/{id}/report", self._report, allow_head=False),
+            web.get("/v1/choices", self._choices, allow_head=False),
+        ]
+
+    async def _create(self, request: web.Request) -> web.Response:
+        key = request.headers.get("Idempotency-Key")
+        if key is not None and not (0 < len(key) <= 200 and key.isascii() and key.isprintable()):
+            raise FieldError("Idempotency-Key", "must be 1 to 200 printable ASCII characters")
+        order = read_order(await _body(request))
+        digest = hashlib.sha256(msgspec.json.encode(order)).hexdigest()
+        run = self._earlier_run(key, digest) or await self._admit(order, key, digest)
+        response = reply(self._scheduler.view(run), 202)
+        response.headers["Location"] = f"/v1/runs/{run}"
+        return response
+
+    async def _admit(self, order: Order, key: str | None, digest: str) -> str:
+        run = secrets.token_hex(8)
+        folder = self._store.folder(run)
+        # In a thread, because the first check of an algorithm imports it.
+        accepted = await asyncio.to_thread(self._offers.accept, order, folder)
+        self._require_room()
+        try:
+            folder.mkdir(parents=True)
+            await self._save_entries(accepted, folder)
+            # Others were served meanwhile. From here to the end, nothing waits.
+            if twin := self._earlier_run(key, digest):
+                return twin
+            self._require_room()
+            shown = msgspec.to_builtins(order, builtin_types=[msgspec.Raw, bytes])
+            shown = {name: v for name, v in shown.items() if name not in ("entries", "file")}
+            self._store.add(run, shown, accepted.plan, key, digest)
+            self._scheduler.enqueue(run)
+            return run
+        finally:
+            if not self._store.view(run):
+                shutil.rmtree(folder, ignore_errors=True)
+
+    def _earlier_run(self, key: str | None, digest: str) -> str | None:
+        earlier = self._store.by_key(key)
+        if earlier and earlier[1] != digest:
+            raise web.HTTPConflict(text="this Idempotency-Key was used for a different order")
+        return earlier[0] if earlier else None
+
+    def _require_room(self) -> None:
+        if self._scheduler.is_full:
+            raise web.HTTPTooManyRequests(text="the queue is full", headers={"Retry-After": "5"})
+
+    async def _save_entries(self, accepted: Accepted, folder: Path) -> None:
+        source = getattr(accepted.plan, "source", None)
+        if source and accepted.entries is not None:
+            await asyncio.to_thread(Path(source.path).write_bytes, accepted.entries)
+            plan = msgspec.json.encode(accepted.plan).decode()
+            async with self._checkers, worker("check", folder, plan) as process:
+                assert process.stdout
+                outcome, _, problem = (await process.stdout.read()).decode().partition(" ")
+            if outcome != "done":
+                raise FieldError("entries", problem.strip() or "they could not be read")
+
+    async def _list(self, request: web.Request) -> web.Response:
+        limit = request.query.get("limit", "100")
+        if not (limit.isdecimal() and len(limit) < 5 and 0 < int(limit) <= MOST_LISTED):
+            raise FieldError("limit", f"must be from 1 to {MOST_LISTED}")
+        runs = self._store.newest(int(limit), _text_parameter(request, "before"))
+        for run in runs:
+            run.progress = self._scheduler.standing(run.id)
+        return reply(RunList(runs))
+
+    async def _get(self, request: web.Request) -> web.Response:
+        return reply(self._view(request))
+
+    async def _cancel(self, request: web.Request) -> web.Response:
+        run = self._view(request)
+        if run.status in UNFINISHED:
+            await self._scheduler.cancel(run.id)
+        elif run.status != "cancelled":
+            raise web.HTTPConflict(text=f"the run has ended: it is {run.status}")
+        return reply(self._view(request))
+
+    async def _events(self, request: web.Request) -> web.StreamResponse:
+        run = self._view(request)
+        response = web.StreamResponse(headers={"Content-Type": "text/event-stream"})
+        await response.prepare(request)
+        async for view in self._scheduler.watch(run.id):
+            await response.write(b"data: %b\n\n" % msgspec.json.encode(view))
+        return response
+
+    async def _export(self, request: web.Request) -> web.StreamResponse:
+        run, form = self._view(request), request.query.get("format", "csv")
+        if form not in MEDIA_TYPES:
+            raise FieldError("format", f"must be one of {', '.join(MEDIA_TYPES)}")
+        response = web.StreamResponse()
+        response.content_type, response.charset = MEDIA_TYPES[form], "utf-8"
+        response.headers["Content-Disposition"] = f'attachment; filename="{run.id}.{form}"'
+        async with self._readers, worker("export", self._journal_folder(run), form) as process:
+            assert process.stdout
+            await response.prepare(request)
+            while chunk := await process.stdout.read(1 << 18):
+                await asyncio.wait_for(response.write(chunk), _BODY_SECONDS)
+            if await process.wait() and request.transport:
+                request.transport.abort()  # half an export must not pass for a whole one
+        return response
+
+    async def _report(self, request: web.Request) -> web.Response:
+        run, element = self._view(request), _text_parameter(request, "explain")
+        if run.status != "done":
+            raise web.HTTPConflict(text=f"only a done run has a report; this one is {run.status}")
+        chosen = [] if element is None else [element]
+        async with self._readers, worker("report", self._journal_folder(run), *chosen) as process:
+            assert process.stdout
+            page, status = await process.stdout.read(), await process.wait()
+        if status == 2 and chosen:
+            raise FieldError("explain", "the run has no such element")
+        if status:
+            raise web.HTTPConflict(text="the run's journal cannot be read")
+        return web.Response(body=page, content_type="text/html", charset="utf-8")
+
+    async def _choices(self, request: web.Request) -> web.Response:
+        offers = self._offers
+        return reply(Choices(**CHOICES, judge=list(offers.judges), roster=list(offers.rosters)))
+
+    def _view(self, request: web.Request) -> RunView:
+        run = request.match_info["id"]
+        view = self._scheduler.view(run) if run.isascii() else None
+        if view is None:
+            raise web.HTTPNotFound(text="no such run")
+        return view
+
+    def _journal_folder(self, run: RunView) -> Path:
+        folder = self._store.folder(run.id)
+        if not (folder / JOURNAL).is_file():
+            raise web.HTTPConflict(text="the run has no journal")
+        return folder
+
+
+async def _body(request: web.Request) -> bytes:
+    if (request.content_length or 0) > request.client_max_size:  # refused without reading it
+        raise web.HTTPRequestEntityTooLarge(request.client_max_size, request.content_length or 0)
+    try:
+        return await asyncio.wait_for(request.read(), _BODY_SECONDS)
+    except (TimeoutError, web.RequestPayloadError):
+        raise FieldError(None, "the body did not arrive whole") from None
+
+
+def _text_parameter(request: web.Request, name: str) -> str | None:
+    text = request.query.get(name)
+    if text is not None and (len(text) > 1000 or not text.isprintable()):
+        raise FieldError(name, "must be at most 1,000 printable characters")
+    return text

@@ -1,0 +1,135 @@
+"""The service's memory: a table of runs, and a folder for each one's journal and entries."""
+
+import contextlib
+import datetime
+import fcntl
+import sqlite3
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any, Literal
+
+import msgspec
+from msgspec import Raw, Struct
+
+from robustmax_actors.errors import InputError
+from robustmax_dist.plan import AnyPlan
+
+FORMAT = 1
+Status = Literal["queued", "running", "done", "failed", "cancelled"]
+UNFINISHED = ("queued", "running")
+
+_SCHEMA = f"""
+BEGIN;
+CREATE TABLE runs (
+    number INTEGER PRIMARY KEY, id TEXT NOT NULL UNIQUE, status TEXT NOT NULL,
+    created TEXT NOT NULL, request TEXT NOT NULL, error TEXT,
+    idempotency_key TEXT UNIQUE, order_digest TEXT NOT NULL, plan TEXT NOT NULL, result TEXT
+);
+CREATE INDEX runs_by_status ON runs (status);
+PRAGMA user_version = {FORMAT};
+COMMIT;
+"""
+_BRIEF = "id, status, created, request, error"
+
+
+class Standing(Struct):
+    round: int
+    queries: int
+    listed: int
+    n: int
+
+
+class RunBrief(Struct):
+    id: str
+    status: Status
+    created: str
+    request: dict[str, Any]
+    """The order, with its defaults and without its entries."""
+    error: str | None
+    progress: Standing | None = None
+
+
+class RunView(RunBrief):
+    result: Raw = msgspec.field(default_factory=lambda: Raw(b"null"))
+
+
+@contextlib.contextmanager
+def open_store(root: Path) -> Iterator["Store"]:
+    with contextlib.ExitStack() as stack:
+        try:
+            root.mkdir(0o700, parents=True, exist_ok=True)
+            lock = stack.enter_context((root / "lock").open("w"))
+            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            db = sqlite3.connect(root / "runs.sqlite", isolation_level=None)
+            stack.enter_context(contextlib.closing(db))
+            (version,) = db.execute("PRAGMA user_version").fetchone()
+            if version not in (0, FORMAT):
+                raise InputError(f"{root} has format {version}; this release reads {FORMAT}")
+            # A commit then survives SIGKILL without making the API wait for the disk.
+            db.executescript("PRAGMA journal_mode = WAL; PRAGMA synchronous = NORMAL;")
+            if version == 0:
+                db.executescript(_SCHEMA)
+        except BlockingIOError:
+            raise InputError(f"another service is using {root}") from None
+        except (OSError, sqlite3.Error) as error:
+            raise InputError(f"cannot keep runs in {root}: {error}") from None
+        yield Store(root.absolute(), db)
+
+
+class Store:
+    def __init__(self, root: Path, db: sqlite3.Connection) -> None:
+        self._root = root
+        self._db = db
+
+    def folder(self, run: str) -> Path:
+        return self._root / "runs" / run
+
+    def add(
+        self, run: str, request: dict[str, Any], plan: AnyPlan, key: str | None, digest: str
+    ) -> None:
+        now = datetime.datetime.now(datetime.UTC).isoformat(timespec="seconds")
+        request_json, plan_json = (msgspec.json.encode(x).decode() for x in (request, plan))
+        self._db.execute(
+            "INSERT INTO runs (id, status, created, request, idempotency_key, order_digest, plan)"
+            " VALUES (?, 'queued', ?, ?, ?, ?, ?)",
+            (run, now, request_json, key, digest, plan_json),
+        )
+
+    def set_status(
+        self, run: str, status: Status, *, result: str | None = None, error: str | None = None
+    ) -> None:
+        update = "UPDATE runs SET status = ?, result = ?, error = ? WHERE id = ?"
+        self._db.execute(update, (status, result, error, run))
+
+    def view(self, run: str) -> RunView | None:
+        row = self._db.execute(f"SELECT {_BRIEF}, result FROM runs WHERE id = ?", [run]).fetchone()
+        return RunView(*_brief(row), None, Raw(row[-1] or "null")) if row else None
+
+    def newest(self, limit: int, before: str | None) -> list[RunBrief]:
+        rows = self._db.execute(
+            f"SELECT {_BRIEF} FROM runs WHERE ?2 IS NULL"
+            " OR number < (SELECT number FROM runs WHERE id = ?2) ORDER BY number DESC LIMIT ?1",
+            (limit, before),
+        )
+        return [RunBrief(*_brief(row)) for row in rows]
+
+    def plan(self, run: str) -> str:
+        return str(self._db.execute("SELECT plan FROM runs WHERE id = ?", [run]).fetchone()[0])
+
+    def by_key(self, key: str | None) -> tuple[str, str] | None:
+        """The run that was made with this idempotency key, and the digest of its order."""
+        select = "SELECT id, order_digest FROM runs WHERE idempotency_key = ?"
+        row = self._db.execute(select, [key]).fetchone()
+        return (row[0], row[1]) if row else None
+
+    def requeue_unfinished(self) -> list[str]:
+        self._db.execute("UPDATE runs SET status = 'queued' WHERE status = 'running'")
+        rows = self._db.execute("SELECT id FROM runs WHERE status = 'queued' ORDER BY number")
+        return [run for (run,) in rows]
+
+    def counts(self) -> dict[str, int]:
+        return dict(self._db.execute("SELECT status, count(*) FROM runs GROUP BY status"))
+
+
+def _brief(row: Any) -> tuple[str, Status, str, dict[str, Any], str | None]:
+    return row[0], row[1], row[2], msgspec.json.decode(row[3]), row[4]
