@@ -1,0 +1,37 @@
+# Each target first sets up .venv, with nothing but Python 3.11+.
+PYTHON ?= python3
+BIN := .venv/bin
+DEMO := $(BIN)/robustmax simulate -n 12 -k 2 --hosts each --adversary always-win --seed 7
+
+.PHONY: demo test lint soak bench
+
+demo: .venv/installed
+	$(DEMO) --algorithm naive
+	@echo
+	$(DEMO) --algorithm knockout
+
+test: .venv/dev-installed
+	$(BIN)/pytest --numprocesses 2 --dist worksteal
+
+lint: .venv/dev-installed
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy --strict
+
+soak: .venv/dev-installed
+	FAULT_TOURNAMENTS=200 $(BIN)/pytest -s tests/test_faults.py
+
+bench: .venv/installed
+	$(BIN)/robustmax bench --full
+
+$(BIN)/python:
+	$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11+ is needed")'
+	$(PYTHON) -m venv .venv
+
+.venv/installed: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable .
+	touch $@
+
+.venv/dev-installed: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable '.[dev]'
+	touch $@ .venv/installed

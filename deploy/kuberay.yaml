@@ -1,0 +1,50 @@
+# A Ray cluster for robustmax, under the KubeRay operator. Push the Dockerfile's image, and name it
+# below. Then:
+#
+#   kubectl apply -f deploy/kuberay.yaml
+#   kubectl exec service/robustmax-head-svc -- \
+#     robustmax simulate -n 1000000 -k 10 --hosts 8 --ray-address auto
+apiVersion: ray.io/v1
+kind: RayCluster
+metadata:
+  name: robustmax
+spec:
+  headGroupSpec:
+    rayStartParams: {}
+    template: &pod
+      spec:
+        securityContext: {runAsNonRoot: true, runAsUser: 10001}
+        containers:
+          - name: ray
+            image: robustmax:0.1.0
+            env:
+              - {name: RAY_USAGE_STATS_ENABLED, value: "0"}
+            resources:
+              requests: {cpu: "2", memory: 4Gi}
+              limits: {cpu: "2", memory: 4Gi}
+            securityContext:
+              allowPrivilegeEscalation: false
+              capabilities: {drop: [ALL]}
+  workerGroupSpecs:
+    - groupName: hosts
+      replicas: 3
+      minReplicas: 3
+      maxReplicas: 3
+      rayStartParams: {}
+      template: *pod
+---
+# Whoever can reach a Ray cluster can run code on it, so only its own pods and the operator may.
+apiVersion: networking.k8s.io/v1
+kind: NetworkPolicy
+metadata:
+  name: robustmax
+spec:
+  podSelector:
+    matchLabels: {ray.io/cluster: robustmax}
+  policyTypes: [Ingress]
+  ingress:
+    - from:
+        - podSelector:
+            matchLabels: {ray.io/cluster: robustmax}
+        - podSelector:
+            matchLabels: {app.kubernetes.io/component: kuberay-operator}
