@@ -24,6 +24,7 @@ from robustmax_actors.protocol import (
     NoReplyError,
     Outcomes,
     Rows,
+    count_unanswered,
 )
 from robustmax_dist.algorithms.table import BOTH_DOWN, LEFT_DOWN, RIGHT_DOWN, answered
 from robustmax_dist.ledger import Ledger, Request
@@ -114,7 +115,7 @@ class Dispatcher:
         else:
             outcomes = await self._request(host, left, right, retry=False)
         for attempt, pause in enumerate(self._policy.backoff):
-            if np.count_nonzero(outcomes) == len(outcomes):
+            if not count_unanswered(outcomes):
                 return outcomes
             await asyncio.sleep(pause)
             if self._policy.judged:  # the opponent's host is not asked, so see to it here
@@ -193,7 +194,7 @@ class Dispatcher:
         record.peer_replies = min(usage.peer_replies, record.peer_requests)
         record.peer_bytes = usage.peer_bytes
         record.judge_calls = 0 if policy.strangers else usage.judge_calls
-        if np.count_nonzero(reply.outcomes) < len(left):
+        if count_unanswered(reply.outcomes):
             record.status = "partial"
         if reply.error and not policy.strangers:
             self.last_error = reply.error

@@ -16,10 +16,10 @@ from robustmax_actors.protocol import (
     NO_ANSWER,
     RIGHT,
     TIED,
-    Elements,
     Entries,
     MalformedError,
     Outcomes,
+    Slots,
     Verdicts,
 )
 from robustmax_actors.wire import decode_json
@@ -29,10 +29,10 @@ _DECIMAL = re.compile(r"-?[0-9]{1,200}(\.[0-9]{1,200})?([eE][-+]?[0-9]{1,3})?")
 
 
 class Holding(Protocol):
-    def entries(self, slots: Elements) -> Entries:
+    def entries(self, slots: Slots) -> Entries:
         """The entries in these slots, as they are shown to opponents."""
 
-    async def judge(self, slots: Elements, theirs: Entries, reply: Verdicts) -> Outcomes:
+    async def judge(self, slots: Slots, theirs: Entries, reply: Verdicts) -> Outcomes:
         """Set each slot against the opposing entry; note judge calls and errors in `reply`."""
 
 
@@ -42,11 +42,16 @@ class Numbers:
     def __init__(self, values: NDArray[np.float64]) -> None:
         self._values = values
 
-    def entries(self, slots: Elements) -> Entries:
+    def entries(self, slots: Slots) -> Entries:
+        if isinstance(slots, list):
+            return self._values[slots[0] : slots[0] + 1].copy()
         return self._values.take(slots)
 
-    async def judge(self, slots: Elements, theirs: Entries, reply: Verdicts) -> Outcomes:
+    async def judge(self, slots: Slots, theirs: Entries, reply: Verdicts) -> Outcomes:
         assert isinstance(theirs, np.ndarray)
+        if isinstance(slots, list):
+            mine, other = self._values.item(slots[0]), theirs.item()
+            return np.array([LEFT * (mine >= other) + RIGHT * (mine <= other)], np.int8)
         return compare_numbers(self._values.take(slots), theirs)
 
 
@@ -72,10 +77,10 @@ class Amount:
         self._value = Decimal(text)
         self._entry = Raw(msgspec.json.encode(text))
 
-    def entries(self, slots: Elements) -> Entries:
+    def entries(self, slots: Slots) -> Entries:
         return [self._entry] * len(slots)
 
-    async def judge(self, slots: Elements, theirs: Entries, reply: Verdicts) -> Outcomes:
+    async def judge(self, slots: Slots, theirs: Entries, reply: Verdicts) -> Outcomes:
         assert isinstance(theirs, list)
         return np.array([self._against(entry) for entry in theirs], np.int8)
 
@@ -97,13 +102,13 @@ class Judged:
         self._entries = entries
         self._judge = judge
 
-    def entries(self, slots: Elements) -> Entries:
-        return [Raw(self._entries[slot]) for slot in slots.tolist()]
+    def entries(self, slots: Slots) -> Entries:
+        return [Raw(self._entries[slot]) for slot in slots]
 
-    async def judge(self, slots: Elements, theirs: Entries, reply: Verdicts) -> Outcomes:
+    async def judge(self, slots: Slots, theirs: Entries, reply: Verdicts) -> Outcomes:
         assert isinstance(theirs, list)
         outcomes = np.zeros(len(slots), np.int8)
-        for row, (slot, other) in enumerate(zip(slots.tolist(), theirs, strict=True)):
+        for row, (slot, other) in enumerate(zip(slots, theirs, strict=True)):
             reply.usage.judge_calls += 1
             try:
                 outcomes[row] = await self._judge.decide(self._entries[slot], bytes(other))

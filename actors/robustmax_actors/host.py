@@ -24,8 +24,11 @@ from robustmax_actors.protocol import (
     Tally,
     Usage,
     Verdicts,
+    count_unanswered,
 )
 from robustmax_actors.wire import Codec, CompactCodec, JsonCodec
+
+_UNDECIDED = np.empty(0, np.int8)
 
 Send = Callable[[int, bytes], Awaitable[bytes]]
 """Deliver an encoded `Show` to a host and return its reply, or raise `NoReplyError`."""
@@ -67,14 +70,14 @@ class Host:
 
     async def answer(self, request: Compare, codec: Codec, size: int) -> bytes:
         """Reply to the coordinator's request, which arrived in `size` bytes of `codec`."""
-        reply = Verdicts(np.zeros(len(request.left), np.int8), Usage())
+        reply = Verdicts(_UNDECIDED, Usage())
         if self._adversary:
             await self._compare_and_lie(self._adversary, request, reply)
         else:
             await self._compare(request, reply)
         body = codec.encode_verdicts(reply)
         self.tally.compare_requests += 1
-        self.tally.answers += int(np.count_nonzero(reply.outcomes))
+        self.tally.answers += len(reply.outcomes) - count_unanswered(reply.outcomes)
         self.tally.bytes += size + len(body)
         return body
 
@@ -94,6 +97,7 @@ class Host:
             reply.outcomes = await self._meet(host, request.left, request.right, request, reply)
             return
         # Each opposing host has a deadline of its own: one that stalls spoils only its own pairs.
+        reply.outcomes = np.zeros(len(request.left), np.int8)
         meetings = (
             self._meet(host, request.left[rows], request.right[rows], request, reply)
             for host, rows in groups
@@ -124,7 +128,7 @@ class Host:
                 entries = await self._fetch(host, show, request.seconds, reply.usage)
         except (NoReplyError, TimeoutError):
             return np.zeros(len(mine), np.int8)
-        return await self._holding.judge(mine // self._layout.hosts, entries, reply)
+        return await self._holding.judge(self._layout.slots_of(mine), entries, reply)
 
     async def _fetch(self, host: int, show: Show, seconds: float, usage: Usage) -> Entries:
         body = self.codec.encode_show(show)
@@ -139,7 +143,7 @@ class Host:
         return self.codec.decode_entries(shown, len(show.owners))
 
     def _entries(self, askers: Elements, owners: Elements) -> Entries:
-        entries = self._holding.entries(owners // self._layout.hosts)
+        entries = self._holding.entries(self._layout.slots_of(owners))
         if self._adversary:
             assert isinstance(entries, np.ndarray)
             return self._adversary.show(owners, askers, entries)

@@ -23,6 +23,7 @@ VERSION = 1
 Elements = NDArray[np.int32]
 """Elements are known by their position in the input or the roster."""
 Outcomes = NDArray[np.int8]
+Slots = Elements | list[int]
 Rows = NDArray[np.intp] | slice
 Entries = NDArray[np.float64] | list[Raw]
 """Simulated values, or one JSON text per element."""
@@ -64,7 +65,7 @@ class Compare(Struct):
     seconds: float
     """How long the host may wait for an opponent's entry."""
     permits: dict[int, str] = field(default_factory=dict)
-    """By opposing host: the coordinator's leave to ask it. Only HTTP needs them."""
+    """By opposing host: the coordinator's leave to ask it. Only peers on a roster need them."""
 
 
 class Verdicts(Struct):
@@ -78,6 +79,10 @@ class Show(Struct):
     askers: Elements
     owners: Elements
     permit: str = ""
+
+
+def count_unanswered(outcomes: Outcomes) -> int:
+    return outcomes.tobytes().count(NO_ANSWER)  # for a small batch, far quicker than numpy
 
 
 class Layout:
@@ -106,10 +111,14 @@ class Layout:
         # numpy vectorises division by a scalar, but not the remainder.
         return elements - elements // self.hosts * self.hosts
 
+    def slots_of(self, elements: Elements) -> Slots:
+        # For one element, numpy's fixed costs would be a good part of a query's latency.
+        return [elements.item() // self.hosts] if len(elements) == 1 else elements // self.hosts
+
     def by_host(self, elements: Elements) -> list[tuple[int, Rows]]:
         """Split a batch: each host that it touches, with the rows that live there."""
         if len(elements) == 1 or self.hosts == 1:
-            return [(int(elements[0]) % self.hosts, slice(None))] if len(elements) else []
+            return [(elements.item(0) % self.hosts, slice(None))] if len(elements) else []
         hosts: NDArray[Any] = self.hosts_of(elements)
         if self.hosts <= 8:
             masks = ((host, np.flatnonzero(hosts == host)) for host in range(self.hosts))

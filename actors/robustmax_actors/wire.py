@@ -60,7 +60,7 @@ class _JsonVerdicts(Struct, omit_defaults=True):
 
 class _JsonShow(Struct):
     pairs: Annotated[list[tuple[str, str]], Meta(min_length=1)]
-    permit: str
+    permit: str = ""
 
 
 class _JsonEntries(Struct):
@@ -128,21 +128,21 @@ class CompactCodec:
 
     media_type = "application/vnd.robustmax.compact"
     _encode = staticmethod(msgspec.msgpack.encode)
-    _COMPARE = msgspec.msgpack.Decoder(tuple[memoryview, memoryview, Seconds, dict[int, str]])
+    _COMPARE = msgspec.msgpack.Decoder(tuple[bytes, bytes, Seconds])
     _VERDICTS = msgspec.msgpack.Decoder(tuple[bytearray, Usage, str | None])
-    _SHOW = msgspec.msgpack.Decoder(tuple[memoryview, memoryview, str])
+    _SHOW = msgspec.msgpack.Decoder(tuple[bytes, bytes])
     _SCRUB = bytes(byte if byte <= TIED else NO_ANSWER for byte in range(256))
 
     def encode_compare(self, message: Compare) -> bytes:
-        left, right = _buffer(message.left), _buffer(message.right)
-        return self._encode((left, right, message.seconds, message.permits))
+        left, right = message.left.tobytes(), message.right.tobytes()
+        return self._encode((left, right, message.seconds))
 
     def decode_compare(self, body: bytes) -> Compare:
-        left, right, seconds, permits = self._decode(self._COMPARE, body)
-        return Compare(*self._pairs(left, right), seconds, permits)
+        left, right, seconds = self._decode(self._COMPARE, body)
+        return Compare(*self._pairs(left, right), seconds)
 
     def encode_verdicts(self, message: Verdicts) -> bytes:
-        return self._encode((_buffer(message.outcomes), message.usage, message.error))
+        return self._encode((message.outcomes.tobytes(), message.usage, message.error))
 
     def decode_verdicts(self, body: bytes, pairs: int) -> Verdicts:
         outcomes, usage, error = self._decode(self._VERDICTS, body)
@@ -150,11 +150,10 @@ class CompactCodec:
         return Verdicts(np.frombuffer(outcomes.translate(self._SCRUB), np.int8), usage, error)
 
     def encode_show(self, message: Show) -> bytes:
-        return self._encode((_buffer(message.askers), _buffer(message.owners), message.permit))
+        return self._encode((message.askers.tobytes(), message.owners.tobytes()))
 
     def decode_show(self, body: bytes) -> Show:
-        askers, owners, permit = self._decode(self._SHOW, body)
-        return Show(*self._pairs(askers, owners), permit)
+        return Show(*self._pairs(*self._decode(self._SHOW, body)))
 
     def encode_entries(self, entries: Entries) -> bytes:
         assert isinstance(entries, np.ndarray)
@@ -172,15 +171,10 @@ class CompactCodec:
             raise MalformedError("malformed compact message") from None
 
     @staticmethod
-    def _pairs(left: memoryview, right: memoryview) -> tuple[Elements, Elements]:
+    def _pairs(left: bytes, right: bytes) -> tuple[Elements, Elements]:
         if not left or len(left) != len(right) or len(left) % 4:
             raise MalformedError("the arrays of a batch do not match")
-        # MessagePack leaves the arrays unaligned, which numpy is slow on; a copy aligns them.
-        return np.frombuffer(bytes(left), np.int32), np.frombuffer(bytes(right), np.int32)
-
-
-def _buffer(array: Any) -> memoryview:
-    return np.ascontiguousarray(array).data
+        return np.frombuffer(left, np.int32), np.frombuffer(right, np.int32)
 
 
 def _expect_length(length: int, expected: int) -> None:

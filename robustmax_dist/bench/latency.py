@@ -50,19 +50,21 @@ def _cluster(transport: str) -> contextlib.AbstractAsyncContextManager[Any]:
 async def _beside_echo(transport: str, blocks: int) -> Row:
     """Every pair crosses hosts, and the two sides take turns, so that both meet the same noise."""
     lineup = prepare(Simulation(n=2, k=0, transport=transport, batch_size=1, seed=1)).lineup
-    dispatcher = Dispatcher(lineup.transport, lineup.policy, Ledger(), lambda *_: None)
+    ours: list[float] = []
+    echoed: list[float] = []
+    dispatcher = Dispatcher(
+        lineup.transport, lineup.policy, Ledger(), lambda sent, _: ours.append(sent.latency_ms)
+    )
     left, right = np.array([[0], [1]], np.int32)
     async with _cluster(transport), echo(transport) as bare, lineup.transport.connected():
-        calls = (bare, lambda: dispatcher.play(left, right, lambda *_: None))
-        times = [[await round_trips_ms(call, _BLOCK) for call in calls] for _ in range(blocks + 1)]
-    warm = np.array(times[1:])
-    echoed, ours = (np.percentile(warm[:, side], [50, 95, 99]).tolist() for side in (0, 1))
-    return {
-        "transport": transport,
-        **dict(zip(("echo_p50", "echo_p95", "echo_p99"), echoed, strict=True)),
-        **dict(zip(("p50", "p95", "p99"), ours, strict=True)),
-        "p50_over_echo": ours[0] / echoed[0],
-    }
+        for _ in range(blocks + 1):  # the first block warms up
+            echoed += await round_trips_ms(bare, _BLOCK)
+            for _ in range(_BLOCK):
+                await dispatcher.play(left, right, lambda *_: None)
+    row: Row = {"transport": transport}
+    for prefix, times in (("echo_", echoed), ("", ours)):
+        row |= {f"{prefix}p{p}": float(np.percentile(times[_BLOCK:], p)) for p in (50, 95, 99)}
+    return row | {"p50_over_echo": row["p50"] / row["echo_p50"]}
 
 
 async def _sweep(transport: str, options: Options) -> list[Row]:

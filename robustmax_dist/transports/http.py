@@ -5,8 +5,7 @@ import contextlib
 import logging
 import secrets
 import ssl
-from collections.abc import AsyncIterator, Callable
-from functools import lru_cache
+from collections.abc import AsyncIterator
 from pathlib import Path
 
 import msgspec
@@ -29,15 +28,11 @@ class HttpTransport(Transport):
     async def calling(
         self, addresses: list[Address], run: str, tls: ssl.SSLContext | None, token: str | None
     ) -> AsyncIterator[None]:
-        name = self.layout.name
         client = self._client = Client(addresses, tls, token)
         # Fresh keys also on resuming, which voids the permits of the run's earlier life.
-        keys = self._keys = [secrets.token_bytes(32) for _ in addresses]
+        self._keys = [secrets.token_bytes(32) for _ in addresses]
         self._routes = [client.route(host, run) for host in range(len(addresses))]
         self._compare_routes = [route / "compare" for route in self._routes]
-        self._permit: Callable[[int, int], str] = lru_cache(1 << 16)(
-            lambda asker, owner: permit(keys[owner], run, name(asker), name(owner))
-        )
         async with contextlib.aclosing(client):
             yield
 
@@ -59,14 +54,6 @@ class HttpTransport(Transport):
                 raise
         await self.greet(host)  # it has restarted, and forgotten the run
         return await self._client.call("POST", host, route, body, self.codec.media_type, limit)
-
-    def permits(self, asker: int, opponents: Elements) -> dict[int, str]:
-        hosts = self.layout.hosts
-        if len(opponents) > 16 * hosts:  # such a batch names every host, in all likelihood
-            owners = set(range(hosts))
-        else:
-            owners = {opponent % hosts for opponent in opponents.tolist()}
-        return {owner: self._permit(asker, owner) for owner in owners if owner != asker}
 
     async def _manage(self, method: str, host: int, body: bytes) -> bytes:
         route, limit = self._routes[host], roster_reply_limit(0)
@@ -96,6 +83,13 @@ class RosterTransport(HttpTransport):
                 yield
             finally:
                 await asyncio.gather(*(self._close_run(h) for h in everyone if h not in self.down))
+
+    def permits(self, asker: int, opponents: Elements) -> dict[int, str]:
+        name = self.layout.name
+        return {
+            owner: permit(self._keys[owner], self._run, name(asker), name(owner))
+            for owner in opponents.tolist()
+        }
 
     async def _close_run(self, host: int) -> None:
         with contextlib.suppress(NoReplyError, TimeoutError):  # an idle run closes by itself

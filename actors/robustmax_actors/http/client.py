@@ -4,11 +4,11 @@ import asyncio
 import errno
 import socket
 import ssl
-from collections.abc import Sequence
+from collections.abc import Awaitable, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import aiohttp
+from aiohttp.http import HttpProcessingError
 from yarl import URL
 
 from robustmax_actors.protocol import MalformedError, NoReplyError
@@ -42,11 +42,13 @@ class Client:
         self, addresses: Sequence[Address], tls: ssl.SSLContext | None, token: str | None
     ) -> None:
         self._addresses = addresses
+        headers = {"Accept-Encoding": "identity"}
+        if token:
+            headers["Authorization"] = f"Bearer {token}"
         self._session = aiohttp.ClientSession(
             # Without a pool limit, no request spends its deadline waiting behind a staller.
             connector=aiohttp.TCPConnector(limit=0, ssl=tls or True),
-            headers={"Authorization": f"Bearer {token}"} if token else None,
-            skip_auto_headers=("Accept", "Accept-Encoding", "User-Agent"),
+            headers=headers,
             timeout=aiohttp.ClientTimeout(total=None),
             cookie_jar=aiohttp.DummyCookieJar(),
             auto_decompress=False,
@@ -58,22 +60,27 @@ class Client:
     async def call(
         self, method: str, host: int, url: URL, body: bytes, media_type: str, limit: int
     ) -> bytes:
-        options: dict[str, Any] = {
-            "data": body,
-            "headers": {"Content-Type": media_type},
-            "allow_redirects": False,
-            "server_hostname": self._addresses[host].identity,
-        }
+        identity = self._addresses[host].identity
         try:
             try:
-                response = await self._session.request(method, url, **options)
+                response = await self._send(method, url, body, media_type, identity)
             except aiohttp.ServerDisconnectedError:
                 # A kept-alive connection may close under a request; that is no silence.
-                response = await self._session.request(method, url, **options)
-            async with response:
+                response = await self._send(method, url, body, media_type, identity)
+            try:
                 return await _read(response, limit)
-        except (aiohttp.ClientError, OSError, aiohttp.http.HttpProcessingError) as error:
+            finally:
+                response.release()  # closes the connection, unless the reply was read to its end
+        except (aiohttp.ClientError, OSError, HttpProcessingError) as error:
             raise NoReplyError(_explain(error)) from None
+
+    def _send(
+        self, method: str, url: URL, body: bytes, media_type: str, identity: str | None
+    ) -> Awaitable[aiohttp.ClientResponse]:
+        data = aiohttp.BytesPayload(body, content_type=media_type)
+        return self._session.request(
+            method, url, data=data, allow_redirects=False, server_hostname=identity
+        )
 
     async def aclose(self) -> None:
         await self._session.close()
@@ -84,12 +91,12 @@ async def _read(response: aiohttp.ClientResponse, limit: int) -> bytes:
         raise RefusedError(response.status)
     if "Content-Encoding" in response.headers:
         raise MalformedError("compressed reply")
-    chunks, size = [], 0
-    while chunk := await response.content.readany():
-        size += len(chunk)
+    content, chunks, size = response.content, [], 0
+    while not content.at_eof():
+        chunks.append(content.read_nowait() or await content.readany())
+        size += len(chunks[-1])
         if size > limit:
             raise MalformedError("oversized reply")
-        chunks.append(chunk)
     return b"".join(chunks)
 
 

@@ -13,7 +13,7 @@ import re
 import socket
 import time
 from collections.abc import AsyncIterator, Awaitable, Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cache
 
 import msgspec
@@ -26,7 +26,7 @@ from robustmax_actors.http.identity import COORDINATOR, Credentials, identity_of
 from robustmax_actors.http.listener import listening
 from robustmax_actors.http.messages import ROSTER_BODY_LIMIT, Greeting, OpenRun, roster_reply_limit
 from robustmax_actors.http.permits import permit, same_secret
-from robustmax_actors.protocol import VERSION, Elements, Layout, MalformedError
+from robustmax_actors.protocol import VERSION, Elements, Layout, MalformedError, Show
 from robustmax_actors.wire import Codec, JsonCodec, decode_json
 
 log = logging.getLogger("robustmax.peer")
@@ -47,10 +47,9 @@ class _RefusalError(Exception):
 @dataclass
 class _Run:
     host: Host
-    key: bytes | None = None
-    """None once the run is closed. The host stays, so that a resumed run meets the same value."""
+    key: bytes = b""
+    """Empty once the run is closed. The host stays, so that a resumed run meets the same value."""
     heard_at: float = 0.0
-    permits: dict[int, str] = field(default_factory=dict)
 
 
 @dataclass
@@ -61,11 +60,15 @@ class Peer:
     spec_for_run: Callable[[], Awaitable[HostSpec]]
     credentials: Credentials | None = None
     token: str | None = None
-    """The secret that a coordinator shares with the hosts that it launched itself."""
+    """The secret that a coordinator shares with the hosts that it launched itself.
+
+    Those trust each other, and need no permits.
+    """
 
     def __post_init__(self) -> None:
         self._runs: dict[str, _Run] = {}
         self._json = JsonCodec(self.layout)
+        self._bearer = f"Bearer {self.token}"
         self._body_limit = LAUNCHED_BODY_LIMIT if self.token else ROSTER_BODY_LIMIT
         self._reply_limit = LAUNCHED_BODY_LIMIT if self.token else roster_reply_limit(1)
 
@@ -90,8 +93,7 @@ class Peer:
     async def _route(self, request: web.BaseRequest) -> tuple[bytes, str]:
         if "Origin" in request.headers:
             raise _RefusalError(403, "web pages may not call a peer")
-        authorization = request.headers.get("Authorization", "")
-        if self.token and not same_secret(authorization, f"Bearer {self.token}"):
+        if self.token and not same_secret(request.headers.get("Authorization", ""), self._bearer):
             raise _RefusalError(403, "wrong token")
         path = _PATH.fullmatch(request.path)
         match request.method, path and (path[2] or "/"):
@@ -116,7 +118,7 @@ class Peer:
         run = self._runs[name]
         if run.key != key:
             log.info("run %s opened", name)
-        run.key, run.heard_at, run.permits = key, time.monotonic(), {}
+        run.key, run.heard_at = key, time.monotonic()
         encodings = sorted({JsonCodec.media_type, run.host.codec.media_type})
         me = self.layout.name(self.index)
         return msgspec.json.encode(Greeting(VERSION, me, encodings, run.host.tally))
@@ -124,7 +126,7 @@ class Peer:
     def _close(self, name: str, request: web.BaseRequest) -> bytes:
         self._require_caller(request, COORDINATOR)
         if run := self._runs.get(name):
-            run.key = None
+            run.key = b""
             log.info("run %s closed; showed the value %d times", name, run.host.tally.show_requests)
         return b"{}"
 
@@ -134,19 +136,16 @@ class Peer:
         run.heard_at = time.monotonic()
         codec, body = self._codec(run, request), await self._read(request)
         message = codec.decode_compare(body)
-        self._require_on_host(message.left, self.index)
+        if not self.token:
+            self._require_on_host(message.left, self.index)
         return await run.host.answer(message, codec, len(body)), codec.media_type
 
     async def _show(self, name: str, request: web.BaseRequest) -> tuple[bytes, str]:
         run = self._open_run(name)
         codec, body = self._codec(run, request), await self._read(request)
         message = codec.decode_show(body)
-        asker = int(message.askers[0]) % self.layout.hosts
-        self._require_caller(request, self.addresses[asker].identity)
-        self._require_on_host(message.askers, asker)
-        self._require_on_host(message.owners, self.index)
-        if not same_secret(message.permit, self._permit_for(name, asker)):
-            raise _RefusalError(403, "the permit is not for this run and this pair")
+        if not self.token:
+            self._require_permit(name, message, request)
         return await run.host.reveal(message, codec, len(body)), codec.media_type
 
     async def _new_host(self, name: str) -> Host:
@@ -169,21 +168,22 @@ class Peer:
             raise _RefusalError(409, "the run is not open")
         return run
 
-    def _permit_for(self, name: str, asker: int) -> str:
-        run = self._open_run(name)  # again: it may have closed while the body was under way
-        if asker not in run.permits:
-            assert run.key
-            names = self.layout.name(asker), self.layout.name(self.index)
-            run.permits[asker] = permit(run.key, name, *names)
-        return run.permits[asker]
+    def _require_permit(self, name: str, message: Show, request: web.BaseRequest) -> None:
+        asker = message.askers.item(0)
+        self._require_caller(request, self.addresses[asker].identity)
+        self._require_on_host(message.askers, asker)
+        self._require_on_host(message.owners, self.index)
+        key = self._open_run(name).key  # again: it may have closed while the body was under way
+        due = permit(key, name, self.layout.name(asker), self.layout.name(self.index))
+        if not same_secret(message.permit, due):
+            raise _RefusalError(403, "the permit is not for this run and this pair")
 
     def _require_caller(self, request: web.BaseRequest, identity: str | None) -> None:
         if self.credentials and (not identity or identity_of(request.transport) != identity):
             raise _RefusalError(403, "the certificate is not that of the party who may ask this")
 
     def _require_on_host(self, elements: Elements, host: int) -> None:
-        # Hosts that share a token trust each other, and their batches are large.
-        if not self.token and (self.layout.hosts_of(elements) != host).any():
+        if (elements != host).any():  # on a roster, each element is a host
             raise _RefusalError(403, "a peer speaks only for itself")
 
     def _codec(self, run: _Run, request: web.BaseRequest) -> Codec:
