@@ -15,7 +15,7 @@ def measure(options: Options) -> Suite:
     contenders = (*ALGORITHMS, *BASELINES)
     sizes = options.pick([(100, 2), (300, 5)], [(100, 2), (1000, 2), (1000, 10)])
     cases = [
-        (Simulation(n=n, k=k, algorithm=algorithm, adversary=adversary), options.pick(4, 50))
+        (Simulation(n=n, k=k, algorithm=algorithm, adversary=adversary), options.pick(4, 30))
         for n, k in sizes
         for algorithm in contenders
         for adversary in ADVERSARIES
@@ -24,8 +24,8 @@ def measure(options: Options) -> Suite:
     yield Measured("queries", "Every algorithm against every adversary (medians)", rows)
 
     largest = options.pick(10**5, 10**6)
-    limits = dict.fromkeys(_ONE_AT_A_TIME, largest // 10**2 * options.pick(1, 10))
-    limits["round-robin"] = 1000
+    limits = dict.fromkeys(_ONE_AT_A_TIME, options.pick(1000, 10**5))
+    limits |= {"round-robin": 1000, "sorted()": options.pick(1000, 10**4)}
     cases = [
         (Simulation(n=n, k=10, algorithm=algorithm), options.pick(2, 5))
         for algorithm in contenders
