@@ -22,14 +22,16 @@ from robustmax_dist.lineup import digest
 from robustmax_dist.plan import MOST_ELEMENTS, Contest, make_plan
 from robustmax_dist.result import Result
 from robustmax_dist.resuming import prepare_resume
-from robustmax_dist.runner import MOST_QUERIES, execute, prepare
+from robustmax_dist.runner import budget_of, execute, prepare
 
 T = TypeVar("T")
 Better = Callable[[T, T], Verdict | Awaitable[Verdict]]
 
+_MEANINGFUL = {"algorithm", "risk", "c", "minimize", "both_orders"}
+
 
 class Options(TypedDict, total=False):
-    """Each is described in docs/python.md."""
+    """Each is described in docs/contests.md."""
 
     algorithm: str
     risk: float
@@ -90,7 +92,7 @@ async def aselect(
     if path and resume and path.exists():
         # Every call states its options in full, so the ones left out are defaults, not wildcards.
         stated = {name: getattr(plan, name) for name in given.keys() | _MEANINGFUL}
-        run = prepare_resume(path, stated | {"max_queries": _budget(plan)}, lineup=lineup)
+        run = prepare_resume(path, stated | {"max_queries": budget_of(plan)}, lineup=lineup)
     else:
         if path:
             require_free(path)
@@ -100,13 +102,6 @@ async def aselect(
     unreachable = [entries[int(at)] for at in result.unreachable]
     with_items = msgspec.structs.replace(result, shortlist=shortlist, unreachable=unreachable)
     return cast(Result[T], with_items)
-
-
-_MEANINGFUL = {"algorithm", "risk", "c", "minimize", "both_orders"}
-
-
-def _budget(plan: Contest) -> int:
-    return MOST_QUERIES if plan.max_queries is None else plan.max_queries
 
 
 def _plain(value: Any) -> Any:

@@ -2,7 +2,7 @@
 
 from typing import Generic, Literal, TypeVar
 
-from msgspec import Struct, field
+from msgspec import Struct
 
 T = TypeVar("T")
 
@@ -42,8 +42,8 @@ class Truth(Struct, kw_only=True):
     kept: bool
 
 
-class Result(Struct, Generic[T], kw_only=True):
-    format: int = 1
+class Result(Struct, Generic[T], kw_only=True, omit_defaults=True):
+    format: int
     algorithm: str
     n: int
     k: int
@@ -54,17 +54,18 @@ class Result(Struct, Generic[T], kw_only=True):
     """Of each member of the shortlist."""
     unreachable: list[T]
     complete: bool
-    stopped: Literal["max-queries"] | None = None
+    stopped: Literal["max-queries"] | None
     seconds: float
     cost: Cost
     floor: int
     latency_ms: Latency
-    risk: float | None = None
+    risk: float | None
     """The probability, at most, that the best was dropped. None where there is no such bound."""
-    unreachable_hosts: dict[str, str] = field(default_factory=dict)
+    unreachable_hosts: dict[str, str]
     """Each host that was down at the end, and why."""
-    self_reported: list[str] = field(default_factory=list)
+    self_reported: list[str]
     """The fields of `cost` that rest on the word of other parties."""
-    first_error: str | None = None
-    journal: str | None = None
+    first_error: str | None
+    journal: str | None
     truth: Truth | None = None
+    """Known in simulations only, and left out of the JSON otherwise."""

@@ -44,7 +44,7 @@ class Run:
     def most_queries(self) -> int:
         plan = self.header.plan
         most = load_algorithm(plan.algorithm).most_queries(self.header.n, plan.k, settings_of(plan))
-        return most if plan.max_queries is None else min(most, plan.max_queries)
+        return min(most, budget_of(plan))
 
 
 def prepare(plan: AnyPlan, journal: Path | None = None, lineup: Lineup | None = None) -> Run:
@@ -77,14 +77,19 @@ def settings_of(plan: Plan) -> Settings:
     return Settings(plan.seed or 0, plan.c, plan.risk)
 
 
+def budget_of(plan: Plan) -> int:
+    return MOST_QUERIES if plan.max_queries is None else plan.max_queries
+
+
 def require_within_limit(plan: Plan, n: int, limit: int = MOST_QUERIES) -> None:
     algorithm = load_algorithm(plan.algorithm)
     most = algorithm.most_queries(n, plan.k, settings_of(plan))
-    # Samplers usually stay far below their worst case, so they are stopped only on the way.
-    if most > limit and not (algorithm.SECRET_SEED and n > 100 * plan.k):
+    # Samplers stay far below their worst case, unless k is so large that the finals are the cost.
+    finals = 10 * plan.k**2
+    if most > limit and not (algorithm.SECRET_SEED and n > 100 * plan.k and finals <= limit):
         raise InputError(
             f"{plan.algorithm} could need {most:,} queries at n={n:,}, k={plan.k:,}; the limit is "
-            f"{limit:,}. Lower n or k, or use --algorithm panel"
+            f"{limit:,}. Lower n or k" + (", or use panel" if plan.algorithm != "panel" else "")
         )
 
 
@@ -120,7 +125,7 @@ async def execute(
             transport,
             dispatcher,
             ledger,
-            budget=MOST_QUERIES if plan.max_queries is None else plan.max_queries,
+            budget=budget_of(plan),
             journal=journal,
             breaker=Breaker(plan.k) if lineup.policy.judged else None,
             on_progress=on_progress,
@@ -165,6 +170,7 @@ def _result(run: Run, table: Table, ledger: Ledger, *, finished: bool) -> Result
         )
     host_name = lineup.transport.layout.host_name
     return Result(
+        format=1,
         algorithm=plan.algorithm,
         n=lineup.n,
         k=plan.k,

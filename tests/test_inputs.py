@@ -154,6 +154,7 @@ def test_an_option_settles_what_the_file_cannot():
         ("e.json", '[{"v": 1},\n{"v": }]', "line 2: not valid JSON"),
         ("e.json", '[{"v": 1}, {"v": NaN}]', "entry 2: NaN"),
         ("e.json", '[{"v": 1, "v": 2}]', "duplicate key 'v'"),
+        ("e.json", '[{"id": "\\ud800", "v": 1}]', "entry 1: the id in 'id' must be valid text"),
         ("e.json", "[" * 100_000, "nested too deeply"),
         ("e.jsonl", '{"v": 1}\n{"w": 2}\n', "line 2: the value in 'v' is missing"),
     ],
@@ -167,6 +168,12 @@ def test_the_message_names_the_place_and_the_cause(name, content, message):
 def test_a_judge_is_not_handed_nan():
     with pytest.raises(InputError, match="row 3: the value in 'v' is NaN"):
         read_entries(source("e.csv", "id,v\na,1\nb,nan\n"))
+
+
+@pytest.mark.parametrize("content", ["9\n3\n5\n", "ada,9.5\nbo,3\n"])
+def test_a_first_row_of_data_is_not_lost_as_a_header(content):
+    with pytest.raises(InputError, match=r"row 1: 9.* looks like data"):
+        read_entries(source("e.csv", content))
 
 
 def test_an_oversized_file_is_refused_unread():

@@ -90,6 +90,20 @@ def test_a_users_adversary_runs_inside_the_hosts():
     assert len(list(Path().glob("*.pid"))) == 3  # two hosts, and the coordinator's rehearsal
 
 
+def test_an_adversary_that_breaks_in_mid_run_is_silent_and_its_error_is_shown():
+    Path("mine.py").write_text(
+        "from robustmax_actors import Adversary\n"
+        "class Brittle(Adversary):\n"
+        "    def wins(self, liars, opponents, role):\n"
+        "        assert opponents[0] == self.world.leaders[0], 'snap'\n"
+        "        return opponents < 0\n"
+    )
+    result = cli_json(
+        "simulate -n 9 -k 1 --transport local --hosts each --seed 1 --adversary mine:Brittle"
+    )
+    assert result["truth"]["kept"] and "snap" in result["first_error"]
+
+
 @pytest.mark.parametrize(
     ("options", "cause"),
     [
@@ -97,6 +111,7 @@ def test_a_users_adversary_runs_inside_the_hosts():
         ("-k 1 -n 0", "n: expected int >= 1"),
         ("-k 1 -n 99999999999", "n: expected int <= 10000000"),
         ("-k 1 -n 1000000 --algorithm round-robin", "the limit is 250,000,000"),
+        ("-k 90000 -n 10000000 --algorithm panel", "the limit is 250,000,000"),
         ("-k 1 --algorithm best", "'best' is not one of knockout"),
         ("-k 1 --adversary nice", "no adversary is named 'nice'"),
         ("-k 1 --adversary json:loads", "must be a subclass"),

@@ -146,5 +146,8 @@ class Host:
         entries = self._holding.entries(self._layout.slots_of(owners))
         if self._adversary:
             assert isinstance(entries, np.ndarray)
-            return self._adversary.show(owners, askers, entries)
+            try:
+                return self._adversary.show(owners, askers, entries)
+            except Exception as error:
+                raise NoReplyError("the adversary failed") from error
         return entries

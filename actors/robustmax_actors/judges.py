@@ -110,7 +110,12 @@ class NamedJudge(Judge):
         return await self.loaded.ask(left, right)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return NamedJudge, (self._reference, self._directory, self.timeout)
+        return _load_named, (self._reference, self._directory, self.timeout)
+
+
+def _load_named(reference: str, directory: str, timeout: float) -> NamedJudge:
+    """As a host starts, so that a slow import does not count against the first call."""
+    return NamedJudge(reference, directory, timeout).prepare()
 
 
 class Row(dict[str, Any]):

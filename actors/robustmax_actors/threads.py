@@ -5,6 +5,7 @@
 
 import asyncio
 import contextlib
+import os
 import threading
 from collections.abc import Callable
 from functools import partial
@@ -13,6 +14,7 @@ from typing import Any
 
 _Inbox = SimpleQueue[Callable[["_Inbox"], None]]
 _idle: list[_Inbox] = []
+os.register_at_fork(after_in_child=_idle.clear)  # threads do not survive a fork
 
 
 class EscapedError(Exception):

@@ -24,6 +24,7 @@ SECRET_SEED = True
 _CEILING = 1.2
 _FIRST_WAVE = 256
 _WAVE_GROWTH = 8
+_MOST_PAIRS_IN_A_WAVE = 1 << 23
 
 
 def play(table: Table, settings: Settings) -> Rounds[None]:
@@ -73,7 +74,7 @@ def _thin_out(table: Table, memo: Memo, others: Elements, panel: Elements, j: in
     size = _FIRST_WAVE
     while len(others):
         panel = panel[~table.parked[panel]]
-        size = min(size, _slack(table) // (2 * j + 1))
+        size = min(size, min(_slack(table), _MOST_PAIRS_IN_A_WAVE) // (2 * j + 1))
         if size <= 0 or len(panel) <= j:
             return
         wave, others = others[:size], others[size:]

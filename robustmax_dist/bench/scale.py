@@ -1,14 +1,16 @@
 """Time and memory as n grows. Each run is the real command, in a process of its own."""
 
-import os
+import contextlib
+import re
 import subprocess
-import sys
 import tempfile
+import time
 from pathlib import Path
 from statistics import median
 from typing import NamedTuple
 
 import msgspec
+import psutil
 import uvloop
 
 from robustmax_actors import reaper
@@ -63,18 +65,26 @@ async def _echo_rate(calls: int) -> float:
 def _simulate(transport: str, n: int, seed: int, *more: str) -> _Run:
     words = f"simulate -n {n} -k 10 --hosts 4 --transport {transport} --seed {seed} --json".split()
     command = reaper.python_module("robustmax_dist", *words, *more)
-    with tempfile.TemporaryFile() as errors:
-        process = subprocess.Popen(
-            command, stdout=subprocess.PIPE, stderr=errors, start_new_session=True
-        )
+    with tempfile.TemporaryFile() as output, tempfile.TemporaryFile() as errors:
+        process = subprocess.Popen(command, stdout=output, stderr=errors, start_new_session=True)
+        peak = 0
         with process, reaper.group(process.pid):
-            assert process.stdout
-            output = process.stdout.read()
-            _, status, usage = os.wait4(process.pid, 0)
-        if status:
-            errors.seek(0)
+            while process.poll() is None:
+                peak = max(peak, _peak_bytes(process.pid))
+                time.sleep(0.05)
+        output.seek(0)
+        errors.seek(0)
+        if process.returncode:
             raise RobustmaxError(f"{' '.join(words)} failed: {errors.read().decode()[-300:]}")
-    result = msgspec.json.decode(output, type=Result[str])
-    # The peak of the largest process in the family, which bounds the coordinator's from above.
-    megabytes = usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
-    return _Run(result.cost.queries, result.seconds, megabytes)
+        result = msgspec.json.decode(output.read(), type=Result[str])
+    return _Run(result.cost.queries, result.seconds, peak / 2**20)
+
+
+def _peak_bytes(pid: int) -> int:
+    """Linux's high-water mark, or else the present size. `ru_maxrss` would include our own."""
+    with contextlib.suppress(OSError):
+        if mark := re.search(r"VmHWM:\s*(\d+)", Path(f"/proc/{pid}/status").read_text()):
+            return 1024 * int(mark[1])
+    with contextlib.suppress(psutil.Error):
+        return int(psutil.Process(pid).memory_info().rss)
+    return 0

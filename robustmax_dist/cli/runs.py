@@ -1,7 +1,7 @@
 """The commands that play a tournament: simulate, select and resume."""
 
+import os
 import time
-from itertools import count
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -261,6 +261,5 @@ def _source(
 
 
 def _new_journal_name(source: Path) -> Path:
-    stem = f"{source.resolve().stem[:100].lstrip('-.')}-{time.strftime('%Y%m%d-%H%M%S')}"
-    names = (Path(f"{stem}{f'-{n}' if n > 1 else ''}.journal") for n in count(1))
-    return next(name for name in names if not name.exists())
+    stem = source.resolve().stem[:50].lstrip("-.")
+    return Path(f"{stem}-{time.strftime('%Y%m%d-%H%M%S')}-{os.urandom(2).hex()}.journal")

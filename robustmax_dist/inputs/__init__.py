@@ -1,5 +1,6 @@
 """Read users' entries, from whatever kind of file. docs/inputs.md has the rules and the limits."""
 
+import re
 from decimal import Decimal
 from pathlib import Path
 from typing import Any
@@ -14,6 +15,7 @@ from robustmax_dist.inputs.records import LARGEST_ENTRY, LONGEST_ID, Record, Rec
 from robustmax_dist.inputs.workbook import read_workbook
 from robustmax_dist.plan import MOST_ELEMENTS, Source
 
+_LONE_SURROGATE = re.compile("[\ud800-\udfff]")
 _ENCODER = msgspec.json.Encoder(decimal_format="number")
 
 
@@ -55,26 +57,26 @@ def _read(source: Source, columns: list[str | None]) -> Records:
 
 
 def _ids(records: Records, id_column: str | None) -> list[str]:
-    if id_column:
-        column = records.column(id_column)
-    elif records.rows[0].own_id is not None:
-        return [str(record.own_id) for record in records.rows]
-    elif not (column := _usual_id_column(records)):
-        return [str(number) for number in range(1, len(records.rows) + 1)]
+    cells: list[Any] = [record.own_id for record in records.rows]
+    where = ""
+    if id_column or cells[0] is None:
+        column = records.column(id_column) if id_column else _usual_id_column(records)
+        if not column:
+            return [str(number) for number in range(1, len(cells) + 1)]
+        cells, where = [record.cell(column) for record in records.rows], f" in {column!r}"
 
     first_seen: dict[str, str] = {}
-    for record in records.rows:
-        cell = record.cell(column)
-        if isinstance(cell, dict | list):
-            raise records.error(record, f"the id in {column!r} must be text or a number")
+    for record, cell in zip(records.rows, cells, strict=True):
         name = "" if cell is None else str(cell).strip()
         if not name:
-            raise records.error(record, f"the id in {column!r} is missing")
+            raise records.error(record, f"the id{where} is missing")
+        if isinstance(cell, dict | list) or _LONE_SURROGATE.search(name):
+            raise records.error(record, f"the id{where} must be valid text or a number")
         if len(name) > LONGEST_ID:
             raise records.error(record, f"the id is longer than {LONGEST_ID:,} characters")
         if name in first_seen:
-            where = first_seen[name]
-            raise records.error(record, f"duplicate id {shorten(name)!r}, first seen in {where}")
+            place = first_seen[name]
+            raise records.error(record, f"duplicate id {shorten(name)!r}, first seen in {place}")
         first_seen[name] = record.place
     return list(first_seen)
 

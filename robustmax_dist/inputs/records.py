@@ -1,5 +1,6 @@
 """What every reader produces: entries that remember where in the file they stood."""
 
+import logging
 import re
 import unicodedata
 from collections import Counter
@@ -10,10 +11,13 @@ from typing import Any, NamedTuple
 
 from robustmax_actors.errors import InputError, shorten
 
+log = logging.getLogger("robustmax")
+
 LARGEST_FILE = 512 << 20
 LARGEST_ENTRY = 16 << 20
 LONGEST_ID = 1000
 _TITLE_ROWS = 50
+_NUMBER = re.compile(r"-?\d[\d.,]*")
 _TOTALS = re.compile(r"((grand )?totals?|sum|average|summe|gesamt):?", re.IGNORECASE)
 
 Grid = list[tuple[str, list[str]]]
@@ -83,6 +87,8 @@ def from_grid(path: Path, grid: Grid, wanted: list[str], delimiter: str) -> Reco
         if times > 1:
             raise InputError(f"{path}, {header_place}: two columns are named {shorten(name)!r}")
 
+    _confirm_header(path, header_place, header, wanted, below_a_title=start > 0)
+
     body = grid[start + 1 :]
     # A column without a name is kept, by its number, only if it holds something.
     columns = [
@@ -107,6 +113,18 @@ def from_grid(path: Path, grid: Grid, wanted: list[str], delimiter: str) -> Reco
             "delete it, or move it up if it is an entry"
         )
     return Records(path, rows, delimiter)
+
+
+def _confirm_header(
+    path: Path, place: str, header: list[str], wanted: list[str], *, below_a_title: bool
+) -> None:
+    """A row that is wrongly taken for the header, or for a title, is an entry quietly lost."""
+    if wanted or {"id", "name"} & set(map(column_key, header)):
+        return
+    if number := next(filter(_NUMBER.fullmatch, header), None):
+        raise InputError(f"{path}, {place}: {number} looks like data; add a row of column names")
+    if below_a_title or len(header) == 1:
+        log.info("%s: %s is taken as the header: %s", path, place, shorten(", ".join(header)))
 
 
 def _header_row(grid: Grid, wanted: list[str]) -> int:

@@ -60,6 +60,8 @@ class Offers:
         options = msgspec.structs.asdict(order)
         if isinstance(order, SimulateOrder):
             _check_simulation(order)
+            if order.max_queries is None or order.max_queries > MOST_QUERIES:
+                options["max_queries"] = MOST_QUERIES
             accepted = Accepted(make_plan(Simulation, **options))
             try:
                 require_within_limit(accepted.plan, order.n, MOST_QUERIES)

@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 import uvloop
 
+from robustmax_actors.errors import describe
 from robustmax_actors.host import HostSpec
 from robustmax_actors.http.client import Address
 from robustmax_actors.http.server import Peer
@@ -28,7 +29,10 @@ class Launch(NamedTuple):
 
 async def _serve(launch: Launch, listener: socket.socket) -> None:
     sys.path += [entry for entry in launch.import_path if entry not in sys.path]
-    spec: HostSpec = pickle.loads(launch.spec)
+    try:
+        spec: HostSpec = pickle.loads(launch.spec)
+    except Exception as error:
+        sys.exit(f"error: a host cannot start: {describe(error)}")
 
     async def spec_for_run() -> HostSpec:
         return spec
