@@ -52,4 +52,4 @@ def rate(successes: int, trials: int) -> Row:
     centre = share + z * z / (2 * trials)
     spread = z * math.sqrt(share * (1 - share) / trials + (z / (2 * trials)) ** 2)
     low, high = ((centre + side * spread) / (1 + z * z / trials) for side in (-1, 1))
-    return {"kept": share, "kept_low": max(0.0, round(low, 9)), "kept_high": min(1.0, high)}
+    return {"kept": share, "kept_low": abs(round(low, 9)), "kept_high": round(high, 9)}

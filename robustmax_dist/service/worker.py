@@ -39,6 +39,7 @@ def _run(folder: Path, plan: AnyPlan, out: BinaryIO) -> bytes:
         out.write(b"progress %b\n" % msgspec.json.encode(progress._asdict()))
         out.flush()
 
+    folder.mkdir(parents=True, exist_ok=True)
     journal = folder / JOURNAL
     if journal.exists() and not journal.stat().st_size:
         journal.unlink()  # killed in the instant between claiming the name and filling it
