@@ -57,8 +57,8 @@ def _draw(table: Measured, plot: Plot, path: Path) -> None:
     figure = Figure(figsize=(8, 4.2), dpi=120, layout="constrained")
     axes = figure.add_subplot(xscale="log", yscale="linear" if plot.y == "kept" else "log")
     for name, rows in lines.items():
-        fooled = plot.y != "kept" and any(row.get("kept", 1) < 1 for row in rows)
-        label = f"{name} (dropped the best)" if fooled else str(name)
+        fooled = not rows[0].get("never_fooled", True)
+        label = f"{name} (can be fooled)" if fooled else str(name)
         xs, ys = ([row[column] for row in rows] for column in (plot.x, plot.y))
         axes.plot(xs, ys, "x:" if fooled else "o-", label=label, markersize=5)
     axes.set(title=table.title, xlabel=plot.x.replace("_", " "), ylabel=plot.y.replace("_", " "))

@@ -21,6 +21,7 @@ def measure(options: Options) -> Suite:
         for adversary in ADVERSARIES
     ]
     rows = [_row(plan, trials) for plan, trials in repeat(run_trial, cases, options)]
+    fooled = {row["algorithm"] for row in rows if row["kept"] < 1}
     yield Measured("queries", "Every algorithm against every adversary (medians)", rows)
 
     largest = options.pick(10**5, 10**6)
@@ -33,7 +34,9 @@ def measure(options: Options) -> Suite:
         if n <= limits.get(algorithm, largest)
     ]
     rows = [_row(plan, trials) for plan, trials in repeat(run_trial, cases, options)]
-    title = "Queries per element as n grows (k=10, always-win)"
+    for row in rows:
+        row["never_fooled"] = row["algorithm"] not in fooled
+    title = "Queries per element (k=10, always-win, risk 1e-6)"
     yield Measured("growth", title, rows, Plot("n", "per_element", "algorithm"))
 
 
