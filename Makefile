@@ -19,6 +19,7 @@ lint: .venv/dev-installed
 	$(BIN)/mypy --strict
 
 soak: .venv/dev-installed
+	$(BIN)/pytest --numprocesses 2 --dist worksteal -m soak
 	FAULT_TOURNAMENTS=200 $(BIN)/pytest -s tests/test_faults.py
 
 bench: .venv/installed

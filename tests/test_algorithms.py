@@ -1,79 +1,17 @@
 """The promise, checked on tournaments that are given as whole tables."""
 
-import itertools
-
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from robustmax_actors.adversaries import ADVERSARIES
-from robustmax_actors.protocol import LEFT, NO_ANSWER, RIGHT, TIED
+from robustmax_actors.protocol import TIED
 from robustmax_dist.algorithms import ALGORITHMS, floor, load_algorithm
 from robustmax_dist.algorithms.table import LEFT_DOWN, Settings, Table
 from robustmax_dist.bench.arena import Arena, run_trial
 from robustmax_dist.plan import Simulation
-
-ALWAYS_RIGHT = ("knockout", "det-max-find", "round-robin")
-
-
-def play(algorithm, beats, k, silent=None, seed=0):
-    """`beats[a, b]` says that a wins; `silent[a, b]` that the pair gets no answer."""
-    n, asked = len(beats), set()
-    table = Table(n, k)
-    rounds = load_algorithm(algorithm).play(table, Settings(seed))
-    outcomes = None
-    try:
-        while True:
-            left, right = rounds.send(outcomes)
-            for pair in map(frozenset, zip(left.tolist(), right.tolist(), strict=True)):
-                assert len(pair) == 2 and pair not in asked
-                asked.add(pair)
-            outcomes = np.where(beats[left, right], LEFT, RIGHT).astype(np.int8)
-            if silent is not None:
-                outcomes[silent[left, right]] = NO_ANSWER
-    except StopIteration:
-        assert table.losses.sum() <= load_algorithm(algorithm).most_queries(n, k, Settings())
-        return table
-
-
-def tournaments(n, kinds):
-    """Every table on n elements. Kinds 0 and 1 are the two outcomes, and 2 is no answer."""
-    upper = np.triu_indices(n, 1)
-    for choice in itertools.product(kinds, repeat=len(upper[0])):
-        grid = np.full((n, n), -1)
-        grid[upper] = choice
-        yield (grid == 0) | (grid == 1).T, (grid == 2) | (grid == 2).T
-
-
-def is_ordered(beats):
-    return sorted(beats.sum(axis=1)) == list(range(len(beats)))
-
-
-def check_promise(algorithm, beats, silent, k):
-    table = play(algorithm, beats, k, silent)
-    assert table.listed[beats.sum(axis=0) <= k].all()
-    assert (table.losses[~table.listed] > k).all()
-    if table.listed.sum() > 2 * k + 1:
-        assert silent.any()
-        for faulty in itertools.combinations(range(len(beats)), k):
-            honest = np.setdiff1d(np.arange(len(beats)), faulty)
-            assert not is_ordered(beats[np.ix_(honest, honest)]), "k faults explain this table"
-
-
-@pytest.mark.parametrize("algorithm", ALWAYS_RIGHT)
-@pytest.mark.parametrize("n", range(1, 6))
-def test_every_tournament(algorithm, n):
-    for beats, silent in tournaments(n, (0, 1)):
-        for k in range(n):
-            check_promise(algorithm, beats, silent, k)
-
-
-@pytest.mark.parametrize("algorithm", ALWAYS_RIGHT)
-@pytest.mark.parametrize(("n", "k"), [(2, 0), (3, 0), (3, 1), (4, 0), (4, 1), (4, 2), (5, 1)])
-def test_every_tournament_with_unanswered_pairs(algorithm, n, k):
-    for beats, silent in tournaments(n, (0, 1, 2)):
-        check_promise(algorithm, beats, silent, k)
+from tables import ALWAYS_RIGHT, play
 
 
 @st.composite
