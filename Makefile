@@ -1,6 +1,7 @@
 # Each target first sets up .venv, with nothing but Python 3.11+.
 PYTHON ?= python3
 BIN := .venv/bin
+PIP ?= $(BIN)/python -m pip
 DEMO := $(BIN)/robustmax simulate -n 12 -k 2 --hosts each --adversary always-win --seed 7
 
 .PHONY: demo test lint soak bench
@@ -30,9 +31,9 @@ $(BIN)/python:
 	$(PYTHON) -m venv .venv
 
 .venv/installed: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --editable .
+	$(PIP) install --quiet --editable .
 	touch $@
 
 .venv/dev-installed: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --editable '.[dev]'
+	$(PIP) install --quiet --editable '.[dev]'
 	touch $@ .venv/installed

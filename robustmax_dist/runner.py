@@ -50,6 +50,8 @@ class Run:
 def prepare(plan: AnyPlan, journal: Path | None = None, lineup: Lineup | None = None) -> Run:
     """Read and check everything that the run needs. Starts nothing, and writes nothing."""
     name, plan = secrets.token_hex(12), seeded(plan)
+    if isinstance(plan, Simulation) and plan.n:  # lining up millions takes seconds
+        require_within_limit(plan, plan.n)
     lineup = lineup or line_up(plan, name)
     header = Header(run=name, n=lineup.n, plan=plan, judge_digest=lineup.judge_digest)
     require_within_limit(plan, lineup.n)

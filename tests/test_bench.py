@@ -23,12 +23,21 @@ def test_the_papers_claims_hold_with_trials_on_ray():
         ("queries", {"queries", "growth"}),
         ("panel", {"panel-cost", "panel-risk"}),
         ("scale", {"scale"}),
-        ("latency", {"overhead", "latency", "delay"}),
+        ("latency", {"latency", "delay"}),
         ("product", {"judge", "service", "start"}),
     ],
 )
 def test_each_suite_prints_and_saves_its_tables(suite, tables):
-    printed = cli("bench --trials 1 --transport http", suite).stdout
+    check_suite(suite, tables, "--transport local")
+
+
+@pytest.mark.soak
+def test_latency_is_measured_beside_an_echo_on_both_networks():
+    check_suite("latency", {"overhead", "latency", "delay"}, "--transport http --transport ray")
+
+
+def check_suite(suite, tables, transports):
+    printed = cli("bench --trials 1", transports, suite).stdout
     saved = json.loads(Path(f"bench-results/{suite}.json").read_text())["tables"]
     assert saved.keys() == tables
     assert all(table["rows"] and table["title"] in printed for table in saved.values())

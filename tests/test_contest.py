@@ -67,13 +67,14 @@ def sql(statement):
         return db.execute(statement).fetchall()
 
 
-def test_twenty_kills_lose_only_what_was_in_flight(monkeypatch):
+@pytest.mark.parametrize("kills", [5, pytest.param(20, marks=pytest.mark.soak)])
+def test_kills_lose_only_what_was_in_flight(monkeypatch, kills):
     write_entries(300)
     expected = cli_json("select e.csv -k 3 --judge judge.py:better --no-journal")
     Path("calls").unlink()
     monkeypatch.setenv("PAUSE", "0.02")
     rng, slots = random.Random(2), 4
-    for kill in range(20):
+    for kill in range(kills):
         target = len(calls()) + rng.randint(1, 50)
         with started("resume run.journal" if kill else f"{SELECT} --concurrency {slots}") as run:
             wait_until(lambda target=target: len(calls()) >= target)
@@ -86,7 +87,7 @@ def test_twenty_kills_lose_only_what_was_in_flight(monkeypatch):
     result = cli_json("resume run.journal")
     assert result["shortlist"] == expected["shortlist"]
     assert len(set(calls())) == result["cost"]["queries"] == expected["cost"]["queries"]
-    assert len(calls()) - len(set(calls())) <= 20 * slots
+    assert len(calls()) - len(set(calls())) <= kills * slots
     assert cli_json("verify run.journal")["verified"]
     assert [path.name for path in Path().glob("run.*")] == ["run.journal"]
 

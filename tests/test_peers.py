@@ -56,12 +56,13 @@ def processes(commands, ports):
         yield
 
 
-def test_fifty_processes_with_five_hostile_over_mutual_tls(tmp_path):
-    ids = [f"p{i}" for i in range(50)]
+@pytest.mark.parametrize("n", [15, pytest.param(50, marks=pytest.mark.soak)])
+def test_many_processes_with_five_hostile_over_mutual_tls(tmp_path, n):
+    ids = [f"p{i}" for i in range(n)]
     roster, ports = write_roster(tmp_path, ids, "https")
     cli("keys init --roster", roster)
     tricks = dict(
-        zip(ids[3::10], ["always-win", "oversized", "drip", "nan", "redirect"], strict=True)
+        zip(ids[2 :: n // 5], ["always-win", "oversized", "drip", "nan", "redirect"], strict=True)
     )
     values = {
         peer: f"7777{i * 37 % 50:02}.5551" for i, peer in enumerate(ids) if peer not in tricks
@@ -77,7 +78,7 @@ def test_fifty_processes_with_five_hostile_over_mutual_tls(tmp_path):
             "select -k 5 --timeout 6 --journal run.journal --log log --roster", roster
         )
     assert max(values, key=values.get) in result["shortlist"] and len(result["shortlist"]) <= 11
-    assert set(result["unreachable"]) == set(tricks) - {"p3"}
+    assert set(result["unreachable"]) == set(tricks) - {"p2"}
     assert "peer_requests" in result["self_reported"]
     assert cli_json("verify run.journal")["verified"]
     records = Path("run.journal").read_bytes() + Path("log").read_bytes()

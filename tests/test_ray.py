@@ -52,20 +52,11 @@ async def run_and_ask_hosts(plan):
     return await execute(run), tallies
 
 
-@pytest.mark.parametrize(
-    "plan",
-    [
-        {"n": 60, "k": 3, "adversary": "random", "batch_size": 1},
-        {"n": 3000, "k": 5, "adversary": "cycle"},
-        {"n": 20_000, "k": 5, "adversary": "sniper", "algorithm": "panel", "risk": 0.01},
-    ],
-    ids=["unbatched", "batched", "panel"],
-)
-def test_transports_agree_and_the_ledger_matches_the_hosts(plan):
+async def check_transports_agree(plan):
     seen = set()
     for transport in ("local", "http", "ray"):
         simulation = Simulation(**plan, seed=11, hosts=3, transport=transport, timeout=60)
-        result, hosts = asyncio.run(run_and_ask_hosts(simulation))
+        result, hosts = await run_and_ask_hosts(simulation)
         cost = result.cost
         seen.add((tuple(result.shortlist), cost.queries, cost.requests, cost.peer_requests))
         assert cost.requests == sum(host.compare_requests for host in hosts)
@@ -77,8 +68,23 @@ def test_transports_agree_and_the_ledger_matches_the_hosts(plan):
     assert len(seen) == 1
 
 
+def test_transports_agree_and_the_ledger_matches_the_hosts():
+    plans = [
+        {"n": 60, "k": 3, "adversary": "random", "batch_size": 1},
+        {"n": 3000, "k": 5, "adversary": "cycle"},
+        {"n": 20_000, "k": 5, "adversary": "sniper", "algorithm": "panel", "risk": 0.01},
+    ]
+
+    async def on_one_cluster():
+        async with ray_session(None):
+            for plan in plans:
+                await check_transports_agree(plan)
+
+    asyncio.run(on_one_cluster())
+
+
 def test_silent_actors_hold_nothing_up_and_ray_is_quiet():
-    done = cli("simulate -n 6 -k 1 --hosts each --adversary silent --timeout 2")
+    done = cli("simulate -n 4 -k 1 --hosts each --adversary silent --timeout 2")
     assert "KEPT" in done.stdout and "unreachable, liar" in done.stdout
     assert all(line.startswith("round ") for line in done.stderr.splitlines())
 

@@ -12,3 +12,5 @@ SUITES = {
     "panel": "panel's cost, and how often it fails",
     "product": "a judge's utilisation, the service's response under load, and --help",
 }
+TRIAL_SUITES = ("queries", "paper", "panel")
+"""These time nothing, so their trials may run side by side."""

@@ -4,6 +4,7 @@ Counting queries needs no network, and thousands of trials cannot afford one.
 """
 
 import asyncio
+import contextlib
 import heapq
 from collections.abc import Callable, Iterator, Sequence
 from functools import cmp_to_key
@@ -20,6 +21,7 @@ from robustmax_dist.algorithms.table import Rounds, Settings, Table
 from robustmax_dist.bench.measured import Options
 from robustmax_dist.plan import Simulation
 from robustmax_dist.simulation import make_world, random_values
+from robustmax_dist.transports.ray_session import ray_session
 
 T = TypeVar("T")
 
@@ -106,20 +108,30 @@ def repeat(
 
     jobs = [(plan, options.trials or trials, options.seed) for plan, trials in cases]
     if options.fan_out:
-        results = asyncio.run(_on_ray(series, jobs, options))
+        results = _on_ray(series, jobs, options)
     else:
         results = [series(*job) for job in options.track(jobs, "trials")]
     return zip((plan for plan, _ in cases), results, strict=True)
 
 
-async def _on_ray(
+def _on_ray(
     function: Callable[..., T], jobs: Sequence[tuple[Any, ...]], options: Options
 ) -> list[T]:
-    from robustmax_dist.transports.ray_session import ray_session
+    import ray
 
-    async with ray_session(None):
-        import ray
+    # Left to itself, Ray would start a cluster that listens outward.
+    assert ray.is_initialized(), "fan trials out inside `cluster_for_trials`"
+    task: Any = ray.remote(function)
+    pending = [task.remote(*job) for job in jobs]
+    return [ray.get(result) for result in options.track(pending, "trials on Ray")]
 
-        task: Any = ray.remote(function)
-        pending = [task.remote(*job) for job in jobs]
-        return [await result for result in options.track(pending, "trials on Ray")]
+
+@contextlib.contextmanager
+def cluster_for_trials() -> Iterator[None]:
+    session = contextlib.AsyncExitStack()
+    with asyncio.Runner() as runner:
+        runner.run(session.enter_async_context(ray_session(None)))
+        try:
+            yield
+        finally:
+            runner.run(session.aclose())

@@ -1,5 +1,6 @@
 """Run benchmark suites in a terminal."""
 
+import contextlib
 import importlib
 import sys
 from collections.abc import Iterable, Sequence
@@ -9,7 +10,8 @@ from typing import Any
 from rich import progress
 from rich.console import Console
 
-from robustmax_dist.bench import publish
+from robustmax_dist.bench import TRIAL_SUITES, publish
+from robustmax_dist.bench.arena import cluster_for_trials
 from robustmax_dist.bench.measured import Measured, Options
 from robustmax_dist.cli.output import print_json, print_table, say
 
@@ -19,10 +21,12 @@ def run_suites(suites: list[str], options: Options, folder: Path, *, as_json: bo
     documents = []
     for suite in suites:
         tables = []
-        for table in importlib.import_module(f"robustmax_dist.bench.{suite}").measure(options):
-            tables.append(table)
-            if not as_json:
-                _print(table)
+        fans_out = options.fan_out and suite in TRIAL_SUITES
+        with cluster_for_trials() if fans_out else contextlib.nullcontext():
+            for table in importlib.import_module(f"robustmax_dist.bench.{suite}").measure(options):
+                tables.append(table)
+                if not as_json:
+                    _print(table)
         documents.append(publish.document(suite, tables, options))
         for path in publish.save(folder, suite, tables, options):
             print(f"wrote {path}", file=sys.stderr)
