@@ -23,20 +23,12 @@ def test_the_papers_claims_hold_with_trials_on_ray():
         ("queries", {"queries", "growth"}),
         ("panel", {"panel-cost", "panel-risk"}),
         ("scale", {"scale"}),
-        ("latency", {"latency", "delay"}),
-        ("product", {"judge", "service", "start"}),
+        pytest.param("latency", {"overhead", "latency", "delay"}, marks=pytest.mark.soak),
+        pytest.param("product", {"judge", "service", "start"}, marks=pytest.mark.soak),
     ],
 )
 def test_each_suite_prints_and_saves_its_tables(suite, tables):
-    check_suite(suite, tables, "--transport local")
-
-
-@pytest.mark.soak
-def test_latency_is_measured_beside_an_echo_on_both_networks():
-    check_suite("latency", {"overhead", "latency", "delay"}, "--transport http --transport ray")
-
-
-def check_suite(suite, tables, transports):
+    transports = "--transport local" if suite == "scale" else ""
     printed = cli("bench --trials 1", transports, suite).stdout
     saved = json.loads(Path(f"bench-results/{suite}.json").read_text())["tables"]
     assert saved.keys() == tables

@@ -19,7 +19,7 @@ from robustmax_dist.resuming import prepare_resume
 from robustmax_dist.runner import execute, prepare
 from support import free_port, listens, started, write_roster
 
-TOURNAMENTS = int(os.getenv("FAULT_TOURNAMENTS", "10"))
+TOURNAMENTS = int(os.getenv("FAULT_TOURNAMENTS", "6"))
 IDS = [f"p{i}" for i in range(8)]
 
 

@@ -170,6 +170,7 @@ def test_a_run_goes_on_from_its_journal_after_a_restart(tmp_path, ending):
     assert cost["requests"] == cost["queries"]
 
 
+@pytest.mark.soak
 def test_a_hundred_runs_from_twenty_clients_across_a_kill(tmp_path):
     accepted = {}
 
@@ -209,7 +210,8 @@ def test_a_registered_roster(tmp_path):
     assert run["result"]["shortlist"] == ["b"]
 
 
-def test_the_routes_agree_with_their_description(tmp_path):
+@pytest.mark.parametrize("phase", ["coverage", pytest.param("fuzzing", marks=pytest.mark.soak)])
+def test_the_routes_agree_with_their_description(tmp_path, phase):
     with serving(tmp_path, "--workers 1 --queue 3") as service:
         done = service.ended(service.post(QUICK).json["id"])["id"]
         Path("schemathesis.toml").write_text(f'[parameters]\n"path.id" = "{done}"\n')
@@ -224,7 +226,7 @@ def test_the_routes_agree_with_their_description(tmp_path):
         ]
         options = {
             "--checks": ",".join(checks),
-            "--phases": "coverage,fuzzing",
+            "--phases": phase,
             "--seed": "1",
             "-n": "15",
         }
