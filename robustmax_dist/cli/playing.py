@@ -18,6 +18,7 @@ from robustmax_dist.cli.process import log_to_stderr, run_until_signal, stdout_r
 from robustmax_dist.coordinator import Progress
 from robustmax_dist.journal.writer import require_free
 from robustmax_dist.runner import Run, execute
+from robustmax_dist.text import counted
 
 log = logging.getLogger("robustmax")
 
@@ -104,7 +105,8 @@ def _resume_hint(run: Run) -> Iterator[None]:
 @contextlib.contextmanager
 def _progress(run: Run) -> Iterator[Callable[[Progress], None]]:
     def words(now: Progress) -> str:
-        return f"round {now.round:,}: {now.queries:,} queries, {now.listed:,} of {now.n:,} still in"
+        queries = counted(now.queries, "query", "queries")
+        return f"round {now.round:,}: {queries}, {now.listed:,} of {now.n:,} still in"
 
     if not sys.stderr.isatty():
         next_line_at = time.monotonic() + _LINE_EVERY_SECONDS
