@@ -117,17 +117,17 @@ def repeat(
 def _on_ray(
     function: Callable[..., T], jobs: Sequence[tuple[Any, ...]], options: Options
 ) -> list[T]:
-    import ray
+    with cluster_for_trials():
+        import ray
 
-    # Left to itself, Ray would start a cluster that listens outward.
-    assert ray.is_initialized(), "fan trials out inside `cluster_for_trials`"
-    task: Any = ray.remote(function)
-    pending = [task.remote(*job) for job in jobs]
-    return [ray.get(result) for result in options.track(pending, "trials on Ray")]
+        task: Any = ray.remote(function)
+        pending = [task.remote(*job) for job in jobs]
+        return [ray.get(result) for result in options.track(pending, "trials on Ray")]
 
 
 @contextlib.contextmanager
 def cluster_for_trials() -> Iterator[None]:
+    """`ray_session` for plain code. Nested uses share the outermost one's cluster."""
     session = contextlib.AsyncExitStack()
     with asyncio.Runner() as runner:
         runner.run(session.enter_async_context(ray_session(None)))
