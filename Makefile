@@ -21,7 +21,7 @@ lint: .venv/dev-installed
 
 soak: .venv/dev-installed
 	$(BIN)/pytest --numprocesses 2 --dist worksteal -m soak
-	FAULT_TOURNAMENTS=200 $(BIN)/pytest -s tests/test_faults.py
+	FAULT_TOURNAMENTS=200 $(BIN)/pytest -s tests/engine/test_real_faults.py
 
 bench: .venv/installed
 	$(BIN)/robustmax bench --full

@@ -14,15 +14,15 @@ import msgspec
 import numpy as np
 
 from robustmax_actors.errors import InputError
-from robustmax_actors.judges import FunctionJudge
-from robustmax_actors.verdict import Verdict
-from robustmax_dist.contest import JUDGE_TIMEOUT, line_up_entries
+from robustmax_actors.judges.base import FunctionJudge
+from robustmax_actors.judges.verdict import Verdict
 from robustmax_dist.journal.writer import require_free
-from robustmax_dist.lineup import digest
-from robustmax_dist.plan import MOST_ELEMENTS, Contest, make_plan
-from robustmax_dist.result import Result
-from robustmax_dist.resuming import prepare_resume
-from robustmax_dist.runner import budget_of, execute, prepare
+from robustmax_dist.model.plan import MOST_ELEMENTS, Contest, make_plan
+from robustmax_dist.model.result import Result
+from robustmax_dist.runs.contest import JUDGE_TIMEOUT, line_up_entries
+from robustmax_dist.runs.lineup import digest
+from robustmax_dist.runs.resume import prepare_resume
+from robustmax_dist.runs.runner import budget_of, execute, prepare
 
 T = TypeVar("T")
 Better = Callable[[T, T], Verdict | Awaitable[Verdict]]

@@ -14,7 +14,7 @@ import numpy as np
 import pytest
 
 from robustmax_dist import TIE, InputError, RobustmaxError, aselect, select
-from support import ROOT
+from support.commands import ROOT
 
 
 def test_it_returns_the_items_themselves_best_first():

@@ -12,7 +12,7 @@ import pytest
 import yaml
 
 from robustmax_actors.http.roster import Roster
-from support import ROOT, cli
+from support.commands import ROOT, cli
 
 DEPLOY = ROOT / "deploy"
 BIN = Path(sys.executable).parent

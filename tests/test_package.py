@@ -7,7 +7,7 @@ import sys
 import venv
 from pathlib import Path
 
-from support import ROOT
+from support.commands import ROOT
 
 
 def test_the_wheel_runs_on_ray_from_a_folder_with_its_own_actors_py(tmp_path):

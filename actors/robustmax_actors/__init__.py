@@ -6,8 +6,8 @@ The names in `__all__` are public. Submodules are not.
 from typing import TYPE_CHECKING
 
 from robustmax_actors.errors import InputError, RobustmaxError
-from robustmax_actors.loading import lazy_exports
-from robustmax_actors.verdict import TIE
+from robustmax_actors.judges.verdict import TIE
+from robustmax_actors.process.loading import lazy_exports
 
 if TYPE_CHECKING:
     from robustmax_actors.adversaries.base import Adversary, World

@@ -10,8 +10,8 @@ from msgspec import Raw
 from numpy.typing import NDArray
 
 from robustmax_actors.errors import InputError, shorten
-from robustmax_actors.judges import Judge, JudgeError
-from robustmax_actors.protocol import (
+from robustmax_actors.judges.base import Judge, JudgeError
+from robustmax_actors.protocol.messages import (
     LEFT,
     NO_ANSWER,
     RIGHT,
@@ -22,7 +22,7 @@ from robustmax_actors.protocol import (
     Slots,
     Verdicts,
 )
-from robustmax_actors.wire import decode_json
+from robustmax_actors.protocol.wire import decode_json
 
 Value = int | float | Decimal | str
 _DECIMAL = re.compile(r"-?[0-9]{1,200}(\.[0-9]{1,200})?([eE][-+]?[0-9]{1,3})?")

@@ -13,7 +13,7 @@ import numpy as np
 from robustmax_actors.adversaries.base import Adversary, World
 from robustmax_actors.errors import describe
 from robustmax_actors.holdings import Holding, Numbers
-from robustmax_actors.protocol import (
+from robustmax_actors.protocol.messages import (
     Compare,
     Elements,
     Entries,
@@ -26,7 +26,7 @@ from robustmax_actors.protocol import (
     Verdicts,
     count_unanswered,
 )
-from robustmax_actors.wire import Codec, CompactCodec, JsonCodec
+from robustmax_actors.protocol.wire import Codec, CompactCodec, JsonCodec
 
 _UNDECIDED = np.empty(0, np.int8)
 

@@ -11,7 +11,7 @@ from ray.exceptions import RayError, RayTaskError
 
 from robustmax_actors.errors import describe
 from robustmax_actors.host import Host
-from robustmax_actors.protocol import NoReplyError, Tally
+from robustmax_actors.protocol.messages import NoReplyError, Tally
 
 
 class HostActor:

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.random import Generator
 from numpy.typing import NDArray
 
-from robustmax_actors.protocol import Elements
+from robustmax_actors.protocol.messages import Elements
 from robustmax_dist.algorithms.pairing import pair_up
 from robustmax_dist.algorithms.pairs import Keys, ends_of, merge, sides_of
 from robustmax_dist.algorithms.table import Rounds, Settings, Table

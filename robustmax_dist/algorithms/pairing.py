@@ -8,7 +8,7 @@ import numpy as np
 from numpy.random import Generator
 from numpy.typing import NDArray
 
-from robustmax_actors.protocol import Elements
+from robustmax_actors.protocol.messages import Elements
 from robustmax_dist.algorithms.pairs import Keys, distinct, ends_of, keys_of, locate, merge
 
 _SMALL_FIELD = 48

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from robustmax_actors.protocol import Elements
+from robustmax_actors.protocol.messages import Elements
 
 Keys = NDArray[np.int64]
 Mask = NDArray[np.bool_]

@@ -15,7 +15,7 @@ import hashlib
 import numpy as np
 from numpy.random import Generator
 
-from robustmax_actors.protocol import Elements
+from robustmax_actors.protocol.messages import Elements
 from robustmax_dist.algorithms import floor, knockout
 from robustmax_dist.algorithms.stage_plan import plan_stage
 from robustmax_dist.algorithms.table import NOBODY, Memo, Rounds, Settings, Stage, Table

@@ -10,7 +10,7 @@ import math
 import numpy as np
 from numpy.random import Generator
 
-from robustmax_actors.protocol import Elements
+from robustmax_actors.protocol.messages import Elements
 from robustmax_dist.algorithms.table import Memo, Rounds, Settings, Table
 
 SECRET_SEED = True

@@ -14,7 +14,7 @@ from typing import TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from robustmax_actors.protocol import LEFT, NO_ANSWER, RIGHT, TIED, Elements, Outcomes
+from robustmax_actors.protocol.messages import LEFT, NO_ANSWER, RIGHT, TIED, Elements, Outcomes
 from robustmax_dist.algorithms.pairs import Keys, Mask, distinct, ends_of, keys_of, locate, sides_of
 
 LEFT_DOWN, RIGHT_DOWN, BOTH_DOWN = 4, 5, 6

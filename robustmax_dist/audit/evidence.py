@@ -9,7 +9,7 @@ from msgspec import Struct
 from numpy.typing import NDArray
 
 from robustmax_actors.errors import InputError, shorten
-from robustmax_actors.protocol import LEFT, RIGHT, TIED, Elements, MalformedError
+from robustmax_actors.protocol.messages import LEFT, RIGHT, TIED, Elements, MalformedError
 from robustmax_dist.journal.reader import Journal
 
 

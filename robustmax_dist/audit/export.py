@@ -5,9 +5,9 @@ import re
 from collections.abc import Iterator
 from functools import cache
 
-from robustmax_actors.protocol import LEFT, RIGHT, TIED
+from robustmax_actors.protocol.messages import LEFT, RIGHT, TIED
 from robustmax_dist.journal.reader import Journal
-from robustmax_dist.text import printable
+from robustmax_dist.model.text import printable
 
 MEDIA_TYPES = {"csv": "text/csv", "jsonl": "application/x-ndjson"}
 _WINNERS = {LEFT: "left", RIGHT: "right", TIED: "tie"}

@@ -15,12 +15,12 @@ from msgspec.structs import replace
 
 from robustmax_actors.adversaries import load_adversary
 from robustmax_actors.holdings import compare_numbers
-from robustmax_actors.protocol import LEFT, NO_ANSWER, TIED, Elements, Outcomes
+from robustmax_actors.protocol.messages import LEFT, NO_ANSWER, TIED, Elements, Outcomes
 from robustmax_dist.algorithms import load_algorithm
 from robustmax_dist.algorithms.table import Rounds, Settings, Table
 from robustmax_dist.bench.measured import Options
-from robustmax_dist.plan import Simulation
-from robustmax_dist.simulation import make_world, random_values
+from robustmax_dist.model.plan import Simulation
+from robustmax_dist.runs.simulation import make_world, random_values
 from robustmax_dist.transports.ray_session import ray_session
 
 T = TypeVar("T")

@@ -18,7 +18,7 @@ import uvloop
 from aiohttp import web
 from yarl import URL
 
-from robustmax_actors import reaper
+from robustmax_actors.process import reaper
 
 Call = Callable[[], Awaitable[object]]
 _BODY = b"12345678"

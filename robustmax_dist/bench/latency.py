@@ -8,10 +8,10 @@ import uvloop
 
 from robustmax_dist.bench.echo import echo, round_trips_ms
 from robustmax_dist.bench.measured import Measured, Options, Plot, Row, Suite
-from robustmax_dist.dispatch import Dispatcher
-from robustmax_dist.ledger import Ledger
-from robustmax_dist.plan import Simulation
-from robustmax_dist.runner import execute, prepare
+from robustmax_dist.engine.dispatch import Dispatcher
+from robustmax_dist.engine.ledger import Ledger
+from robustmax_dist.model.plan import Simulation
+from robustmax_dist.runs.runner import execute, prepare
 from robustmax_dist.transports.ray_session import ray_session
 
 _BLOCK = 100

@@ -6,7 +6,7 @@ from robustmax_actors.adversaries import ADVERSARIES
 from robustmax_dist.algorithms import floor
 from robustmax_dist.bench.arena import repeat, run_trial
 from robustmax_dist.bench.measured import Measured, Options, Suite, rate
-from robustmax_dist.plan import Simulation
+from robustmax_dist.model.plan import Simulation
 
 
 def measure(options: Options) -> Suite:

@@ -10,7 +10,7 @@ from robustmax_dist.algorithms import floor, load_algorithm, prune_and_rank
 from robustmax_dist.algorithms.table import Settings, Table
 from robustmax_dist.bench.arena import Arena, repeat, run_trial
 from robustmax_dist.bench.measured import Measured, Options, Plot, Row, Suite, rate
-from robustmax_dist.plan import Simulation
+from robustmax_dist.model.plan import Simulation
 
 _ALWAYS_RIGHT = ("round-robin", "det-max-find", "knockout")
 

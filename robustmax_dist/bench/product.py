@@ -12,8 +12,8 @@ import aiohttp
 import numpy as np
 import uvloop
 
-from robustmax_actors import reaper
 from robustmax_actors.errors import RobustmaxError
+from robustmax_actors.process import reaper
 from robustmax_dist.api import select
 from robustmax_dist.bench.measured import Measured, Options, Row, Suite
 

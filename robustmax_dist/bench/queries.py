@@ -6,7 +6,7 @@ from robustmax_actors.adversaries import ADVERSARIES
 from robustmax_dist.algorithms import ALGORITHMS, floor
 from robustmax_dist.bench.arena import BASELINES, Trial, repeat, run_trial
 from robustmax_dist.bench.measured import Measured, Options, Plot, Row, Suite, rate
-from robustmax_dist.plan import Simulation
+from robustmax_dist.model.plan import Simulation
 
 _ONE_AT_A_TIME = ("naive", "det-max-find", "prune-and-rank", *BASELINES)
 

@@ -13,11 +13,11 @@ import msgspec
 import psutil
 import uvloop
 
-from robustmax_actors import reaper
 from robustmax_actors.errors import RobustmaxError
+from robustmax_actors.process import reaper
 from robustmax_dist.bench.echo import calls_per_second, echo
 from robustmax_dist.bench.measured import Measured, Options, Plot, Row, Suite
-from robustmax_dist.result import Result
+from robustmax_dist.model.result import Result
 
 
 class _Run(NamedTuple):

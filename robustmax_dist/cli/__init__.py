@@ -7,8 +7,20 @@ import sys
 import typer
 
 from robustmax_actors.errors import InputError, RobustmaxError
-from robustmax_dist.cli import journals, operations, parties, runs
-from robustmax_dist.text import printable
+from robustmax_dist.cli import (
+    bench,
+    cluster,
+    export,
+    keys,
+    peer,
+    report,
+    resume,
+    select,
+    serve,
+    simulate,
+    verify,
+)
+from robustmax_dist.model.text import printable
 
 app = typer.Typer(
     help="Find the best of n elements when up to k of them cheat.",
@@ -20,19 +32,19 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 for command in (
-    runs.simulate,
-    runs.select,
-    runs.resume,
-    journals.verify,
-    journals.export,
-    journals.report,
-    parties.peer,
-    operations.cluster,
-    operations.bench,
-    operations.serve,
+    simulate.simulate,
+    select.select,
+    resume.resume,
+    verify.verify,
+    export.export,
+    report.report,
+    peer.peer,
+    cluster.cluster,
+    bench.bench,
+    serve.serve,
 ):
     app.command(no_args_is_help=command.__name__ not in ("cluster", "bench", "serve"))(command)
-app.add_typer(parties.keys, name="keys")
+app.add_typer(keys.keys, name="keys")
 
 
 def main() -> None:

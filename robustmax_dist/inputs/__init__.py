@@ -13,7 +13,7 @@ from robustmax_dist.inputs.delimited import read_delimited
 from robustmax_dist.inputs.documents import read_folder, read_json
 from robustmax_dist.inputs.records import LARGEST_ENTRY, LONGEST_ID, Record, Records, column_key
 from robustmax_dist.inputs.workbook import read_workbook
-from robustmax_dist.plan import MOST_ELEMENTS, Source
+from robustmax_dist.model.plan import MOST_ELEMENTS, Source
 
 _LONE_SURROGATE = re.compile("[\ud800-\udfff]")
 _ENCODER = msgspec.json.Encoder(decimal_format="number")

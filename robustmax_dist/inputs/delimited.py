@@ -8,8 +8,8 @@ from itertools import islice
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from robustmax_actors.decoding import read_text
 from robustmax_actors.errors import InputError
+from robustmax_actors.process.decoding import read_text
 from robustmax_dist.inputs.records import (
     LARGEST_ENTRY,
     LARGEST_FILE,

@@ -8,8 +8,8 @@ from decimal import Decimal
 from pathlib import Path
 from typing import Any
 
-from robustmax_actors.decoding import read_bytes, read_text
 from robustmax_actors.errors import InputError, shorten
+from robustmax_actors.process.decoding import read_bytes, read_text
 from robustmax_dist.inputs.records import LARGEST_ENTRY, LARGEST_FILE, Record, Records
 
 _SPACE = re.compile(r"\s*")

@@ -7,8 +7,8 @@ import zipfile
 from pathlib import Path
 from typing import Any
 
-from robustmax_actors.decoding import read_bytes
 from robustmax_actors.errors import InputError, describe
+from robustmax_actors.process.decoding import read_bytes
 from robustmax_dist.inputs.records import LARGEST_FILE, Grid, Records, column_key, from_grid
 
 

@@ -15,11 +15,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from robustmax_actors.errors import InputError, RobustmaxError
-from robustmax_actors.protocol import Elements, Layout, Outcomes
+from robustmax_actors.protocol.messages import Elements, Layout, Outcomes
+from robustmax_dist.engine.ledger import Request
 from robustmax_dist.journal.schema import APPLICATION_ID, FORMAT, Header
-from robustmax_dist.ledger import Request
-from robustmax_dist.plan import MOST_ELEMENTS
-from robustmax_dist.result import Result
+from robustmax_dist.model.plan import MOST_ELEMENTS
+from robustmax_dist.model.result import Result
 
 T = TypeVar("T")
 _LAST_OUTCOME = 6

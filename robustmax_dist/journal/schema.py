@@ -2,7 +2,7 @@
 
 from msgspec import Struct
 
-from robustmax_dist.plan import AnyPlan
+from robustmax_dist.model.plan import AnyPlan
 
 FORMAT = 1
 APPLICATION_ID = int.from_bytes(b"RMAX")

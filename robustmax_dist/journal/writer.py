@@ -19,12 +19,12 @@ import msgspec
 import numpy as np
 
 from robustmax_actors.errors import InputError, RobustmaxError
-from robustmax_actors.protocol import Elements, Outcomes
+from robustmax_actors.protocol.messages import Elements, Outcomes
 from robustmax_dist.algorithms.table import Stage
+from robustmax_dist.engine.ledger import Request
 from robustmax_dist.journal.schema import SCHEMA, Header
-from robustmax_dist.ledger import Request
-from robustmax_dist.plan import Simulation
-from robustmax_dist.result import Result
+from robustmax_dist.model.plan import Simulation
+from robustmax_dist.model.result import Result
 
 _PACK_FROM = 64
 """Smaller batches get a row for each pair, which is easier to query by hand."""

@@ -12,8 +12,8 @@ from markupsafe import Markup
 from robustmax_dist.audit.evidence import Evidence
 from robustmax_dist.audit.verify import verify
 from robustmax_dist.journal.reader import Journal
+from robustmax_dist.model.text import printable
 from robustmax_dist.report import charts
-from robustmax_dist.text import printable
 
 _MOST_ROWS = 250
 _MOST_LOSSES = 60_000

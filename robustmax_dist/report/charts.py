@@ -7,14 +7,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from robustmax_actors.protocol import Layout
+from robustmax_actors.protocol.messages import Layout
 from robustmax_dist.algorithms import det_max_find
 from robustmax_dist.algorithms.table import Settings
 from robustmax_dist.audit.evidence import Evidence
+from robustmax_dist.engine.ledger import Request
 from robustmax_dist.journal.reader import Journal
-from robustmax_dist.ledger import Request
-from robustmax_dist.plan import RosterContest
-from robustmax_dist.result import Result
+from robustmax_dist.model.plan import RosterContest
+from robustmax_dist.model.result import Result
 
 _MOST_ROUNDS = 20
 _MOST_HOSTS = 12

@@ -9,9 +9,9 @@ import msgspec
 from robustmax_actors.adversaries import load_adversary
 from robustmax_actors.errors import InputError
 from robustmax_actors.http.roster import Roster
-from robustmax_dist.contest import load_judge
-from robustmax_dist.plan import AnyPlan, Contest, RosterContest, Simulation, make_plan
-from robustmax_dist.runner import require_within_limit, seeded
+from robustmax_dist.model.plan import AnyPlan, Contest, RosterContest, Simulation, make_plan
+from robustmax_dist.runs.contest import load_judge
+from robustmax_dist.runs.runner import require_within_limit, seeded
 from robustmax_dist.service.orders import (
     MOST_HOSTS,
     FieldError,

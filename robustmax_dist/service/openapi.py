@@ -6,7 +6,7 @@ from typing import Any
 import msgspec
 
 from robustmax_dist.audit.export import MEDIA_TYPES
-from robustmax_dist.result import Result
+from robustmax_dist.model.result import Result
 from robustmax_dist.service.orders import CHOICES, Order
 from robustmax_dist.service.routes import MOST_LISTED, Choices, RunList
 from robustmax_dist.service.store import RunView

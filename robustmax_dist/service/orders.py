@@ -7,8 +7,8 @@ from msgspec import Meta, Raw, Struct
 
 from robustmax_actors.adversaries import ADVERSARIES
 from robustmax_actors.errors import InputError
-from robustmax_dist import plan
 from robustmax_dist.algorithms import ALGORITHMS
+from robustmax_dist.model import plan
 from robustmax_dist.transports import TRANSPORTS
 
 MOST_HOSTS = 16

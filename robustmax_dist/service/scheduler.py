@@ -10,8 +10,8 @@ from pathlib import Path
 
 import msgspec
 
-from robustmax_actors import reaper
 from robustmax_actors.errors import describe
+from robustmax_actors.process import reaper
 from robustmax_dist.service.metrics import Metrics
 from robustmax_dist.service.store import UNFINISHED, RunView, Standing, Status, Store
 

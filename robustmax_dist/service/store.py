@@ -12,7 +12,7 @@ import msgspec
 from msgspec import Raw, Struct
 
 from robustmax_actors.errors import InputError
-from robustmax_dist.plan import AnyPlan
+from robustmax_dist.model.plan import AnyPlan
 
 FORMAT = 1
 Status = Literal["queued", "running", "done", "failed", "cancelled"]

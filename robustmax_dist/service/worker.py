@@ -19,17 +19,17 @@ import msgspec
 import uvloop
 
 from robustmax_actors.errors import InputError, RobustmaxError, describe, shorten
-from robustmax_actors.reaper import exit_with_parent
+from robustmax_actors.process.reaper import exit_with_parent
 from robustmax_dist.audit.export import export
-from robustmax_dist.coordinator import Progress
+from robustmax_dist.engine.coordinator import Progress
 from robustmax_dist.inputs import read_entries
 from robustmax_dist.journal.reader import open_journal
 from robustmax_dist.journal.writer import JournalBusyError
-from robustmax_dist.plan import AnyPlan, Contest
-from robustmax_dist.resuming import prepare_resume
-from robustmax_dist.runner import execute, prepare
+from robustmax_dist.model.plan import AnyPlan, Contest
+from robustmax_dist.model.text import printable
+from robustmax_dist.runs.resume import prepare_resume
+from robustmax_dist.runs.runner import execute, prepare
 from robustmax_dist.service import JOURNAL
-from robustmax_dist.text import printable
 
 _LOCK_ATTEMPTS = 50
 

@@ -12,8 +12,8 @@ import psutil
 
 from robustmax_actors.errors import InputError, RobustmaxError
 from robustmax_actors.host import HostSpec
-from robustmax_actors.protocol import Elements, Layout, NoReplyError, Tally
-from robustmax_actors.wire import Codec
+from robustmax_actors.protocol.messages import Elements, Layout, NoReplyError, Tally
+from robustmax_actors.protocol.wire import Codec
 
 
 class Transport(ABC):

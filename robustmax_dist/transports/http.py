@@ -14,8 +14,8 @@ from robustmax_actors.http.client import Address, Client, RefusedError
 from robustmax_actors.http.messages import Greeting, OpenRun, roster_reply_limit
 from robustmax_actors.http.permits import permit
 from robustmax_actors.http.roster import Roster
-from robustmax_actors.protocol import VERSION, Elements, NoReplyError, Tally
-from robustmax_actors.wire import JsonCodec, decode_json
+from robustmax_actors.protocol.messages import VERSION, Elements, NoReplyError, Tally
+from robustmax_actors.protocol.wire import JsonCodec, decode_json
 from robustmax_dist.transports.base import Transport
 
 log = logging.getLogger("robustmax")

@@ -9,10 +9,10 @@ import subprocess
 import sys
 from collections.abc import AsyncIterator, Iterator
 
-from robustmax_actors import reaper
 from robustmax_actors.http.client import Address
 from robustmax_actors.http.launched import Launch
 from robustmax_actors.http.listener import bind
+from robustmax_actors.process import reaper
 from robustmax_dist.transports.base import Launcher
 from robustmax_dist.transports.http import HttpTransport
 from robustmax_dist.transports.shipping import ship

@@ -5,7 +5,7 @@ import contextlib
 from collections.abc import AsyncIterator, Awaitable
 
 from robustmax_actors.host import Host
-from robustmax_actors.protocol import Tally
+from robustmax_actors.protocol.messages import Tally
 from robustmax_dist.transports.base import Launcher
 
 

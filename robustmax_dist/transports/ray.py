@@ -7,7 +7,7 @@ from collections.abc import AsyncIterator
 from itertools import cycle
 from typing import Any
 
-from robustmax_actors.protocol import Tally
+from robustmax_actors.protocol.messages import Tally
 from robustmax_dist.transports.base import Launcher
 from robustmax_dist.transports.ray_session import ray_session
 from robustmax_dist.transports.shipping import ship

@@ -18,8 +18,8 @@ from pathlib import Path
 
 import psutil
 
-from robustmax_actors import reaper, threads
 from robustmax_actors.errors import InputError, RobustmaxError, shorten
+from robustmax_actors.process import reaper, threads
 from robustmax_dist.transports.base import free_megabytes
 
 QUIET_ON_LOOPBACK = {

@@ -3,7 +3,7 @@
 from typing import TYPE_CHECKING
 
 from robustmax_actors.errors import InputError
-from robustmax_actors.loading import load_object
+from robustmax_actors.process.loading import load_object
 
 if TYPE_CHECKING:
     from robustmax_actors.adversaries.base import Adversary

@@ -7,7 +7,7 @@ from typing import ClassVar, Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from robustmax_actors.protocol import LEFT, RIGHT, Elements, Outcomes
+from robustmax_actors.protocol.messages import LEFT, RIGHT, Elements, Outcomes
 
 Role = Literal["reply", "show"]
 Mask = NDArray[np.bool_]

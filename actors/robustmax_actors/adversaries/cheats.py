@@ -7,7 +7,7 @@ Unless an adversary says otherwise, the earlier liar wins.
 import numpy as np
 
 from robustmax_actors.adversaries.base import Adversary, Mask, Role, World
-from robustmax_actors.protocol import Elements
+from robustmax_actors.protocol.messages import Elements
 
 
 class _Gang(Adversary):

@@ -7,7 +7,7 @@ just the liars' pairs, since a lying host would count once for each of its eleme
 import numpy as np
 
 from robustmax_actors.adversaries.base import Adversary, Values
-from robustmax_actors.protocol import NO_ANSWER, Elements, Outcomes
+from robustmax_actors.protocol.messages import NO_ANSWER, Elements, Outcomes
 
 
 class Silent(Adversary):

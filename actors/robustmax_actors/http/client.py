@@ -11,7 +11,7 @@ import aiohttp
 from aiohttp.http import HttpProcessingError
 from yarl import URL
 
-from robustmax_actors.protocol import MalformedError, NoReplyError
+from robustmax_actors.protocol.messages import MalformedError, NoReplyError
 
 _STATUS_MEANINGS = {
     403: "it does not accept this caller",

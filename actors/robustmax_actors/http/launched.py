@@ -16,7 +16,7 @@ from robustmax_actors.errors import describe
 from robustmax_actors.host import HostSpec
 from robustmax_actors.http.client import Address
 from robustmax_actors.http.server import Peer
-from robustmax_actors.reaper import exit_with_parent
+from robustmax_actors.process.reaper import exit_with_parent
 
 
 class Launch(NamedTuple):

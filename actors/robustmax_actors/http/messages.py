@@ -4,7 +4,7 @@ from typing import Annotated
 
 from msgspec import Meta, Struct, field
 
-from robustmax_actors.protocol import Tally
+from robustmax_actors.protocol.messages import Tally
 
 ROSTER_BODY_LIMIT = 1 << 20
 """The largest request that a peer on a roster reads."""

@@ -9,11 +9,11 @@ from typing import Any, Self
 import msgspec
 from yarl import URL
 
-from robustmax_actors.decoding import read_text
 from robustmax_actors.errors import InputError
 from robustmax_actors.http.client import Address
 from robustmax_actors.http.identity import Credentials, KeyFolder, peer_identity
-from robustmax_actors.protocol import Layout
+from robustmax_actors.process.decoding import read_text
+from robustmax_actors.protocol.messages import Layout
 
 FORMAT = 1
 MOST_PEERS = 5000

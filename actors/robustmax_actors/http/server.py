@@ -26,8 +26,8 @@ from robustmax_actors.http.identity import COORDINATOR, Credentials, identity_of
 from robustmax_actors.http.listener import listening
 from robustmax_actors.http.messages import ROSTER_BODY_LIMIT, Greeting, OpenRun, roster_reply_limit
 from robustmax_actors.http.permits import permit, same_secret
-from robustmax_actors.protocol import VERSION, Elements, Layout, MalformedError, Show
-from robustmax_actors.wire import Codec, JsonCodec, decode_json
+from robustmax_actors.protocol.messages import VERSION, Elements, Layout, MalformedError, Show
+from robustmax_actors.protocol.wire import Codec, JsonCodec, decode_json
 
 log = logging.getLogger("robustmax.peer")
 

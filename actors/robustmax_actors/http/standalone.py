@@ -6,13 +6,13 @@ import os
 from collections.abc import AsyncIterator, Awaitable, Callable
 from pathlib import Path
 
-from robustmax_actors import threads
 from robustmax_actors.errors import InputError
 from robustmax_actors.holdings import Amount, Value
 from robustmax_actors.host import HostSpec
 from robustmax_actors.http.listener import bind
 from robustmax_actors.http.roster import Roster, is_loopback
 from robustmax_actors.http.server import Peer
+from robustmax_actors.process import threads
 
 
 @contextlib.asynccontextmanager

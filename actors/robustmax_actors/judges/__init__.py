@@ -1,0 +1,1 @@
+"""What decides a match. Importing this package is cheap."""

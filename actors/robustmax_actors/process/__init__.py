@@ -1,0 +1,1 @@
+"""Living in a process: users' code and files, threads, and children."""

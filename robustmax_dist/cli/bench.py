@@ -1,0 +1,46 @@
+"""`robustmax bench`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from robustmax_dist.bench import SUITES
+from robustmax_dist.cli.shared import options as o
+from robustmax_dist.cli.shared.options import option
+
+
+def bench(
+    suites: Annotated[
+        list[str] | None,
+        typer.Argument(
+            metavar="[SUITE]...",
+            help="; ".join(f"{name}: {what}" for name, what in SUITES.items()) + ". [default: all]",
+        ),
+    ] = None,
+    full: Annotated[bool, option("--full", help="Use the sizes of docs/benchmarks.md.")] = False,
+    transport: Annotated[
+        list[str] | None, option(metavar="NAME", help="Only this transport; may be repeated.")
+    ] = None,
+    trials: Annotated[
+        int | None, typer.Option(min=1, max=10**6, metavar="N", help="Repeats of each case.")
+    ] = None,
+    seed: Annotated[int, typer.Option(min=0, max=2**53, metavar="S", help="The first seed.")] = 1,
+    ray: Annotated[bool, option("--ray", help="Fan trials out as Ray tasks.")] = False,
+    output: Annotated[
+        Path, typer.Option("-o", "--output", metavar="DIR", help="Where JSON and plots go.")
+    ] = Path("bench-results"),
+    json: o.Json = False,
+) -> None:
+    """Measure queries, latency and scale."""
+    from robustmax_dist.bench.measured import Options
+    from robustmax_dist.cli.shared.suites import run_suites, track
+    from robustmax_dist.model.plan import require_choice
+    from robustmax_dist.transports import TRANSPORTS
+
+    for name in suites or ():
+        require_choice("suite", name, SUITES)
+    for name in transport or ():
+        require_choice("transport", name, TRANSPORTS)
+    options = Options(full, transport or list(TRANSPORTS), trials, seed, ray, track)
+    run_suites(suites or list(SUITES), options, output, as_json=json)

@@ -1,0 +1,70 @@
+"""`robustmax keys`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from robustmax_dist.cli.shared.options import Id, option
+from robustmax_dist.model.text import printable
+
+keys = typer.Typer(help="Set up the certificates for an https roster.", no_args_is_help=True)
+
+
+Folder = Annotated[Path, typer.Option("--keys", metavar="DIR", help="The folder of certificates.")]
+
+
+Days = Annotated[int, typer.Option(min=1, max=3650, metavar="N", help="How long they are valid.")]
+
+
+@keys.command()
+def init(
+    roster: Annotated[
+        Path | None,
+        option(metavar="FILE", help="Also make a key for each peer that has no certificate."),
+    ] = None,
+    keys: Annotated[
+        Path | None, option(metavar="DIR", help="[default: keys, beside the roster or here]")
+    ] = None,
+    days: Days = 365,
+) -> None:
+    """Make the authority, and the coordinator's certificate."""
+    from robustmax_actors.http.authority import create_authority, issue
+    from robustmax_actors.http.identity import KeyFolder
+    from robustmax_actors.http.roster import Roster
+
+    folder = KeyFolder(keys or (roster.parent if roster else Path()) / "keys")
+    ids = Roster.load(roster).ids if roster else []
+    if not (roster and folder.authority(".key").exists()):
+        _announce(create_authority(folder, days))
+    for party in (None, *ids):
+        if not folder.party(party, ".crt").exists():
+            _announce(issue(folder, party, days))
+
+
+@keys.command()
+def request(id: Id, keys: Folder = Path("keys")) -> None:
+    """As a party: make a private key, and a request to send in."""
+    from robustmax_actors.http import authority
+    from robustmax_actors.http.identity import KeyFolder
+
+    _announce(authority.request(KeyFolder(keys), id))
+
+
+@keys.command()
+def sign(
+    request: Annotated[Path, typer.Argument(metavar="REQUEST.csr")],
+    id: Id,
+    keys: Folder = Path("keys"),
+    days: Days = 365,
+) -> None:
+    """As the authority: turn a party's request into its certificate."""
+    from robustmax_actors.http import authority
+    from robustmax_actors.http.identity import KeyFolder
+
+    _announce(authority.sign(KeyFolder(keys), request, id, days))
+
+
+def _announce(paths: list[Path]) -> None:
+    for path in paths:
+        print(f"wrote {printable(str(path))}" + (" (secret)" if path.suffix == ".key" else ""))

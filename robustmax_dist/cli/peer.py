@@ -1,0 +1,44 @@
+"""`robustmax peer`."""
+
+from pathlib import Path
+from typing import Annotated
+
+from robustmax_actors.errors import InputError
+from robustmax_dist.cli.shared import options as o
+from robustmax_dist.cli.shared.options import Id, option
+
+
+def peer(
+    roster: Annotated[Path, option(metavar="FILE", help="The roster that all parties share.")],
+    id: Id,
+    value: Annotated[str | None, option(metavar="V", help="A decimal number.")] = None,
+    value_file: Annotated[
+        Path | None, option(metavar="FILE", help="Holds the value, out of sight of `ps`.")
+    ] = None,
+    keys: o.Keys = None,
+    listen: Annotated[
+        str | None, option(metavar="HOST:PORT", help="Bind here, not at the roster's address.")
+    ] = None,
+) -> None:
+    """Take part in a roster's tournaments with one value.
+
+    Opponents see the value. The coordinator sees only who won.
+    """
+    import asyncio
+    import logging
+
+    from robustmax_actors.http.standalone import running_peer
+    from robustmax_actors.process.decoding import read_text
+    from robustmax_dist.cli.shared.process import log_to_stderr, run_until_signal
+
+    if (value is None) == (value_file is None):
+        raise InputError("give either --value or --value-file")
+    log_to_stderr()
+    amount = read_text(value_file, 1 << 20) if value_file else str(value)
+
+    async def serve() -> None:
+        async with running_peer(roster, id, amount, keys=keys, listen=listen) as url:
+            logging.getLogger("robustmax").info("%s is listening at %s", id, listen or url)
+            await asyncio.Event().wait()
+
+    run_until_signal(serve(), serving=True)

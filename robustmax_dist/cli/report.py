@@ -1,0 +1,27 @@
+"""`robustmax report`."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from robustmax_dist.cli.shared import options as o
+from robustmax_dist.cli.shared.options import option
+
+if TYPE_CHECKING:
+    pass
+from robustmax_dist.cli.shared.files import write_whole
+
+
+def report(
+    journal: o.JournalFile,
+    output: Annotated[Path, option("-o", "--output", metavar="FILE.html", help="Where to write.")],
+    explain: Annotated[
+        list[str] | None,
+        option(metavar="ID", help="Include this element's record, however large the run."),
+    ] = None,
+) -> None:
+    """Write a run's report as one HTML file that works offline."""
+    from robustmax_dist.journal.reader import open_journal
+    from robustmax_dist.report import render_report
+
+    with open_journal(journal) as opened:
+        write_whole(output, [render_report(opened, explain or []).encode()], opened)

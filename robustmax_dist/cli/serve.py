@@ -1,0 +1,55 @@
+"""`robustmax serve`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from robustmax_dist.cli.shared.options import option
+
+
+def serve(
+    port: Annotated[int, typer.Option(min=0, max=65535, metavar="P", help="0 for any.")] = 8400,
+    data: Annotated[Path, typer.Option(metavar="DIR", help="Where runs are kept.")] = Path(
+        "robustmax-data"
+    ),
+    host: Annotated[
+        str, typer.Option(metavar="ADDRESS", help="Any but loopback needs a token.")
+    ] = "127.0.0.1",
+    token_file: Annotated[
+        Path | None, option(metavar="FILE", help="Require this token. [default: $ROBUSTMAX_TOKEN]")
+    ] = None,
+    workers: Annotated[int, typer.Option(min=1, metavar="N", help="Runs going at once.")] = 2,
+    queue: Annotated[int, typer.Option(min=0, metavar="N", help="Runs that may wait.")] = 64,
+    judge: Annotated[
+        list[str] | None, option(metavar="NAME=MODULE:FUNCTION", help="Offer a judge; repeatable.")
+    ] = None,
+    judge_command: Annotated[
+        list[str] | None, option(metavar="NAME=CMD", help="Offer a program as a judge; repeatable.")
+    ] = None,
+    roster: Annotated[
+        list[str] | None, option(metavar="NAME=FILE", help="Offer a roster; repeatable.")
+    ] = None,
+) -> None:
+    """Run the tournament service, with its API and its page."""
+    import asyncio
+    import os
+
+    from robustmax_actors.process.decoding import read_text
+    from robustmax_dist.cli.shared.process import log_to_stderr, run_until_signal, stdout_reserved
+    from robustmax_dist.service.offers import Offers
+    from robustmax_dist.service.server import running_service
+
+    log_to_stderr()
+    # Taken out of the environment, so that no judge inherits it.
+    token = os.environ.pop("ROBUSTMAX_TOKEN", None)
+    token = read_text(token_file, 4096).strip() if token_file else token
+    with stdout_reserved():
+        offers = Offers.register(judge or [], judge_command or [], roster or [])
+
+    async def keep_serving() -> None:
+        async with running_service(data, host, port, token, offers, workers, queue) as url:
+            print(f"robustmax is serving at {url}", flush=True)
+            await asyncio.Event().wait()
+
+    run_until_signal(keep_serving(), serving=True)

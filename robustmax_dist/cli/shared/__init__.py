@@ -1,0 +1,1 @@
+"""What several commands need: options, printing, and behaviour as a process."""

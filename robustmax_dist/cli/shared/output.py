@@ -1,0 +1,44 @@
+"""Print for people and for programs. Users' text never reaches the terminal as markup or codes."""
+
+import json
+import sys
+from collections.abc import Iterable, Sequence
+
+import msgspec
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from robustmax_dist.model.text import printable
+
+
+def print_json(document: object) -> None:
+    print(json.dumps(msgspec.to_builtins(document)))  # ASCII only, so no terminal acts on it
+
+
+def text(words: str, style: str = "") -> Text:
+    return Text(printable(words), style)
+
+
+def say(words: str = "", style: str = "") -> None:
+    Console().print(text(words, style), soft_wrap=True)
+
+
+def print_facts(facts: Iterable[tuple[str, str]]) -> None:
+    for label, words in facts:
+        Console().print(Text.assemble((f"{label:<12}", "dim"), text(words)), soft_wrap=True)
+
+
+def print_table(headings: Sequence[str], rows: Iterable[Sequence[str | Text]], align: str) -> None:
+    """`align` has an l or an r for each column."""
+    table = Table(box=None, header_style="dim", pad_edge=False)
+    for heading, side in zip(headings, align, strict=True):
+        table.add_column(heading, justify="right" if side == "r" else "left", overflow="fold")
+    for row in rows:
+        table.add_row(*(text(cell) if isinstance(cell, str) else cell for cell in row))
+    Console(width=None if sys.stdout.isatty() else 200).print(table)
+
+
+def some(names: Sequence[str], most: int = 12) -> str:
+    more = f", and {len(names) - most:,} more" if len(names) > most else ""
+    return ", ".join(names[:most]) + more

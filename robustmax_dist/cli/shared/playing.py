@@ -1,0 +1,132 @@
+"""Play a run in a terminal: progress while it lasts, then its result and its exit status."""
+
+import contextlib
+import logging
+import shlex
+import sys
+import time
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import BinaryIO
+
+import typer
+
+from robustmax_actors.errors import InputError
+from robustmax_dist.cli.shared import summary
+from robustmax_dist.cli.shared.output import print_json
+from robustmax_dist.cli.shared.process import log_to_stderr, run_until_signal, stdout_reserved
+from robustmax_dist.engine.coordinator import Progress
+from robustmax_dist.journal.writer import require_free
+from robustmax_dist.model.text import counted
+from robustmax_dist.runs.runner import Run, execute
+
+log = logging.getLogger("robustmax")
+
+_LINE_EVERY_SECONDS = 10
+
+
+def play(prepare: Callable[[], Run], *, log: Path | None, as_json: bool) -> None:
+    log_to_stderr()
+    with stdout_reserved():
+        run = prepare()
+        if run.journal and not run.resumed:
+            require_free(run.journal)
+        with _request_log(log, run) as lines, _resume_hint(run), _progress(run) as on_progress:
+            result = run_until_signal(execute(run, log=lines, on_progress=on_progress))
+    assert result
+    if as_json:
+        print_json(result)
+    else:
+        summary.print_result(result, run.header.plan)
+    raise typer.Exit(0 if result.complete else 3)
+
+
+def estimate(prepare: Callable[[], Run], *, as_json: bool) -> None:
+    log_to_stderr()
+    with stdout_reserved():
+        run = prepare()
+        policy, transport = run.lineup.policy, run.lineup.transport
+
+        async def call_the_roll() -> None:
+            async with transport.connected():
+                pass
+
+        if policy.strangers:
+            run_until_signal(call_the_roll())
+    calls = run.most_queries * (1 + policy.both_orders) if policy.judged else 0
+    figures = summary.Estimate(
+        algorithm=run.header.plan.algorithm,
+        n=run.header.n,
+        k=run.header.plan.k,
+        most_queries=run.most_queries,
+        most_judge_calls=calls,
+        most_judge_calls_with_retries=calls * (1 + len(policy.backoff)),
+        unreachable_hosts={transport.layout.host_name(h): why for h, why in transport.down.items()},
+    )
+    if as_json:
+        print_json(figures)
+    else:
+        summary.print_estimate(figures)
+
+
+@contextlib.contextmanager
+def _request_log(path: Path | None, run: Run) -> Iterator[BinaryIO | None]:
+    if path is None:
+        yield None
+        return
+    try:
+        if run.journal and path.resolve() == run.journal.resolve():
+            raise InputError("the log and the journal must be different files")
+        if path.is_file() and path.stat().st_size:
+            with path.open("rb") as earlier:
+                if not earlier.read(32).startswith(b'{"format":1,"round":'):
+                    raise InputError(f"{path} exists and is not a request log; name another file")
+        file = path.open("ab" if run.resumed else "wb")
+    except OSError as error:
+        raise InputError(f"cannot write the log {path}: {error.strerror}") from None
+    with file:
+        yield file
+
+
+@contextlib.contextmanager
+def _resume_hint(run: Run) -> Iterator[None]:
+    if run.journal and not run.resumed:
+        log.info("journal: %s", run.journal)
+    try:
+        yield
+    except InputError:
+        raise
+    except BaseException:
+        if run.journal and run.journal.exists():
+            log.info("stopped; go on with: robustmax resume %s", shlex.quote(str(run.journal)))
+        raise
+
+
+@contextlib.contextmanager
+def _progress(run: Run) -> Iterator[Callable[[Progress], None]]:
+    def words(now: Progress) -> str:
+        queries = counted(now.queries, "query", "queries")
+        return f"round {now.round:,}: {queries}, {now.listed:,} of {now.n:,} still in"
+
+    if not sys.stderr.isatty():
+        next_line_at = time.monotonic() + _LINE_EVERY_SECONDS
+
+        def write_line(now: Progress) -> None:
+            nonlocal next_line_at
+            if time.monotonic() >= next_line_at:
+                next_line_at = time.monotonic() + _LINE_EVERY_SECONDS
+                log.info("%s", words(now))
+
+        yield write_line
+        return
+
+    from rich import progress
+    from rich.console import Console
+
+    columns = progress.BarColumn(24), progress.TimeElapsedColumn(), "{task.description}"
+    with progress.Progress(*columns, console=Console(stderr=True), transient=True) as bar:
+        task = bar.add_task("starting the hosts", total=None)
+        most = run.most_queries + 1
+        yield lambda now: bar.update(
+            task, description=words(now), completed=now.queries, total=most
+        )

@@ -1,0 +1,81 @@
+"""How a command behaves as a process: signals, logging, and a clean standard output."""
+
+import asyncio
+import contextlib
+import logging
+import os
+import resource
+import signal
+import sys
+from collections.abc import Coroutine, Iterator
+from typing import Any, TypeVar
+
+import uvloop
+
+from robustmax_dist.model.text import printable
+
+T = TypeVar("T")
+
+
+def run_until_signal(main: Coroutine[Any, Any, T], *, serving: bool = False) -> T | None:
+    """Run `main`. Ctrl-C or SIGTERM cancels it, lets it clean up, and ends the command.
+
+    For a server, SIGTERM is the ordinary way to stop, and returns None.
+    """
+    received: list[int] = []
+    _allow_many_sockets()
+
+    async def guarded() -> T:
+        loop, task = asyncio.get_running_loop(), asyncio.current_task()
+        assert task
+
+        def interrupt(number: int, _: object) -> None:
+            if received:
+                os._exit(130)  # asked twice: the reaper and the lifelines do the cleaning
+            received.append(number)
+            loop.call_soon_threadsafe(task.cancel)
+
+        for number in (signal.SIGINT, signal.SIGTERM):
+            signal.signal(number, interrupt)
+        return await main
+
+    try:
+        return uvloop.run(guarded())
+    except asyncio.CancelledError:
+        if serving and received == [signal.SIGTERM]:
+            return None
+        raise KeyboardInterrupt from None
+
+
+@contextlib.contextmanager
+def stdout_reserved() -> Iterator[None]:
+    """Send whatever users' code prints, even from C, to standard error."""
+    sys.stdout.flush()
+    saved = os.dup(1)
+    os.dup2(2, 1)
+    try:
+        yield
+    finally:
+        sys.stdout.flush()
+        os.dup2(saved, 1)
+        os.close(saved)
+
+
+def log_to_stderr() -> None:
+    logger = logging.getLogger("robustmax")
+    logger.handlers = [_PlainHandler()]
+    logger.setLevel(logging.INFO)
+    logger.propagate = False
+
+
+class _PlainHandler(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        label = f"{record.levelname.lower()}: " if record.levelno > logging.INFO else ""
+        print(label + printable(record.getMessage()), file=sys.stderr, flush=True)
+
+
+def _allow_many_sockets() -> None:
+    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+    with contextlib.suppress(ValueError, OSError):
+        wanted = 10_240 if hard == resource.RLIM_INFINITY else min(hard, 65_536)
+        resource.setrlimit(resource.RLIMIT_NOFILE, (max(soft, wanted), hard))

@@ -1,0 +1,1 @@
+"""Get an algorithm's pairs answered: rounds, batches, retries and pacing."""

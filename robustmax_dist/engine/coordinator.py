@@ -1,0 +1,180 @@
+"""Drive an algorithm over a dispatcher, round by round.
+
+A resumed run starts its algorithm afresh and feeds it the journal's rounds, which brings it to
+exactly where it was. Whatever the journal holds beyond that replay still counts as evidence, and
+`knockout` takes over from there. So no answer is ever bought twice, even if a new release would
+have paired the elements differently.
+
+The same `knockout` over the evidence is the second chance of elements that were out of reach.
+"""
+
+from collections.abc import Callable, Iterator
+from itertools import chain
+from typing import NamedTuple
+
+import numpy as np
+
+from robustmax_actors.errors import RobustmaxError
+from robustmax_actors.protocol.messages import NO_ANSWER, Elements, Outcomes
+from robustmax_dist.algorithms import Algorithm, knockout
+from robustmax_dist.algorithms.pairs import keys_of, locate
+from robustmax_dist.algorithms.table import Pairs, Rounds, Settings, Table
+from robustmax_dist.engine.breaker import Breaker
+from robustmax_dist.engine.dispatch import Dispatcher
+from robustmax_dist.engine.ledger import Ledger
+from robustmax_dist.journal.reader import PlayedRound
+from robustmax_dist.journal.writer import JournalWriter
+from robustmax_dist.transports.base import Transport
+
+_UNASKED = -1
+
+
+class Progress(NamedTuple):
+    round: int
+    queries: int
+    listed: int
+    n: int
+
+
+class _BudgetSpentError(Exception):
+    pass
+
+
+class Coordinator:
+    def __init__(
+        self,
+        table: Table,
+        transport: Transport,
+        dispatcher: Dispatcher,
+        ledger: Ledger,
+        *,
+        budget: int | None,
+        journal: JournalWriter | None,
+        breaker: Breaker | None,
+        on_progress: Callable[[Progress], None] | None,
+    ) -> None:
+        self._table = table
+        self._transport = transport
+        self._dispatcher = dispatcher
+        self._ledger = ledger
+        self._budget = budget
+        self._journal = journal
+        self._breaker = breaker
+        self._on_progress = on_progress
+        self._next_report_at = 0.0
+
+    async def run(
+        self, algorithm: Algorithm, settings: Settings, past: Iterator[PlayedRound]
+    ) -> bool:
+        """Play to the end and return True, or return False where the budget ran out first."""
+        try:
+            rounds, pairs, known = self._replay(
+                algorithm.play(self._table, settings), past, settings
+            )
+            inherited_silence = self._ledger.cost.unanswered > 0
+            await self._play_out(rounds, pairs, known)
+            if self._table.has_open_questions() and (
+                await self._transport.recover() or inherited_silence
+            ):
+                self._breaker = None  # these are the very pairs that failed before
+                self._table.forgive()
+                rounds = knockout.play(self._table, settings)
+                await self._play_out(rounds, next(rounds, None))
+        except _BudgetSpentError:
+            self._table.drop_the_beaten()
+            return False
+        return True
+
+    def _replay(
+        self, rounds: Rounds[None], past: Iterator[PlayedRound], settings: Settings
+    ) -> tuple[Rounds[None], Pairs | None, Outcomes | None]:
+        """Returns the algorithm to go on with, its next round, and what is known of that round."""
+        pairs = next(rounds, None)
+        while (played := next(past, None)) is not None:
+            known = _align(played, pairs) if pairs else None
+            if known is not None and _UNASKED not in known:
+                self._count_past(played)
+                pairs = _advance(rounds, known)
+                continue
+            following = next(past, None)
+            if known is not None and following is None:  # the round that was under way
+                self._count_past(played)
+                return rounds, pairs, known
+            for extra in chain([played], [following] if following else [], past):
+                self._count_past(extra)
+                self._table.record(extra.left, extra.right, extra.outcomes)
+            self._table.forgive()
+            self._breaker = None
+            rounds = knockout.play(self._table, settings)
+            return rounds, next(rounds, None), None
+        return rounds, pairs, None
+
+    def _count_past(self, played: PlayedRound) -> None:
+        self._ledger.cost.rounds = played.number
+        self._ledger.count_outcomes(played.outcomes)
+
+    async def _play_out(
+        self, rounds: Rounds[None], pairs: Pairs | None, known: Outcomes | None = None
+    ) -> None:
+        while pairs:
+            pairs, known = _advance(rounds, await self._play_round(*pairs, known)), None
+
+    async def _play_round(
+        self, left: Elements, right: Elements, known: Outcomes | None
+    ) -> Outcomes:
+        if known is None:
+            if self._affordable(len(left)):
+                self._ledger.cost.rounds += 1
+            if self._affordable(len(left)) == len(left):
+                return await self._dispatcher.play(left, right, self._note_batch)
+            known = np.full(len(left), _UNASKED, np.int8)
+        while len(unasked := np.flatnonzero(known == _UNASKED)):
+            rows = unasked[: self._affordable(len(unasked))]
+            if not len(rows):
+                asked = known != _UNASKED
+                self._table.record(left[asked], right[asked], known[asked])
+                raise _BudgetSpentError
+            known[rows] = await self._dispatcher.play(left[rows], right[rows], self._note_batch)
+        return known
+
+    def _affordable(self, pairs: int) -> int:
+        if self._budget is None:
+            return pairs
+        return max(0, min(pairs, self._budget - self._ledger.cost.queries))
+
+    def _note_batch(self, left: Elements, right: Elements, outcomes: Outcomes) -> None:
+        cost = self._ledger.cost
+        if self._journal:
+            self._journal.add_answers(cost.rounds, left, right, outcomes)
+        self._ledger.count_outcomes(outcomes)
+        if self._on_progress and (now := self._ledger.seconds) >= self._next_report_at:
+            self._next_report_at = now + 0.1
+            listed = int(np.count_nonzero(self._table.listed))
+            self._on_progress(Progress(cost.rounds, cost.queries, listed, self._table.n))
+        if self._breaker and outcomes[0] != NO_ANSWER:
+            self._breaker.note_answer()
+        elif self._breaker and self._breaker.trips_on_failure(int(left[0]), int(right[0])):
+            raise broken_judge(self._dispatcher.last_error)
+
+
+def broken_judge(error: str | None) -> RobustmaxError:
+    return RobustmaxError(f"the judge keeps failing: {error or 'its hosts do not reply'}")
+
+
+def _advance(rounds: Rounds[None], outcomes: Outcomes) -> Pairs | None:
+    try:
+        return rounds.send(outcomes)
+    except StopIteration:
+        return None
+
+
+def _align(played: PlayedRound, pairs: Pairs) -> Outcomes | None:
+    """The journal's outcomes in the order of `pairs`, or None if it played other pairs."""
+    keys = keys_of(*pairs)
+    order = keys.argsort(kind="stable")
+    places, found = locate(keys[order], keys_of(played.left, played.right))
+    if not found.all() or not np.array_equal(pairs[0][order[places]], played.left):
+        return None
+    known = np.full(len(keys), _UNASKED, np.int8)
+    known[order[places]] = played.outcomes
+    return known

@@ -1,0 +1,179 @@
+"""A real Ray cluster, and what must be the same on every transport."""
+
+import asyncio
+import contextlib
+import json
+import os
+import re
+import shutil
+import signal
+import sys
+from pathlib import Path
+
+import psutil
+import pytest
+
+from robustmax_dist import select
+from robustmax_dist.model.plan import Simulation
+from robustmax_dist.runs.runner import execute, prepare
+from robustmax_dist.transports.ray_session import ray_session
+from support.commands import (
+    all_gone,
+    cli,
+    cli_json,
+    family_of,
+    require_namespaces,
+    started,
+    wait_until,
+)
+
+SLOW = "simulate -n 150 -k 3 --adversary cycle --seed 2 --batch-size 1 --concurrency 4"
+
+
+@contextlib.contextmanager
+def cluster(nodes):
+    with started("cluster --nodes", nodes) as process:
+        address = re.search(r"127\.0\.0\.1:\d+", process.stdout.readline())[0]
+        yield process, address
+        family = family_of(process)
+        process.send_signal(signal.SIGINT)
+        assert process.wait(30) == 130
+        assert all_gone(family)
+
+
+def actors_under(process):
+    return [child for child in family_of(process) if child.name().startswith("ray::HostActor")]
+
+
+async def run_and_ask_hosts(plan):
+    run = prepare(plan)
+    transport, tallies = run.lineup.transport, []
+    connected = transport.connected
+
+    @contextlib.asynccontextmanager
+    async def connected_then_asked():
+        async with connected():
+            yield
+            tallies.extend([await transport.greet(host) for host in range(transport.layout.hosts)])
+
+    transport.connected = connected_then_asked
+    return await execute(run), tallies
+
+
+async def check_transports_agree(plan):
+    seen = set()
+    for transport in ("local", "http", "ray"):
+        simulation = Simulation(**plan, seed=11, hosts=3, transport=transport, timeout=60)
+        result, hosts = await run_and_ask_hosts(simulation)
+        cost = result.cost
+        seen.add((tuple(result.shortlist), cost.queries, cost.requests, cost.peer_requests))
+        assert cost.requests == sum(host.compare_requests for host in hosts)
+        assert cost.peer_requests == sum(host.show_requests for host in hosts) > 0
+        assert cost.queries == sum(host.answers for host in hosts)
+        assert cost.bytes == sum(host.bytes for host in hosts)
+        assert cost.messages == 2 * (cost.requests + cost.peer_requests)
+        assert (cost.requests == cost.queries) == ("batch_size" in plan)
+    assert len(seen) == 1
+
+
+def test_transports_agree_and_the_ledger_matches_the_hosts():
+    plans = [
+        {"n": 60, "k": 3, "adversary": "random", "batch_size": 1},
+        {"n": 3000, "k": 5, "adversary": "cycle"},
+        {"n": 20_000, "k": 5, "adversary": "sniper", "algorithm": "panel", "risk": 0.01},
+    ]
+
+    async def on_one_cluster():
+        async with ray_session(None):
+            for plan in plans:
+                await check_transports_agree(plan)
+
+    asyncio.run(on_one_cluster())
+
+
+def test_silent_actors_hold_nothing_up_and_ray_is_quiet():
+    done = cli("simulate -n 4 -k 1 --hosts each --adversary silent --timeout 2")
+    assert "KEPT" in done.stdout and "unreachable, liar" in done.stdout
+    assert all(line.startswith("round ") for line in done.stderr.splitlines())
+
+
+def test_killed_actors_and_a_lost_node_leave_the_shortlist_as_it_was():
+    expected = cli_json(SLOW, "--transport local")
+    with cluster(2) as (keeper, address):
+        with started(SLOW, "--delay 20ms --log log --json --ray-address", address) as run:
+
+            def after_requests(count):
+                wait_until(
+                    lambda: Path("log").exists() and Path("log").read_text().count("\n") > count
+                )
+
+            after_requests(30)
+            actors = actors_under(keeper)
+            raylets = sorted({actor.parent() for actor in actors}, key=psutil.Process.create_time)
+            assert len(actors) == 4 and len(raylets) == 2
+            actors[0].kill()
+            after_requests(200)
+            for process in [raylets[1], *raylets[1].children(recursive=True)]:
+                with contextlib.suppress(psutil.NoSuchProcess):
+                    process.kill()
+            output, errors = run.communicate(timeout=200)
+        assert run.returncode == 0, errors
+    result = json.loads(output)
+    assert result["shortlist"] == expected["shortlist"]
+    assert result["cost"]["retries"] >= 2 and result["cost"]["unanswered"] == 0
+
+
+def test_a_judge_on_ray_gets_the_real_home_and_gives_the_same_shortlist():
+    Path("e.csv").write_text("id,v\n" + "".join(f"e{i},{i * 7 % 23}\n" for i in range(23)))
+    Path("judge.py").write_text(
+        "import os\ndef better(a, b):\n    print('chatter')\n"
+        f"    assert os.environ['HOME'] == {os.environ['HOME']!r}\n"
+        "    return int(a['v']) > int(b['v'])\n"
+    )
+    for transport in ("local", "http", "ray"):
+        result = cli_json("select e.csv -k 1 --judge judge:better --transport", transport)
+        assert result["shortlist"] == ["e13", "e3"]
+
+
+def test_the_callers_own_ray_is_used_and_left_running():
+    async def scenario():
+        async with ray_session(None):
+            items = [{"v": v} for v in (3, 9, 4, 1)]
+            result = select(items, lambda a, b: a["v"] > b["v"], 0, transport="ray")
+            assert result.shortlist[0] is items[1]
+            assert sys.modules["ray"].is_initialized()
+
+    before = dict(os.environ)
+    asyncio.run(scenario())
+    assert not {name for name in os.environ.keys() - before.keys() if "AUTH" in name}
+
+
+def test_a_dead_address_is_refused_at_once():
+    assert (
+        "no Ray cluster answers" in cli("simulate -k 1 --ray-address 127.0.0.1:1", status=1).stderr
+    )
+
+
+def test_a_ray_run_binds_and_connects_to_loopback_only(tmp_path):
+    require_namespaces("--net")
+    if not (shutil.which("strace") and shutil.which("ip")):
+        pytest.skip("needs strace and ip")
+    # A link that leads nowhere gives Ray an outward address and a default route to be tempted by.
+    setup = (
+        "ip link set lo up && ip link add out type veth peer name nowhere && ip link set out up && "
+        "ip link set nowhere up && ip address add 192.0.2.1/24 dev out && "
+        'ip route add default dev out && exec "$@"'
+    )
+    trace = ["strace", "--seccomp-bpf", "-fqq", "-e", "bind,connect,sendto", "-s0", "-o", "trace"]
+    home = tmp_path / "home"
+    home.mkdir()
+    prefix = ["unshare", "--net", "sh", "-c", setup, "sh", *trace]
+    result = cli_json(
+        "simulate -n 40 -k 2 --hosts 2", prefix=prefix, env=os.environ | {"HOME": str(home)}
+    )
+    assert result["truth"]["kept"]
+    addresses = set(
+        re.findall(r'inet_(?:addr\(|pton\(AF_INET6, )"([^"]+)"', Path("trace").read_text())
+    )
+    assert addresses and addresses <= {"127.0.0.1", "::1", "::ffff:127.0.0.1"}
+    assert not list(home.iterdir())
