@@ -1,5 +1,5 @@
-# A Ray cluster for robustmax, under the KubeRay operator. Push the Dockerfile's image, and name it
-# below. Then:
+# A Ray cluster for robustmax, under the KubeRay operator, 1.6 or later. Push the Dockerfile's
+# image, and name it below. Then:
 #
 #   kubectl apply -f deploy/kuberay.yaml
 #   kubectl exec service/robustmax-head-svc -- \
@@ -9,6 +9,8 @@ kind: RayCluster
 metadata:
   name: robustmax
 spec:
+  rayVersion: "2.61.0"  # the image's; the operator takes authOptions only with a version
+  authOptions: {mode: token}  # the operator makes a Secret, and hands it to every Ray container
   headGroupSpec:
     rayStartParams: {}
     template: &pod
@@ -46,5 +48,7 @@ spec:
     - from:
         - podSelector:
             matchLabels: {ray.io/cluster: robustmax}
-        - podSelector:
+        - namespaceSelector:  # without it, only an operator in the cluster's namespace gets in
+            matchLabels: {kubernetes.io/metadata.name: default}  # where the operator is installed
+          podSelector:
             matchLabels: {app.kubernetes.io/component: kuberay-operator}

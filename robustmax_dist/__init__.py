@@ -6,12 +6,26 @@ The names in `__all__` are public. Submodules are not.
 from typing import TYPE_CHECKING
 
 from robustmax_actors import TIE, InputError, RobustmaxError
+from robustmax_actors.judges.verdict import RetryLater, Ruling
 from robustmax_actors.process.loading import lazy_exports
 
 if TYPE_CHECKING:
-    from robustmax_dist.api import aselect, select
+    from robustmax_dist.api import aselect, asimulate, select, simulate
     from robustmax_dist.model.result import Result
 
-__all__ = ["TIE", "InputError", "Result", "RobustmaxError", "aselect", "select"]
+__all__ = [
+    "TIE",
+    "InputError",
+    "Result",
+    "RetryLater",
+    "RobustmaxError",
+    "Ruling",
+    "aselect",
+    "asimulate",
+    "select",
+    "simulate",
+]
 
-__getattr__ = lazy_exports(__name__, aselect="api", select="api", Result="model.result")
+__getattr__ = lazy_exports(
+    __name__, aselect="api", select="api", asimulate="api", simulate="api", Result="model.result"
+)

@@ -1,133 +1,163 @@
-"""`select` and `aselect`: a contest over a program's own objects."""
+"""The Python API: a contest over a program's own objects, and simulations."""
 
-import asyncio
-import contextlib
-import contextvars
 import os
-from collections.abc import Awaitable, Callable, Coroutine, Iterable
-from concurrent.futures import ThreadPoolExecutor
-from itertools import islice
+from collections.abc import Awaitable, Callable, Iterable
 from pathlib import Path
-from typing import Any, TypedDict, TypeVar, Unpack, cast
+from typing import Any, Literal, TypedDict, TypeVar, Unpack
 
-import msgspec
 import numpy as np
 
+from robustmax_actors.adversaries.base import Adversary
 from robustmax_actors.errors import InputError
-from robustmax_actors.judges.base import FunctionJudge
-from robustmax_actors.judges.verdict import Verdict
-from robustmax_dist.journal.writer import require_free
-from robustmax_dist.model.plan import MOST_ELEMENTS, Contest, make_plan
-from robustmax_dist.model.result import Result
-from robustmax_dist.runs.contest import JUDGE_TIMEOUT, line_up_entries
-from robustmax_dist.runs.lineup import digest
+from robustmax_actors.judges.verdict import Ruling, Verdict
+from robustmax_actors.process import home
+from robustmax_dist.model.plan import Contest, Simulation, absolute, make_plan, seconds_of_delay
+from robustmax_dist.model.result import Result, with_items
+from robustmax_dist.runs import simulation
+from robustmax_dist.runs.items import gather, line_up_items
+from robustmax_dist.runs.lineup import Lineup
+from robustmax_dist.runs.preparing import Run, prepare
+from robustmax_dist.runs.record import request_log
 from robustmax_dist.runs.resume import prepare_resume
-from robustmax_dist.runs.runner import budget_of, execute, prepare
+from robustmax_dist.runs.runner import execute
+from robustmax_dist.runs.sameness import require_recognisable
 
 T = TypeVar("T")
-Better = Callable[[T, T], Verdict | Awaitable[Verdict]]
+Better = Callable[[T, T], Verdict | Ruling | Awaitable[Verdict | Ruling]]
+File = str | os.PathLike[str]
 
-_MEANINGFUL = {"algorithm", "risk", "c", "minimize", "both_orders"}
 
-
-class Options(TypedDict, total=False):
-    """Each is described in docs/contests.md."""
-
+class _Shared(TypedDict, total=False):
     algorithm: str
     risk: float
     c: float
     seed: int | None
     minimize: bool
-    both_orders: bool
     concurrency: int | None
-    rate: float | None
     timeout: float | None
     max_queries: int | None
     transport: str
-    hosts: int | None
+    hosts: int | Literal["each"] | None
     ray_address: str | None
-    journal: str | os.PathLike[str] | None
+    journal: File | None
     resume: bool
+
+
+class Options(_Shared, total=False):
+    """Each is described in docs/contests.md."""
+
+    both_orders: bool
+    rate: float | None
+    max_wait: float
+    key: Callable[[Any], object] | None
+    judge_id: str | None
+    accept_changed_judge: bool
+    accept_lost_answers: bool
+
+
+class SimulateOptions(_Shared, total=False):
+    """Each is described in docs/simulations.md."""
+
+    n: int | None
+    adversary: str | type[Adversary]
+    liars: int | None
+    placement: str
+    batch_size: int
+    delay: float | str
+    values: File | None
+    value_column: str | None
+    id_column: str | None
+    encoding: str | None
+    decimal: Literal["point", "comma"] | None
+    sheet: str | None
+    log: File | None
 
 
 def select(items: Iterable[T], better: Better[T], k: int, **options: Unpack[Options]) -> Result[T]:
     """At most 2k+1 of `items`, among them the best honest one, even if k of them cheat.
 
-    `better(a, b)` returns True, False or TIE, and may be async. Raises `InputError` for bad
-    arguments, and `RobustmaxError` if the judge keeps failing.
+    `better(a, b)` returns True, False, TIE or a `Ruling`, and may be async. Raises `InputError`
+    for bad arguments, and `RobustmaxError` if the judge keeps failing.
     """
-    try:
-        asyncio.get_running_loop()
-    except RuntimeError:
-        run = asyncio.run
-    else:
-        run = _run_beside_loop  # type: ignore[assignment]
-    return run(aselect(items, better, k, **options))
+    run, entries = _contest("select", items, better, k, options)
+    return with_items(home.run(execute(run), at_home=run.lineup.at_home), entries)
 
 
 async def aselect(
     items: Iterable[T], better: Better[T], k: int, **options: Unpack[Options]
 ) -> Result[T]:
     """`select`, on the caller's event loop."""
-    for name in options.keys() - Options.__annotations__.keys():
-        raise TypeError(f"select() got an unexpected keyword argument {name!r}")
-    given = {name: _plain(value) for name, value in {"k": k, **options}.items()}
-    journal, resume = given.pop("journal", None), given.pop("resume", False)
-    path = Path(journal) if journal else None
-    if resume and not path:
-        raise InputError("resume=True needs a journal")
-    plan = make_plan(Contest, **given)
-    entries = list(islice(items, MOST_ELEMENTS + 1))
-    if not 0 < len(entries) <= MOST_ELEMENTS:
-        raise InputError(f"there must be between 1 and {MOST_ELEMENTS:,} items")
+    run, entries = _contest("aselect", items, better, k, options)
+    return with_items(await execute(run), entries)
 
-    # Hosts trade positions, and the judge looks them up, so items need not be JSON or hashable.
-    judge = FunctionJudge(better, lambda at: entries[int(at)], plan.timeout or JUDGE_TIMEOUT)
-    ids = [str(position) for position in range(len(entries))]
-    digests = [_fingerprint(item) for item in entries] if path else None
-    judge_name = getattr(better, "__qualname__", type(better).__qualname__)
-    lineup = line_up_entries(
-        plan, [at.encode() for at in ids], judge.prepare(), ids, digests, judge_name
-    )
-    if path and resume and path.exists():
-        # Every call states its options in full, so the ones left out are defaults, not wildcards.
-        stated = {name: getattr(plan, name) for name in given.keys() | _MEANINGFUL}
-        run = prepare_resume(path, stated | {"max_queries": budget_of(plan)}, lineup=lineup)
+
+def simulate(*, k: int, **options: Unpack[SimulateOptions]) -> Result[str]:
+    """Set simulated liars loose on real hosts, as `robustmax simulate` does."""
+    return home.run(asimulate(k=k, **options), at_home=False)
+
+
+async def asimulate(*, k: int, **options: Unpack[SimulateOptions]) -> Result[str]:
+    """`simulate`, on the caller's event loop."""
+    given = _checked("simulate", SimulateOptions, k, options)
+    file, lines, own = given.pop("values", None), given.pop("log", None), None
+    if isinstance(adversary := given.get("adversary"), type) and issubclass(adversary, Adversary):
+        own, given["adversary"] = adversary, f"{adversary.__module__}:{adversary.__qualname__}"
+    if isinstance(given.get("delay"), str):
+        given["delay"] = seconds_of_delay(given["delay"])
+    journal, resume = _journal(given)
+    given = {"transport": "ray", "directory": absolute(".")} | given
+    plan = make_plan(Simulation, Path(file) if file else None, **given)
+
+    def lining_up(plan: Any, _: str) -> Lineup:
+        return simulation.line_up(plan, own)
+
+    if journal and resume and journal.exists():
+        run = prepare_resume(journal, plan, lining_up=lining_up)
     else:
-        if path:
-            require_free(path)
-        run = prepare(plan, path, lineup)
-    result = await execute(run)
-    shortlist = [entries[int(at)] for at in result.shortlist]
-    unreachable = [entries[int(at)] for at in result.unreachable]
-    with_items = msgspec.structs.replace(result, shortlist=shortlist, unreachable=unreachable)
-    return cast(Result[T], with_items)
+        run = prepare(plan, journal, lining_up=lining_up)
+    with request_log(Path(lines) if lines else None, run) as log:
+        return await execute(run, log=log)
+
+
+def _contest(
+    function: str, items: Iterable[T], better: object, k: int, options: Options
+) -> tuple[Run, list[T]]:
+    given = _checked(function, Options, k, options)
+    journal, resume = _journal(given)
+    key, judge_id = given.pop("key", None), given.pop("judge_id", None)
+    accepted = {
+        name: given.pop(name, False) for name in ("accept_changed_judge", "accept_lost_answers")
+    }
+    if given.get("ray_address"):
+        given.setdefault("transport", "ray")
+    plan, entries = make_plan(Contest, **given), gather(items)
+
+    def lining_up(plan: Any, _: str) -> Lineup:
+        return line_up_items(
+            plan, entries, better, recorded=bool(journal), key=key, judge_id=judge_id
+        )
+
+    if journal and resume and journal.exists():
+        return prepare_resume(journal, plan, lining_up=lining_up, **accepted), entries
+    run = prepare(plan, journal, lining_up=lining_up)
+    require_recognisable(run.lineup, strictly=resume)
+    return run, entries
+
+
+def _checked(function: str, known: Any, k: int, options: Any) -> dict[str, Any]:
+    for name in options.keys() - known.__annotations__.keys():
+        raise TypeError(f"{function}() got an unexpected keyword argument {name!r}")
+    return {name: _plain(value) for name, value in {"k": k, **options}.items() if value is not None}
 
 
 def _plain(value: Any) -> Any:
-    return value.item() if isinstance(value, np.generic) else value
+    """numpy's numbers as Python's, and 1e6 as the whole number that it is."""
+    value = value.item() if isinstance(value, np.generic) else value
+    return int(value) if isinstance(value, float) and value.is_integer() else value
 
 
-def _fingerprint(item: object) -> str:
-    """Alike in every process, which neither `repr`, `hash` nor a pickle is."""
-
-    def reduce(value: Any) -> Any:
-        if isinstance(value, np.ndarray | np.generic):
-            return value.tolist()
-        return getattr(value, "__qualname__", None) or getattr(value, "__dict__", None) or {}
-
-    try:
-        return digest(msgspec.json.encode(item, enc_hook=reduce, order="deterministic"))
-    except (TypeError, ValueError, RecursionError, OverflowError):
-        return digest(type(item).__qualname__.encode())
-
-
-def _run_beside_loop(coroutine: Coroutine[Any, Any, T]) -> T:
-    """In a notebook this thread's loop is taken, so the run gets a thread and a loop of its own."""
-    with contextlib.closing(asyncio.new_event_loop()) as loop, ThreadPoolExecutor(1) as thread:
-        task = loop.create_task(coroutine, context=contextvars.copy_context())
-        try:
-            return thread.submit(loop.run_until_complete, task).result()
-        except KeyboardInterrupt:
-            loop.call_soon_threadsafe(task.cancel)
-            raise
+def _journal(given: dict[str, Any]) -> tuple[Path | None, bool]:
+    journal, resume = given.pop("journal", None), given.pop("resume", False)
+    if resume and not journal:
+        raise InputError("resume=True needs a journal")
+    return Path(journal) if journal else None, resume

@@ -172,7 +172,7 @@ def test_a_budget_is_exact_and_resuming_buys_nothing_twice():
         (([], max, 1), "between 1 and"),
         (([1], "judge", 1), "must be a function"),
         (([1], lambda a: a, 1), "must take two entries"),
-        (([1], operator.gt, -1), "k: expected int >= 0"),
+        (([1], operator.gt, -1), "k: must be a whole number, at least 0"),
     ],
 )
 def test_bad_arguments(arguments, cause):

@@ -11,6 +11,7 @@ import path from "node:path";
 import { parseArgs } from "node:util";
 
 import { compareDecimals, isDecimal } from "./decimal.mjs";
+import { lookup } from "./lookup.mjs";
 import { readRoster } from "./roster.mjs";
 
 const COORDINATOR = "coordinator.robustmax.invalid";
@@ -52,7 +53,7 @@ class Peer {
 
   constructor(id, value, roster, tls) {
     Object.assign(this, { id, value, roster, tls });
-    this.agent = new (tls ? https : http).Agent({ keepAlive: true, timeout: 15_000, ...tls });
+    this.agent = new (tls ? https : http).Agent({ keepAlive: true, timeout: 15_000, lookup, ...tls });
   }
 
   async handle(request, response) {

@@ -11,6 +11,8 @@ from numpy.typing import NDArray
 
 from robustmax_actors.errors import InputError, shorten
 from robustmax_actors.judges.base import Judge, JudgeError
+from robustmax_actors.judges.busy import seconds_in
+from robustmax_actors.judges.verdict import RetryLater
 from robustmax_actors.protocol.messages import (
     LEFT,
     NO_ANSWER,
@@ -19,12 +21,14 @@ from robustmax_actors.protocol.messages import (
     Entries,
     MalformedError,
     Outcomes,
+    Remarks,
     Slots,
     Verdicts,
 )
 from robustmax_actors.protocol.wire import decode_json
 
 Value = int | float | Decimal | str
+_WRAPPED = b'["text",'
 _DECIMAL = re.compile(r"-?[0-9]{1,200}(\.[0-9]{1,200})?([eE][-+]?[0-9]{1,3})?")
 
 
@@ -103,15 +107,32 @@ class Judged:
         self._judge = judge
 
     def entries(self, slots: Slots) -> Entries:
-        return [Raw(self._entries[slot]) for slot in slots]
+        return [Raw(_as_json(self._entries[slot])) for slot in slots]
 
     async def judge(self, slots: Slots, theirs: Entries, reply: Verdicts) -> Outcomes:
         assert isinstance(theirs, list)
-        outcomes = np.zeros(len(slots), np.int8)
-        for row, (slot, other) in enumerate(zip(slots, theirs, strict=True)):
-            reply.usage.judge_calls += 1
-            try:
-                outcomes[row] = await self._judge.decide(self._entries[slot], bytes(other))
-            except JudgeError as error:
-                reply.error = reply.error or str(error)
-        return outcomes
+        (slot,), (other,) = slots, theirs
+        outcome, remarks = NO_ANSWER, Remarks()
+        reply.usage.judge_calls += 1
+        try:
+            outcome = await self._judge.decide(self._entries[slot], _from_json(other), remarks)
+        except JudgeError as error:
+            reply.error = str(error)
+        except RetryLater as later:
+            remarks.busy, remarks.wait = True, seconds_in(later.seconds)
+        reply.remarks = None if remarks == Remarks() else remarks
+        return np.array([outcome], np.int8)
+
+
+def _as_json(entry: bytes) -> bytes:
+    """An entry may hold NaN, which JSON cannot. Such a one travels as a string in a list."""
+    if b"NaN" in entry or b"Infinity" in entry or entry.startswith(_WRAPPED):
+        return _WRAPPED + msgspec.json.encode(entry.decode()) + b"]"
+    return entry
+
+
+def _from_json(sent: Raw) -> bytes:
+    entry = bytes(sent)
+    if entry.startswith(_WRAPPED):
+        return msgspec.json.decode(entry[len(_WRAPPED) : -1], type=str).encode()
+    return entry

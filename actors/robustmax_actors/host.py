@@ -45,6 +45,8 @@ class HostSpec:
     world: World | None = None
     delay: float = 0.0
     """The simulated time for which each message is under way."""
+    at_home: bool = False
+    """Whether its judge is to be called on the thread that loads it."""
 
     @property
     def codec(self) -> Codec:
@@ -112,7 +114,9 @@ class Host:
             adversary.observe(request.left, request.right)
             await adversary.stall(request.left)
             await self._compare(request, reply)
-            reply.outcomes = adversary.reply(request.left, request.right, reply.outcomes)
+            reply.outcomes = adversary.reply(request.left, request.right, reply.outcomes).astype(
+                np.int8
+            )
         except Exception as error:
             reply.outcomes = np.zeros(len(request.left), np.int8)
             reply.error = f"the adversary raised {describe(error)}"
@@ -147,7 +151,7 @@ class Host:
         if self._adversary:
             assert isinstance(entries, np.ndarray)
             try:
-                return self._adversary.show(owners, askers, entries)
+                return self._adversary.show(owners, askers, entries).astype(np.float64, copy=False)
             except Exception as error:
                 raise NoReplyError("the adversary failed") from error
         return entries

@@ -1,7 +1,6 @@
 """A host as a Ray actor. The Ray transport applies `ray.remote` to the class."""
 
 import asyncio
-import os
 from collections.abc import Awaitable
 from typing import Any
 
@@ -9,8 +8,11 @@ import cloudpickle
 import ray
 from ray.exceptions import RayError, RayTaskError
 
-from robustmax_actors.errors import describe
+from robustmax_actors.errors import InputError, describe
 from robustmax_actors.host import Host
+from robustmax_actors.process import home, threads
+from robustmax_actors.process.forks import keep_handlers_from_children
+from robustmax_actors.process.surroundings import Surroundings
 from robustmax_actors.protocol.messages import NoReplyError, Tally
 
 
@@ -22,11 +24,15 @@ class HostActor:
 
     def __init__(self) -> None:
         self._host: Host | None = None
+        self._loading = asyncio.Lock()
 
-    async def load(self, spec: bytes, names: list[str], environment: dict[str, str]) -> Tally:
-        os.environ.update(environment)
-        self._actors = await asyncio.to_thread(lambda: [ray.get_actor(name) for name in names])
-        self._host = self._host or Host(cloudpickle.loads(spec), self._send)
+    async def load(
+        self, spec: bytes, names: list[str], surroundings: Surroundings, at_home: bool
+    ) -> Tally:
+        async with self._loading:
+            if self._host is None:
+                self._actors = await threads.call(lambda: [ray.get_actor(name) for name in names])
+                self._host = Host(await unpack(spec, surroundings, at_home), self._send)
         return self._host.tally
 
     async def greet(self) -> Tally | None:
@@ -48,9 +54,21 @@ class HostActor:
         return reply
 
 
+async def unpack(packed: bytes, surroundings: Surroundings, at_home: bool) -> Any:
+    """Load what holds a user's code, on the thread that is going to call it."""
+    surroundings.adopt()
+    keep_handlers_from_children()
+    if not at_home:
+        return cloudpickle.loads(packed)
+    home.found_home()
+    return await home.call(cloudpickle.loads, packed)
+
+
 async def result_of(call: Awaitable[Any]) -> Any:
     try:
         return await call
     except RayError as error:
         cause = error.cause if isinstance(error, RayTaskError) else error
+        if isinstance(cause, InputError):  # asking again cannot mend it
+            raise InputError(str(cause)) from None
         raise NoReplyError(f"the actor failed: {describe(cause)}") from error

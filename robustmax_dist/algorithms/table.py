@@ -14,11 +14,19 @@ from typing import TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from robustmax_actors.protocol.messages import LEFT, NO_ANSWER, RIGHT, TIED, Elements, Outcomes
+from robustmax_actors.protocol.messages import (
+    BOTH_DOWN,
+    LEFT,
+    LEFT_DOWN,
+    NO_ANSWER,
+    RIGHT,
+    RIGHT_DOWN,
+    TIED,
+    Elements,
+    Outcomes,
+)
 from robustmax_dist.algorithms.pairs import Keys, Mask, distinct, ends_of, keys_of, locate, sides_of
 
-LEFT_DOWN, RIGHT_DOWN, BOTH_DOWN = 4, 5, 6
-"""No answer, because the coordinator itself cannot reach a host. Hosts cannot send these."""
 NOBODY = -1
 
 T = TypeVar("T")

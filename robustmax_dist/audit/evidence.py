@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from robustmax_actors.errors import InputError, shorten
 from robustmax_actors.protocol.messages import LEFT, RIGHT, TIED, Elements, MalformedError
 from robustmax_dist.journal.reader import Journal
+from robustmax_dist.model.text import spelt
 
 
 class Loss(Struct):
@@ -84,6 +85,9 @@ class Evidence:
         try:
             return self.journal.names.element(name)
         except MalformedError:
+            for element, known in enumerate(self.journal.ids or ()):
+                if spelt(known) == name:  # as it is printed
+                    return element
             raise InputError(f"{self.journal.path} has no element {shorten(name)!r}") from None
 
     def explain(self, elements: list[int]) -> list[Explanation]:

@@ -9,6 +9,8 @@ from msgspec import Struct
 
 from robustmax_dist.audit.cycles import Cycles, find_cycles
 from robustmax_dist.audit.evidence import Evidence
+from robustmax_dist.audit.status import check_status
+from robustmax_dist.model.text import counted
 
 
 class Counterexample(Struct):
@@ -35,13 +37,15 @@ def verify(evidence: Evidence) -> Verification:
     journal = evidence.journal
     result, k = journal.require_result(), journal.header.plan.k
     risks = [_tail(int(s.pool.sum()), k, len(s.sample), s.j) for s in journal.stages()]
-    problems = [*_check_answers(evidence), *_check_stages(evidence, risks)]
+    problems = [*_check_answers(evidence), *check_status(journal), *_check_stages(evidence, risks)]
 
     proven = (evidence.loss_counts > k) | (evidence.dropped_in_stage > 0)
     unproven = np.flatnonzero(~evidence.listed & ~proven)
     counterexample = None
     if len(unproven):
-        problems.append(f"{len(unproven):,} dropped without losing to {k + 1:,} distinct others")
+        problems.append(
+            f"{len(unproven):,} dropped without losing to {counted(k + 1, 'distinct other')}"
+        )
         (suspect,) = evidence.explain([int(unproven[evidence.win_counts[unproven].argmax()])])
         counterexample = Counterexample(suspect.id, [loss.to for loss in suspect.losses])
     return Verification(
@@ -62,15 +66,9 @@ def _check_answers(evidence: Evidence) -> Iterator[str]:
     pairs = np.sort(low * header.n + np.maximum(evidence.winners, evidence.losers))
     if repeats := np.count_nonzero(pairs[1:] == pairs[:-1]):
         yield f"{repeats:,} of the answers repeat a pair"
-    if len(pairs) != result.cost.queries:
-        yield f"the result rests on {result.cost.queries:,} answers, but {len(pairs):,} are here"
-    if (result.n, result.k) != (header.n, header.plan.k):
-        yield "the result's n and k are not those of the run"
     losses = [evidence.loss_counts[evidence.element(name)] for name in result.shortlist]
     if losses != result.losses:
         yield "the shortlist's losses are not those that the result states"
-    if result.complete and len(result.shortlist) > 2 * header.plan.k + 1:
-        yield "the result is marked complete, but its list is longer than 2k+1"
 
 
 def _check_stages(evidence: Evidence, risks: list[float]) -> Iterator[str]:

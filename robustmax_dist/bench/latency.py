@@ -6,12 +6,19 @@ from typing import Any
 import numpy as np
 import uvloop
 
+from robustmax_actors.protocol.messages import Elements
 from robustmax_dist.bench.echo import echo, round_trips_ms
 from robustmax_dist.bench.measured import Measured, Options, Plot, Row, Suite
+from robustmax_dist.engine.asking import ValueAsker
 from robustmax_dist.engine.dispatch import Dispatcher
+from robustmax_dist.engine.exchange import Exchange
 from robustmax_dist.engine.ledger import Ledger
+from robustmax_dist.engine.pacing import Pacer
+from robustmax_dist.model.costs import Request
 from robustmax_dist.model.plan import Simulation
-from robustmax_dist.runs.runner import execute, prepare
+from robustmax_dist.runs.preparing import prepare
+from robustmax_dist.runs.record import Record
+from robustmax_dist.runs.runner import execute
 from robustmax_dist.transports.ray_session import ray_session
 
 _BLOCK = 100
@@ -52,9 +59,14 @@ async def _beside_echo(transport: str, blocks: int) -> Row:
     lineup = prepare(Simulation(n=2, k=0, transport=transport, batch_size=1, seed=1)).lineup
     ours: list[float] = []
     echoed: list[float] = []
-    dispatcher = Dispatcher(
-        lineup.transport, lineup.policy, Ledger(), lambda sent, _: ours.append(sent.latency_ms)
-    )
+
+    class Timed(Record):
+        def request(self, request: Request, opponents: Elements) -> None:
+            ours.append(request.latency_ms)
+
+    record = Timed(None, None, lineup.transport.layout, lambda: None)
+    exchange = Exchange(lineup.transport, lineup.policy, Pacer(lineup.policy), Ledger(), record)
+    dispatcher = Dispatcher(ValueAsker(exchange))
     left, right = np.array([[0], [1]], np.int32)
     async with _cluster(transport), echo(transport) as bare, lineup.transport.connected():
         for _ in range(blocks + 1):  # the first block warms up

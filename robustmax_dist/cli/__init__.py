@@ -1,60 +1,89 @@
-"""The `robustmax` command. Commands import what they need as they run, to keep --help quick."""
+"""The `robustmax` command. Each subcommand is `command` in the module of its name.
 
+Only the one that is asked for is imported, and it imports what it needs as it runs. That keeps
+--help quick.
+"""
+
+import importlib
+import inspect
 import io
 import os
 import sys
+from collections.abc import Collection
+from typing import Annotated
 
 import typer
 
 from robustmax_actors.errors import InputError, RobustmaxError
-from robustmax_dist.cli import (
-    bench,
-    cluster,
-    export,
-    keys,
-    peer,
-    report,
-    resume,
-    select,
-    serve,
-    simulate,
-    verify,
-)
-from robustmax_dist.model.text import printable
 
-app = typer.Typer(
-    help="Find the best of n elements when up to k of them cheat.",
-    epilog="Exit status: 0 complete, 1 failed, 2 bad input, 3 incomplete, 130 interrupted.",
-    no_args_is_help=True,
-    add_completion=False,
-    rich_markup_mode=None,
-    pretty_exceptions_enable=False,
-    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
-)
-for command in (
-    simulate.simulate,
-    select.select,
-    resume.resume,
-    verify.verify,
-    export.export,
-    report.report,
-    peer.peer,
-    cluster.cluster,
-    bench.bench,
-    serve.serve,
-):
-    app.command(no_args_is_help=command.__name__ not in ("cluster", "bench", "serve"))(command)
-app.add_typer(keys.keys, name="keys")
+COMMANDS = {
+    "simulate": "Set simulated liars loose on real hosts, and measure the run.",
+    "select": "Run a real contest, with a judge or among peers.",
+    "resume": "Go on with a run, without asking anything twice.",
+    "verify": "Check that a journal's answers prove its result.",
+    "export": "Write a journal's comparisons to a file.",
+    "report": "Write a run's report as one HTML file that works offline.",
+    "peer": "Take part in a roster's tournaments with one value.",
+    "cluster": "Keep a local Ray cluster up until Ctrl-C.",
+    "bench": "Measure queries, latency and scale.",
+    "serve": "Run the tournament service, with its API and its page.",
+    "keys": "Set up the certificates for an https roster.",
+}
+_NEED_NO_ARGUMENTS = ("cluster", "bench", "serve")
+
+
+def build_app(wanted: Collection[str] = COMMANDS) -> typer.Typer:
+    app = typer.Typer(
+        help="Find the best of n elements when up to k of them cheat.",
+        epilog="Exit status: 0 complete, 1 failed, 2 bad input, 3 incomplete, 130 interrupted.",
+        no_args_is_help=True,
+        add_completion=False,
+        rich_markup_mode=None,
+        pretty_exceptions_enable=False,
+        context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+        callback=_options,
+    )
+    for name, summary in COMMANDS.items():
+        if name not in wanted:
+            app.command(name, help=summary)(lambda: None)
+            continue
+        command = importlib.import_module(f"{__name__}.{name}").command
+        if isinstance(command, typer.Typer):
+            app.add_typer(command, name=name, help=summary)
+        else:
+            text = f"{summary}\n\n{inspect.getdoc(command) or ''}"
+            app.command(name, help=text, no_args_is_help=name not in _NEED_NO_ARGUMENTS)(command)
+    return app
 
 
 def main() -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):  # names need not fit the terminal's code page
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
-        app(prog_name="robustmax")
+        build_app([word for word in sys.argv[1:] if not word.startswith("-")][:1])(
+            prog_name="robustmax"
+        )
     except (RobustmaxError, OSError, MemoryError) as error:
+        from robustmax_dist.model.text import printable
+
         sys.stderr.write(f"error: {printable(_message(error))}\n")
         sys.exit(2 if isinstance(error, InputError) else 1)
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        print(f"robustmax {version('robustmax')}")
+        raise typer.Exit
+
+
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Show the version and exit.")
+    ] = False,
+) -> None:
+    pass
 
 
 def _message(error: BaseException) -> str:

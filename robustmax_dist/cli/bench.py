@@ -10,7 +10,7 @@ from robustmax_dist.cli.shared import options as o
 from robustmax_dist.cli.shared.options import option
 
 
-def bench(
+def command(
     suites: Annotated[
         list[str] | None,
         typer.Argument(
@@ -32,7 +32,6 @@ def bench(
     ] = Path("bench-results"),
     json: o.Json = False,
 ) -> None:
-    """Measure queries, latency and scale."""
     from robustmax_dist.bench.measured import Options
     from robustmax_dist.cli.shared.suites import run_suites, track
     from robustmax_dist.model.plan import require_choice

@@ -5,23 +5,23 @@ from typing import Annotated
 import typer
 
 
-def cluster(
+def command(
     nodes: Annotated[int, typer.Option(min=1, max=64, metavar="N", help="How many nodes.")] = 1,
 ) -> None:
-    """Keep a local Ray cluster up until Ctrl-C."""
     import contextlib
     import secrets
 
     from robustmax_actors.errors import RobustmaxError
+    from robustmax_actors.process import threads
     from robustmax_dist.cli.shared.process import run_until_signal
     from robustmax_dist.model.text import counted
     from robustmax_dist.transports.ray_cluster import LocalCluster
-    from robustmax_dist.transports.ray_session import published_token
+    from robustmax_dist.transports.ray_tokens import published_token
 
     async def keep_up() -> None:
         token = secrets.token_hex(32)
         with contextlib.closing(LocalCluster(nodes, token)) as ray_cluster:
-            address = await ray_cluster.address()
+            address = await threads.call(ray_cluster.address)
             with published_token(address, token) as token_file:
                 print(
                     f"Ray is up with {counted(nodes, 'node')} at {address}. Ctrl-C ends it.\n"

@@ -8,7 +8,7 @@ import typer
 from robustmax_dist.cli.shared.options import Id, option
 from robustmax_dist.model.text import printable
 
-keys = typer.Typer(help="Set up the certificates for an https roster.", no_args_is_help=True)
+command = typer.Typer(no_args_is_help=True)
 
 
 Folder = Annotated[Path, typer.Option("--keys", metavar="DIR", help="The folder of certificates.")]
@@ -17,7 +17,7 @@ Folder = Annotated[Path, typer.Option("--keys", metavar="DIR", help="The folder 
 Days = Annotated[int, typer.Option(min=1, max=3650, metavar="N", help="How long they are valid.")]
 
 
-@keys.command()
+@command.command()
 def init(
     roster: Annotated[
         Path | None,
@@ -28,21 +28,22 @@ def init(
     ] = None,
     days: Days = 365,
 ) -> None:
-    """Make the authority, and the coordinator's certificate."""
+    """Make the authority, and the coordinator's certificate, or renew one that was moved away."""
     from robustmax_actors.http.authority import create_authority, issue
     from robustmax_actors.http.identity import KeyFolder
     from robustmax_actors.http.roster import Roster
 
     folder = KeyFolder(keys or (roster.parent if roster else Path()) / "keys")
     ids = Roster.load(roster).ids if roster else []
-    if not (roster and folder.authority(".key").exists()):
+    renewing = roster or not folder.party(None, ".crt").exists()
+    if not (renewing and folder.authority(".key").exists()):
         _announce(create_authority(folder, days))
     for party in (None, *ids):
         if not folder.party(party, ".crt").exists():
             _announce(issue(folder, party, days))
 
 
-@keys.command()
+@command.command()
 def request(id: Id, keys: Folder = Path("keys")) -> None:
     """As a party: make a private key, and a request to send in."""
     from robustmax_actors.http import authority
@@ -51,7 +52,7 @@ def request(id: Id, keys: Folder = Path("keys")) -> None:
     _announce(authority.request(KeyFolder(keys), id))
 
 
-@keys.command()
+@command.command()
 def sign(
     request: Annotated[Path, typer.Argument(metavar="REQUEST.csr")],
     id: Id,

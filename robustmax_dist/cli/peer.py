@@ -8,7 +8,7 @@ from robustmax_dist.cli.shared import options as o
 from robustmax_dist.cli.shared.options import Id, option
 
 
-def peer(
+def command(
     roster: Annotated[Path, option(metavar="FILE", help="The roster that all parties share.")],
     id: Id,
     value: Annotated[str | None, option(metavar="V", help="A decimal number.")] = None,
@@ -20,10 +20,7 @@ def peer(
         str | None, option(metavar="HOST:PORT", help="Bind here, not at the roster's address.")
     ] = None,
 ) -> None:
-    """Take part in a roster's tournaments with one value.
-
-    Opponents see the value. The coordinator sees only who won.
-    """
+    """Opponents see the value. The coordinator sees only who won."""
     import asyncio
     import logging
 

@@ -11,7 +11,7 @@ if TYPE_CHECKING:
 from robustmax_dist.cli.shared.files import write_whole
 
 
-def report(
+def command(
     journal: o.JournalFile,
     output: Annotated[Path, option("-o", "--output", metavar="FILE.html", help="Where to write.")],
     explain: Annotated[
@@ -19,7 +19,6 @@ def report(
         option(metavar="ID", help="Include this element's record, however large the run."),
     ] = None,
 ) -> None:
-    """Write a run's report as one HTML file that works offline."""
     from robustmax_dist.journal.reader import open_journal
     from robustmax_dist.report import render_report
 

@@ -8,7 +8,7 @@ import typer
 from robustmax_dist.cli.shared.options import option
 
 
-def serve(
+def command(
     port: Annotated[int, typer.Option(min=0, max=65535, metavar="P", help="0 for any.")] = 8400,
     data: Annotated[Path, typer.Option(metavar="DIR", help="Where runs are kept.")] = Path(
         "robustmax-data"
@@ -31,7 +31,6 @@ def serve(
         list[str] | None, option(metavar="NAME=FILE", help="Offer a roster; repeatable.")
     ] = None,
 ) -> None:
-    """Run the tournament service, with its API and its page."""
     import asyncio
     import os
 

@@ -8,9 +8,8 @@ have paired the elements differently.
 The same `knockout` over the evidence is the second chance of elements that were out of reach.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from itertools import chain
-from typing import NamedTuple
 
 import numpy as np
 
@@ -21,19 +20,9 @@ from robustmax_dist.algorithms.pairs import keys_of, locate
 from robustmax_dist.algorithms.table import Pairs, Rounds, Settings, Table
 from robustmax_dist.engine.breaker import Breaker
 from robustmax_dist.engine.dispatch import Dispatcher
-from robustmax_dist.engine.ledger import Ledger
 from robustmax_dist.journal.reader import PlayedRound
-from robustmax_dist.journal.writer import JournalWriter
-from robustmax_dist.transports.base import Transport
 
 _UNASKED = -1
-
-
-class Progress(NamedTuple):
-    round: int
-    queries: int
-    listed: int
-    n: int
 
 
 class _BudgetSpentError(Exception):
@@ -41,27 +30,17 @@ class _BudgetSpentError(Exception):
 
 
 class Coordinator:
-    def __init__(
-        self,
-        table: Table,
-        transport: Transport,
-        dispatcher: Dispatcher,
-        ledger: Ledger,
-        *,
-        budget: int | None,
-        journal: JournalWriter | None,
-        breaker: Breaker | None,
-        on_progress: Callable[[Progress], None] | None,
-    ) -> None:
+    def __init__(self, table: Table, dispatcher: Dispatcher, budget: int | None) -> None:
+        exchange = dispatcher.exchange
         self._table = table
-        self._transport = transport
         self._dispatcher = dispatcher
-        self._ledger = ledger
+        self._transport, self._ledger, self._scribe = (
+            exchange.transport,
+            exchange.ledger,
+            exchange.scribe,
+        )
         self._budget = budget
-        self._journal = journal
-        self._breaker = breaker
-        self._on_progress = on_progress
-        self._next_report_at = 0.0
+        self._breaker = Breaker(table.k) if exchange.policy.judged else None
 
     async def run(
         self, algorithm: Algorithm, settings: Settings, past: Iterator[PlayedRound]
@@ -111,7 +90,7 @@ class Coordinator:
 
     def _count_past(self, played: PlayedRound) -> None:
         self._ledger.cost.rounds = played.number
-        self._ledger.count_outcomes(played.outcomes)
+        self._ledger.count_outcomes(played.number, played.outcomes)
 
     async def _play_out(
         self, rounds: Rounds[None], pairs: Pairs | None, known: Outcomes | None = None
@@ -143,18 +122,13 @@ class Coordinator:
         return max(0, min(pairs, self._budget - self._ledger.cost.queries))
 
     def _note_batch(self, left: Elements, right: Elements, outcomes: Outcomes) -> None:
-        cost = self._ledger.cost
-        if self._journal:
-            self._journal.add_answers(cost.rounds, left, right, outcomes)
-        self._ledger.count_outcomes(outcomes)
-        if self._on_progress and (now := self._ledger.seconds) >= self._next_report_at:
-            self._next_report_at = now + 0.1
-            listed = int(np.count_nonzero(self._table.listed))
-            self._on_progress(Progress(cost.rounds, cost.queries, listed, self._table.n))
+        number = self._ledger.cost.rounds
+        self._ledger.count_outcomes(number, outcomes)
+        self._scribe.answers(PlayedRound(number, left, right, outcomes))
         if self._breaker and outcomes[0] != NO_ANSWER:
             self._breaker.note_answer()
         elif self._breaker and self._breaker.trips_on_failure(int(left[0]), int(right[0])):
-            raise broken_judge(self._dispatcher.last_error)
+            raise broken_judge(self._ledger.last_error)
 
 
 def broken_judge(error: str | None) -> RobustmaxError:

@@ -1,43 +1,41 @@
-"""Count and time everything that a run sends."""
+"""Count and time everything that a run sends, and pass it on to whoever keeps the record."""
 
 import time
 from array import array
+from collections import Counter
+from typing import Protocol
 
 import numpy as np
-from msgspec import Struct
 
-from robustmax_actors.protocol.messages import NO_ANSWER, TIED, Outcomes
-from robustmax_dist.model.result import Cost, Latency
+from robustmax_actors.protocol.messages import NO_ANSWER, TIED, Elements, Outcomes
+from robustmax_dist.journal.reader import JudgeVerdict, PlayedRound
+from robustmax_dist.journal.schema import REUSED
+from robustmax_dist.model.costs import Cost, Latency, Request
 
 
-class Request(Struct, gc=False):
-    """One request of the coordinator's, and what came of it."""
+class Scribe(Protocol):
+    """Hears of each thing as it happens."""
 
-    round: int
-    host: int
-    pairs: int
-    retry: bool
-    at: float = 0.0
-    """When it ended, in seconds of the run's own time."""
-    latency_ms: float = 0.0
-    status: str = "ok"
-    """ok, partial (some pairs got no answer), timeout, malformed or failed."""
-    replied: bool = False
-    bytes: int = 0
-    peer_requests: int = 0
-    peer_replies: int = 0
-    peer_bytes: int = 0
-    judge_calls: int = 0
+    def request(self, request: Request, opponents: Elements) -> None: ...
 
-    @property
-    def messages(self) -> int:
-        return 1 + self.replied + self.peer_requests + self.peer_replies
+    def error(self, text: str) -> None:
+        """A judge's, or an adversary's."""
+
+    def verdict(self, verdict: JudgeVerdict, *, awaits_another: bool) -> None: ...
+
+    def answers(self, played: PlayedRound) -> None:
+        """These outcomes are final."""
 
 
 class Ledger:
     def __init__(self) -> None:
         self.cost = Cost()
         self.first_error: str | None = None
+        self.last_error: str | None = None
+        self.failures = 0
+        """Requests that left some pair without an answer."""
+        self.verdicts: Counter[int] = Counter()
+        """The judge's calls, by their outcome."""
         self._latencies = array("d")
         self._earlier_seconds = 0.0
         self._started = time.perf_counter()
@@ -61,11 +59,24 @@ class Ledger:
         cost.peer_requests += request.peer_requests
         cost.messages += request.messages
         cost.bytes += request.bytes + request.peer_bytes
-        cost.judge_calls += request.judge_calls
+        if request.judge_calls:
+            cost.judge_calls += request.judge_calls
+            cost.input_tokens += request.input_tokens
+            cost.output_tokens += request.output_tokens
+        if request.status == "busy":
+            cost.deferred += 1
+        elif request.status != "ok":
+            self.failures += 1
         if request.replied:
             self._latencies.append(request.latency_ms)
 
-    def count_outcomes(self, outcomes: Outcomes) -> None:
+    def count_error(self, text: str) -> None:
+        self.first_error, self.last_error = self.first_error or text, text
+
+    def count_outcomes(self, round: int, outcomes: Outcomes) -> None:
+        if round == REUSED:
+            self.cost.reused += len(outcomes)
+            return
         silent = int(np.count_nonzero((outcomes == NO_ANSWER) | (outcomes > TIED)))
         self.cost.queries += len(outcomes) - silent
         self.cost.unanswered += silent

@@ -1,31 +1,51 @@
 """Read users' entries, from whatever kind of file. docs/inputs.md has the rules and the limits."""
 
+import json
+import logging
 import re
 from decimal import Decimal
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import msgspec
 
 from robustmax_actors.errors import InputError, shorten
 from robustmax_dist.inputs import numbers
+from robustmax_dist.inputs.counting import require_few_enough, too_many
 from robustmax_dist.inputs.delimited import read_delimited
 from robustmax_dist.inputs.documents import read_folder, read_json
 from robustmax_dist.inputs.records import LARGEST_ENTRY, LONGEST_ID, Record, Records, column_key
 from robustmax_dist.inputs.workbook import read_workbook
 from robustmax_dist.model.plan import MOST_ELEMENTS, Source
 
+log = logging.getLogger("robustmax")
+
 _LONE_SURROGATE = re.compile("[\ud800-\udfff]")
 _ENCODER = msgspec.json.Encoder(decimal_format="number")
 
 
-def read_entries(source: Source) -> tuple[list[str], list[bytes]]:
-    """Each entry's id, and the entry as JSON for a judge."""
+class Entries(NamedTuple):
+    ids: list[str]
+    contents: list[bytes]
+    """Each entry as JSON, for a judge."""
+    grouped_columns: tuple[str, ...]
+    """Those whose cells, such as "1,234,567", may be lists or whole numbers."""
+
+
+def read_entries(source: Source) -> Entries:
     records = _read(source, [source.id_column])
     ids = _ids(records, source.id_column)
-    if records.delimiter is not None:
-        numbers.tidy_for_judge(records, source.decimal)
-    return ids, [_encode(records, record) for record in records.rows]
+    grouped: tuple[str, ...] = ()
+    if records.delimiter is not None and not source.raw:
+        grouped = numbers.tidy_for_judge(records, source)
+    odd: list[Record] = []
+    contents = [_encode(records, record, odd) for record in records.rows]
+    for record in odd[:1]:
+        log.warning(
+            "%s",
+            records.error(record, "it holds NaN or an infinity, which the judge gets as it is"),
+        )
+    return Entries(ids, contents, grouped)
 
 
 def read_values(source: Source, value_column: str | None) -> tuple[list[str], list[Decimal]]:
@@ -40,19 +60,21 @@ def _read(source: Source, columns: list[str | None]) -> Records:
     path, wanted = Path(source.path), [column for column in columns if column]
     suffix = path.suffix.lower()
     if path.is_dir():
-        records = read_folder(path, source.encoding)
+        records = read_folder(source)
     elif suffix in (".xlsx", ".xlsm"):
-        records = read_workbook(path, source.sheet, wanted)
+        records = read_workbook(source, wanted)
     elif suffix in (".xls", ".ods", ".numbers", ".parquet", ".zip", ".gz"):
         raise InputError(f"{path}: {suffix} files are not read; save it as .xlsx or .csv")
     elif suffix in (".json", ".jsonl", ".ndjson"):
-        records = read_json(path, source.encoding)
+        require_few_enough(path, source.encoding, is_json=True)
+        records = read_json(source)
     else:
-        records = read_delimited(path, source.encoding, wanted)
+        require_few_enough(path, source.encoding, is_json=False)
+        records = read_delimited(source, wanted)
     if not records.rows:
         raise InputError(f"{path} holds no entries")
     if len(records.rows) > MOST_ELEMENTS:
-        raise InputError(f"{path} holds more than the limit of {MOST_ELEMENTS:,} entries")
+        raise too_many(path)
     return records
 
 
@@ -70,7 +92,7 @@ def _ids(records: Records, id_column: str | None) -> list[str]:
         name = "" if cell is None else str(cell).strip()
         if not name:
             raise records.error(record, f"the id{where} is missing")
-        if isinstance(cell, dict | list) or _LONE_SURROGATE.search(name):
+        if isinstance(cell, dict | list | float) or _LONE_SURROGATE.search(name):
             raise records.error(record, f"the id{where} must be valid text or a number")
         if len(name) > LONGEST_ID:
             raise records.error(record, f"the id is longer than {LONGEST_ID:,} characters")
@@ -99,12 +121,24 @@ def _only_value_column(records: Records) -> str | None:
     return candidates[0] if candidates else None
 
 
-def _encode(records: Records, record: Record) -> bytes:
+def _encode(records: Records, record: Record, with_nan: list[Record]) -> bytes:
     try:
         encoded = _ENCODER.encode(record.entry)
         msgspec.json.decode(encoded, type=Any)  # a judge's host must be able to read it back
+        if b"null" in encoded and (exact := _ENCODER.encode(_keeping_nan(record.entry))) != encoded:
+            encoded = exact
+            with_nan.append(record)
     except (ValueError, msgspec.MsgspecError, RecursionError) as error:
         raise records.error(record, f"the entry cannot be passed on as JSON: {error}") from None
     if len(encoded) > LARGEST_ENTRY:
         raise records.error(record, f"the entry is larger than {LARGEST_ENTRY >> 20} MiB")
     return encoded
+
+
+def _keeping_nan(value: Any) -> Any:
+    """Real numbers were read as Decimal. Any float is NaN or infinite, and would become null."""
+    if isinstance(value, dict):
+        return {name: _keeping_nan(member) for name, member in value.items()}
+    if isinstance(value, list):
+        return list(map(_keeping_nan, value))
+    return msgspec.Raw(json.dumps(value).encode()) if isinstance(value, float) else value

@@ -2,6 +2,7 @@
 
 import csv
 import io
+import logging
 import re
 from collections import Counter
 from itertools import islice
@@ -10,26 +11,38 @@ from typing import TYPE_CHECKING
 
 from robustmax_actors.errors import InputError
 from robustmax_actors.process.decoding import read_text
+from robustmax_dist.inputs.markdown import unfenced
 from robustmax_dist.inputs.records import (
     LARGEST_ENTRY,
     LARGEST_FILE,
     Grid,
+    Record,
     Records,
     column_key,
     from_grid,
 )
+from robustmax_dist.model.plan import Source
 
 if TYPE_CHECKING:
     from _csv import Reader
 
 _DELIMITERS = "\t;,|"
 _DECLARED = re.compile(r'"?sep=([^\n"])"?[,;\t]*\n', re.IGNORECASE)
+_RULE = re.compile(r"\|?( *:?-{3,}:? *\|?)+")  # under the header of a Markdown table
 _SAMPLE_ROWS = 200
 
+log = logging.getLogger("robustmax")
 
-def read_delimited(path: Path, encoding: str | None, wanted: list[str]) -> Records:
-    text = read_text(path, LARGEST_FILE, encoding)
+
+def read_delimited(source: Source, wanted: list[str]) -> Records:
+    path = Path(source.path)
+    may_be_lines = path.suffix.lower() == ".txt" and not wanted and not source.as_in_format_1
+    text = unfenced(
+        path, read_text(path, LARGEST_FILE, source.encoding), amid_prose=not may_be_lines
+    )
     csv.field_size_limit(max(csv.field_size_limit(), LARGEST_ENTRY))
+    if may_be_lines and not _is_table(text):
+        return _lines(path, text, raw=source.raw)
     if declared := _DECLARED.match(text):  # Excel's own way to name the delimiter
         delimiter, text = declared[1], "\n" + text[declared.end() :]
     else:
@@ -37,7 +50,7 @@ def read_delimited(path: Path, encoding: str | None, wanted: list[str]) -> Recor
     grid: Grid = []
     line = 1
     # The last line tells a quote that never closes: the csv module would swallow the rest.
-    reader = _reader(text + "\n\0", delimiter)
+    reader = _reader(text + "\n\0", delimiter, raw=source.raw)
     try:
         for cells in reader:
             grid.append((f"row {line}", cells))
@@ -48,11 +61,46 @@ def read_delimited(path: Path, encoding: str | None, wanted: list[str]) -> Recor
     if last != ["\0"]:
         raise InputError(f"{path}, {place}: a quote opens here and never closes")
     _refuse_swallowed_rows(path, text, delimiter)
-    return from_grid(path, grid, wanted, delimiter)
+    if delimiter == "|":
+        grid = [(place, cells) for place, cells in grid if not _RULE.fullmatch("|".join(cells))]
+    return from_grid(source, grid, wanted, delimiter)
 
 
-def _reader(text: str, delimiter: str, *, strict: bool = False) -> "Reader":
-    return csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True, strict=strict)
+def _is_table(text: str) -> bool:
+    """Sentences have commas too. A table has a row of short names, and no row with more cells."""
+    delimiter = max(_DELIMITERS, key=lambda candidate: _fit(text, candidate, []))
+    try:
+        rows = list(filter(any, islice(_reader(text[: 4 << 20], delimiter), _SAMPLE_ROWS)))
+    except csv.Error:
+        return False
+    if _DECLARED.match(text) or not rows:
+        return True
+    if any({"id", "name"} & set(map(column_key, cells)) for cells in rows[:3]):
+        return True
+    words = max(len(name.split()) for name in rows[0])
+    if len(rows[0]) == 1:
+        return words == 1 and {len(cells) for cells in rows} == {1}
+    alike = {len(cells) for cells in rows} == {len(rows[0])}
+    return alike and (
+        delimiter == "\t"
+        or (words <= 3 and f"{delimiter} " not in text.lstrip().partition("\n")[0])
+        or words == 1
+    )
+
+
+def _lines(path: Path, text: str, *, raw: bool) -> Records:
+    numbered = enumerate(text.split("\n"), 1)
+    rows = [
+        Record(f"line {at}", line if raw else line.strip()) for at, line in numbered if line.strip()
+    ]
+    log.info("%s: each line is an entry, as text; name the file .csv if it is a table", path)
+    return Records(path, rows)
+
+
+def _reader(text: str, delimiter: str, *, strict: bool = False, raw: bool = False) -> "Reader":
+    return csv.reader(
+        io.StringIO(text), delimiter=delimiter, skipinitialspace=not raw, strict=strict
+    )
 
 
 def _fit(text: str, delimiter: str, wanted: list[str]) -> tuple[bool, float, int]:

@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import logging
 import re
 from collections.abc import Iterator
 from decimal import Decimal
@@ -10,49 +11,74 @@ from typing import Any
 
 from robustmax_actors.errors import InputError, shorten
 from robustmax_actors.process.decoding import read_bytes, read_text
+from robustmax_dist.inputs.layouts import unpack
+from robustmax_dist.inputs.markdown import unfenced
 from robustmax_dist.inputs.records import LARGEST_ENTRY, LARGEST_FILE, Record, Records
+from robustmax_dist.model.plan import Source
+
+log = logging.getLogger("robustmax")
 
 _SPACE = re.compile(r"\s*")
 _LITTER = ("thumbs.db", "desktop.ini", "__pycache__")
 
 
-def read_json(path: Path, encoding: str | None) -> Records:
-    """One list, one object of entries by id, or one entry after another, whatever the suffix."""
-    documents = list(_documents(path, read_text(path, LARGEST_FILE, encoding)))
+def read_json(source: Source) -> Records:
+    """One list, one object that holds the entries, or one entry after another."""
+    path = Path(source.path)
+    documents = list(
+        _documents(path, unfenced(path, read_text(path, LARGEST_FILE, source.encoding)))
+    )
     one_per_line = path.suffix.lower() != ".json"
     if len(documents) != 1 or (one_per_line and not isinstance(documents[0].entry, list)):
         rows = documents
     else:
-        rows = _unpack(path, documents[0].entry)
+        rows = unpack(path, documents[0].entry)
     records = Records(path, rows)
     for record in rows:
         if record.entry is None:
             raise records.error(record, "the entry is missing (null)")
-        if problem := _find_non_number(record.entry):
-            raise records.error(record, f"{problem} is not a number that can be compared")
+        if isinstance(record.entry, float):  # real numbers were read as Decimal
+            raise records.error(
+                record, f"{json.dumps(record.entry)} is not a number that can be compared"
+            )
     return records
 
 
-def read_folder(folder: Path, encoding: str | None) -> Records:
+def read_folder(source: Source) -> Records:
     """A file's entry is its `id` (the name), `path`, `sha256` and `text` (None if it is not)."""
+    folder = Path(source.path)
     try:
         paths = sorted(path for path in folder.iterdir() if not _is_litter(path.name))
     except OSError as error:
         raise InputError(f"cannot read {folder}: {error.strerror}") from None
-    rows, total = [], 0
+    rows, total, claims = [], 0, []
     for path in paths:
         if not path.is_file():
             raise InputError(f"{path} is not a file; a folder of entries holds one file for each")
         content = read_bytes(path, LARGEST_ENTRY)
         if (total := total + len(content)) > LARGEST_FILE:
             raise InputError(f"{folder} holds more than the limit of {LARGEST_FILE >> 20} MiB")
-        text = _text_if_any(path, content, encoding)
-        entry = {"id": path.name, "path": str(path.absolute()), "text": text}
+        text = _text_if_any(path, content, source.encoding)
+        entry: dict[str, Any] = {"id": path.name, "path": str(path.absolute()), "text": text}
         entry["sha256"] = hashlib.sha256(content).hexdigest()
-        if path.suffix.lower() == ".json" and text:
-            fields = next(_documents(path, text), Record("", None)).entry
-            entry |= fields if isinstance(fields, dict) else {}
+        fields = (
+            next(_documents(path, text), Record("", None)).entry
+            if text and path.suffix.lower() == ".json"
+            else None
+        )
+        if isinstance(fields, dict) and source.as_in_format_1:
+            entry |= fields
+        elif isinstance(fields, dict):
+            claimed = {
+                name: fields.pop(name)
+                for name in list(fields)
+                if name.casefold() in (*entry, "own")
+            }
+            entry |= fields | ({"own": claimed} if claimed else {})
+            claims += [(path, name) for name in claimed]
         rows.append(Record(f"file {shorten(path.name)!r}", entry, path.name))
+    for path, name in claims[:1]:
+        log.warning('%s has a field %r of its own; the judge finds it in entry["own"]', path, name)
     return Records(folder, rows)
 
 
@@ -99,29 +125,3 @@ def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
             raise ValueError(f"duplicate key {name!r} in one object")
         fields[name] = value
     return fields
-
-
-def _unpack(path: Path, document: Any) -> list[Record]:
-    if isinstance(document, dict):
-        lists = [name for name, value in document.items() if isinstance(value, list)]
-        if len(lists) == 1:  # such as {"title": ..., "entries": [...]}
-            document = document[lists[0]]
-        elif lists:
-            raise InputError(f"{path} holds several lists; it must be one list of entries")
-        else:
-            return [Record(f"entry {shorten(key)!r}", v, key) for key, v in document.items()]
-    if not isinstance(document, list):
-        raise InputError(f"{path} must hold a list of entries")
-    return [Record(f"entry {number}", entry) for number, entry in enumerate(document, 1)]
-
-
-def _find_non_number(entry: Any) -> str | None:
-    """Real numbers were read as Decimal, so any float is NaN or an infinity."""
-    pending = [entry]
-    while pending:
-        value = pending.pop()
-        if isinstance(value, float):
-            return json.dumps(value)
-        if isinstance(value, dict | list):
-            pending.extend(value.values() if isinstance(value, dict) else value)
-    return None

@@ -11,6 +11,7 @@ from typing import Any
 
 from robustmax_actors.errors import shorten
 from robustmax_dist.inputs.records import Records, column_key
+from robustmax_dist.model.plan import Source
 
 log = logging.getLogger("robustmax")
 
@@ -53,39 +54,65 @@ def read_column(records: Records, column: str | None, decimal: str | None) -> li
     return [reading[marks[0]] for reading in readings]
 
 
-def tidy_for_judge(records: Records, decimal: str | None) -> None:
-    """Respell a table's columns of numbers so that `float()` reads them, and flag their holes."""
+def tidy_for_judge(records: Records, source: Source) -> tuple[str, ...]:
+    """Respell columns of decimal fractions so that `float()` reads them, and flag holes.
+
+    Returns the columns that may be whole numbers or lists, such as "64,128,256". They are left.
+    """
+    grouped = []
     for column in records.columns:
         filled = [row for row in records.rows if row.entry[column].lower() not in _MISSING + _NAN]
         cells: list[str] = [row.entry[column] for row in filled]
-        if cells and column_key(column) != "id" and all(map(_readings, cells)):
-            _flag_holes(records, column)
-            # A unit may mean something to the judge, so a column that has them is left alone.
-            if any(map(_MARKED.search, cells)) and not re.search(_UNIT, "".join(cells)):
-                _respell(Records(records.path, filled, records.delimiter), column, decimal)
+        if not cells or column_key(column) == "id" or not all(map(_readings, cells)):
+            continue
+        _flag_holes(records, column)
+        # A unit may mean something to the judge, so a column that has them is left alone.
+        if not any(map(_MARKED.search, cells)) or re.search(_UNIT, "".join(cells)):
+            continue
+        if not _respell(Records(records.path, filled, records.delimiter), column, source):
+            grouped.append(column)
+    return tuple(grouped)
 
 
 def _flag_holes(records: Records, column: str) -> None:
-    """NaN would quietly lose every comparison. An empty cell may be one that no judge reads."""
-    holes = [row for row in records.rows if row.entry[column].lower() in _MISSING + _NAN]
-    for row in holes:
-        if row.entry[column].lower() in _NAN:
-            raise records.error(row, _why_unreadable(row.entry[column], f" in {column!r}"))
-    if holes:
-        log.warning("%s", records.error(holes[0], f"the value in {column!r} is missing"))
+    """The column may be one that no judge reads."""
+    for row in records.rows:
+        if (cell := row.entry[column]).lower() in _MISSING + _NAN:
+            log.warning("%s", records.error(row, _why_unreadable(cell, f" in {column!r}")))
+            return
 
 
-def _respell(records: Records, column: str, decimal: str | None) -> None:
+def _respell(records: Records, column: str, source: Source) -> bool:
+    """Returns False for a column that is left because it has separators, but no fraction."""
     readings = [_readings(row.entry[column]) for row in records.rows]
     if not any(all(mark in reading for reading in readings) for mark in _SHAPES):
-        return  # text that only looks like numbers, such as "1,2" beside "1.2"
-    example = None
-    for row, value in zip(records.rows, read_column(records, column, decimal), strict=True):
-        if not _is_float_text(row.entry[column], value):
-            example = example or (row.entry[column], value)
-            row.entry[column] = str(value)
-    if example:
-        log.info("in the column %r, the judge gets %r as %s, and so on", column, *example)
+        return True  # text that only looks like numbers, such as "1,2" beside "1.2"
+    values = read_column(records, column, source.decimal)
+    changes = [
+        (row, value)
+        for row, value in zip(records.rows, values, strict=True)
+        if not _is_float_text(row.entry[column], value)
+    ]
+    if not changes:
+        return True
+    example = changes[0][0].entry[column]
+    whole = all(value.as_tuple().exponent == 0 for value in values)
+    if whole and not (source.decimal or source.as_in_format_1):
+        log.info(
+            "in the column %r, the judge gets %r as it is written; --decimal respells numbers",
+            column,
+            example,
+        )
+        return False
+    log.info(
+        "in the column %r, the judge gets %r as %s, and so on; --raw respells nothing",
+        column,
+        example,
+        changes[0][1],
+    )
+    for row, value in changes:
+        row.entry[column] = str(value)
+    return True
 
 
 def _is_float_text(cell: str, value: Decimal) -> bool:

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from robustmax_actors.errors import InputError, shorten
+from robustmax_dist.model.plan import Source
 
 log = logging.getLogger("robustmax")
 
@@ -76,8 +77,10 @@ def column_key(name: str) -> str:
     return " ".join(unicodedata.normalize("NFC", name).casefold().replace("_", " ").split())
 
 
-def from_grid(path: Path, grid: Grid, wanted: list[str], delimiter: str) -> Records:
+def from_grid(source: Source, grid: Grid, wanted: list[str], delimiter: str) -> Records:
     """Find a table's header, below any title, and key the rows by it."""
+    path = Path(source.path)
+    tidy = str if source.raw else str.strip if source.as_in_format_1 else _without_padding
     grid = [(place, cells) for place, cells in grid if any(map(str.strip, cells))]
     if not grid:
         return Records(path, [], delimiter)
@@ -106,13 +109,20 @@ def from_grid(path: Path, grid: Grid, wanted: list[str], delimiter: str) -> Reco
         if [cell.strip() for cell in cells] == header:
             continue  # files that were joined repeat their header
         cells += [""] * (len(header) - len(cells))
-        rows.append(Record(place, {name: cells[at].strip() for at, name in columns}))
-    if len(rows) > 2 and _TOTALS.fullmatch(label := next(filter(None, rows[-1].entry.values()))):
+        rows.append(Record(place, {name: tidy(cells[at]) for at, name in columns}))
+    if len(rows) > 2 and _TOTALS.fullmatch(
+        label := next(filter(None, rows[-1].entry.values())).strip()
+    ):
         raise InputError(
             f"{path}, {rows[-1].place}: {label!r} looks like a row of totals; "
             "delete it, or move it up if it is an entry"
         )
     return Records(path, rows, delimiter)
+
+
+def _without_padding(cell: str) -> str:
+    """In a cell of several lines, such as a program or a poem, spaces are part of the text."""
+    return cell if "\n" in cell.strip() else cell.strip()
 
 
 def _confirm_header(

@@ -2,12 +2,16 @@
 
 import contextlib
 import heapq
+import logging
+import os
+import shutil
 import sqlite3
 from collections.abc import Iterator
 from functools import cached_property
 from itertools import groupby
 from operator import attrgetter, itemgetter
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any, NamedTuple, TypeVar
 
 import msgspec
@@ -15,11 +19,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from robustmax_actors.errors import InputError, RobustmaxError
-from robustmax_actors.protocol.messages import Elements, Layout, Outcomes
-from robustmax_dist.engine.ledger import Request
-from robustmax_dist.journal.schema import APPLICATION_ID, FORMAT, Header
-from robustmax_dist.model.plan import MOST_ELEMENTS
+from robustmax_actors.protocol.messages import LEFT, OPPOSITE, TIED, Elements, Layout, Outcomes
+from robustmax_dist.journal import lock, wal
+from robustmax_dist.journal.schema import APPLICATION_ID, FORMAT, Header, header_from_format_1
+from robustmax_dist.model.costs import Request
+from robustmax_dist.model.plan import MOST_ELEMENTS, Contest
 from robustmax_dist.model.result import Result
+
+log = logging.getLogger("robustmax")
 
 T = TypeVar("T")
 _LAST_OUTCOME = 6
@@ -39,17 +46,66 @@ class StoredStage(NamedTuple):
     sample: Elements
 
 
+class JudgeVerdict(NamedTuple):
+    """One call's verdict as the judge gave it, whatever the run then made of it."""
+
+    left: int
+    right: int
+    outcome: int
+    reason: str | None
+
+
 @contextlib.contextmanager
-def open_journal(path: Path) -> Iterator["Journal"]:
+def open_journal(path: Path, *, untouched: bool = False) -> Iterator["Journal"]:
+    """A killed run's log is folded into its file, unless that is to stay `untouched`."""
     if not path.is_file():
         raise InputError(f"there is no journal at {path}")
     with contextlib.ExitStack() as stack:
+        state, file, access = wal.State.WHOLE, path, "mode=ro"
         try:
-            # mode=rw creates nothing, can replay a log, and settles for reading where it must.
-            db = sqlite3.connect(f"{path.resolve().as_uri()}?mode=rw", uri=True, timeout=30)
-            stack.enter_context(contextlib.closing(db))
+            if stack.enter_context(lock.reading(path)):
+                state, access = wal.inspect(path), "immutable=1"
+                if state is wal.State.IN_TWO_FILES and (untouched or not _folded(path)):
+                    file = _folded_copy(path, Path(stack.enter_context(TemporaryDirectory())))
+            db = stack.enter_context(contextlib.closing(wal.connect(file, access)))
             db.execute("BEGIN")  # one snapshot, even of a run that goes on
-            application, version = (
+        except sqlite3.Error as error:
+            raise InputError(f"cannot read {path} as a journal: {error}") from None
+        journal = Journal(path, db, state)
+        if state in (wal.State.LOG_MISSING, wal.State.LOG_MAYBE_MISSING):
+            log.warning(
+                "%s is of a killed run, and lacks the latest answers if its -wal file was left "
+                "behind",
+                path,
+            )
+        yield journal
+
+
+def _folded(path: Path) -> bool:
+    if not os.access(path, os.W_OK) or not os.access(path.resolve().parent, os.W_OK):
+        return False
+    with contextlib.closing(wal.connect(path, "mode=rw", timeout=1)) as db:
+        return wal.fold(db) and not wal.side_files(path)
+
+
+def _folded_copy(path: Path, scratch: Path) -> Path:
+    for file in (path.resolve(), *wal.side_files(path)):
+        shutil.copyfile(file, scratch / file.name)
+    copy = scratch / path.resolve().name
+    if not _folded(copy):
+        raise sqlite3.OperationalError("its log cannot be folded in, not even in a temporary copy")
+    return copy
+
+
+class Journal:
+    def __init__(
+        self, path: Path, db: sqlite3.Connection, state: wal.State = wal.State.WHOLE
+    ) -> None:
+        self.path = path
+        self.lacks_its_log = state is wal.State.LOG_MISSING
+        self._db = db
+        try:
+            application, self.format = (
                 db.execute(f"PRAGMA {name}").fetchone()[0]
                 for name in ("application_id", "user_version")
             )
@@ -57,19 +113,12 @@ def open_journal(path: Path) -> Iterator["Journal"]:
             raise InputError(f"cannot read {path} as a journal: {error}") from None
         if application != APPLICATION_ID:
             raise InputError(f"{path} is not a robustmax journal")
-        if version != FORMAT:
-            raise InputError(f"{path} has format {version}; this release reads format {FORMAT}")
-        yield Journal(path, db)
-
-
-class Journal:
-    def __init__(self, path: Path, db: sqlite3.Connection) -> None:
-        self.path = path
-        self._db = db
+        if not 1 <= self.format <= FORMAT:
+            raise InputError(f"{path} has format {self.format}; this release reads up to {FORMAT}")
         header = self._document("header", Header)
         if header is None or not 0 < header.n <= MOST_ELEMENTS:
             raise self._damaged("its header is missing")
-        self.header = header
+        self.header = header_from_format_1(header) if self.format == 1 else header
 
     @cached_property
     def result(self) -> Result[str] | None:
@@ -93,41 +142,65 @@ class Journal:
     def names(self) -> Layout:
         return Layout(self.header.n, 1, self.ids)
 
-    def rounds(self) -> Iterator[PlayedRound]:
+    def rounds(self, shard: int = 0) -> Iterator[PlayedRound]:
         number = attrgetter("number")
-        for key, group in groupby(
-            heapq.merge(self._singles(), self._batches(), key=number), number
-        ):
+        parts = heapq.merge(self._singles(shard), self._batches(shard), key=number)
+        for key, group in groupby(parts, number):
             _, *columns = zip(*group, strict=True)
             yield PlayedRound(key, *map(np.concatenate, columns))
+
+    def verdicts(self, shard: int = 0) -> Iterator[JudgeVerdict]:
+        if self.format == 1:
+            yield from self._verdicts_in_answers()
+            return
+        with self._reading():
+            for *numbers, reason in self._rows("left, right, outcome, reason", "verdicts", shard):
+                left, right, outcome = map(int, numbers)
+                if not (0 <= left < self.header.n > right >= 0 and LEFT <= outcome <= TIED):
+                    raise ValueError("it holds a verdict that no judge can give")
+                yield JudgeVerdict(left, right, outcome, None if reason is None else str(reason))
 
     def requests(self) -> Iterator[Request]:
         with self._reading():
             for row in self._db.execute("SELECT * FROM requests ORDER BY rowid"):
-                fields = dict(zip(Request.__struct_fields__, row, strict=True))
+                fields = dict(zip(Request.__struct_fields__, row, strict=False))
                 yield msgspec.convert(fields, Request, strict=False)
 
-    def stages(self) -> list[StoredStage]:
+    def stages(self, shard: int = 0) -> list[StoredStage]:
         stages = []
         with self._reading():
-            for j, risk, pool, sample in self._db.execute("SELECT * FROM stages ORDER BY rowid"):
+            for j, risk, pool, sample in self._rows("j, risk, pool, sample", "stages", shard):
                 mask = np.unpackbits(np.frombuffer(pool, np.uint8), count=self.header.n)
                 members = self._in_range(np.frombuffer(sample, np.int32))
                 stages.append(StoredStage(int(j), float(risk), mask.view(np.bool_), members))
         return stages
 
-    def _singles(self) -> Iterator[PlayedRound]:
+    def _verdicts_in_answers(self) -> Iterator[JudgeVerdict]:
+        """Format 1 keeps no verdicts, but with one call to a pair its answers show them."""
+        plan = self.header.plan
+        if isinstance(plan, Contest) and not plan.both_orders:
+            for played in self.rounds():
+                columns = played.left, played.right, played.outcomes
+                for left, right, outcome in zip(*(c.tolist() for c in columns), strict=True):
+                    if LEFT <= outcome <= TIED:
+                        said = OPPOSITE[outcome] if plan.minimize else outcome
+                        yield JudgeVerdict(left, right, int(said), None)
+
+    def _rows(self, columns: str, table: str, shard: int, order: str = "rowid") -> sqlite3.Cursor:
+        where = f"WHERE shard = {shard}" if self.format > 1 else ""
+        return self._db.execute(f"SELECT {columns} FROM {table} {where} ORDER BY {order}")
+
+    def _singles(self, shard: int) -> Iterator[PlayedRound]:
         with self._reading():
-            rows = self._db.execute("SELECT * FROM comparisons ORDER BY round, rowid")
+            rows = self._rows("round, left, right, outcome", "comparisons", shard, "round, rowid")
             for number, group in groupby(rows, itemgetter(0)):
                 _, left, right, outcomes = np.array(list(group), np.int32).T.copy()
                 yield self._checked(number, left, right, outcomes)
 
-    def _batches(self) -> Iterator[PlayedRound]:
+    def _batches(self, shard: int) -> Iterator[PlayedRound]:
         with self._reading():
-            for number, left, right, outcomes in self._db.execute(
-                "SELECT * FROM batches ORDER BY rowid"
-            ):
+            rows = self._rows("round, lefts, rights, outcomes", "batches", shard)
+            for number, left, right, outcomes in rows:
                 sides = np.frombuffer(left, np.int32), np.frombuffer(right, np.int32)
                 yield self._checked(number, *sides, np.frombuffer(outcomes, np.int8))
 

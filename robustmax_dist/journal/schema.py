@@ -1,15 +1,19 @@
-"""Format 1 of the journal. Any change needs a new number, and a reader for this one."""
+"""The journal's formats. Any change needs a new number, and a step that leads to it."""
 
+import shlex
+
+import msgspec
 from msgspec import Struct
 
-from robustmax_dist.model.plan import AnyPlan
+from robustmax_dist.model.plan import AnyPlan, Contest
 
-FORMAT = 1
+FORMAT = 2
 APPLICATION_ID = int.from_bytes(b"RMAX")
+REUSED = 0
+"""The round of the answers that came from earlier journals."""
 
-SCHEMA = f"""
+FORMAT_1 = f"""
 PRAGMA application_id = {APPLICATION_ID};
-PRAGMA user_version = {FORMAT};
 CREATE TABLE run (key TEXT PRIMARY KEY, json TEXT NOT NULL);
 CREATE TABLE elements (position INTEGER PRIMARY KEY, id TEXT NOT NULL, digest TEXT NOT NULL);
 CREATE TABLE comparisons (
@@ -28,10 +32,47 @@ CREATE TABLE stages (
 );
 """
 
+STEP_TO_2 = """
+PRAGMA user_version = 2;
+CREATE TABLE stamp (text TEXT NOT NULL);
+INSERT INTO stamp VALUES ('');
+CREATE TABLE verdicts (
+    left INTEGER NOT NULL, right INTEGER NOT NULL, outcome INTEGER NOT NULL, reason TEXT,
+    shard INTEGER NOT NULL
+);
+CREATE TABLE shards (number INTEGER PRIMARY KEY, json TEXT NOT NULL);
+ALTER TABLE comparisons ADD shard INTEGER NOT NULL DEFAULT 0;
+ALTER TABLE batches ADD shard INTEGER NOT NULL DEFAULT 0;
+ALTER TABLE stages ADD shard INTEGER NOT NULL DEFAULT 0;
+ALTER TABLE requests ADD input_tokens INTEGER DEFAULT 0;
+ALTER TABLE requests ADD output_tokens INTEGER DEFAULT 0;
+ALTER TABLE requests ADD fetch_ms REAL DEFAULT 0;
+ALTER TABLE requests ADD judge_ms REAL DEFAULT 0;
+ALTER TABLE requests ADD shard INTEGER DEFAULT 0;
+"""
 
-class Header(Struct, kw_only=True):
+
+class Header(Struct, kw_only=True, omit_defaults=True):
     run: str
     """The name by which peers know the run."""
     n: int
     plan: AnyPlan
+    judge: dict[str, str] | None = None
+    """The judge's identity."""
     judge_digest: str | None = None
+    """What format 1 has instead: the digest of the judge's file, or a function's name."""
+
+
+def header_from_format_1(header: Header) -> Header:
+    plan, known = header.plan, header.judge_digest
+    if source := getattr(plan, "source", None):
+        source.as_in_format_1 = True
+    if not isinstance(plan, Contest) or known is None:
+        return header
+    if plan.judge_command:
+        identity = {"command": shlex.join(shlex.split(plan.judge_command)), "file": known}
+    elif plan.judge:
+        identity = {"name": plan.judge.rpartition(":")[2], "file": known}
+    else:
+        identity = {"name": known}
+    return msgspec.structs.replace(header, judge=identity, judge_digest=None)

@@ -6,127 +6,196 @@ the file. Closing folds the log back in.
 """
 
 import contextlib
-import fcntl
 import os
 import secrets
 import sqlite3
-from collections.abc import Iterator, Sequence
+import time
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import count, repeat
 from pathlib import Path
-from typing import Self
 
 import msgspec
 import numpy as np
 
 from robustmax_actors.errors import InputError, RobustmaxError
 from robustmax_actors.protocol.messages import Elements, Outcomes
-from robustmax_dist.algorithms.table import Stage
-from robustmax_dist.engine.ledger import Request
-from robustmax_dist.journal.schema import SCHEMA, Header
+from robustmax_dist.journal import lock, wal
+from robustmax_dist.journal.reader import Journal, JudgeVerdict, PlayedRound, StoredStage
+from robustmax_dist.journal.schema import FORMAT_1, STEP_TO_2, Header
+from robustmax_dist.model.costs import Request
 from robustmax_dist.model.plan import Simulation
 from robustmax_dist.model.result import Result
 
 _PACK_FROM = 64
 """Smaller batches get a row for each pair, which is easier to query by hand."""
+_PAGES_IN_A_COMMIT = 4
+_PAGES_IN_THE_LOG = 1000
 _INSERT_REQUEST = f"INSERT INTO requests VALUES ({','.join('?' * len(Request.__struct_fields__))})"
+_INSERT_VERDICT = "INSERT INTO verdicts VALUES (?, ?, ?, ?, ?)"
 
 
-class JournalBusyError(InputError):
-    pass
+def create_journal(
+    path: Path,
+    header: Header,
+    ids: Sequence[str] | None,
+    digests: Sequence[str] | None,
+    reused: PlayedRound | None = None,
+    verdicts: Iterable[JudgeVerdict] = (),
+) -> None:
+    require_free(path)
+    # Built aside and moved in, so that a crash cannot leave half a journal under this name.
+    draft = path.with_name(f".{secrets.token_hex(8)}.draft")
+    try:
+        with contextlib.closing(sqlite3.connect(draft)) as db, db:
+            if _is_bulky(header):
+                db.execute("PRAGMA page_size = 65536")
+            db.executescript(f"PRAGMA journal_mode = OFF; BEGIN; {FORMAT_1} {STEP_TO_2}")
+            db.execute("INSERT INTO run VALUES ('header', ?)", [_json(header)])
+            rows = zip(count(), ids or (), digests or repeat(""))
+            db.executemany("INSERT INTO elements VALUES (?, ?, ?)", rows)
+            db.executemany(_INSERT_VERDICT, ((*verdict, 0) for verdict in verdicts))
+            if reused:
+                _insert_answers(db, *reused, shard=0)
+        path.touch(exist_ok=False)
+        draft.replace(path)
+    except FileExistsError:
+        raise _taken(path) from None
+    except (sqlite3.Error, OSError) as error:
+        raise RobustmaxError(f"cannot create the journal {path}: {error}") from None
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+@contextlib.contextmanager
+def writing_journal(path: Path) -> Iterator["JournalWriter"]:
+    """Take an existing journal, and hold it against other writers."""
+    with lock.writing(path):
+        wal.inspect(path)
+        with contextlib.closing(JournalWriter(path)) as writer:
+            yield writer
 
 
 class JournalWriter:
     def __init__(self, path: Path) -> None:
-        """Take an existing journal, and hold it against other writers until `close`."""
         self.path = path
+        self._db = wal.connect(path, "mode=rw")
         self._requests: list[Request] = []
-        try:
-            self._lock = os.open(path, os.O_RDWR)
-        except OSError as error:
-            raise InputError(f"cannot write to {path}: {error.strerror}") from None
-        try:
-            fcntl.flock(self._lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            os.close(self._lock)
-            raise JournalBusyError(f"{path} is being written by another process") from None
-        self._db = sqlite3.connect(path, timeout=30)
+        self._verdicts: list[tuple[object, ...]] = []
+        self._token, self._commits = secrets.token_hex(16), 0
+        self._pages = 0
+        self._begun = False
 
-    @classmethod
-    def create(
-        cls, path: Path, header: Header, ids: Sequence[str] | None, digests: Sequence[str] | None
-    ) -> Self:
-        require_free(path)
-        # Built aside and moved in, so that a crash cannot leave half a journal under this name.
-        draft = path.with_name(f".{secrets.token_hex(8)}.draft")
-        try:
-            with contextlib.closing(sqlite3.connect(draft)) as db, db:
-                if _is_bulky(header):
-                    db.execute("PRAGMA page_size = 65536")
-                db.executescript(f"PRAGMA journal_mode = OFF; BEGIN; {SCHEMA}")
-                db.execute("INSERT INTO run VALUES ('header', ?)", [_json(header)])
-                rows = zip(count(), ids or (), digests or repeat(""))
-                db.executemany("INSERT INTO elements VALUES (?, ?, ?)", rows)
-            path.touch(exist_ok=False)
-            draft.replace(path)
-        except FileExistsError:
-            raise _taken(path) from None
-        except (sqlite3.Error, OSError) as error:
-            raise RobustmaxError(f"cannot create the journal {path}: {error}") from None
-        finally:
-            draft.unlink(missing_ok=True)
-        return cls(path)
+    def read(self) -> Journal:
+        """What it holds at this moment."""
+        return Journal(self.path, self._db)
 
-    def begin(self, header: Header) -> None:
+    def begin(self, header: Header, digests: Sequence[str] | None) -> None:
         """Start or restart the run: any earlier result is about to be out of date."""
-        with self._writing():
-            self._db.execute("PRAGMA journal_mode = WAL")
+        give_up_at = time.monotonic() + lock.PATIENCE_SECONDS
+        while not wal.fold(self._db):
+            if time.monotonic() > give_up_at:
+                raise self._unwritable("its log cannot be folded in, for a reader or a full disk")
+            time.sleep(0.1)
+        earlier = self.read()
+        if earlier.header.run != header.run:
+            raise InputError(f"{self.path} has just been replaced by another run's journal")
+        verdicts = list(earlier.verdicts()) if earlier.format == 1 else []
+        try:
             # A simulation's answers are free, so it need not wait for the disk at checkpoints.
             free = isinstance(header.plan, Simulation)
             self._db.execute(f"PRAGMA synchronous = {'OFF' if free else 'NORMAL'}")
-            self._db.execute("DELETE FROM run")
-            self._db.execute("INSERT INTO run VALUES ('header', ?)", [_json(header)])
+            with self._db:
+                if earlier.format == 1:
+                    self._db.executescript(f"BEGIN; {STEP_TO_2}")
+                    self._db.executemany(_INSERT_VERDICT, ((*verdict, 0) for verdict in verdicts))
+                    update = "UPDATE elements SET digest = ? WHERE position = ?"
+                    self._db.executemany(update, zip(digests or (), count()))
+                self._db.execute("DELETE FROM run")
+                self._db.execute("INSERT INTO run VALUES ('header', ?)", [_json(header)])
+                self._stamp(wal.MORE)
+            self._db.executescript("PRAGMA journal_mode = WAL; PRAGMA wal_autocheckpoint = 0")
+            (self._page_size,) = self._db.execute("PRAGMA page_size").fetchone()
+        except sqlite3.Error as error:
+            raise self._unwritable(error) from None
+        self._begun, self._commits = True, 1
+        self.commit()  # the log now exists, and opens with our stamp
 
     def add_request(self, request: Request) -> None:
-        """Held back until the next answers, to share their commit."""
+        """Held back until the next commit."""
         self._requests.append(request)
 
-    def add_answers(self, round: int, left: Elements, right: Elements, outcomes: Outcomes) -> None:
-        with self._writing():
-            if len(left) < _PACK_FROM:
-                rows = zip(repeat(round), left.tolist(), right.tolist(), outcomes.tolist())
-                self._db.executemany("INSERT INTO comparisons VALUES (?, ?, ?, ?)", rows)
-            else:
-                blobs = (np.ascontiguousarray(array).data for array in (left, right, outcomes))
-                self._db.execute("INSERT INTO batches VALUES (?, ?, ?, ?)", (round, *blobs))
+    def add_verdict(self, verdict: JudgeVerdict, shard: int) -> None:
+        """Held back until the next commit."""
+        self._verdicts.append((*verdict, shard))
 
-    def finish(self, result: Result[str], stages: list[Stage]) -> None:
-        rows = [(s.j, s.risk, np.packbits(s.pool).tobytes(), s.sample.tobytes()) for s in stages]
+    def add_answers(self, played: PlayedRound, shard: int) -> None:
+        self._pages += 9 * len(played.left) // self._page_size
         with self._writing():
-            self._db.execute("DELETE FROM stages")
-            self._db.executemany("INSERT INTO stages VALUES (?, ?, ?, ?)", rows)
-            self._db.execute("INSERT INTO run VALUES ('result', ?)", [_json(result)])
+            _insert_answers(self._db, *played, shard=shard)
+
+    def set_stages(self, stages: Iterable[StoredStage], shard: int) -> None:
+        rows = [
+            (s.j, s.risk, np.packbits(s.pool).tobytes(), s.sample.tobytes(), shard) for s in stages
+        ]
+        with self._writing():
+            self._db.execute("DELETE FROM stages WHERE shard = ?", [shard])
+            self._db.executemany("INSERT INTO stages VALUES (?, ?, ?, ?, ?)", rows)
+
+    def set_header(self, header: Header) -> None:
+        self._set("header", header)
+
+    def finish(self, result: Result[str]) -> None:
+        self._set("result", result)
+
+    def commit(self) -> None:
+        with self._writing():
+            pass
 
     def close(self) -> None:
         # With a full disk or a reader at work, the log stays beside the file. That is still whole.
-        with contextlib.suppress(sqlite3.Error, RobustmaxError):
-            with self._writing():
+        if self._begun:
+            with contextlib.suppress(sqlite3.Error, RobustmaxError):
                 self._db.execute("PRAGMA busy_timeout = 0")
-            self._db.execute("PRAGMA journal_mode = DELETE")
+                self._pages = 0
+                self.commit()
+                self._db.execute("PRAGMA wal_checkpoint")  # reaches a file that has been moved
+                wal.fold(self._db)
         self._db.close()
-        os.close(self._lock)  # last: closing any handle on the file drops SQLite's own locks
+
+    def _set(self, key: str, document: object) -> None:
+        with self._writing():
+            self._db.execute("INSERT OR REPLACE INTO run VALUES (?, ?)", [key, _json(document)])
 
     @contextlib.contextmanager
     def _writing(self) -> Iterator[None]:
+        self._pages += _PAGES_IN_A_COMMIT
+        checkpoint = self._pages >= _PAGES_IN_THE_LOG
         try:
             with self._db:
+                self._stamp(wal.MORE if checkpoint else wal.END)
                 yield
                 self._db.executemany(_INSERT_REQUEST, map(msgspec.structs.astuple, self._requests))
+                if self._verdicts:
+                    self._db.executemany(_INSERT_VERDICT, self._verdicts)
+            self._commits += 1
+            self._requests.clear()
+            self._verdicts.clear()
+            if checkpoint:
+                self._pages = 0
+                self._db.execute("PRAGMA wal_checkpoint").fetchall()
+                self.commit()  # a log's first commit is small, so its stamp is never cut off
         except sqlite3.Error as error:
-            raise RobustmaxError(
-                f"cannot write the journal {self.path}: {error}. What it holds is safe; "
-                "make room, then resume it"
-            ) from None
-        self._requests.clear()
+            raise self._unwritable(error) from None
+
+    def _stamp(self, sequel: str) -> None:
+        text = wal.stamp(self._token, self._commits, sequel)
+        self._db.execute("UPDATE stamp SET text = ?", [text])
+
+    def _unwritable(self, cause: object) -> RobustmaxError:
+        return RobustmaxError(
+            f"cannot write the journal {self.path}: {cause}. What it holds is safe; "
+            "make room, then resume it"
+        )
 
 
 def require_free(path: Path) -> None:
@@ -134,6 +203,28 @@ def require_free(path: Path) -> None:
         raise _taken(path)
     if not path.parent.is_dir():
         raise InputError(f"cannot create the journal {path}: there is no folder {path.parent}")
+    for stray in wal.side_files(path):
+        raise InputError(
+            f"{stray} holds answers of an earlier run named {path.name}; move it beside that "
+            "run's journal or delete it, or name another journal"
+        )
+
+
+def _insert_answers(
+    db: sqlite3.Connection,
+    round: int,
+    left: Elements,
+    right: Elements,
+    outcomes: Outcomes,
+    *,
+    shard: int,
+) -> None:
+    if len(left) < _PACK_FROM:
+        rows = zip(repeat(round), left.tolist(), right.tolist(), outcomes.tolist(), repeat(shard))
+        db.executemany("INSERT INTO comparisons VALUES (?, ?, ?, ?, ?)", rows)
+    else:
+        blobs = (np.ascontiguousarray(array).data for array in (left, right, outcomes))
+        db.execute("INSERT INTO batches VALUES (?, ?, ?, ?, ?)", (round, *blobs, shard))
 
 
 def _taken(path: Path) -> InputError:

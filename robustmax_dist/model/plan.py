@@ -1,70 +1,145 @@
 """What a run is asked to do. The command line, the journal and the service share these shapes."""
 
-import re
 from collections.abc import Collection
+from pathlib import Path
 from typing import Annotated, Any, Literal, TypeVar
 
 import msgspec
 from msgspec import Meta, Struct
 
+from robustmax_actors.adversaries import ADVERSARIES
 from robustmax_actors.errors import InputError
 from robustmax_dist.algorithms import ALGORITHMS
+from robustmax_dist.model.options import Option, declared, field_and_problem, flag
+from robustmax_dist.transports import TRANSPORTS
 
 MOST_ELEMENTS = 10_000_000
+MOST_QUERIES = 250_000_000
+"""A coordinator keeps every answer in memory."""
+MOST_SERVED_HOSTS = 16
+WITHOUT_PROMISE = ("naive", "prune-and-rank")
 PLACEMENTS = ("random", "first", "last", "strongest", "weakest")
+CHOICES = {"algorithm": ALGORITHMS, "placement": PLACEMENTS, "transport": tuple(TRANSPORTS)}
 
-ElementCount = Annotated[int, Meta(ge=1, le=MOST_ELEMENTS)]
-LiarCount = Annotated[int, Meta(ge=0, le=MOST_ELEMENTS)]
-Seed = Annotated[int, Meta(ge=0, le=2**63 - 1)]
-Exponent = Annotated[float, Meta(gt=0, le=1)]
-Risk = Annotated[float, Meta(ge=1e-30, lt=1)]
-Budget = Annotated[int, Meta(ge=0, le=2**53)]
-BatchSize = Annotated[int, Meta(ge=1, le=1 << 20)]
-Rate = Annotated[float, Meta(ge=1e-4, le=1e9)]
-Delay = Annotated[float, Meta(ge=0, le=5)]
+Count = Annotated[int, Meta(ge=0, le=MOST_ELEMENTS)]
+Size = Annotated[int, Meta(ge=1, le=MOST_ELEMENTS)]
+Name = Annotated[str, Meta(min_length=1, max_length=200)]
 
 
 class Plan(Struct, kw_only=True, forbid_unknown_fields=True, tag_field="kind"):
-    k: LiarCount
-    algorithm: str = "knockout"
-    c: Exponent = 0.5
-    risk: Risk = 1e-6
-    seed: Seed | None = None
-    minimize: bool = False
-    max_queries: Budget | None = None
-    timeout: Annotated[float, Meta(ge=0.001, le=86_400)] | None = None
-    concurrency: Annotated[int, Meta(ge=1, le=4096)] | None = None
+    k: Annotated[Count, Option("How many elements may cheat.", "K")]
+    algorithm: Annotated[str, Option(f"{', '.join(ALGORITHMS)}.", "NAME")] = "knockout"
+    c: Annotated[float, Meta(gt=0, le=1), Option("prune-and-rank's exponent.", "C")] = 0.5
+    risk: Annotated[
+        float, Meta(ge=1e-30, lt=1), Option("The chance with which panel may drop the best.", "P")
+    ] = 1e-6
+    seed: Annotated[
+        Annotated[int, Meta(ge=0, le=2**63 - 1)] | None,
+        Option("Makes the run repeatable.", "S", usual="0 for a contest, and else random"),
+    ] = None
+    minimize: Annotated[bool, Option("Look for the smallest or worst.")] = False
+    max_queries: Annotated[
+        Annotated[int, Meta(ge=0, le=2**53)] | None,
+        Option("Stop, incomplete, once N pairs in all are answered.", "N", changes_result=False),
+    ] = None
+    timeout: Annotated[
+        Annotated[float, Meta(ge=0.001, le=86_400)] | None,
+        Option(
+            "How long to wait for an answer.",
+            "SECONDS",
+            changes_result=False,
+            usual="3 simulated, 10 for a peer, 300 for a judge",
+            served=Annotated[float, Meta(ge=0.001, le=3600)] | None,
+        ),
+    ] = None
+    concurrency: Annotated[
+        Annotated[int, Meta(ge=1, le=4096)] | None,
+        Option(
+            "The most requests or judge calls in flight at once.",
+            "C",
+            changes_result=False,
+            usual="32 simulated, 64 for peers, 8 for a judge, 1 for a plain function",
+            served=Annotated[int, Meta(ge=1, le=256)] | None,
+        ),
+    ] = None
 
 
 class Source(Struct, kw_only=True, forbid_unknown_fields=True):
     """A user's file or folder of entries, and how to read it."""
 
     path: str
-    id_column: str | None = None
-    encoding: str | None = None
-    decimal: Literal["point", "comma"] | None = None
-    sheet: str | None = None
+    id_column: Annotated[
+        str | None,
+        Option(
+            "The column of ids.", "C", usual="id, name, or the entry's number", served=Name | None
+        ),
+    ] = None
+    encoding: Annotated[
+        str | None,
+        Option(
+            "The file's code page, where that is unclear.",
+            "NAME",
+            served=Annotated[str, Meta(pattern=r"^[\w-]{1,30}$")] | None,
+        ),
+    ] = None
+    decimal: Annotated[
+        Literal["point", "comma"] | None,
+        Option("The file's decimal mark, where that is unclear.", "point|comma"),
+    ] = None
+    sheet: Annotated[
+        str | None, Option("The workbook's sheet to read.", "NAME", served=Name | None)
+    ] = None
+    raw: Annotated[bool, Option("Take every cell as it is written: respell nothing.")] = False
+    as_in_format_1: bool = False
+    """The run began in a journal of that format, and its judge must get the entries as it did."""
 
 
 class Hosted(Plan, kw_only=True):
     """A run whose hosts the coordinator starts."""
 
-    transport: str = "local"
-    hosts: Annotated[int, Meta(ge=1)] | Literal["each"] | None = None
-    ray_address: str | None = None
+    transport: Annotated[
+        str, Option("Where the hosts run.", "|".join(TRANSPORTS), changes_result=False)
+    ] = "local"
+    hosts: Annotated[
+        Annotated[int, Meta(ge=1)] | Literal["each"] | None,
+        Option(
+            "How many hosts share the elements, or one each.",
+            "N|each",
+            changes_result=False,
+            usual="4 simulated, 2 for a judge",
+            served=Annotated[int, Meta(ge=1, le=MOST_SERVED_HOSTS)] | Literal["each"] | None,
+        ),
+    ] = None
+    ray_address: Annotated[
+        str | None,
+        Option(
+            "Join this Ray cluster: HOST:PORT on one of its nodes, ray://HOST:PORT elsewhere.",
+            "ADDRESS",
+            changes_result=False,
+            served=False,
+        ),
+    ] = None
     directory: str = "."
     """Where the run was started, and so where its modules and commands are found."""
 
 
 class Simulation(Hosted, kw_only=True, tag="simulate"):
-    n: ElementCount | None = None
+    n: Annotated[Size | None, Option("How many random elements.", "N", usual="1000")] = None
     source: Source | None = None
-    value_column: str | None = None
-    adversary: str = "always-win"
-    liars: LiarCount | None = None
-    placement: str = "random"
-    batch_size: BatchSize = 1 << 16
-    delay: Delay = 0.0
+    value_column: Annotated[str | None, Option("The column of values.", "C", served=False)] = None
+    adversary: Annotated[str, Option(f"{', '.join(ADVERSARIES)}, or MODULE:CLASS.", "NAME")] = (
+        "always-win"
+    )
+    liars: Annotated[Count | None, Option("How many really lie; may exceed K.", "N", usual="K")] = (
+        None
+    )
+    placement: Annotated[str, Option(f"Who lies: {', '.join(PLACEMENTS)}.", "WHERE")] = "random"
+    batch_size: Annotated[
+        int, Meta(ge=1, le=1 << 20), Option("The most pairs in a request.", "B")
+    ] = 1 << 16
+    delay: Annotated[
+        float, Meta(ge=0, le=5), Option("Hold each message back this long, as in 20ms.", "TIME")
+    ] = 0.0
 
     @property
     def setting(self) -> str:
@@ -75,10 +150,34 @@ class Contest(Hosted, kw_only=True, tag="select"):
     """Without a `source`, the entries and the judge are objects of a calling program."""
 
     source: Source | None = None
-    judge: str | None = None
-    judge_command: str | None = None
-    both_orders: bool = False
-    rate: Rate | None = None
+    judge: Annotated[
+        str | None,
+        Option(
+            "better(a, b), returning True, False or TIE. FILE.py:FUNCTION works too.",
+            "MODULE:FUNCTION",
+            served=False,
+        ),
+    ] = None
+    judge_command: Annotated[
+        str | None,
+        Option(
+            'A program that reads {"a": ..., "b": ...} and prints true, false or tie.',
+            "CMD",
+            served=False,
+        ),
+    ] = None
+    both_orders: Annotated[bool, Option("Ask both ways, and call a disagreement a tie.")] = False
+    rate: Annotated[
+        Annotated[float, Meta(ge=1e-4, le=1e9)] | None,
+        Option("The most judge calls a second.", "R", changes_result=False),
+    ] = None
+    max_wait: Annotated[
+        float,
+        Meta(ge=0, le=604_800),
+        Option(
+            "Stop if the judge asks to wait for longer in a row.", "SECONDS", changes_result=False
+        ),
+    ] = 3600.0
 
     @property
     def setting(self) -> str:
@@ -86,8 +185,17 @@ class Contest(Hosted, kw_only=True, tag="select"):
 
 
 class RosterContest(Plan, kw_only=True, tag="roster"):
-    roster: str
-    keys: str | None = None
+    roster: Annotated[str, Option("Play among a roster's peers instead.", "FILE", served=Name)]
+    keys: Annotated[
+        str | None,
+        Option(
+            "The certificates.",
+            "DIR",
+            changes_result=False,
+            usual="keys, beside the roster",
+            served=False,
+        ),
+    ] = None
 
     @property
     def setting(self) -> str:
@@ -98,17 +206,22 @@ AnyPlan = Simulation | Contest | RosterContest
 P = TypeVar("P", bound=Plan)
 
 
-def make_plan(kind: type[P], /, **options: Any) -> P:
-    """Check a user's options. Those that are None take their defaults."""
+def make_plan(kind: type[P], /, file: Path | None = None, **options: Any) -> P:
+    """Check a user's options, those for reading `file` among them. None takes the default."""
     given = {name: value for name, value in options.items() if value is not None}
+    reading = {name: given.pop(name) for name in declared(Source) if name in given}
+    if file:
+        given["source"] = {"path": absolute(file)} | reading
+    for name in () if file else reading:
+        raise InputError(f"{flag(name)} needs a file of entries")
     try:
         plan = msgspec.convert(given, kind)
     except msgspec.ValidationError as error:
-        field, problem = field_and_problem(error)
-        raise InputError(f"{(field or 'options').replace('_', '-')}: {problem}") from None
-    require_choice("algorithm", plan.algorithm, ALGORITHMS)
-    if isinstance(plan, Simulation):
-        require_choice("placement", plan.placement, PLACEMENTS)
+        field, problem = field_and_problem(error, kind)
+        name = (field or "options").removeprefix("source.").replace("_", "-")
+        raise InputError(f"{name}: {problem}") from None
+    for name, choices in CHOICES.items():
+        require_choice(name, getattr(plan, name, choices[0]), choices)
     return plan
 
 
@@ -117,17 +230,24 @@ def revise(plan: P, **changes: Any) -> P:
     return make_plan(type(plan), **msgspec.to_builtins(plan) | given)
 
 
-def field_and_problem(error: msgspec.ValidationError) -> tuple[str | None, str]:
-    """msgspec's "Expected `int` >= 0 - at `$.k`" as "k" and "expected int >= 0"."""
-    text = str(error)
-    if found := re.fullmatch(r"(.*) - at `\$\.(.*)`", text, re.DOTALL):
-        problem = found[1].replace("`", "").replace(" | null", "")
-        return found[2], problem[0].lower() + problem[1:200]
-    if found := re.fullmatch(r"Object \w+ (required|unknown) field `(.*)`", text, re.DOTALL):
-        return found[2][:200], "is required" if found[1] == "required" else "is not a known field"
-    return None, text.replace("`", "")
-
-
 def require_choice(option: str, value: str, choices: Collection[str]) -> None:
     if value not in choices:
         raise InputError(f"{option}: {value[:80]!r} is not one of {', '.join(choices)}")
+
+
+def absolute(path: Path | str) -> str:
+    """Paths are stored whole, so that a run can be resumed from another folder."""
+    whole = str(Path(path).absolute())
+    if any("\ud800" <= letter <= "\udfff" for letter in whole):
+        raise InputError(f"the path {whole} is not valid UTF-8; rename it")
+    return whole
+
+
+def seconds_of_delay(text: str) -> float:
+    try:
+        seconds = float(text[:-2]) / 1000 if text.endswith("ms") else float(text.removesuffix("s"))
+    except ValueError:
+        raise InputError(f"--delay takes a time such as 20ms or 0.02, not {text!r}") from None
+    if seconds > 5:
+        raise InputError(f"--delay {text} is {seconds:g} seconds, and the limit is 5; try 20ms")
+    return seconds

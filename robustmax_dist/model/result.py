@@ -1,39 +1,15 @@
 """What a run returns. `--json` prints a `Result` field for field."""
 
-from typing import Generic, Literal, TypeVar
+from collections.abc import Sequence
+from typing import Any, Generic, Literal, TypeVar, cast
 
+import msgspec
 from msgspec import Struct
 
+from robustmax_dist.model.costs import Cost, Latency
+
 T = TypeVar("T")
-
-
-class Cost(Struct, kw_only=True):
-    queries: int = 0
-    """Distinct pairs that were answered."""
-    unanswered: int = 0
-    rounds: int = 0
-    requests: int = 0
-    """Sent by the coordinator."""
-    peer_requests: int = 0
-    """Sent from host to host."""
-    messages: int = 0
-    """Requests and replies of both kinds."""
-    bytes: int = 0
-    """In the bodies of those messages."""
-    retries: int = 0
-    """Requests that asked again for what had got no answer."""
-    judge_calls: int = 0
-    ties: int = 0
-
-
-class Latency(Struct, kw_only=True):
-    """Round trips of the coordinator's answered requests, and the run's time over its queries."""
-
-    p50: float = 0.0
-    p95: float = 0.0
-    p99: float = 0.0
-    max: float = 0.0
-    per_query: float = 0.0
+U = TypeVar("U")
 
 
 class Truth(Struct, kw_only=True):
@@ -69,3 +45,29 @@ class Result(Struct, Generic[T], kw_only=True, omit_defaults=True):
     journal: str | None
     truth: Truth | None = None
     """Known in simulations only, and left out of the JSON otherwise."""
+
+    def to_dict(self) -> dict[str, Any]:
+        """The fields of the JSON, as dicts and lists. Your own items stay as they are."""
+        fields = msgspec.structs.asdict(self)
+        items = {name: fields[name] for name in _HOLD_ITEMS if fields[name]}
+        emptied = msgspec.structs.replace(self, **{name: [0] for name in items})
+        plain: dict[str, Any] = msgspec.to_builtins(emptied)
+        return plain | {name: list(held) for name, held in items.items()}
+
+    def _repr_html_(self) -> str:
+        from robustmax_dist.model.notebook import as_html
+
+        return as_html(self)
+
+
+_HOLD_ITEMS = ("shortlist", "unreachable")
+
+
+def with_items(result: Result[str], items: Sequence[U]) -> Result[U]:
+    """For a run whose ids are positions: the same, with the items in their place."""
+
+    def look_up(held: Any) -> Any:
+        return items[int(held)] if isinstance(held, str) else held and list(map(look_up, held))
+
+    found = {name: look_up(getattr(result, name)) for name in _HOLD_ITEMS}
+    return cast("Result[U]", msgspec.structs.replace(result, **found))

@@ -2,14 +2,27 @@
 
 import re
 
-# Control characters, line separators, lone surrogates, and the marks that reorder a line.
-_UNSAFE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
+# Control characters, line separators, lone surrogates, and marks that hide or reorder a line.
+_UNSAFE = (
+    r"[\x00-\x1f\x7f-\x9f\xad\u200b\u200e\u200f\u2028-\u202e\u2060\u2066-\u2069\ud800-\udfff\ufeff]"
+)
+_IN_PROSE = re.compile(_UNSAFE)
+_IN_A_NAME = re.compile(rf"{_UNSAFE}|\xa0|\\(?=[\\nrtxuU\xa0]|{_UNSAFE})")
 
 
 def printable(text: str) -> str:
     """The text, with whatever a terminal would act on spelt out as an escape."""
-    return _UNSAFE.sub(lambda found: found[0].encode("unicode_escape").decode(), text)
+    return _IN_PROSE.sub(_escape, text)
 
 
-def counted(number: int, singular: str, plural: str | None = None) -> str:
+def spelt(name: str) -> str:
+    """Like `printable`, and one to one: a backslash that would read as an escape is doubled."""
+    return _IN_A_NAME.sub(_escape, name)
+
+
+def _escape(found: re.Match[str]) -> str:
+    return found[0].encode("unicode_escape").decode()
+
+
+def counted(number: float, singular: str, plural: str | None = None) -> str:
     return f"{number:,} {singular if number == 1 else plural or singular + 's'}"

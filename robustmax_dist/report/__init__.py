@@ -12,7 +12,7 @@ from markupsafe import Markup
 from robustmax_dist.audit.evidence import Evidence
 from robustmax_dist.audit.verify import verify
 from robustmax_dist.journal.reader import Journal
-from robustmax_dist.model.text import printable
+from robustmax_dist.model.text import counted, printable, spelt
 from robustmax_dist.report import charts
 
 _MOST_ROWS = 250
@@ -34,7 +34,12 @@ def render_report(journal: Journal, explain: list[str]) -> str:
     environment = jinja2.Environment(
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
-    environment.filters |= {"name": printable, "count": "{:,}".format}
+    environment.filters |= {
+        "name": spelt,
+        "prose": printable,
+        "counted": counted,
+        "count": "{:,}".format,
+    }
     return environment.from_string(assets.joinpath("report.html").read_text("utf-8")).render(
         result=result,
         plan=journal.header.plan,
@@ -65,13 +70,13 @@ def _records(evidence: Evidence, chosen: list[int]) -> dict[str, list[object]]:
     texts: dict[str, int] = {}
 
     def ref(text: str) -> int:
-        return texts.setdefault(printable(text), len(texts))
+        return texts.setdefault(spelt(text), len(texts))
 
     records: list[object] = [
         [ref(e.id), ref(e.reason), e.wins, [[ref(x.to), x.round, int(x.tie)] for x in e.losses]]
         for e in evidence.explain([*chosen, *fitting.tolist()])
     ]
     truth = evidence.journal.require_result().truth
-    liars = map(printable, truth.corrupted if truth else ())
+    liars = map(spelt, truth.corrupted if truth else ())
     marked: list[object] = [texts[name] for name in liars if name in texts]
     return {"texts": list(texts), "records": records, "liars": marked}

@@ -11,8 +11,8 @@ from robustmax_actors.protocol.messages import Layout
 from robustmax_dist.algorithms import det_max_find
 from robustmax_dist.algorithms.table import Settings
 from robustmax_dist.audit.evidence import Evidence
-from robustmax_dist.engine.ledger import Request
 from robustmax_dist.journal.reader import Journal
+from robustmax_dist.model.costs import Request
 from robustmax_dist.model.plan import RosterContest
 from robustmax_dist.model.result import Result
 

@@ -1,15 +1,17 @@
 """A plan made ready to play: who takes part, on which hosts, and how they are to be asked."""
 
 import hashlib
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
 from robustmax_actors.errors import InputError
 from robustmax_actors.host import HostSpec
+from robustmax_actors.judges.base import Identity
 from robustmax_actors.protocol.messages import Layout
-from robustmax_dist.engine.dispatch import Policy
-from robustmax_dist.model.plan import Hosted, require_choice
-from robustmax_dist.transports import TRANSPORTS, load_transport
+from robustmax_dist.engine.policy import Policy
+from robustmax_dist.model.plan import Hosted
+from robustmax_dist.transports import load_transport
 from robustmax_dist.transports.base import Transport
 
 _MOST_HOSTS = 100_000
@@ -23,27 +25,44 @@ class Secrets(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Lineup:
-    transport: Transport
-    policy: Policy
+class Entrants:
+    n: int
     ids: list[str] | None = None
     """None where elements are known by their positions."""
     digests: list[str] | None = None
-    """One for each entry, by which a resumed run notices that it has changed."""
-    judge_digest: str | None = None
+    """By which later runs know each entry again. Empty for one that has no fingerprint."""
+    digests_in_format_1: Callable[[], list[tuple[str, bool]]] | None = None
+    """What such a journal would have for each, and whether that tells it from other entries."""
+
+
+@dataclass(frozen=True)
+class Lineup:
+    transport: Transport
+    policy: Policy
+    entrants: Entrants
+    judge: Identity | None = None
+    judge_now: Callable[[], Identity] | None = None
+    """For a judge that is an object of this process, and may change as it works."""
+    at_home: bool = False
+    """Whether this process calls a judge that should have the main thread."""
     secrets: Secrets | None = None
 
     @property
     def n(self) -> int:
-        return self.transport.layout.n
+        return self.entrants.n
 
 
 def digest(content: bytes) -> str:
-    return hashlib.sha256(content).hexdigest()[:16]
+    return hashlib.sha256(content).hexdigest()[:32]
+
+
+def entrants_of(ids: list[str], contents: list[bytes], location: bytes = b"") -> Entrants:
+    """`location` is the part of each entry that says only where its folder is."""
+    digests = [digest(content.replace(location, b"", 1)) for content in contents]
+    return Entrants(len(ids), ids, digests, lambda: [(digest(c)[:16], True) for c in contents])
 
 
 def lay_out(plan: Hosted, n: int, usual_hosts: int) -> Layout:
-    require_choice("transport", plan.transport, TRANSPORTS)
     if plan.ray_address and plan.transport != "ray":
         raise InputError("--ray-address needs --transport ray")
     hosts = n if plan.hosts == "each" else min(n, plan.hosts or usual_hosts)

@@ -3,84 +3,86 @@
 from pathlib import Path
 from typing import Any
 
-import msgspec
+from msgspec.structs import replace
 
 from robustmax_actors.errors import InputError
 from robustmax_dist.algorithms.table import answered
 from robustmax_dist.journal.reader import Journal, open_journal
-from robustmax_dist.model.plan import revise
+from robustmax_dist.model.options import declared
+from robustmax_dist.model.plan import AnyPlan, Contest, RosterContest, revise
 from robustmax_dist.runs.lineup import Lineup
-from robustmax_dist.runs.runner import Run, line_up
-
-_FREE_TO_CHANGE = {
-    "max_queries",
-    "timeout",
-    "concurrency",
-    "rate",
-    "transport",
-    "hosts",
-    "ray_address",
-    "keys",
-}
-"""How the answers are got. Everything else bears on what they mean."""
+from robustmax_dist.runs.preparing import LineUp, Run, line_up, settled
+from robustmax_dist.runs.sameness import require_same_entries, same_judge
 
 
 def prepare_resume(
     path: Path,
-    options: dict[str, Any],
+    wanted: dict[str, Any] | AnyPlan,
     *,
-    lineup: Lineup | None = None,
+    lining_up: LineUp = line_up,
     accept_changed_judge: bool = False,
+    accept_lost_answers: bool = False,
 ) -> Run:
-    """`options` are the plan's fields that the user gave again; None means not given."""
+    """`wanted` is a whole plan, or the options that are given again, where None is not given."""
     with open_journal(path) as journal:
         header = journal.header
-        given = {name: value for name, value in options.items() if value is not None}
-        for name, value in given.items():
-            option = name.replace("_", "-")
-            if not hasattr(header.plan, name):
-                raise InputError(f"{option} does not apply to the run in {path}")
-            if name not in _FREE_TO_CHANGE and value != (before := getattr(header.plan, name)):
-                raise InputError(
-                    f"{option} was {before!r} when the run began, and cannot change to {value!r}"
-                )
-        plan = revise(header.plan, **given)
-        if given.get("transport", "ray") != "ray" and "ray_address" not in given:
-            plan = msgspec.structs.replace(plan, ray_address=None)
-        lineup = lineup or line_up(plan, header.run)
-        _require_same_entries(journal, lineup)
-        changed_judge = lineup.judge_digest != header.judge_digest
-        if changed_judge and not accept_changed_judge and _holds_answers(journal):
+        before = settled(_relocated(header.plan, path))
+        plan = _revised(before, wanted, path) if isinstance(wanted, dict) else wanted
+        plan = settled(replace(plan, seed=before.seed) if plan.seed is None else plan)
+        _require_same_options(before, plan, path)
+        if journal.lacks_its_log and isinstance(plan, Contest) and not accept_lost_answers:
+            accept = "--accept-lost-answers" if plan.source else "accept_lost_answers=True"
             raise InputError(
-                "the judge has changed since the run began, and old verdicts would mix with new; "
-                "start a new run, or pass --accept-changed-judge if it still judges alike"
+                f"the latest answers of {path} are in its -wal file, which is not beside it; bring "
+                f"that here as {path.name}-wal, or pass {accept} to pay for them again"
             )
-    header = msgspec.structs.replace(header, plan=plan, judge_digest=lineup.judge_digest)
-    return Run(header, lineup, path, resumed=True)
+        lineup = lining_up(plan, header.run)
+        require_same_entries(journal, lineup.entrants)
+        nothing_to_mix = accept_changed_judge or not _holds_verdicts(journal, lineup)
+        judge = same_judge(journal, lineup.judge, accept_change=nothing_to_mix)
+    return Run(replace(header, plan=plan, judge=judge), lineup, path, resumed=True)
 
 
-def _require_same_entries(journal: Journal, lineup: Lineup) -> None:
-    before = dict(zip(journal.ids or (), journal.digests or (), strict=True))
-    now = dict(zip(lineup.ids or (), lineup.digests or [""] * lineup.n, strict=False))
-    changes = [
-        _some("added", [name for name in now if name not in before]),
-        _some("removed", [name for name in before if name not in now]),
-        _some("edited", [name for name in now if before.get(name, now[name]) != now[name]]),
-    ]
-    if not any(changes):
-        moved = [name for name, old in zip(now, before, strict=True) if name != old]
-        changes = [_some("moved", moved)]
-    if any(changes):
-        raise InputError(
-            f"the entries have changed since the run began ({'; '.join(filter(None, changes))}); "
-            "restore them, or start a new run"
-        )
+def _revised(plan: AnyPlan, options: dict[str, Any], path: Path) -> AnyPlan:
+    given = {name: value for name, value in options.items() if value is not None}
+    for name in given.keys() - declared(type(plan)).keys():
+        raise InputError(f"{name.replace('_', '-')} does not apply to the run in {path}")
+    if not isinstance(plan, RosterContest) and given.get("transport", "ray") != "ray":
+        plan = replace(plan, ray_address=None)
+    return revise(plan, **given)
 
 
-def _some(what: str, names: list[str]) -> str:
-    more = f" and {len(names) - 5:,} more" if len(names) > 5 else ""
-    return f"{what}: {', '.join(map(repr, names[:5]))}{more}" if names else ""
+def _require_same_options(before: AnyPlan, plan: AnyPlan, path: Path) -> None:
+    if type(plan) is not type(before):
+        raise InputError(f"{path} is the journal of another kind of run")
+    for name, field in declared(type(plan)).items():
+        was, value = getattr(before, name), getattr(plan, name)
+        if field.option.changes_result and value != was:
+            raise InputError(
+                f"{name.replace('_', '-')} was {was!r} when the run began, and cannot change to "
+                f"{value!r}"
+            )
 
 
-def _holds_answers(journal: Journal) -> bool:
-    return any(answered(played.outcomes).any() for played in journal.rounds())
+def _relocated(plan: AnyPlan, journal: Path) -> AnyPlan:
+    """What is gone from its place may have moved along with the journal. Digests check it."""
+    if isinstance(plan, RosterContest):
+        return replace(plan, roster=_found(plan.roster, journal))
+    if not Path(plan.directory).is_dir():
+        plan = replace(plan, directory=str(Path.cwd()))
+    if plan.source:
+        plan = replace(plan, source=replace(plan.source, path=_found(plan.source.path, journal)))
+    return plan
+
+
+def _found(file: str, journal: Path) -> str:
+    places = Path(file), journal.with_name(Path(file).name), Path(Path(file).name)
+    return next((str(place.absolute()) for place in places if place.exists()), file)
+
+
+def _holds_verdicts(journal: Journal, lineup: Lineup) -> bool:
+    if not lineup.policy.judged:
+        return False
+    return any(journal.verdicts()) or any(
+        answered(played.outcomes).any() for played in journal.rounds()
+    )

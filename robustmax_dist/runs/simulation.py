@@ -1,6 +1,8 @@
 """Line up a simulation: give the elements values, and choose who lies."""
 
 import hashlib
+import logging
+import reprlib
 from collections.abc import Callable
 from dataclasses import replace
 
@@ -13,9 +15,12 @@ from robustmax_actors.errors import InputError, describe
 from robustmax_actors.holdings import Numbers
 from robustmax_actors.host import HostSpec
 from robustmax_actors.protocol.messages import Elements
-from robustmax_dist.engine.dispatch import Policy
+from robustmax_dist.engine.policy import Policy
 from robustmax_dist.model.plan import Simulation
-from robustmax_dist.runs.lineup import Lineup, Secrets, digest, launcher, lay_out
+from robustmax_dist.model.text import counted
+from robustmax_dist.runs.lineup import Entrants, Lineup, Secrets, entrants_of, launcher, lay_out
+
+log = logging.getLogger("robustmax")
 
 USUAL_N = 1000
 _USUAL_HOSTS = 4
@@ -25,18 +30,19 @@ _USUAL_TIMEOUT = 3.0
 Values = NDArray[np.float64]
 
 
-def line_up(plan: Simulation) -> Lineup:
-    values, ids, digests = _values(plan)
+def line_up(plan: Simulation, own: type[Adversary] | None = None) -> Lineup:
+    """`own` is an adversary that is an object of the calling program."""
+    values, entrants = _values(plan)
     n, timeout = len(values), plan.timeout or _USUAL_TIMEOUT
     layout = lay_out(plan, n, _USUAL_HOSTS)
     world = make_world(values, plan, timeout)
-    adversary = load_adversary(plan.adversary, plan.directory)
+    adversary = own or load_adversary(plan.adversary, plan.directory)
     if adversary.needs_global_view and plan.transport != "local":
         raise InputError(f"{plan.adversary} needs to see every match; use --transport local")
     _rehearse(adversary, world, values, plan.adversary)
 
     liars_on = np.bincount(layout.hosts_of(world.liars), minlength=layout.hosts)
-    factory: Callable[[World], Adversary] = _Named(plan.adversary, plan.directory)
+    factory: Callable[[World], Adversary] = own or _Named(plan.adversary, plan.directory)
     if adversary.needs_global_view:
         shared = adversary(world)
         factory = lambda _: shared  # noqa: E731
@@ -57,7 +63,7 @@ def line_up(plan: Simulation) -> Lineup:
         delay=plan.delay,
     )
     secrets = Secrets(int(world.leaders[0]), world.liars.tolist())
-    return Lineup(launcher(plan, specs), policy, ids, digests, secrets=secrets)
+    return Lineup(launcher(plan, specs), policy, entrants, secrets=secrets)
 
 
 def random_values(n: int, seed: int) -> Values:
@@ -69,7 +75,9 @@ def make_world(values: Values, plan: Simulation, timeout: float = _USUAL_TIMEOUT
     n = len(values)
     count = min(plan.k, n - 1) if plan.liars is None else plan.liars
     if count >= n:
-        raise InputError(f"{count:,} liars among {n:,} elements leave no honest one")
+        raise InputError(
+            f"{counted(count, 'liar')} among {counted(n, 'element')} would leave no honest one"
+        )
     chosen: NDArray[np.integer]
     match plan.placement:
         case "first":
@@ -100,13 +108,14 @@ class _Named:
         return load_adversary(self._name, self._directory)(world)
 
 
-def _values(plan: Simulation) -> tuple[Values, list[str] | None, list[str] | None]:
+def _values(plan: Simulation) -> tuple[Values, Entrants]:
     assert plan.seed is not None
     sign = -1 if plan.minimize else 1
     if plan.source is None:
         if plan.value_column:
             raise InputError("--value-column needs --values FILE")
-        return sign * random_values(plan.n or USUAL_N, plan.seed), None, None
+        n = plan.n or USUAL_N
+        return sign * random_values(n, plan.seed), Entrants(n)
     if plan.n is not None:
         raise InputError("give either -n or --values, not both")
     from robustmax_dist.inputs import read_values
@@ -115,7 +124,7 @@ def _values(plan: Simulation) -> tuple[Values, list[str] | None, list[str] | Non
     # Hosts get ranks, not values: a float holds any rank exactly, but not any number.
     rank_of = {value: rank for rank, value in enumerate(sorted(set(exact)))}
     ranks = np.array([rank_of[value] for value in exact], np.float64)
-    return sign * ranks, ids, [digest(str(value).encode()) for value in exact]
+    return sign * ranks, entrants_of(ids, [str(value).encode() for value in exact])
 
 
 def _best(values: Values, count: int) -> Elements:
@@ -127,14 +136,27 @@ def _best(values: Values, count: int) -> Elements:
 
 def _rehearse(adversary: type[Adversary], world: World, values: Values, name: str) -> None:
     """A mistake in a user's adversary should be an error now, not silence later."""
-    liar, honest = world.liars[:1], world.leaders[: len(world.liars[:1])]
-    try:
+
+    def play(pairs: int) -> None:
+        liars, others = np.resize(world.liars, pairs), np.resize(world.leaders, pairs)
         instance = adversary(world)
-        instance.observe(liar, honest)
-        instance.show(liar, honest, values[liar])
-        instance.reply(liar, honest, np.ones(len(liar), np.int8))
+        instance.observe(liars, others)
+        for method, given in (("show", values[liars]), ("reply", np.ones(pairs, np.int8))):
+            if not isinstance(
+                returned := getattr(instance, method)(liars, others, given), np.ndarray
+            ):
+                raise TypeError(f"{method}() returned {reprlib.repr(returned)}, not an array")
+
+    try:
+        play(min(1, len(world.liars)))
     except Exception as error:
         raise InputError(f"the adversary {name} fails: {describe(error)}") from error
+    try:
+        play(3 * len(world.liars[:1]))
+    except Exception as error:
+        log.warning(
+            "the adversary %s fails on a batch, and is silent then: %s", name, describe(error)
+        )
 
 
 def _random_state(seed: int, purpose: str) -> np.random.RandomState:

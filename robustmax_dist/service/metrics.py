@@ -12,7 +12,7 @@ from prometheus_client import (
     generate_latest,
 )
 
-from robustmax_dist.model.result import Cost
+from robustmax_dist.model.costs import Cost
 from robustmax_dist.service.store import Status, Store
 
 

@@ -9,17 +9,17 @@ import msgspec
 from robustmax_actors.adversaries import load_adversary
 from robustmax_actors.errors import InputError
 from robustmax_actors.http.roster import Roster
-from robustmax_dist.model.plan import AnyPlan, Contest, RosterContest, Simulation, make_plan
-from robustmax_dist.runs.contest import load_judge
-from robustmax_dist.runs.runner import require_within_limit, seeded
-from robustmax_dist.service.orders import (
-    MOST_HOSTS,
-    FieldError,
-    Order,
-    RosterOrder,
-    SelectOrder,
-    SimulateOrder,
+from robustmax_dist.model.plan import (
+    MOST_SERVED_HOSTS,
+    AnyPlan,
+    Contest,
+    RosterContest,
+    Simulation,
+    make_plan,
 )
+from robustmax_dist.runs.contest import load_judge
+from robustmax_dist.runs.preparing import require_within_limit, settled
+from robustmax_dist.service.orders import FieldError, Order
 
 T = TypeVar("T")
 
@@ -44,7 +44,7 @@ class Offers:
         here = str(Path.cwd())
         _by_name(judges + commands)
         offered = {
-            name: make_plan(Contest, k=0, directory=here, **{option: what})
+            name: make_plan(Contest, None, k=0, directory=here, **{option: what})
             for option, texts in (("judge", judges), ("judge_command", commands))
             for name, what in _by_name(texts).items()
         }
@@ -57,42 +57,42 @@ class Offers:
 
     def accept(self, order: Order, folder: Path) -> Accepted:
         """The seed is settled here, so that a restart goes on with the same run."""
-        options = msgspec.structs.asdict(order)
-        if isinstance(order, SimulateOrder):
+        options = dict(order)
+        if order["kind"] == "simulate":
             _check_simulation(order)
-            if order.max_queries is None or order.max_queries > MOST_QUERIES:
+            if order["max_queries"] is None or order["max_queries"] > MOST_QUERIES:
                 options["max_queries"] = MOST_QUERIES
             accepted = Accepted(make_plan(Simulation, **options))
             try:
-                require_within_limit(accepted.plan, order.n, MOST_QUERIES)
+                require_within_limit(accepted.plan, order["n"], MOST_QUERIES)
             except InputError as error:
                 raise FieldError("n", str(error)) from None
-        elif isinstance(order, RosterOrder):
-            options["roster"] = str(_offered("roster", order.roster, self.rosters).path)
+        elif order["kind"] == "roster":
+            options["roster"] = str(_offered("roster", order["roster"], self.rosters).path)
             accepted = Accepted(make_plan(RosterContest, **options))
         else:
-            accepted = self._contest(order, options, folder)
-        return accepted._replace(plan=seeded(accepted.plan))
+            accepted = self._contest(options, folder)
+        return accepted._replace(plan=settled(accepted.plan))
 
-    def _contest(self, order: SelectOrder, options: dict[str, Any], folder: Path) -> Accepted:
-        offer = _offered("judge", order.judge, self.judges)
-        if (order.entries is None) == (order.file is None):
+    def _contest(self, options: dict[str, Any], folder: Path) -> Accepted:
+        offer = _offered("judge", options["judge"], self.judges)
+        entries, file = options.pop("entries"), options.pop("file")
+        if (entries is None) == (file is None):
             raise FieldError("entries", "give either entries or file")
-        content = order.file.base64 if order.file else msgspec.json.encode(order.entries)
-        del options["entries"], options["file"]
-        source = {name: options.pop(name) for name in ("id_column", "encoding", "decimal", "sheet")}
-        source["path"] = str(folder / f"entries.{order.file.format if order.file else 'json'}")
+        if options["hosts"] == "each":
+            raise FieldError("hosts", f"the service runs at most {MOST_SERVED_HOSTS} hosts")
         options |= {name: getattr(offer, name) for name in ("judge", "judge_command", "directory")}
-        return Accepted(make_plan(Contest, **options, source=source), content)
+        plan = make_plan(Contest, folder / f"entries.{file.format if file else 'json'}", **options)
+        return Accepted(plan, file.base64 if file else msgspec.json.encode(entries))
 
 
-def _check_simulation(order: SimulateOrder) -> None:
-    if order.liars is not None and order.liars >= order.n:
+def _check_simulation(order: Order) -> None:
+    if order["liars"] is not None and order["liars"] >= order["n"]:
         raise FieldError("liars", "must be fewer than n")
-    if order.hosts == "each" and order.n > MOST_HOSTS:
-        raise FieldError("hosts", f"the service runs at most {MOST_HOSTS} hosts")
-    if load_adversary(order.adversary).needs_global_view and order.transport != "local":
-        raise FieldError("adversary", f"{order.adversary} needs the local transport")
+    if order["hosts"] == "each" and order["n"] > MOST_SERVED_HOSTS:
+        raise FieldError("hosts", f"the service runs at most {MOST_SERVED_HOSTS} hosts")
+    if load_adversary(order["adversary"]).needs_global_view and order["transport"] != "local":
+        raise FieldError("adversary", f"{order['adversary']} needs the local transport")
 
 
 def _offered(field: str, name: str, offers: dict[str, T]) -> T:

@@ -7,7 +7,7 @@ import msgspec
 
 from robustmax_dist.audit.export import MEDIA_TYPES
 from robustmax_dist.model.result import Result
-from robustmax_dist.service.orders import CHOICES, Order
+from robustmax_dist.service.orders import ANY_ORDER, CHOICES
 from robustmax_dist.service.routes import MOST_LISTED, Choices, RunList
 from robustmax_dist.service.store import RunView
 
@@ -37,7 +37,7 @@ class Health(msgspec.Struct):
 
 def describe_api() -> Json:
     (order, run, runs, choices, result, problem, health), schemas = msgspec.json.schema_components(
-        [Order, RunView, RunList, Choices, Result[str], Problem, Health],
+        [ANY_ORDER, RunView, RunList, Choices, Result[str], Problem, Health],
         ref_template="#/components/schemas/{name}",
     )
     schemas["RunView"]["properties"]["result"] = {"anyOf": [result, {"type": "null"}]}

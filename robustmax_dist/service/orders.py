@@ -1,25 +1,27 @@
 """What a client may ask for. No field here can hold code, a path or an address."""
 
-from typing import Annotated, Any, Literal
+import hashlib
+from typing import Any, Literal
 
 import msgspec
-from msgspec import Meta, Raw, Struct
+from msgspec import Raw, Struct
 
 from robustmax_actors.adversaries import ADVERSARIES
 from robustmax_actors.errors import InputError
-from robustmax_dist.algorithms import ALGORITHMS
 from robustmax_dist.model import plan
-from robustmax_dist.transports import TRANSPORTS
+from robustmax_dist.model.options import declared, field_and_problem
 
-MOST_HOSTS = 16
-CHOICES = {
-    "algorithm": list(ALGORITHMS),
-    "adversary": list(ADVERSARIES),
-    "placement": list(plan.PLACEMENTS),
-    "transport": list(TRANSPORTS),
+CHOICES = {name: list(choices) for name, choices in plan.CHOICES.items()} | {
+    "adversary": list(ADVERSARIES)
 }
-
-Name = Annotated[str, Meta(min_length=1, max_length=200)]
+_IN_FORMAT_1 = (
+    "kind k algorithm c risk seed minimize max_queries timeout concurrency",
+    {
+        "simulate": "n adversary liars placement transport hosts batch_size delay",
+        "select": "judge entries file id_column encoding decimal sheet both_orders rate",
+        "roster": "roster",
+    },
+)
 
 
 class FieldError(InputError):
@@ -28,69 +30,78 @@ class FieldError(InputError):
         self.field = field
 
 
-class _Order(Struct, kw_only=True, forbid_unknown_fields=True, tag_field="kind"):
-    k: plan.LiarCount
-    algorithm: str = "knockout"
-    c: plan.Exponent = 0.5
-    risk: plan.Risk = 1e-6
-    seed: plan.Seed | None = None
-    minimize: bool = False
-    max_queries: plan.Budget | None = None
-    timeout: Annotated[float, Meta(ge=0.001, le=3600)] | None = None
-    concurrency: Annotated[int, Meta(ge=1, le=256)] | None = None
-
-
-class SimulateOrder(_Order, kw_only=True, tag="simulate"):
-    n: plan.ElementCount = 1000
-    adversary: str = "always-win"
-    liars: plan.LiarCount | None = None
-    placement: str = "random"
-    transport: str = "local"
-    hosts: Annotated[int, Meta(ge=1, le=MOST_HOSTS)] | Literal["each"] | None = None
-    batch_size: plan.BatchSize = 1 << 16
-    delay: plan.Delay = 0.0
-
-
-class Upload(Struct, forbid_unknown_fields=True):
+class Upload(Struct, forbid_unknown_fields=True, omit_defaults=True):
     """A file of entries, of any kind that `robustmax select` reads."""
 
-    format: Literal["csv", "tsv", "json", "jsonl", "xlsx"]
+    format: Literal["csv", "tsv", "txt", "json", "jsonl", "xlsx"]
     base64: bytes
 
 
-class SelectOrder(_Order, kw_only=True, tag="select"):
-    """Give either `entries` or `file`."""
+def _order(name: str, kind: type[plan.Plan], *shapes: type[Struct], **own: tuple[Any, ...]) -> Any:
+    """The options that are served, and the fields that take the place of those that are not."""
+    fields: dict[str, Any] = {
+        field.name: (
+            field.type if field.option.served is True else field.option.served,
+            field.default,
+        )
+        for shape in (kind, *shapes)
+        for field in declared(shape).values()
+        if field.option.served is not False
+    }
+    declarations: list[Any] = [(field, *details) for field, details in (fields | own).items()]
+    return msgspec.defstruct(
+        name,
+        declarations,
+        kw_only=True,
+        forbid_unknown_fields=True,
+        tag_field="kind",
+        tag=kind.__struct_config__.tag,
+    )
 
-    judge: Name
-    entries: list[Raw] | None = None
-    file: Upload | None = None
-    id_column: Name | None = None
-    encoding: Annotated[str, Meta(pattern=r"^[\w-]{1,30}$")] | None = None
-    decimal: Literal["point", "comma"] | None = None
-    sheet: Name | None = None
-    both_orders: bool = False
-    rate: plan.Rate | None = None
 
-
-class RosterOrder(_Order, kw_only=True, tag="roster"):
-    roster: Name
-
-
-Order = SimulateOrder | SelectOrder | RosterOrder
+ORDERS: dict[str, Any] = {
+    "simulate": _order("SimulateOrder", plan.Simulation, n=(plan.Size, 1000)),
+    "select": _order(
+        "SelectOrder",
+        plan.Contest,
+        plan.Source,
+        judge=(plan.Name,),
+        entries=(list[Raw] | None, None),
+        file=(Upload | None, None),
+    ),
+    "roster": _order("RosterOrder", plan.RosterContest),
+}
+ANY_ORDER = ORDERS["simulate"] | ORDERS["select"] | ORDERS["roster"]
+Order = dict[str, Any]
+"""Checked, with its `kind` and with every default."""
 
 
 def read_order(body: bytes) -> Order:
+    order = read_fields(body, ANY_ORDER, *ORDERS.values())
+    return {"kind": order.__struct_config__.tag} | msgspec.structs.asdict(order)
+
+
+def read_fields(body: bytes, shape: Any, *kinds: type[Struct]) -> Any:
     try:
         # Raw keeps the entries as they were sent, with every digit of their numbers.
         fields = msgspec.json.decode(body, type=dict[str, Raw])
         respelt = {name.replace("-", "_"): value for name, value in fields.items()}
-        order: Any = msgspec.json.decode(msgspec.json.encode(respelt), type=Order)
+        checked = msgspec.json.decode(msgspec.json.encode(respelt), type=shape)
     except msgspec.ValidationError as error:
-        raise FieldError(*plan.field_and_problem(error)) from None
+        raise FieldError(*field_and_problem(error, *kinds)) from None
     except (ValueError, msgspec.DecodeError, RecursionError):
         raise FieldError(None, "the body is not valid JSON") from None
     for field, choices in CHOICES.items():
-        if getattr(order, field, choices[0]) not in choices:
+        if getattr(checked, field, None) not in (None, *choices):
             raise FieldError(field, f"must be one of {', '.join(choices)}")
-    checked: Order = order
     return checked
+
+
+def digest_of(order: Order) -> str:
+    """A stored Idempotency-Key must still match, so later fields count only where they are used."""
+    shared, own = _IN_FORMAT_1
+    fields = {name: order[name] for name in f"{shared} {own[order['kind']]}".split()}
+    for field in msgspec.structs.fields(ORDERS[order["kind"]]):
+        if order[field.name] != field.default:
+            fields[field.name] = order[field.name]
+    return hashlib.sha256(msgspec.json.encode(fields)).hexdigest()

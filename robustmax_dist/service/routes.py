@@ -1,7 +1,6 @@
 """The API's handlers. openapi.py describes them."""
 
 import asyncio
-import hashlib
 import secrets
 import shutil
 from pathlib import Path
@@ -13,7 +12,7 @@ from msgspec import Struct
 from robustmax_dist.audit.export import MEDIA_TYPES
 from robustmax_dist.service import JOURNAL
 from robustmax_dist.service.offers import Accepted, Offers
-from robustmax_dist.service.orders import CHOICES, FieldError, Order, read_order
+from robustmax_dist.service.orders import CHOICES, FieldError, Order, digest_of, read_order
 from robustmax_dist.service.scheduler import Scheduler, worker
 from robustmax_dist.service.store import UNFINISHED, RunBrief, RunView, Store
 
@@ -68,7 +67,7 @@ class Api:
         if key is not None and not (0 < len(key) <= 200 and key.isascii() and key.isprintable()):
             raise FieldError("Idempotency-Key", "must be 1 to 200 printable ASCII characters")
         order = read_order(await _body(request))
-        digest = hashlib.sha256(msgspec.json.encode(order)).hexdigest()
+        digest = digest_of(order)
         run = self._earlier_run(key, digest) or await self._admit(order, key, digest)
         response = reply(self._scheduler.view(run), 202)
         response.headers["Location"] = f"/v1/runs/{run}"
@@ -87,8 +86,7 @@ class Api:
             if twin := self._earlier_run(key, digest):
                 return twin
             self._require_room()
-            shown = msgspec.to_builtins(order, builtin_types=[msgspec.Raw, bytes])
-            shown = {name: v for name, v in shown.items() if name not in ("entries", "file")}
+            shown = {name: v for name, v in order.items() if name not in ("entries", "file")}
             self._store.add(run, shown, accepted.plan, key, digest)
             self._scheduler.enqueue(run)
             return run

@@ -12,8 +12,9 @@ import msgspec
 
 from robustmax_actors.errors import describe
 from robustmax_actors.process import reaper
+from robustmax_dist.model.costs import Progress
 from robustmax_dist.service.metrics import Metrics
-from robustmax_dist.service.store import UNFINISHED, RunView, Standing, Status, Store
+from robustmax_dist.service.store import UNFINISHED, RunView, Status, Store
 
 log = logging.getLogger("robustmax")
 
@@ -47,7 +48,7 @@ class Scheduler:
         self._capacity = workers + queue
         self._slots = asyncio.Semaphore(workers)
         self._tasks: dict[str, asyncio.Task[None]] = {}
-        self._standings: dict[str, Standing] = {}
+        self._standings: dict[str, Progress] = {}
         self._news: dict[str, asyncio.Event] = {}
 
     @contextlib.asynccontextmanager
@@ -77,7 +78,7 @@ class Scheduler:
             task.cancel()
             await asyncio.wait([task])
 
-    def standing(self, run: str) -> Standing | None:
+    def standing(self, run: str) -> Progress | None:
         return self._standings.get(run)
 
     def view(self, run: str) -> RunView | None:
@@ -113,7 +114,7 @@ class Scheduler:
             async for line in process.stdout:
                 kind, _, text = line.decode(errors="replace").partition(" ")
                 if kind == "progress" and text.endswith("\n"):
-                    self._standings[run] = msgspec.json.decode(text, type=Standing)
+                    self._standings[run] = msgspec.json.decode(text, type=Progress)
                     self._announce(run)
                 elif kind == "done" and text.endswith("\n"):
                     self._metrics.count_result(text)

@@ -12,6 +12,7 @@ import msgspec
 from msgspec import Raw, Struct
 
 from robustmax_actors.errors import InputError
+from robustmax_dist.model.costs import Progress
 from robustmax_dist.model.plan import AnyPlan
 
 FORMAT = 1
@@ -32,13 +33,6 @@ COMMIT;
 _BRIEF = "id, status, created, request, error"
 
 
-class Standing(Struct):
-    round: int
-    queries: int
-    listed: int
-    n: int
-
-
 class RunBrief(Struct):
     id: str
     status: Status
@@ -46,7 +40,7 @@ class RunBrief(Struct):
     request: dict[str, Any]
     """The order, with its defaults and without its entries."""
     error: str | None
-    progress: Standing | None = None
+    progress: Progress | None = None
 
 
 class RunView(RunBrief):

@@ -19,16 +19,18 @@ import msgspec
 import uvloop
 
 from robustmax_actors.errors import InputError, RobustmaxError, describe, shorten
+from robustmax_actors.process import home
 from robustmax_actors.process.reaper import exit_with_parent
 from robustmax_dist.audit.export import export
-from robustmax_dist.engine.coordinator import Progress
 from robustmax_dist.inputs import read_entries
+from robustmax_dist.journal.lock import JournalBusyError
 from robustmax_dist.journal.reader import open_journal
-from robustmax_dist.journal.writer import JournalBusyError
+from robustmax_dist.model.costs import Progress
 from robustmax_dist.model.plan import AnyPlan, Contest
 from robustmax_dist.model.text import printable
+from robustmax_dist.runs.preparing import prepare
 from robustmax_dist.runs.resume import prepare_resume
-from robustmax_dist.runs.runner import execute, prepare
+from robustmax_dist.runs.runner import execute
 from robustmax_dist.service import JOURNAL
 
 _LOCK_ATTEMPTS = 50
@@ -36,7 +38,7 @@ _LOCK_ATTEMPTS = 50
 
 def _run(folder: Path, plan: AnyPlan, out: BinaryIO) -> bytes:
     def tell(progress: Progress) -> None:
-        out.write(b"progress %b\n" % msgspec.json.encode(progress._asdict()))
+        out.write(b"progress %b\n" % msgspec.json.encode(progress))
         out.flush()
 
     folder.mkdir(parents=True, exist_ok=True)
@@ -46,7 +48,8 @@ def _run(folder: Path, plan: AnyPlan, out: BinaryIO) -> bytes:
     for _ in range(_LOCK_ATTEMPTS):
         try:
             run = prepare_resume(journal, {}) if journal.exists() else prepare(plan, journal)
-            result = uvloop.run(execute(run, on_progress=tell))
+            playing = execute(run, on_progress=tell)
+            result = home.run(playing, at_home=run.lineup.at_home, new_loop=uvloop.new_event_loop)
             return msgspec.json.encode(msgspec.structs.replace(result, journal=None))
         except JournalBusyError:
             time.sleep(0.2)  # a killed service's worker may take a moment to notice
@@ -58,6 +61,7 @@ def _play_or_check(job: str, folder: Path, plan_json: str, out: BinaryIO) -> Non
         plan = msgspec.json.decode(plan_json, type=AnyPlan)
         if isinstance(plan, Contest) and plan.source:  # the data folder may have been moved
             plan.source.path = str(folder / Path(plan.source.path).name)
+            plan.directory = plan.directory if Path(plan.directory).is_dir() else str(Path.cwd())
             if job == "check":
                 read_entries(plan.source)
         out.write(b"done %b\n" % (_run(folder, plan, out) if job == "run" else b"null"))

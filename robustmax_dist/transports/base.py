@@ -2,7 +2,6 @@
 
 import asyncio
 import contextlib
-import time
 from abc import ABC, abstractmethod
 from collections.abc import AsyncIterator
 from pathlib import Path
@@ -65,9 +64,10 @@ class Transport(ABC):
                 self.down[host] = reason
 
     async def _wait_for(self, host: int) -> None:
-        give_up_at, pause = time.monotonic() + self.patience, 0.02
-        while reason := await self._why_absent(host, max(give_up_at - time.monotonic(), 0.1)):
-            if time.monotonic() + pause > give_up_at or self._is_gone(host):
+        now = asyncio.get_running_loop().time
+        give_up_at, pause = now() + self.patience, 0.02
+        while reason := await self._why_absent(host, max(give_up_at - now(), 0.1)):
+            if now() + pause > give_up_at or self._is_gone(host):
                 self.down[host] = reason
                 return
             await asyncio.sleep(pause)

@@ -11,7 +11,7 @@ from pathlib import Path
 import msgspec
 
 from robustmax_actors.http.client import Address, Client, RefusedError
-from robustmax_actors.http.messages import Greeting, OpenRun, roster_reply_limit
+from robustmax_actors.http.messages import ROSTER_BATCH, Greeting, OpenRun, roster_reply_limit
 from robustmax_actors.http.permits import permit
 from robustmax_actors.http.roster import Roster
 from robustmax_actors.protocol.messages import VERSION, Elements, NoReplyError, Tally
@@ -28,7 +28,7 @@ class HttpTransport(Transport):
     async def calling(
         self, addresses: list[Address], run: str, tls: ssl.SSLContext | None, token: str | None
     ) -> AsyncIterator[None]:
-        client = self._client = Client(addresses, tls, token)
+        client = self._client = Client(addresses, tls, token, self._reply_limit(ROSTER_BATCH))
         # Fresh keys also on resuming, which voids the permits of the run's earlier life.
         self._keys = [secrets.token_bytes(32) for _ in addresses]
         self._routes = [client.route(host, run) for host in range(len(addresses))]
@@ -46,7 +46,7 @@ class HttpTransport(Transport):
         return greeting.served
 
     async def compare(self, host: int, body: bytes, pairs: int) -> bytes:
-        route, limit = self._compare_routes[host], roster_reply_limit(pairs)
+        route, limit = self._compare_routes[host], self._reply_limit(pairs)
         try:
             return await self._client.call("POST", host, route, body, self.codec.media_type, limit)
         except RefusedError as refusal:
@@ -54,6 +54,9 @@ class HttpTransport(Transport):
                 raise
         await self.greet(host)  # it has restarted, and forgotten the run
         return await self._client.call("POST", host, route, body, self.codec.media_type, limit)
+
+    def _reply_limit(self, pairs: int) -> int:
+        return roster_reply_limit(pairs)
 
     async def _manage(self, method: str, host: int, body: bytes) -> bytes:
         route, limit = self._routes[host], roster_reply_limit(0)

@@ -1,15 +1,15 @@
 """Hosts as Ray actors that call each other, spread over the nodes of a cluster."""
 
 import contextlib
-import os
 import secrets
 from collections.abc import AsyncIterator
 from itertools import cycle
 from typing import Any
 
+from robustmax_actors.process.surroundings import Surroundings
 from robustmax_actors.protocol.messages import Tally
 from robustmax_dist.transports.base import Launcher
-from robustmax_dist.transports.ray_session import ray_session
+from robustmax_dist.transports.ray_session import ray_session, require_ray
 from robustmax_dist.transports.shipping import ship
 
 _ACTOR_OPTIONS = {
@@ -29,7 +29,6 @@ class RayTransport(Launcher):
         self._packed = [ship(spec) for spec in self.specs]
         prefix = f"robustmax-{secrets.token_hex(6)}"
         self._names = [f"{prefix}-{spec.index}" for spec in self.specs]
-        environment = dict(os.environ)
         async with ray_session(self.address) as cluster_is_ours:
             import ray
             from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
@@ -38,7 +37,7 @@ class RayTransport(Launcher):
 
             self._result_of = result_of
             # Our own cluster runs under a scratch HOME; a user's judge gets the real one back.
-            self._environment = environment if cluster_is_ours else {}
+            self._surroundings = Surroundings.here(with_environment=cluster_is_ours)
             cluster = ray.nodes()  # type: ignore[no-untyped-call]
             nodes = cycle(node["NodeID"] for node in cluster if node["Alive"])
             actor_class: Any = ray.remote(HostActor)
@@ -50,16 +49,20 @@ class RayTransport(Launcher):
                     self.actors.append(actor_class.options(**options).remote())
                 yield
             finally:
-                for actor in self.actors:
+                for actor in self.actors if ray.is_initialized() else ():
                     ray.kill(actor)
 
     async def compare(self, host: int, body: bytes, pairs: int) -> bytes:
+        require_ray()
         reply: bytes = await self._result_of(self.actors[host].compare.remote(body))
         return reply
 
     async def greet(self, host: int) -> Tally:
+        require_ray()
         actor = self.actors[host]
         tally: Tally = await self._result_of(actor.greet.remote()) or await self._result_of(
-            actor.load.remote(self._packed[host], self._names, self._environment)
+            actor.load.remote(
+                self._packed[host], self._names, self._surroundings, self.specs[host].at_home
+            )
         )
         return tally

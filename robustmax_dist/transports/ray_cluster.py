@@ -63,9 +63,10 @@ class LocalCluster:
                 start_new_session=True,
             )
 
-    async def address(self) -> str:
+    def address(self) -> str:
+        """Waits until the cluster is up."""
         assert self._keeper.stdout
-        line: bytes = await threads.call(self._keeper.stdout.readline)
+        line: bytes = self._keeper.stdout.readline()
         if not line:
             last = (self._scratch / "keeper.log").read_text(errors="replace").strip()[-300:]
             raise RobustmaxError(f"Ray did not start: {shorten(last, 300)}")
@@ -76,7 +77,8 @@ class LocalCluster:
 
     def close(self) -> None:
         assert self._keeper.stdin
-        self._keeper.stdin.close()
+        with contextlib.suppress(BrokenPipeError), self._keeper.stdin as lifeline:
+            lifeline.write(b".")
         self._keeper.wait()
         reaper.kill_group(self._keeper.pid)  # in case the keeper itself was killed
         shutil.rmtree(self._scratch, ignore_errors=True)
@@ -109,7 +111,7 @@ def _keep(nodes: int, scratch: str) -> None:
 
 
 def _take_down_with_parent(scratch: str) -> None:
-    reaper.wait_for_parent_exit()
+    reaper.wait_for_dismissal()
     for _ in range(100):  # the cluster may be starting still, and add processes as we go
         family = psutil.Process().children(recursive=True)
         if not family:

@@ -1,121 +1,228 @@
-"""Connect this process to Ray: the caller's own session, a cluster by address, or a new one."""
+"""Connect this process to Ray: the caller's own session, a cluster by address, or a new one.
+
+A process has one connection to Ray. Runs that overlap share it, and the last to end closes it.
+"""
 
 import asyncio
 import contextlib
 import importlib
+import importlib.util
 import logging
 import os
 import secrets
-import signal
 import socket
-import stat
 import sys
-import tempfile
+import threading
 from collections.abc import AsyncIterator, Iterator
+from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 from robustmax_actors.errors import InputError, RobustmaxError, describe
 from robustmax_actors.http.roster import is_loopback
+from robustmax_actors.process import threads
 from robustmax_dist.transports.ray_cluster import QUIET_ON_LOOPBACK, LocalCluster, token_settings
-
-
-@contextlib.asynccontextmanager
-async def ray_session(address: str | None) -> AsyncIterator[bool]:
-    """Yields whether the cluster is one of ours, on this machine and under a scratch HOME."""
-    if "ray" in sys.modules and sys.modules["ray"].is_initialized():
-        yield _session_is_ours
-    elif address:
-        host, port = await _reachable(address)
-        token = _published_token(port) if is_loopback(host) else None
-        settings = QUIET_ON_LOOPBACK if is_loopback(host) else _QUIET_ANYWHERE
-        with _joined(
-            address, settings | (token_settings(token) if token else {}), ours=bool(token)
-        ):
-            yield bool(token)
-    else:
-        token = secrets.token_hex(32)
-        settings = QUIET_ON_LOOPBACK | token_settings(token)
-        with contextlib.closing(LocalCluster(1, token)) as cluster:
-            with _environment(settings):
-                importlib.import_module("ray")  # slow, so it overlaps the cluster's start
-            with _joined(await cluster.address(), settings, ours=True):
-                yield True
-
-
-@contextlib.contextmanager
-def published_token(address: str, token: str) -> Iterator[Path]:
-    """Leave a cluster's token where this user's other commands, and only those, will find it."""
-    path = _token_file(int(address.rpartition(":")[2]))
-    path.touch(0o600)
-    path.write_text(token)
-    try:
-        yield path
-    finally:
-        path.unlink(missing_ok=True)
-
+from robustmax_dist.transports.ray_tokens import token_for
 
 _QUIET_ANYWHERE = {
     name: value for name, value in QUIET_ON_LOOPBACK.items() if "WINDOWS_OR_OSX" not in name
 }
-_session_is_ours = False
+# Ray ends a process that has lost its cluster for this long. We notice first, and say so.
+_NEVER_GIVE_UP = {"RAY_gcs_rpc_server_reconnect_timeout_s": "2000000"}
+_KNOCKS_MISSED, _KNOCK_SECONDS = 5, 2
+
+
+@dataclass
+class _Session:
+    asked_for: str | None = None
+    ours: bool = False
+    """Whether the cluster is on this machine, under a scratch HOME."""
+    head: str | None = None
+    users: int = 0
+    closing: contextlib.ExitStack = field(default_factory=contextlib.ExitStack)
+
+
+_mutex = threading.Lock()
+_session: _Session | None = None
+
+
+@contextlib.asynccontextmanager
+async def ray_session(address: str | None) -> AsyncIterator[bool]:
+    """Yields whether the cluster is one of ours. If it dies, the block ends with an error."""
+    entering = threads.call(_enter, address)
+    try:
+        session: _Session = await asyncio.shield(entering)
+    except asyncio.CancelledError:
+        entering.add_done_callback(lambda done: None if done.exception() else _leave(done.result()))
+        raise
+    try:
+        async with _while_it_lives(session.head):
+            yield session.ours
+    finally:
+        _leave(session)
+
+
+def require_ray() -> None:
+    if not sys.modules["ray"].is_initialized():
+        raise RobustmaxError("this program has shut Ray down while a run was using it")
+
+
+def _enter(address: str | None) -> _Session:
+    global _session
+    with _mutex:
+        if _session is None:
+            _session = _open(address)
+        elif address and _session.head and address not in (_session.asked_for, _session.head):
+            raise InputError(
+                f"another run of this program is using Ray at {_session.head}, and a process can "
+                f"join only one cluster; let it end before using {address}"
+            )
+        _session.users += 1
+        return _session
+
+
+def _leave(session: _Session) -> None:
+    global _session
+    with _mutex:
+        session.users -= 1
+        if not session.users:
+            _session = None
+            session.closing.close()
+
+
+def _open(address: str | None) -> _Session:
+    with contextlib.ExitStack() as stack:
+        if "ray" in sys.modules and sys.modules["ray"].is_initialized():
+            session = _Session()  # the caller's own, which is the caller's to watch and to close
+        elif address:
+            host, port = _reachable(address)
+            token = token_for(port) if is_loopback(host) else None
+            settings = QUIET_ON_LOOPBACK if is_loopback(host) else _QUIET_ANYWHERE
+            settings = settings | (token_settings(token) if token else {})
+            session = _Session(
+                address, bool(token), stack.enter_context(_joined(address, settings))
+            )
+        else:
+            token = secrets.token_hex(32)
+            settings = QUIET_ON_LOOPBACK | token_settings(token)
+            cluster = stack.enter_context(contextlib.closing(LocalCluster(1, token)))
+            with _environment(settings):
+                importlib.import_module("ray")  # slow, so it overlaps the cluster's start
+            session = _Session(
+                None, True, stack.enter_context(_joined(cluster.address(), settings))
+            )
+        stack.enter_context(_without_auto_start())
+        session.closing = stack.pop_all()
+        return session
 
 
 @contextlib.contextmanager
-def _joined(address: str, settings: dict[str, str], *, ours: bool) -> Iterator[None]:
-    global _session_is_ours
-    with _environment(settings):
-        import ray
+def _joined(address: str, settings: dict[str, str]) -> Iterator[str]:
+    """Yields the head's address. The settings do not stay, since a judge would see them."""
+    try:
+        with _environment(settings | _NEVER_GIVE_UP):
+            import ray
 
-        on_terminate = signal.getsignal(signal.SIGTERM)
-        try:
-            ray.init(address, logging_level=logging.CRITICAL, log_to_driver=False)
-        except Exception as error:
-            ray.shutdown()
-            raise RobustmaxError(f"cannot join Ray at {address}: {describe(error)}") from error
-        if signal.getsignal(signal.SIGTERM) != on_terminate:  # Ray puts in a handler of its own
-            signal.signal(signal.SIGTERM, on_terminate)
-        _session_is_ours = ours
-        try:
-            yield
-        finally:
-            _session_is_ours = False
-            ray.shutdown()
+            _have_ray_reread_environment()
+            _require_way_in(address)
+            try:
+                context: Any = ray.init(
+                    address, logging_level=logging.CRITICAL, log_to_driver=False
+                )
+            except Exception as error:
+                raise RobustmaxError(f"cannot join Ray at {address}: {describe(error)}") from error
+        yield context.address_info["gcs_address"] if address == "auto" else address
+    finally:
+        if "ray" in sys.modules:
+            sys.modules["ray"].shutdown()
+        _have_ray_reread_environment()
 
 
-async def _reachable(address: str) -> tuple[str, int]:
+@contextlib.contextmanager
+def _without_auto_start() -> Iterator[None]:
+    """Any call to a Ray that is shut down would start a cluster, open to the network."""
+    hook: Any = importlib.import_module("ray._private.auto_init_hook")
+    before, hook.enable_auto_connect = hook.enable_auto_connect, False
+    try:
+        yield
+    finally:
+        hook.enable_auto_connect = before
+
+
+@contextlib.asynccontextmanager
+async def _while_it_lives(head: str | None) -> AsyncIterator[None]:
+    """Calls to a dead cluster do not fail. They wait."""
+
+    async def watch(address: str) -> None:
+        missed = 0
+        while missed < _KNOCKS_MISSED:
+            await asyncio.sleep(_KNOCK_SECONDS)
+            try:
+                await threads.call(_reachable, address)
+                missed = 0
+            except RobustmaxError:
+                missed += 1
+        alarm.reschedule(0)
+
+    try:
+        async with asyncio.timeout(None) as alarm:
+            watcher = asyncio.create_task(watch(head)) if head else None
+            try:
+                yield
+            finally:
+                if watcher:
+                    watcher.cancel()
+    except TimeoutError:
+        if alarm.expired():
+            raise RobustmaxError(f"the Ray cluster at {head} has died") from None
+        raise
+
+
+def _reachable(address: str) -> tuple[str, int]:
     """Ray retries a dead address for minutes, so knock first."""
     if address == "auto":
         return address, 0
     host, _, port = address.removeprefix("ray://").rpartition(":")
     if not host or not port.isdecimal() or int(port) > 65535:
-        raise InputError(f"the Ray address must look like HOST:PORT, not {address!r}")
+        raise InputError(
+            f"the Ray address must look like HOST:PORT or ray://HOST:PORT, not {address!r}"
+        )
     host = host.strip("[]")
     try:
-        (await asyncio.to_thread(socket.create_connection, (host, int(port)), 5)).close()
+        socket.create_connection((host, int(port)), 5).close()
     except (OSError, UnicodeError) as error:
         raise RobustmaxError(f"no Ray cluster answers at {address}: {describe(error)}") from None
     return host, int(port)
 
 
-def _published_token(port: int) -> str | None:
-    path = _token_file(port)
-    return path.read_text() if path.is_file() else None
-
-
-def _token_file(port: int) -> Path:
-    folder = Path(tempfile.gettempdir(), f"robustmax-{os.getuid()}")
-    folder.mkdir(0o700, exist_ok=True)
-    status = folder.lstat()
-    if status.st_uid != os.getuid() or status.st_mode & 0o077 or not stat.S_ISDIR(status.st_mode):
-        raise RobustmaxError(f"{folder} must be a folder that only you can read")
-    return folder / f"ray-{port}.token"
+def _require_way_in(address: str) -> None:
+    """Off its nodes, Ray looks for a minute for one on this machine, and then ends the process."""
+    if address.startswith("ray://"):
+        if not importlib.util.find_spec("grpc"):
+            raise InputError("a ray:// address needs Ray's client: pip install 'ray[client]'")
+        return
+    try:
+        head = (
+            importlib.import_module("ray._raylet").GcsClient(address=address)
+            if address != "auto"
+            else None
+        )
+        sockets = (
+            [node.raylet_socket_name for node in head.get_all_node_info(5).values()] if head else []
+        )
+    except Exception:
+        return  # ray.init will say what is wrong
+    if sockets and not any(Path(name).exists() for name in sockets):
+        raise InputError(
+            f"{address} can be joined only on one of its nodes, and this machine is none; "
+            f"use ray://{address.rpartition(':')[0]}:10001, or run this there"
+        )
 
 
 @contextlib.contextmanager
 def _environment(settings: dict[str, str]) -> Iterator[None]:
     before = {name: os.environ.get(name) for name in settings}
     os.environ.update(settings)
-    _have_ray_reread_environment()
     try:
         yield
     finally:
@@ -124,7 +231,6 @@ def _environment(settings: dict[str, str]) -> Iterator[None]:
                 os.environ.pop(name, None)
             else:
                 os.environ[name] = value
-        _have_ray_reread_environment()
 
 
 def _have_ray_reread_environment() -> None:

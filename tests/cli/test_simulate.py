@@ -9,7 +9,8 @@ import pytest
 
 from robustmax_actors.adversaries import ADVERSARIES
 from robustmax_dist.model.plan import Simulation
-from robustmax_dist.runs.runner import execute, prepare
+from robustmax_dist.runs.preparing import prepare
+from robustmax_dist.runs.runner import execute
 from support.commands import all_gone, cli, cli_json, family_of, started, wait_until
 
 
@@ -107,9 +108,9 @@ def test_an_adversary_that_breaks_in_mid_run_is_silent_and_its_error_is_shown():
 @pytest.mark.parametrize(
     ("options", "cause"),
     [
-        ("-k -1", "k: expected int >= 0"),
-        ("-k 1 -n 0", "n: expected int >= 1"),
-        ("-k 1 -n 99999999999", "n: expected int <= 10000000"),
+        ("-k -1", "k: must be a whole number, at least 0"),
+        ("-k 1 -n 0", "n: must be a whole number, at least 1"),
+        ("-k 1 -n 99999999999", "and at most 10,000,000"),
         ("-k 1 -n 1000000 --algorithm round-robin", "the limit is 250,000,000"),
         ("-k 90000 -n 10000000 --algorithm panel", "the limit is 250,000,000"),
         ("-k 1 --algorithm best", "'best' is not one of knockout"),
@@ -122,7 +123,7 @@ def test_an_adversary_that_breaks_in_mid_run_is_silent_and_its_error_is_shown():
         ("-k 1 --hosts many", "--hosts takes"),
         ("-k 1 -n 3 --liars 3", "leave no honest one"),
         ("-k 1 --delay 20", "try 20ms"),
-        ("-k 1 --timeout nan", "timeout: expected"),
+        ("-k 1 --timeout nan", "timeout: must be a number"),
         ("-k 1 --values nowhere.csv", "No such file"),
         ("-k 1 --log no/such/folder", "cannot write the log"),
         ("-k 1 --transport http --ray-address 127.0.0.1:1", "needs --transport ray"),

@@ -15,8 +15,9 @@ from robustmax_dist.audit.evidence import Evidence
 from robustmax_dist.audit.verify import verify
 from robustmax_dist.journal.reader import open_journal
 from robustmax_dist.model.plan import RosterContest
+from robustmax_dist.runs.preparing import prepare
 from robustmax_dist.runs.resume import prepare_resume
-from robustmax_dist.runs.runner import execute, prepare
+from robustmax_dist.runs.runner import execute
 from support.commands import free_port, listens, started, write_roster
 
 TOURNAMENTS = int(os.getenv("FAULT_TOURNAMENTS", "6"))

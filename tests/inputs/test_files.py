@@ -8,7 +8,7 @@ import openpyxl
 import pytest
 
 from robustmax_actors.errors import InputError
-from robustmax_actors.judges.base import Row
+from robustmax_actors.judges.entries import Row
 from robustmax_dist.inputs import read_entries, read_values
 from robustmax_dist.model.plan import Source
 
@@ -47,7 +47,7 @@ def source(name, content, **options):
 
 def assert_clean(read_from):
     assert read_values(read_from, "score") == (IDS, VALUES)
-    ids, entries = read_entries(read_from)
+    ids, entries, _ = read_entries(read_from)
     rows = [Row(json.loads(entry)) for entry in entries]
     assert ids == IDS
     assert [(float(row["score"]), row["note"]) for row in rows] == list(
@@ -92,7 +92,7 @@ def test_folders():
 
 def test_a_cell_may_be_long():
     essay = "word, \n" * 100_000 + "end"
-    _, (entry,) = read_entries(source("e.csv", f'id,text\na,"{essay}"\n'))
+    _, (entry,), _ = read_entries(source("e.csv", f'id,text\na,"{essay}"\n'))
     assert json.loads(entry)["text"] == essay
 
 
@@ -152,7 +152,7 @@ def test_an_option_settles_what_the_file_cannot():
         ("e.csv", b"PK\3\4\0\0\0\x08\xff\xfe", "not a text file"),
         ("e.xlsx", "id,v\n", "as an xlsx workbook"),
         ("e.json", '[{"v": 1},\n{"v": }]', "line 2: not valid JSON"),
-        ("e.json", '[{"v": 1}, {"v": NaN}]', "entry 2: NaN"),
+        ("e.json", '[{"v": 1}, {"v": NaN}]', "entry 2: the value in 'v' is NaN"),
         ("e.json", '[{"v": 1, "v": 2}]', "duplicate key 'v'"),
         ("e.json", '[{"id": "\\ud800", "v": 1}]', "entry 1: the id in 'id' must be valid text"),
         ("e.json", "[" * 100_000, "nested too deeply"),
@@ -163,11 +163,6 @@ def test_an_option_settles_what_the_file_cannot():
 def test_the_message_names_the_place_and_the_cause(name, content, message):
     with pytest.raises(InputError, match=message):
         read_values(source(name, content), "v")
-
-
-def test_a_judge_is_not_handed_nan():
-    with pytest.raises(InputError, match="row 3: the value in 'v' is NaN"):
-        read_entries(source("e.csv", "id,v\na,1\nb,nan\n"))
 
 
 @pytest.mark.parametrize("content", ["9\n3\n5\n", "ada,9.5\nbo,3\n"])

@@ -16,8 +16,9 @@ from robustmax_actors import InputError, running_peer
 from robustmax_actors.http.roster import Roster
 from robustmax_dist.journal.reader import open_journal
 from robustmax_dist.model.plan import RosterContest
+from robustmax_dist.runs.preparing import prepare
 from robustmax_dist.runs.resume import prepare_resume
-from robustmax_dist.runs.runner import execute, prepare
+from robustmax_dist.runs.runner import execute
 from support.commands import (
     ROOT,
     cli,
@@ -242,7 +243,7 @@ ONE = '[[peers]]\nid = "a"\nurl = "http://127.0.0.1:1"\n'
     [
         ("", "lists no"),
         ("[[peers]\n", "line 1"),
-        ('[[peers]]\nid = "a"\n', "missing required field `url`"),
+        ('[[peers]]\nid = "a"\n', "peer 1 must be a"),
         (ONE + ONE.replace(":1", ":2"), "peers 1 and 2 have the same id"),
         (ONE + ONE.replace('"a"', '"b"'), "peers 1 and 2 have the same url"),
         (ONE + ONE.replace('"a"', '"b"').replace("http", "https"), "mixes http and https"),

@@ -69,7 +69,7 @@ def test_start_watch_compare_and_open_the_report_by_keyboard(page, tmp_path):
 
         page.get_by_label("Elements (n)").fill("99999999")
         page.get_by_label("Elements (n)").press("Enter")
-        expect(page.locator("#refusal")).to_contain_text("n: expected int <=")
+        expect(page.locator("#refusal")).to_contain_text("n: must be a whole number")
 
 
 def test_uploaded_names_stay_text(page, tmp_path):

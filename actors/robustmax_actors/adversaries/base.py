@@ -1,6 +1,7 @@
 """What every adversary is told, and the two roles in which it may lie."""
 
 import asyncio
+import reprlib
 from dataclasses import dataclass
 from typing import ClassVar, Literal
 
@@ -47,14 +48,18 @@ class Adversary:
         """Asked by the coordinator: rewrite the outcomes of the liars' own matches."""
         rows = self.is_liar.take(mine).nonzero()[0]
         if len(rows):
-            outcomes[rows] = np.where(self.wins(mine[rows], opponents[rows], "reply"), LEFT, RIGHT)
+            outcomes[rows] = np.where(
+                _checked_wins(self, mine[rows], opponents[rows], "reply"), LEFT, RIGHT
+            )
         return outcomes
 
     def show(self, mine: Elements, opponents: Elements, values: Values) -> Values:
         """Asked by an opponent: show a value that brings about the wanted outcome."""
         rows = self.is_liar.take(mine).nonzero()[0]
         if len(rows):
-            values[rows] = np.where(self.wins(mine[rows], opponents[rows], "show"), np.inf, -np.inf)
+            values[rows] = np.where(
+                _checked_wins(self, mine[rows], opponents[rows], "show"), np.inf, -np.inf
+            )
         return values
 
     def observe(self, left: Elements, right: Elements) -> None:
@@ -67,3 +72,12 @@ class Adversary:
     async def stall(self, mine: Elements) -> None:
         if (seconds := self.pause()) and self.is_liar[mine].any():
             await asyncio.sleep(seconds)
+
+
+def _checked_wins(adversary: Adversary, liars: Elements, opponents: Elements, role: Role) -> Mask:
+    """numpy would read None, from a forgotten `return`, as a loss."""
+    returned = adversary.wins(liars, opponents, role)
+    wins = np.asarray(returned)
+    if wins.dtype.kind not in "biuf":
+        raise TypeError(f"wins() returned {reprlib.repr(returned)}, not an array of booleans")
+    return wins

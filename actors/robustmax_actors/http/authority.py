@@ -42,14 +42,18 @@ def create_authority(keys: KeyFolder, days: int) -> list[Path]:
 
 
 def issue(keys: KeyFolder, peer_id: str | None, days: int) -> list[Path]:
-    """Make a party's key and certify it, in one step."""
-    _require_absent(keys.party(peer_id, ".key"), keys.party(peer_id, ".crt"))
-    key = ec.generate_private_key(ec.SECP256R1())
+    """Certify a party's key, which is made first unless it is here already."""
+    key_file = keys.party(peer_id, ".key")
+    _require_absent(keys.party(peer_id, ".crt"))
+    renewed = key_file.exists()
+    key = (
+        _load(key_file, _load_private_key, "private key")
+        if renewed
+        else ec.generate_private_key(ec.SECP256R1())
+    )
     certificate = _certify(keys, peer_id, key.public_key(), days)
-    return [
-        _write(keys.party(peer_id, ".key"), _private_bytes(key), secret=True),
-        _write(keys.party(peer_id, ".crt"), certificate),
-    ]
+    written = [] if renewed else [_write(key_file, _private_bytes(key), secret=True)]
+    return [*written, _write(keys.party(peer_id, ".crt"), certificate)]
 
 
 def request(keys: KeyFolder, peer_id: str) -> list[Path]:

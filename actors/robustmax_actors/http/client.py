@@ -11,6 +11,7 @@ import aiohttp
 from aiohttp.http import HttpProcessingError
 from yarl import URL
 
+from robustmax_actors.http.connections import GuardedConnector
 from robustmax_actors.protocol.messages import MalformedError, NoReplyError
 
 _STATUS_MEANINGS = {
@@ -39,7 +40,11 @@ class Client:
     """Hosts are addressed by number, so nothing that arrives can name a place to call."""
 
     def __init__(
-        self, addresses: Sequence[Address], tls: ssl.SSLContext | None, token: str | None
+        self,
+        addresses: Sequence[Address],
+        tls: ssl.SSLContext | None,
+        token: str | None,
+        reply_limit: int,
     ) -> None:
         self._addresses = addresses
         headers = {"Accept-Encoding": "identity"}
@@ -47,7 +52,7 @@ class Client:
             headers["Authorization"] = f"Bearer {token}"
         self._session = aiohttp.ClientSession(
             # Without a pool limit, no request spends its deadline waiting behind a staller.
-            connector=aiohttp.TCPConnector(limit=0, ssl=tls or True),
+            connector=GuardedConnector(reply_limit, limit=0, ssl=tls or True),
             headers=headers,
             timeout=aiohttp.ClientTimeout(total=None),
             cookie_jar=aiohttp.DummyCookieJar(),

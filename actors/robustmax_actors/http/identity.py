@@ -5,7 +5,10 @@ domain that can never resolve. Callers check it with TLS's ordinary host name ch
 """
 
 import asyncio
+import datetime
 import hashlib
+import logging
+import shlex
 import ssl
 from dataclasses import dataclass
 from pathlib import Path
@@ -14,7 +17,10 @@ from urllib.parse import quote
 
 from robustmax_actors.errors import InputError
 
+log = logging.getLogger("robustmax")
+
 COORDINATOR = "coordinator.robustmax.invalid"
+_NOTICE = datetime.timedelta(days=30)
 
 
 def peer_identity(peer_id: str) -> str:
@@ -52,15 +58,46 @@ class Credentials:
     @classmethod
     def load(cls, keys: KeyFolder, peer_id: str | None) -> Self:
         files = keys.authority(".crt"), keys.party(peer_id, ".crt"), keys.party(peer_id, ".key")
-        for path in files:
+        for path, advice in zip(files, _advice(peer_id), strict=True):
             if not path.is_file():
                 raise InputError(
-                    f"an https roster needs {path}: make it with `robustmax keys`, "
-                    "or name its folder with --keys"
+                    f"an https roster needs {path}: {advice}, or name its folder with --keys"
                 )
+        for certificate in files[:2]:
+            _warn_of_expiry(certificate, peer_id)
         return cls(
             _context(ssl.PROTOCOL_TLS_SERVER, *files), _context(ssl.PROTOCOL_TLS_CLIENT, *files)
         )
+
+
+def _advice(peer_id: str | None) -> tuple[str, str, str]:
+    """How to come by the authority's certificate, one's own, and one's key."""
+    if peer_id is None:
+        return ("run `robustmax keys init`",) * 3
+    request = f"`robustmax keys request --id {shlex.quote(peer_id)}`"
+    return (
+        "get a copy from the coordinator",
+        f"send the coordinator the request that {request} makes, and put its answer there",
+        f"make it with {request}, and have the coordinator sign the request",
+    )
+
+
+def _warn_of_expiry(path: Path, peer_id: str | None) -> None:
+    from cryptography import x509
+
+    try:
+        end = x509.load_pem_x509_certificate(path.read_bytes()).not_valid_after_utc
+    except (ValueError, OSError):
+        return  # TLS will say what is wrong with it
+    left = end - datetime.datetime.now(datetime.UTC)
+    if left < _NOTICE:
+        remedy = "ask the coordinator to sign your request again"
+        if peer_id is None:
+            remedy = "move it away, and run `robustmax keys init`"
+        if path.name == "authority.crt":
+            remedy = "the coordinator must make a new authority"
+        verb = "expires" if left.total_seconds() > 0 else "expired"
+        log.warning("%s %s on %s; %s", path, verb, f"{end:%Y-%m-%d %H:%M} UTC", remedy)
 
 
 def _context(

@@ -1,10 +1,11 @@
 """A host process that a coordinator launches for itself.
 
-The arguments are an inherited listening socket and the length of the `Launch` that follows on
-standard input. The process ends when that input closes.
+The arguments are an inherited listening socket, a file in which to say why it cannot start, and the
+length of the `Launch` that follows on standard input. The process ends when that input closes.
 """
 
 import asyncio
+import os
 import pickle
 import socket
 import sys
@@ -12,10 +13,11 @@ from typing import NamedTuple
 
 import uvloop
 
-from robustmax_actors.errors import describe
+from robustmax_actors.errors import InputError, describe
 from robustmax_actors.host import HostSpec
 from robustmax_actors.http.client import Address
 from robustmax_actors.http.server import Peer
+from robustmax_actors.process import home
 from robustmax_actors.process.reaper import exit_with_parent
 
 
@@ -27,13 +29,7 @@ class Launch(NamedTuple):
     """The coordinator's `sys.path`, on which a judge's modules are found."""
 
 
-async def _serve(launch: Launch, listener: socket.socket) -> None:
-    sys.path += [entry for entry in launch.import_path if entry not in sys.path]
-    try:
-        spec: HostSpec = pickle.loads(launch.spec)
-    except Exception as error:
-        sys.exit(f"error: a host cannot start: {describe(error)}")
-
+async def _serve(launch: Launch, spec: HostSpec, listener: socket.socket) -> None:
     async def spec_for_run() -> HostSpec:
         return spec
 
@@ -43,11 +39,27 @@ async def _serve(launch: Launch, listener: socket.socket) -> None:
 
 
 def main() -> None:
-    descriptor, size = map(int, sys.argv[1:])
+    descriptor, complaints, size = map(int, sys.argv[1:])
     pickled = sys.stdin.buffer.read(size)
-    if len(pickled) == size:  # or else the coordinator is gone already
-        exit_with_parent()
-        uvloop.run(_serve(pickle.loads(pickled), socket.socket(fileno=descriptor)))
+    if len(pickled) != size:  # the coordinator is gone already
+        return
+    exit_with_parent()
+    launch: Launch = pickle.loads(pickled)
+    sys.path[:] = dict.fromkeys([*launch.import_path, *sys.path])
+    try:
+        spec: HostSpec = pickle.loads(launch.spec)
+    except Exception as error:
+        cause = (
+            str(error)
+            if isinstance(error, InputError)
+            else f"a host cannot start: {describe(error)}"
+        )
+        os.write(complaints, cause.encode(errors="replace")[:3000] + b"\n")
+        os._exit(1)
+    os.close(complaints)
+    listener = socket.socket(fileno=descriptor)
+    listener.set_inheritable(False)
+    home.run(_serve(launch, spec, listener), at_home=spec.at_home, new_loop=uvloop.new_event_loop)
 
 
 if __name__ == "__main__":

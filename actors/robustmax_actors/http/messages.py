@@ -6,6 +6,9 @@ from msgspec import Meta, Struct, field
 
 from robustmax_actors.protocol.messages import Tally
 
+LAUNCHED_BODY_LIMIT = 1 << 28
+ROSTER_BATCH = 256
+"""The most pairs that a peer on a roster is asked at once."""
 ROSTER_BODY_LIMIT = 1 << 20
 """The largest request that a peer on a roster reads."""
 

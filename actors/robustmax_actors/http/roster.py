@@ -26,11 +26,6 @@ class _Entry(msgspec.Struct, forbid_unknown_fields=True):
     url: str
 
 
-class _File(msgspec.Struct, forbid_unknown_fields=True):
-    peers: list[_Entry]
-    format: int = FORMAT
-
-
 @dataclass(frozen=True)
 class Roster:
     path: Path
@@ -47,7 +42,7 @@ class Roster:
             _require_distinct("url", [str(url) for url in roster.urls])
             if len({url.scheme for url in roster.urls}) > 1:
                 raise InputError("it mixes http and https; use one of them for every peer")
-        except (ValueError, msgspec.ValidationError, RecursionError) as error:
+        except (ValueError, RecursionError) as error:
             raise InputError(f"{path}: {error}") from None
         return roster
 
@@ -91,10 +86,22 @@ def _parse(document: dict[str, Any]) -> list[_Entry]:
         raise InputError(f"it has format {document['format']!r}; this release reads {FORMAT}")
     if not document.get("peers"):
         raise InputError("it lists no [[peers]]; each needs an id and a url")
-    peers = msgspec.convert(document, _File).peers
+    for name in document.keys() - {"format", "peers"}:
+        raise InputError(f"{name[:80]!r} has no meaning in a roster; it lists [[peers]]")
+    tables = document["peers"] if isinstance(document["peers"], list) else [None]
+    peers = [_entry(number, table) for number, table in enumerate(tables, 1)]
     if len(peers) > MOST_PEERS:
         raise InputError(f"it lists {len(peers):,} peers; the limit is {MOST_PEERS:,}")
     return peers
+
+
+def _entry(number: int, table: object) -> _Entry:
+    try:
+        return msgspec.convert(table, _Entry)
+    except msgspec.ValidationError:
+        raise InputError(
+            f'peer {number} must be a [[peers]] table with id = "…" and url = "…", and no more'
+        ) from None
 
 
 def _id(peer: _Entry) -> str:

@@ -24,14 +24,19 @@ from robustmax_actors.host import Host, HostSpec
 from robustmax_actors.http.client import Address, Client
 from robustmax_actors.http.identity import COORDINATOR, Credentials, identity_of
 from robustmax_actors.http.listener import listening
-from robustmax_actors.http.messages import ROSTER_BODY_LIMIT, Greeting, OpenRun, roster_reply_limit
+from robustmax_actors.http.messages import (
+    LAUNCHED_BODY_LIMIT,
+    ROSTER_BODY_LIMIT,
+    Greeting,
+    OpenRun,
+    roster_reply_limit,
+)
 from robustmax_actors.http.permits import permit, same_secret
 from robustmax_actors.protocol.messages import VERSION, Elements, Layout, MalformedError, Show
 from robustmax_actors.protocol.wire import Codec, JsonCodec, decode_json
 
 log = logging.getLogger("robustmax.peer")
 
-LAUNCHED_BODY_LIMIT = 1 << 28
 _REMEMBERED_RUNS = 1024
 _IDLE_RUN_SECONDS = 3600
 _BODY_SECONDS = 60
@@ -75,7 +80,9 @@ class Peer:
     @contextlib.asynccontextmanager
     async def serving(self, listener: socket.socket) -> AsyncIterator[None]:
         keys = self.credentials
-        self._client = Client(self.addresses, keys.client if keys else None, self.token)
+        self._client = Client(
+            self.addresses, keys.client if keys else None, self.token, self._reply_limit
+        )
         tls = keys.server if keys else None
         async with contextlib.aclosing(self._client), listening(self._handle, listener, tls):
             yield

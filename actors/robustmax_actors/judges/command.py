@@ -2,83 +2,134 @@
 
 import asyncio
 import contextlib
+import json
 import os
+import re
 import shlex
 import shutil
-from asyncio.subprocess import PIPE
+import tempfile
 from pathlib import Path
 from typing import Self
 
 from robustmax_actors.errors import InputError, shorten
-from robustmax_actors.judges.base import Judge, JudgeError
-from robustmax_actors.judges.verdict import TIE, Verdict
+from robustmax_actors.judges.base import Identity, Judge, JudgeError
+from robustmax_actors.judges.busy import seconds_in
+from robustmax_actors.judges.sources import changed_under_way, digest_of
+from robustmax_actors.judges.verdict import TIE, RetryLater, Ruling, Verdict
 from robustmax_actors.process import reaper
+from robustmax_actors.protocol.messages import Remarks
 
 _VERDICTS: dict[str, Verdict] = {"true": True, "false": False, "tie": TIE}
-_KEPT_BYTES = 4096
+_KEPT_BYTES = 1 << 20
+_SCRIPT = re.compile(r".{1,240}\.(py|js|mjs|ts|sh|rb|pl|r|jl|lua|jar)", re.IGNORECASE)
 
 
 class CommandJudge(Judge):
     def __init__(self, command: str, directory: str, timeout: float) -> None:
         super().__init__(timeout)
         try:
-            self.words = shlex.split(command)
+            self._words = shlex.split(command)
         except ValueError as error:
             raise InputError(f"cannot read the judge command: {error}") from None
-        if not self.words:
+        if not self._words:
             raise InputError("the judge command is empty")
         self._directory = directory
+        self._first_identity = self.identity()
 
     def prepare(self) -> Self:
-        program = self.words[0]
+        program = self._words[0]
         if not shutil.which(Path(self._directory, program) if os.sep in program else program):
             raise InputError(f"the judge command {program!r} is not found, or not executable")
         return self
 
-    async def ask(self, left: bytes, right: bytes) -> object:
-        try:
-            # asyncio's pipes make one wait for every heir of a pipe; a session lets us end them.
-            process = await asyncio.create_subprocess_exec(
-                *self.words,
-                stdin=PIPE,
-                stdout=PIPE,
-                stderr=PIPE,
-                cwd=self._directory,
-                start_new_session=True,
-            )
-        except OSError as error:
-            raise JudgeError(f"the judge command did not start: {error.strerror}") from error
-        assert process.stdin and process.stdout and process.stderr
-        try:
-            with reaper.group(process.pid):
-                _, output, complaint, status = await asyncio.gather(
-                    _feed(process.stdin, b'{"a":%b,"b":%b}\n' % (left, right)),
-                    _last_line(process.stdout),
-                    _last_line(process.stderr),
-                    process.wait(),
-                )
-        finally:
-            await process.wait()
+    def identity(self) -> Identity:
+        program, *rest = words = self._words
+        scripts = [word for word in words if _SCRIPT.fullmatch(word)]
+        scripts += [program] if program.startswith("./") else []
+        # Later words may name files that the judge writes to, so only these can be more code.
+        code = (
+            [program] if os.sep in program and not Path(program).name.startswith("python") else []
+        )
+        code += (
+            rest[:1]
+            if re.fullmatch(r"python[\d.]*|(ba|z)?sh|node|ruby|perl", Path(program).name)
+            else []
+        )
+        if rest[:1] == ["-m"] and rest[1:]:
+            code += [rest[1].replace(".", "/") + end for end in (".py", "/__main__.py")]
+        return {
+            "command": shlex.join(words),
+            "file": digest_of(Path(self._directory, script) for script in scripts),
+            "program": digest_of(Path(self._directory, file) for file in code),
+        }
+
+    async def ask(self, left: bytes, right: bytes, remarks: Remarks) -> object:
+        if self.identity() != self._first_identity:  # each call loads the program anew
+            raise JudgeError(str(changed_under_way(shorten(shlex.join(self._words)))))
+        status, output, complaint = await self._run(b'{"a":%b,"b":%b}\n' % (left, right))
+        if status == os.EX_TEMPFAIL:
+            raise RetryLater(seconds_in(output))
         if status:
             raise JudgeError(f"the judge command exited with {status}: {shorten(complaint, 500)}")
-        verdict = _VERDICTS.get(output.strip('"').lower())
-        if verdict is None:
-            raise JudgeError(
-                f"the judge command printed {shorten(output)!r}, not true, false or tie"
-            )
-        return verdict
+        return _ruling(output)
+
+    async def _run(self, question: bytes) -> tuple[int, str, str]:
+        """The call is over when the command exits, whoever still holds its pipes."""
+        with tempfile.TemporaryFile() as stdin, _Tail() as stdout, _Tail() as stderr:
+            stdin.write(question)
+            stdin.seek(0)
+            try:
+                process = await asyncio.create_subprocess_exec(
+                    *self._words,
+                    stdin=stdin,
+                    stdout=stdout.inlet,
+                    stderr=stderr.inlet,
+                    cwd=self._directory,
+                    start_new_session=True,  # so that its children can be ended with it
+                )
+            except OSError as error:
+                raise JudgeError(f"the judge command did not start: {error.strerror}") from error
+            try:
+                with reaper.group(process.pid):
+                    await process.wait()
+            finally:
+                status = await process.wait()
+            return status, stdout.last_line(), stderr.last_line()
 
 
-async def _feed(stdin: asyncio.StreamWriter, text: bytes) -> None:
-    # A judge may exit without reading; uvloop reports the closed pipe as a RuntimeError.
-    with contextlib.suppress(ConnectionError, RuntimeError):
-        stdin.write(text)
-        await stdin.drain()
-    stdin.close()
+def _ruling(line: str) -> Ruling:
+    word, reason = line.strip('"'), None
+    if line.startswith("{"):
+        with contextlib.suppress(ValueError, RecursionError):
+            fields = json.loads(line)
+            word, reason = str(fields.get("verdict")), fields.get("reason")
+    if word.lower() not in _VERDICTS:
+        raise JudgeError(
+            f"the judge command printed {shorten(line)!r}, not true, false or tie, "
+            'alone or as the "verdict" of a JSON object'
+        )
+    return Ruling(_VERDICTS[word.lower()], reason)
 
 
-async def _last_line(stream: asyncio.StreamReader) -> str:
-    tail = b""
-    while chunk := await stream.read(1 << 16):
-        tail = (tail + chunk)[-_KEPT_BYTES:]
-    return tail.decode(errors="replace").strip().rpartition("\n")[2].strip()
+class _Tail:
+    """A pipe, and the end of what has been written to it."""
+
+    def __enter__(self) -> Self:
+        self._outlet, self.inlet = os.pipe()
+        os.set_blocking(self._outlet, False)
+        self._kept = b""
+        asyncio.get_running_loop().add_reader(self._outlet, self._read)
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        asyncio.get_running_loop().remove_reader(self._outlet)
+        os.close(self._outlet)
+        os.close(self.inlet)
+
+    def last_line(self) -> str:
+        self._read()
+        return self._kept.decode(errors="replace").strip().rpartition("\n")[2].strip()
+
+    def _read(self) -> None:
+        with contextlib.suppress(BlockingIOError):
+            self._kept = (self._kept + os.read(self._outlet, _KEPT_BYTES))[-_KEPT_BYTES:]

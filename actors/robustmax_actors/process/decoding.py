@@ -1,6 +1,7 @@
 """The one place where users' files become text."""
 
 import codecs
+import io
 import logging
 import re
 from pathlib import Path
@@ -51,6 +52,16 @@ def read_text(path: Path, limit: int, encoding: str | None = None) -> str:
     if "\0" in text:
         raise InputError(f"{path} is not a text file")
     return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def open_roughly(path: Path, encoding: str | None) -> io.TextIOWrapper:
+    """For a quick look at a file's shape, in which a wrong letter does no harm."""
+    with path.open("rb") as file:
+        encoding = encoding or _marked_encoding(file.read(4096)) or "latin-1"
+    try:
+        return path.open(encoding=encoding, errors="replace")
+    except LookupError:
+        raise InputError(f"no text encoding is named {encoding!r}") from None
 
 
 def _marked_encoding(content: bytes) -> str | None:

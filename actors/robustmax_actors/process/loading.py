@@ -2,7 +2,6 @@
 
 import importlib
 import importlib.util
-import sys
 from collections.abc import Callable
 from pathlib import Path
 from types import ModuleType
@@ -40,32 +39,15 @@ def load_module(reference: str, directory: str) -> ModuleType:
     path = Path(directory, where)
     if where.endswith(".py") and not path.is_file():
         raise InputError(f"cannot load {reference}: there is no file {path}")
+    from robustmax_actors.process import user_files
+
     try:
         if where.endswith(".py"):
-            return _load_file(path.resolve())
-        _search_last(directory)
+            user_files.search(str(path.resolve().parent))
+            user_files.search(directory)
+            return user_files.import_file(path)
+        if not where.startswith("robustmax_actors."):
+            user_files.search(directory)
         return importlib.import_module(where)
     except (Exception, SystemExit) as error:
         raise InputError(f"cannot load {reference}: {describe(error)}") from error
-
-
-def _load_file(path: Path) -> ModuleType:
-    # Keyed by path, so that a judge in `random.py` does not replace the standard module.
-    name = "robustmax_user_" + str(path).encode(errors="replace").hex()
-    if name not in sys.modules:
-        _search_last(str(path.parent))
-        spec = importlib.util.spec_from_file_location(name, path)
-        assert spec is not None and spec.loader is not None
-        sys.modules[name] = importlib.util.module_from_spec(spec)
-        try:
-            spec.loader.exec_module(sys.modules[name])
-        except BaseException:
-            del sys.modules[name]
-            raise
-    return sys.modules[name]
-
-
-def _search_last(directory: str) -> None:
-    """Make a user's folder importable without letting it shadow our dependencies."""
-    if directory not in sys.path:
-        sys.path.append(directory)

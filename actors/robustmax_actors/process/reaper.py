@@ -20,9 +20,9 @@ def python_module(module: str, *arguments: str) -> list[str]:
     return [sys.executable, "-P", "-m", module, *arguments]
 
 
-def wait_for_parent_exit() -> None:
-    while os.read(sys.stdin.fileno(), 4096):
-        pass
+def wait_for_dismissal() -> None:
+    """Until the parent dies, or writes: a child that it has forked may hold the pipe open."""
+    os.read(sys.stdin.fileno(), 1)
 
 
 def exit_with_parent() -> None:
@@ -64,6 +64,16 @@ def _helper() -> subprocess.Popen[bytes]:
         bufsize=0,
         start_new_session=True,
     )
+
+
+def _forget_helper() -> None:
+    """A forked child that held the helper's pipe would hide its parent's death."""
+    if _helper.cache_info().currsize and (pipe := _helper().stdin):
+        pipe.close()
+    _helper.cache_clear()
+
+
+os.register_at_fork(after_in_child=_forget_helper)
 
 
 def _tell(change: int) -> None:

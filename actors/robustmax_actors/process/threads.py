@@ -5,6 +5,7 @@
 
 import asyncio
 import contextlib
+import contextvars
 import os
 import threading
 from collections.abc import Callable
@@ -28,7 +29,8 @@ def call(function: Callable[..., Any], *arguments: Any) -> asyncio.Future[Any]:
     except IndexError:
         inbox = SimpleQueue()
         threading.Thread(target=_work, args=(inbox,), daemon=True, name="robustmax-judge").start()
-    inbox.put(partial(_run, future, partial(function, *arguments)))
+    job = partial(contextvars.copy_context().run, function, *arguments)
+    inbox.put(partial(_run, future, job))
     return future
 
 
@@ -38,15 +40,24 @@ def _work(inbox: _Inbox) -> None:
 
 
 def _run(future: asyncio.Future[Any], job: Callable[[], Any], inbox: _Inbox) -> None:
+    outcome: tuple[Any, BaseException | None]
     try:
-        settle = partial(future.set_result, job())
+        outcome = job(), None
     except BaseException as error:
-        if isinstance(error, StopIteration) or not isinstance(error, Exception):
-            escaped = EscapedError(repr(error))
-            escaped.__cause__ = error
-            error = escaped
-        settle = partial(future.set_exception, error)
+        outcome = None, error
     # Idle before the caller hears, so that calls made one after another share one thread.
     _idle.append(inbox)
+    settle(future, *outcome)
+
+
+def settle(future: asyncio.Future[Any], value: Any, error: BaseException | None) -> None:
+    """Hand a call's outcome to the loop that waits for it, from another thread."""
+    if error is not None and (isinstance(error, StopIteration) or not isinstance(error, Exception)):
+        escaped = EscapedError(repr(error))
+        escaped.__cause__ = error
+        error = escaped
+    give = (
+        partial(future.set_result, value) if error is None else partial(future.set_exception, error)
+    )
     with contextlib.suppress(RuntimeError):  # the loop may have closed meanwhile
-        future.get_loop().call_soon_threadsafe(lambda: future.done() or settle())
+        future.get_loop().call_soon_threadsafe(lambda: future.done() or give())

@@ -29,6 +29,12 @@ Entries = NDArray[np.float64] | list[Raw]
 """Simulated values, or one JSON text per element."""
 
 NO_ANSWER, LEFT, RIGHT, TIED = range(4)
+LEFT_DOWN, RIGHT_DOWN, BOTH_DOWN = 4, 5, 6
+"""No answer, because the coordinator itself cannot reach a host. Hosts cannot send these."""
+MIRRORED = np.array([NO_ANSWER, RIGHT, LEFT, TIED, RIGHT_DOWN, LEFT_DOWN, BOTH_DOWN], np.int8)
+"""By outcome: the same, as seen from the other side."""
+OPPOSITE = np.array([NO_ANSWER, RIGHT, LEFT, TIED, LEFT_DOWN, RIGHT_DOWN, BOTH_DOWN], np.int8)
+"""By outcome: what it would be if the smaller element won."""
 
 Count = Annotated[int, Meta(ge=0, le=2**40)]
 
@@ -68,11 +74,23 @@ class Compare(Struct):
     """By opposing host: the coordinator's leave to ask it. Only peers on a roster need them."""
 
 
+class Remarks(Struct, omit_defaults=True):
+    """What a judge said beside its verdict. A judge is asked about one pair at a time."""
+
+    reason: str | None = None
+    busy: bool = False
+    """It asks to be called again later: in `wait` seconds, if it says."""
+    wait: float | None = None
+    input_tokens: int = 0
+    output_tokens: int = 0
+
+
 class Verdicts(Struct):
     outcomes: Outcomes
     usage: Usage
     error: str | None = None
     """Why a judge gave no verdict."""
+    remarks: Remarks | None = None
 
 
 class Show(Struct):

@@ -17,6 +17,7 @@ from robustmax_actors.protocol.messages import (
     Entries,
     Layout,
     MalformedError,
+    Remarks,
     Show,
     Usage,
     Verdicts,
@@ -56,6 +57,7 @@ class _JsonVerdicts(Struct, omit_defaults=True):
     outcomes: list[Literal["left", "right", "tie"] | None]
     usage: Usage | None = None
     error: str | None = None
+    remarks: Remarks | None = None
 
 
 class _JsonShow(Struct):
@@ -88,13 +90,15 @@ class JsonCodec:
 
     def encode_verdicts(self, message: Verdicts) -> bytes:
         words = [self._WORDS[outcome] for outcome in message.outcomes.tolist()]
-        return msgspec.json.encode(_JsonVerdicts(words, message.usage, message.error))
+        return msgspec.json.encode(
+            _JsonVerdicts(words, message.usage, message.error, message.remarks)
+        )
 
     def decode_verdicts(self, body: bytes, pairs: int) -> Verdicts:
         message = decode_json(body, _JsonVerdicts)
         _expect_length(len(message.outcomes), pairs)
         outcomes = np.array([self._WORDS.index(word) for word in message.outcomes], np.int8)
-        return Verdicts(outcomes, message.usage or Usage(), message.error)
+        return Verdicts(outcomes, message.usage or Usage(), message.error, message.remarks)
 
     def encode_show(self, message: Show) -> bytes:
         pairs = self._names(message.askers, message.owners)

@@ -9,7 +9,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from robustmax_dist.model.text import printable
+from robustmax_dist.model.text import printable, spelt
 
 
 def print_json(document: object) -> None:
@@ -41,4 +41,4 @@ def print_table(headings: Sequence[str], rows: Iterable[Sequence[str | Text]], a
 
 def some(names: Sequence[str], most: int = 12) -> str:
     more = f", and {len(names) - most:,} more" if len(names) > most else ""
-    return ", ".join(names[:most]) + more
+    return ", ".join(map(spelt, names[:most])) + more

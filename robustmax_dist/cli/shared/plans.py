@@ -1,46 +1,101 @@
-"""Gather a command's options into a plan's fields."""
+"""Give a command the options that plans declare."""
 
-from pathlib import Path
-from typing import Any
+import inspect
+import re
+from collections.abc import Callable, Iterable
+from decimal import Decimal
+from functools import partial
+from typing import Annotated, Any, TypeVar
+
+import typer
+from msgspec import inspect as shapes
 
 from robustmax_actors.errors import InputError
-from robustmax_dist.cli.shared import options as o
+from robustmax_dist.cli.shared.options import option
+from robustmax_dist.model.options import Declared, flag
+from robustmax_dist.model.plan import absolute, seconds_of_delay
+
+F = TypeVar("F", bound=Callable[..., None])
 
 
-def _tournament(
-    k: int,
-    algorithm: str | None,
-    risk: float | None,
-    c: float | None,
-    minimize: bool | None,
-    seed: int | None,
-) -> dict[str, Any]:
-    return {
-        "k": k,
-        "algorithm": algorithm,
-        "risk": risk,
-        "c": c,
-        "minimize": minimize,
-        "seed": seed,
-    }
+def taking(fields: Iterable[Declared], *, required: bool = True) -> Callable[[F], F]:
+    """They reach the command in its `**options`, as None where they are not given."""
+
+    def decorate(command: F) -> F:
+        own = [p for p in inspect.signature(command).parameters.values() if p.kind != p.VAR_KEYWORD]
+        added = {field.name: _parameter(field, required) for field in fields}
+        parameters = [*added.values(), *(p.replace(kind=p.KEYWORD_ONLY) for p in own)]
+        command.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+        command.__annotations__ = {p.name: p.annotation for p in parameters}
+        return command
+
+    return decorate
 
 
-def _hosting(transport: str | None, hosts: str | None, ray_address: str | None) -> dict[str, Any]:
-    where = {"transport": transport, "hosts": o.parse_hosts(hosts), "ray_address": ray_address}
-    return where | {"directory": o.absolute(Path())}
+def refuse(reason: str, options: dict[str, Any]) -> None:
+    """Options that would have no effect are refused, so that nobody relies on them."""
+    for name, value in options.items():
+        if value is not None:
+            raise InputError(f"{flag(name)} {reason}")
 
 
-def _source(
-    path: Path | None,
-    id_column: str | None,
-    encoding: str | None,
-    decimal: str | None,
-    sheet: str | None,
-) -> dict[str, str | None] | None:
-    reading = {"id_column": id_column, "encoding": encoding, "decimal": decimal, "sheet": sheet}
-    if path is None:
-        o.refuse("needs a file of entries", **reading)
-        return None
-    if decimal not in (None, "point", "comma"):
-        raise InputError(f"--decimal takes point or comma, not {decimal!r}")
-    return {"path": o.absolute(path)} | reading
+def _parameter(field: Declared, required: bool) -> inspect.Parameter:
+    shape = shapes.type_info(field.type)
+    kind = type(getattr(shape, "types", [shape])[0])
+    names = [flag(field.name), f"--{field.name}"] if len(field.name) == 1 else [flag(field.name)]
+    text, default = field.option.help, field.option.usual or field.default
+    if required and isinstance(default, str | int | float) and not isinstance(default, bool):
+        text += (
+            f" [default: {default:g}]" if isinstance(default, float) else f" [default: {default}]"
+        )
+    if kind is shapes.BoolType:
+        annotation: Any = Annotated[bool | None, option(*names, help=text)]
+    else:
+        parse = _PARSERS.get(field.name) or partial(_parse, kind, names[0])
+        details = option(*names, metavar=field.option.metavar, help=text, parser=_blaming(parse))
+        annotation = Annotated[str | None, details]
+    needed = required and field.name == "k"
+    missing = inspect.Parameter.empty if needed else None
+    return inspect.Parameter(
+        field.name, inspect.Parameter.KEYWORD_ONLY, default=missing, annotation=annotation
+    )
+
+
+def _blaming(parse: Callable[[str], Any]) -> Callable[[str], Any]:
+    def parser(text: str) -> Any:
+        try:
+            return parse(text)
+        except InputError as error:  # typer would drop the message of a ValueError
+            raise typer.BadParameter(str(error)) from None
+
+    return parser
+
+
+def _parse(kind: type, name: str, text: str) -> Any:
+    if kind not in (shapes.IntType, shapes.FloatType):
+        return text
+    try:
+        if kind is shapes.FloatType:
+            return float(text)
+        number = Decimal(text.replace(",", "") if _GROUPED.fullmatch(text) else text)
+        if number.adjusted() < 40 and number == int(number):
+            return int(number)
+    except (ValueError, ArithmeticError):
+        pass
+    whole = "whole " * (kind is shapes.IntType)
+    raise InputError(f"{name} takes a {whole}number, such as 12 or 1e6, not {text[:80]!r}")
+
+
+def _parse_hosts(text: str) -> int | str:
+    if text != "each" and (not text.isdecimal() or len(text) > 18):
+        raise InputError(f"--hosts takes a positive number or 'each', not {text!r}")
+    return text if text == "each" else int(text)
+
+
+_GROUPED = re.compile(r"\d{1,3}(,\d{3})+")
+_PARSERS: dict[str, Callable[[str], Any]] = {
+    "hosts": _parse_hosts,
+    "delay": seconds_of_delay,
+    "roster": absolute,
+    "keys": absolute,
+}

@@ -7,7 +7,6 @@ import sys
 import time
 from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import BinaryIO
 
 import typer
 
@@ -15,10 +14,11 @@ from robustmax_actors.errors import InputError
 from robustmax_dist.cli.shared import summary
 from robustmax_dist.cli.shared.output import print_json
 from robustmax_dist.cli.shared.process import log_to_stderr, run_until_signal, stdout_reserved
-from robustmax_dist.engine.coordinator import Progress
-from robustmax_dist.journal.writer import require_free
+from robustmax_dist.model.costs import Progress
 from robustmax_dist.model.text import counted
-from robustmax_dist.runs.runner import Run, execute
+from robustmax_dist.runs.preparing import Run
+from robustmax_dist.runs.record import request_log
+from robustmax_dist.runs.runner import execute
 
 log = logging.getLogger("robustmax")
 
@@ -29,10 +29,9 @@ def play(prepare: Callable[[], Run], *, log: Path | None, as_json: bool) -> None
     log_to_stderr()
     with stdout_reserved():
         run = prepare()
-        if run.journal and not run.resumed:
-            require_free(run.journal)
-        with _request_log(log, run) as lines, _resume_hint(run), _progress(run) as on_progress:
-            result = run_until_signal(execute(run, log=lines, on_progress=on_progress))
+        with request_log(log, run) as lines, _resume_hint(run), _progress(run) as on_progress:
+            playing = execute(run, log=lines, on_progress=on_progress)
+            result = run_until_signal(playing, at_home=run.lineup.at_home)
     assert result
     if as_json:
         print_json(result)
@@ -70,25 +69,6 @@ def estimate(prepare: Callable[[], Run], *, as_json: bool) -> None:
 
 
 @contextlib.contextmanager
-def _request_log(path: Path | None, run: Run) -> Iterator[BinaryIO | None]:
-    if path is None:
-        yield None
-        return
-    try:
-        if run.journal and path.resolve() == run.journal.resolve():
-            raise InputError("the log and the journal must be different files")
-        if path.is_file() and path.stat().st_size:
-            with path.open("rb") as earlier:
-                if not earlier.read(32).startswith(b'{"format":1,"round":'):
-                    raise InputError(f"{path} exists and is not a request log; name another file")
-        file = path.open("ab" if run.resumed else "wb")
-    except OSError as error:
-        raise InputError(f"cannot write the log {path}: {error.strerror}") from None
-    with file:
-        yield file
-
-
-@contextlib.contextmanager
 def _resume_hint(run: Run) -> Iterator[None]:
     if run.journal and not run.resumed:
         log.info("journal: %s", run.journal)
@@ -106,14 +86,17 @@ def _resume_hint(run: Run) -> Iterator[None]:
 def _progress(run: Run) -> Iterator[Callable[[Progress], None]]:
     def words(now: Progress) -> str:
         queries = counted(now.queries, "query", "queries")
-        return f"round {now.round:,}: {queries}, {now.listed:,} of {now.n:,} still in"
+        said = f"round {now.round:,}: {queries}, {now.listed:,} of {now.n:,} still in"
+        said += f", {counted(now.failures, 'failure')}" * bool(now.failures)
+        return said + f"; waiting {now.waiting:,.0f} s, as the judge asks" * bool(now.waiting)
 
     if not sys.stderr.isatty():
-        next_line_at = time.monotonic() + _LINE_EVERY_SECONDS
+        next_line_at, has_waited = time.monotonic() + _LINE_EVERY_SECONDS, False
 
         def write_line(now: Progress) -> None:
-            nonlocal next_line_at
-            if time.monotonic() >= next_line_at:
+            nonlocal next_line_at, has_waited
+            if time.monotonic() >= next_line_at or (now.waiting and not has_waited):
+                has_waited = has_waited or bool(now.waiting)
                 next_line_at = time.monotonic() + _LINE_EVERY_SECONDS
                 log.info("%s", words(now))
 

@@ -12,35 +12,40 @@ from typing import Any, TypeVar
 
 import uvloop
 
+from robustmax_actors.process import home
+from robustmax_actors.process.forks import keep_handlers_from_children
 from robustmax_dist.model.text import printable
 
 T = TypeVar("T")
 
 
-def run_until_signal(main: Coroutine[Any, Any, T], *, serving: bool = False) -> T | None:
+def run_until_signal(
+    main: Coroutine[Any, Any, T], *, serving: bool = False, at_home: bool = False
+) -> T | None:
     """Run `main`. Ctrl-C or SIGTERM cancels it, lets it clean up, and ends the command.
 
     For a server, SIGTERM is the ordinary way to stop, and returns None.
     """
     received: list[int] = []
-    _allow_many_sockets()
+    running: list[asyncio.Task[Any]] = []
+
+    def interrupt(number: int, _: object) -> None:
+        if received or not running:
+            os._exit(130)  # the reaper and the lifelines do the cleaning
+        received.append(number)
+        with contextlib.suppress(RuntimeError):  # it has ended meanwhile
+            running[0].get_loop().call_soon_threadsafe(running[0].cancel)
 
     async def guarded() -> T:
-        loop, task = asyncio.get_running_loop(), asyncio.current_task()
-        assert task
-
-        def interrupt(number: int, _: object) -> None:
-            if received:
-                os._exit(130)  # asked twice: the reaper and the lifelines do the cleaning
-            received.append(number)
-            loop.call_soon_threadsafe(task.cancel)
-
-        for number in (signal.SIGINT, signal.SIGTERM):
-            signal.signal(number, interrupt)
+        running.extend(filter(None, [asyncio.current_task()]))
         return await main
 
+    _allow_many_sockets()
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, interrupt)
+    keep_handlers_from_children()
     try:
-        return uvloop.run(guarded())
+        return home.run(guarded(), at_home=at_home, new_loop=uvloop.new_event_loop)
     except asyncio.CancelledError:
         if serving and received == [signal.SIGTERM]:
             return None

@@ -9,7 +9,7 @@ from rich.text import Text
 from robustmax_dist.cli.shared.output import print_facts, print_table, say, some, text
 from robustmax_dist.model.plan import AnyPlan, Contest
 from robustmax_dist.model.result import Result
-from robustmax_dist.model.text import counted
+from robustmax_dist.model.text import counted, spelt
 
 _MOST_ROWS = 41
 
@@ -38,7 +38,7 @@ def print_result(result: Result[str], plan: AnyPlan) -> None:
     say()
     unreachable = set(result.unreachable)
     rows = [
-        (str(place), name, f"{losses:,}", _remark(name, result, unreachable))
+        (str(place), spelt(name), f"{losses:,}", _remark(name, result, unreachable))
         for place, name, losses in zip(
             range(1, _MOST_ROWS + 1), result.shortlist, result.losses, strict=False
         )
@@ -65,14 +65,23 @@ def _verdicts(result: Result[str]) -> Iterator[tuple[str, str]]:
     truth, k = result.truth, result.k
     resume = f"robustmax resume {shlex.quote(result.journal)}" if result.journal else None
     if truth and truth.kept:
-        yield f"KEPT: the honest maximum, {truth.maximum}, is on the shortlist.", "bold green"
+        yield (
+            f"KEPT: the honest maximum, {spelt(truth.maximum)}, is on the shortlist.",
+            "bold green",
+        )
     elif truth:
         excess = f" ({len(truth.corrupted):,} lied, more than k)" * (len(truth.corrupted) > k)
-        yield f"FOOLED: the honest maximum, {truth.maximum}, was dropped{excess}.", "bold red"
+        yield (
+            f"FOOLED: the honest maximum, {spelt(truth.maximum)}, was dropped{excess}.",
+            "bold red",
+        )
     elif result.risk is None:
         yield f"{result.algorithm} does not promise that the best entry is listed.", "bold yellow"
     else:
-        yield f"If at most {k:,} cheat, the best honest entry is listed.", "bold green"
+        yield (
+            f"If at most {k:,} cheat{'s' * (k == 1)}, the best honest entry is listed.",
+            "bold green",
+        )
 
     if result.stopped:
         advice = f" Go on with: {resume} --max-queries MORE" if resume else ""
@@ -89,7 +98,7 @@ def _facts(result: Result[str], plan: AnyPlan) -> Iterator[tuple[str, str]]:
     if result.unreachable:
         yield "unreachable", some(result.unreachable)
     for host, reason in list(result.unreachable_hosts.items())[:_MOST_ROWS]:
-        yield "down", f"{host}: {reason}"
+        yield "down", f"{spelt(host)}: {reason}"
     if result.first_error:
         yield "first error", result.first_error
 

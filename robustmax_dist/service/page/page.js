@@ -3,7 +3,7 @@
 const $ = (selector) => document.querySelector(selector);
 const form = $("#order");
 const TONES = { done: "good", failed: "bad", cancelled: "warn", queued: "muted", running: "" };
-const FORMATS = { txt: "csv", ndjson: "jsonl" };
+const FORMATS = { ndjson: "jsonl" };
 const MOST_BARS = 14;
 const MOST_NAMES = 21;
 

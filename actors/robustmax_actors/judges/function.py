@@ -1,0 +1,131 @@
+"""A judge that is a Python function, plain or async: given as an object, or by its name."""
+
+import asyncio
+import inspect
+import re
+import reprlib
+import sys
+import traceback
+from collections.abc import Callable, Collection
+from functools import partial
+from pathlib import Path
+from typing import Any, Self
+
+from robustmax_actors.errors import InputError, describe
+from robustmax_actors.judges.base import Identity, Judge, JudgeError
+from robustmax_actors.judges.busy import as_retry_later
+from robustmax_actors.judges.entries import revive_entry
+from robustmax_actors.judges.fingerprints import parts_of
+from robustmax_actors.judges.sources import changed_under_way, digest_of, file_of
+from robustmax_actors.process import home, threads, user_files
+from robustmax_actors.process.loading import load_module, load_object
+from robustmax_actors.protocol.messages import Remarks
+
+_ADVICE = {
+    "main thread|no current event loop": (
+        "a judge has the main thread if it is a plain function at --concurrency 1, off Ray and "
+        "outside aselect; --timeout limits any call, and --judge-command gives each its own process"
+    ),
+    "same thread|different thread": (
+        "use --concurrency 1, and select rather than aselect, or open it inside the judge"
+    ),
+    "Can't (pickle|get) ": (
+        "a process pool needs functions from the top level of a module that it can import"
+    ),
+}
+
+
+class FunctionJudge(Judge):
+    """`revive` turns an entry's JSON into the function's argument."""
+
+    def __init__(
+        self, function: Callable[..., object], revive: Callable[[bytes], object], timeout: float
+    ) -> None:
+        super().__init__(timeout)
+        self._function = function
+        self._revive = revive
+        self.blocks = not any(map(inspect.iscoroutinefunction, (function, type(function).__call__)))
+        self._module = getattr(getattr(function, "func", function), "__module__", None)
+        self._module_digest = digest_of(file_of(self._module))
+
+    def prepare(self) -> Self:
+        if not callable(self._function):
+            raise InputError(f"the judge must be a function, not {reprlib.repr(self._function)}")
+        try:
+            inspect.signature(self._function).bind("a", "b")
+        except TypeError as error:
+            raise InputError(f"the judge must take two entries: {error}") from None
+        except ValueError:
+            pass  # built-in functions may have no signature to check
+        return self
+
+    def identity(self) -> Identity:
+        name = getattr(self._function, "__qualname__", type(self._function).__qualname__)
+        return {"name": name} | parts_of(self._function)
+
+    async def ask(self, left: bytes, right: bytes, remarks: Remarks) -> object:
+        a, b = self._revive(left), self._revive(right)
+        try:
+            verdict = await home.call(self._function, a, b) if self.blocks else self._function(a, b)
+            return await verdict if inspect.isawaitable(verdict) else verdict
+        except (Exception, SystemExit, asyncio.CancelledError) as error:
+            task = asyncio.current_task()
+            if task and task.cancelling():
+                raise asyncio.CancelledError from None
+            raise as_retry_later(error) or JudgeError(_explain(error)) from None
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """A function of a module travels by name, and this host has just imported its own copy."""
+        self.__dict__.update(state)
+        files = [] if self._module == "__main__" else file_of(self._module)
+        if files and digest_of(files) != self._module_digest:
+            raise changed_under_way(files[0].name)
+
+
+class NamedJudge(FunctionJudge):
+    """A function named on the command line. Each host imports it for itself."""
+
+    def __init__(
+        self, reference: str, directory: str, timeout: float, grouped_columns: Collection[str] = ()
+    ) -> None:
+        revive = partial(revive_entry, grouped_columns=grouped_columns)
+        super().__init__(load_object(reference, directory), revive, timeout)
+        self._arguments = reference, directory, timeout, grouped_columns
+        self._files = file_of(load_module(reference, directory).__name__)
+        self._identity = {"name": reference.rpartition(":")[2], "file": digest_of(self._files)}
+        if file_of(self._module) != self._files and self._module in sys.modules:
+            self._identity["the file that defines it"] = self._module_digest
+
+    def prepare(self) -> Self:
+        for file in self._files:
+            user_files.warn_of_hidden_siblings(file)
+        return super().prepare()
+
+    def identity(self) -> Identity:
+        return self._identity
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _load_again, (self._arguments, self._identity)
+
+
+def _load_again(arguments: tuple[Any, ...], identity: Identity) -> NamedJudge:
+    """As a host starts, so that a slow import does not count against the first call."""
+    judge = NamedJudge(*arguments)
+    if judge.identity() != identity:
+        raise changed_under_way(arguments[0])
+    return judge
+
+
+def _explain(error: BaseException) -> str:
+    said = describe(error)
+    advice = next((f"; {way}" for sign, way in _ADVICE.items() if re.search(sign, said)), "")
+    return f"the judge raised {said}{_place(error)}{advice}"
+
+
+def _place(error: BaseException) -> str:
+    """Where the user's function was when it failed: the first frame that is not ours."""
+    cause = error.__cause__ if isinstance(error, threads.EscapedError) else error
+    for frame in traceback.extract_tb(cause.__traceback__ if cause else None):
+        if frame.filename not in (__file__, threads.__file__, home.__file__):
+            return f" ({Path(frame.filename).name}, line {frame.lineno})"
+    return ""

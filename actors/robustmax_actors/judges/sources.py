@@ -1,0 +1,37 @@
+"""The files that a judge is made of. A host uses a judge only while they are as they were."""
+
+import contextlib
+import functools
+import hashlib
+import sys
+from collections.abc import Iterable
+from pathlib import Path
+
+from robustmax_actors.errors import InputError
+
+
+def digest_of(files: Iterable[Path]) -> str:
+    versions = []
+    for file in files:
+        with contextlib.suppress(OSError, ValueError):
+            if file.is_file():
+                status = file.stat()
+                versions.append((file.absolute(), status.st_ctime_ns, status.st_size))
+    return _digest(tuple(versions))
+
+
+@functools.lru_cache(64)
+def _digest(versions: tuple[tuple[Path, int, int], ...]) -> str:
+    return hashlib.sha256(b"\0".join(file.read_bytes() for file, *_ in versions)).hexdigest()[:16]
+
+
+def file_of(module_name: object) -> list[Path]:
+    file = getattr(sys.modules.get(str(module_name)), "__file__", None)
+    return [Path(file)] if file and file.endswith(".py") else []
+
+
+def changed_under_way(judge: str) -> InputError:
+    return InputError(
+        f"the judge has changed since the run began: a host finds another version of {judge}; "
+        "restore it on every node, then resume"
+    )

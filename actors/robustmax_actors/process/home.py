@@ -1,0 +1,143 @@
+"""Call a plain function on the thread that imported it, as a script would.
+
+An sqlite connection belongs to the thread that opened it, and signals to the main thread. So that
+thread stays at home and makes the calls, while the event loop runs beside it.
+"""
+
+import asyncio
+import concurrent.futures
+import contextlib
+import contextvars
+import signal
+import threading
+from collections.abc import Callable, Coroutine, Iterator
+from functools import partial
+from queue import SimpleQueue
+from typing import Any, TypeVar
+from weakref import WeakKeyDictionary
+
+from robustmax_actors.process import threads
+
+T = TypeVar("T")
+NewLoop = Callable[[], asyncio.AbstractEventLoop]
+
+_INTERRUPT = signal.SIGURG  # ignored by default, and of no use to a judge
+_homes: WeakKeyDictionary[asyncio.AbstractEventLoop, "_Home"] = WeakKeyDictionary()
+
+
+class _Abandoned(BaseException):
+    """Raised inside a call that nobody waits for any more."""
+
+
+def call(function: Callable[..., Any], *arguments: Any) -> asyncio.Future[Any]:
+    """At home if this loop has one and it is free, and on a spare thread if not."""
+    home = _homes.get(asyncio.get_running_loop())
+    if home is None or home.busy:
+        return threads.call(function, *arguments)
+    return home.submit(partial(function, *arguments))
+
+
+def found_home() -> None:
+    """Where the main thread is not ours to use, give the running loop another steady one."""
+    if (loop := asyncio.get_running_loop()) not in _homes:
+        _homes[loop] = _Home(on_main_thread=False)
+        threading.Thread(target=_homes[loop].serve, daemon=True, name="robustmax-home").start()
+
+
+def run(main: Coroutine[Any, Any, T], *, at_home: bool, new_loop: NewLoop | None = None) -> T:
+    """Like `asyncio.run`, and also where a loop is running already, as in a notebook."""
+    at_home = at_home and threading.current_thread() is threading.main_thread()
+    if at_home or asyncio._get_running_loop():
+        return _run_beside(main, at_home, new_loop)
+    with asyncio.Runner(loop_factory=new_loop) as runner:
+        return runner.run(main)
+
+
+def _run_beside(main: Coroutine[Any, Any, T], at_home: bool, new_loop: NewLoop | None) -> T:
+    home, loop = _Home(on_main_thread=at_home), (new_loop or asyncio.new_event_loop)()
+    task = loop.create_task(main, context=contextvars.copy_context())
+    ended: concurrent.futures.Future[T] = concurrent.futures.Future()
+    if at_home:
+        _homes[loop] = home
+
+    def work() -> None:
+        try:
+            with asyncio.Runner(loop_factory=lambda: loop) as runner:
+                result = runner.get_loop().run_until_complete(task)
+            ended.set_result(result)
+        except BaseException as error:
+            ended.set_exception(error)
+        home.close()
+
+    threading.Thread(target=work, daemon=True, name="robustmax-loop").start()
+    try:
+        home.serve()
+    except BaseException:  # Ctrl-C: let the run close its journal and end its hosts
+        with contextlib.suppress(RuntimeError):
+            loop.call_soon_threadsafe(task.cancel)
+        concurrent.futures.wait([ended])
+        raise
+    return ended.result()
+
+
+class _Home:
+    def __init__(self, *, on_main_thread: bool) -> None:
+        self.busy = False
+        self._on_main_thread = on_main_thread
+        self._inbox: SimpleQueue[tuple[asyncio.Future[Any], Callable[[], Any]] | None] = (
+            SimpleQueue()
+        )
+        self._current: asyncio.Future[Any] | None = None
+
+    def submit(self, job: Callable[[], Any]) -> asyncio.Future[Any]:
+        future = asyncio.get_running_loop().create_future()
+        future.add_done_callback(self._interrupt_if_abandoned)
+        self.busy = True
+        self._inbox.put((future, job))
+        return future
+
+    def close(self) -> None:
+        self._inbox.put(None)
+
+    def serve(self) -> None:
+        with self._interruptible() if self._on_main_thread else contextlib.nullcontext():
+            while order := self._inbox.get():
+                value, error = None, None
+                try:
+                    value = self._perform(*order)
+                except KeyboardInterrupt:
+                    raise
+                except BaseException as raised:
+                    error = raised
+                self.busy = False
+                threads.settle(order[0], value, error)
+
+    def _perform(self, future: asyncio.Future[Any], job: Callable[[], Any]) -> Any:
+        try:
+            self._current = future
+            return None if future.cancelled() else job()
+        finally:
+            self._current = None
+
+    def _interrupt_if_abandoned(self, future: asyncio.Future[Any]) -> None:
+        """Again and again, since a judge may catch everything and carry on."""
+        if self._on_main_thread and self._current is future:
+            signal.pthread_kill(threading.main_thread().ident or 0, _INTERRUPT)
+            again = threading.Timer(1, self._interrupt_if_abandoned, [future])
+            again.daemon = True
+            again.start()
+
+    @contextlib.contextmanager
+    def _interruptible(self) -> Iterator[None]:
+        def interrupt(number: int, frame: Any) -> None:
+            if self._current and self._current.cancelled():
+                raise _Abandoned
+            if callable(outer):  # a judge may run a contest of its own
+                outer(number, frame)
+
+        outer = signal.getsignal(_INTERRUPT)
+        signal.signal(_INTERRUPT, interrupt)
+        try:
+            yield
+        finally:
+            signal.signal(_INTERRUPT, outer or signal.SIG_DFL)

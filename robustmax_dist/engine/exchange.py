@@ -1,0 +1,93 @@
+"""One request of the coordinator's: its slot, its deadline, and its record."""
+
+import asyncio
+import time
+
+import numpy as np
+
+from robustmax_actors.protocol.messages import (
+    Compare,
+    Elements,
+    MalformedError,
+    NoReplyError,
+    Usage,
+    Verdicts,
+    count_unanswered,
+)
+from robustmax_dist.engine.ledger import Ledger, Scribe
+from robustmax_dist.engine.pacing import Gate
+from robustmax_dist.engine.policy import Policy
+from robustmax_dist.model.costs import Request
+from robustmax_dist.transports.base import Transport
+
+
+class Exchange:
+    def __init__(
+        self, transport: Transport, policy: Policy, gate: Gate, ledger: Ledger, scribe: Scribe
+    ) -> None:
+        self.transport = transport
+        self.policy = policy
+        self.ledger = ledger
+        self.scribe = scribe
+        self._gate = gate
+
+    async def request(self, host: int, left: Elements, right: Elements, *, retry: bool) -> Verdicts:
+        """If the request fails, no pair has an answer, and the host is back or known to be down."""
+        record, reply = Request(self.ledger.cost.rounds, host, len(left), retry), None
+        await self._gate.admit()
+        try:
+            started = time.perf_counter()
+            reply = await self._send(host, left, right, record)
+            record.latency_ms = 1000 * (time.perf_counter() - started)
+        finally:
+            self._gate.release(reply.remarks if reply else None)
+        record.at = self.ledger.seconds
+        self.ledger.count_request(record)
+        self.scribe.request(record, right)
+        if reply is None:
+            await self.transport.check(host)
+            return Verdicts(np.zeros(len(left), np.int8), Usage())
+        if reply.error:
+            self.ledger.count_error(reply.error)
+            self.scribe.error(reply.error)
+        return reply
+
+    async def _send(
+        self, host: int, left: Elements, right: Elements, record: Request
+    ) -> Verdicts | None:
+        policy, transport = self.policy, self.transport
+        request = Compare(left, right, policy.fetch_deadline, transport.permits(host, right))
+        body = transport.codec.encode_compare(request)
+        record.bytes = len(body)
+        if policy.delay:
+            await asyncio.sleep(2 * policy.delay)
+        try:
+            async with asyncio.timeout(policy.deadline):
+                reply_body = await transport.compare(host, body, len(left))
+            record.replied = True
+            record.bytes += len(reply_body)
+            reply = transport.codec.decode_verdicts(reply_body, len(left))
+        except TimeoutError:
+            record.status = "timeout"
+            return None
+        except NoReplyError as error:
+            record.status = "malformed" if isinstance(error, MalformedError) else "failed"
+            return None
+        if policy.strangers:
+            reply.error, reply.remarks, reply.usage.judge_calls = None, None, 0
+        _note_reply(record, reply)
+        return reply
+
+
+def _note_reply(record: Request, reply: Verdicts) -> None:
+    # No honest host makes more calls than it was given pairs, so no claim counts beyond that.
+    usage = reply.usage
+    record.peer_requests = min(usage.peer_requests, record.pairs)
+    record.peer_replies = min(usage.peer_replies, record.peer_requests)
+    record.peer_bytes = usage.peer_bytes
+    record.judge_calls = usage.judge_calls
+    if count_unanswered(reply.outcomes):
+        record.status = "partial"
+    if remarks := reply.remarks:
+        record.input_tokens, record.output_tokens = remarks.input_tokens, remarks.output_tokens
+        record.status = "busy" if remarks.busy else record.status

@@ -1,0 +1,90 @@
+"""Decide when a call may start: the slots, the rate, and the pauses that a judge asks for.
+
+After a pause, one call goes out alone, and every eighth answer opens one more slot. A limit that
+lets m calls through between two pauses can so refuse only about m/8, whatever `concurrency` is.
+"""
+
+import asyncio
+import random
+import time
+from typing import Protocol
+
+from robustmax_actors.errors import RobustmaxError
+from robustmax_actors.protocol.messages import Remarks
+from robustmax_dist.engine.policy import Policy
+
+_ANSWERS_FOR_A_SLOT = 8
+_SHORTEST_PAUSE, _FIRST_PAUSE, _LONGEST_PAUSE = 0.05, 1.0, 60.0
+_CLOCK_TICK = 0.002  # uvloop's clock counts milliseconds, and a pause must never end early
+
+
+class Gate(Protocol):
+    async def admit(self) -> None:
+        """Wait for a slot."""
+
+    def release(self, remarks: Remarks | None = None) -> None:
+        """Give the slot back, with what the judge said."""
+
+
+class Pacer:
+    def __init__(self, policy: Policy) -> None:
+        self._policy = policy
+        self._clock = asyncio.get_running_loop().time
+        self._turnstile = asyncio.Lock()
+        self._freed = asyncio.Event()
+        self._in_flight = 0
+        self._slots: float = policy.concurrency
+        self._next_call_at = 0.0
+        self._paused_until = self._clock()
+        self._busy_since: float | None = None
+        self._backoff = _FIRST_PAUSE
+
+    @property
+    def pause_left(self) -> float:
+        return max(0.0, self._paused_until - self._clock())
+
+    async def admit(self) -> None:
+        async with self._turnstile:
+            while True:
+                if self._in_flight >= int(self._slots):
+                    self._freed.clear()
+                    await self._freed.wait()
+                elif (wait := max(self.pause_left, self._next_call_at - time.monotonic())) > 0:
+                    self._require_patience()
+                    await asyncio.sleep(max(wait, _CLOCK_TICK) if self.pause_left else wait)
+                else:
+                    break
+            self._in_flight += 1
+            if self._policy.rate:
+                self._next_call_at = time.monotonic() + 1 / self._policy.rate
+
+    def release(self, remarks: Remarks | None = None) -> None:
+        self._in_flight -= 1
+        self._freed.set()
+        if remarks and remarks.busy:
+            self._pause(remarks.wait)
+        elif self._slots < self._policy.concurrency or self._busy_since is not None:
+            self._slots = min(self._policy.concurrency, self._slots + 1 / _ANSWERS_FOR_A_SLOT)
+            if not self.pause_left:
+                self._busy_since, self._backoff = None, _FIRST_PAUSE
+
+    def _pause(self, seconds: float | None) -> None:
+        if seconds is None:
+            if self.pause_left:  # one more of the calls that were under way
+                return
+            seconds = self._backoff * random.uniform(0.75, 1.25)
+            self._backoff = min(2 * self._backoff, _LONGEST_PAUSE)
+        now = self._clock()
+        self._paused_until = max(
+            self._paused_until, now + max(seconds + _CLOCK_TICK, _SHORTEST_PAUSE)
+        )
+        self._busy_since = now if self._busy_since is None else self._busy_since
+        self._slots = 1
+
+    def _require_patience(self) -> None:
+        waited = 0 if self._busy_since is None else self._paused_until - self._busy_since
+        if waited > self._policy.max_wait:
+            raise RobustmaxError(
+                f"the judge asks to wait for {waited:,.0f} s in a row, past the limit of "
+                f"{self._policy.max_wait:,g} s; resume later, or raise --max-wait"
+            )

@@ -1,0 +1,24 @@
+"""How a run's hosts are to be asked."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True, kw_only=True)
+class Policy:
+    batch_size: int
+    concurrency: int
+    deadline: float
+    """For one request of the coordinator's."""
+    fetch_deadline: float
+    """For a host's call to another. Shorter, so that a stalled call leaves time to reply."""
+    backoff: tuple[float, float] = (0.02, 0.1)
+    delay: float = 0.0
+    judged: bool = False
+    both_orders: bool = False
+    rate: float | None = None
+    max_wait: float = 0.0
+    """For how long in a row a judge may ask to wait."""
+    invert: bool = False
+    """Whether the smaller element wins."""
+    strangers: bool = False
+    """Whether hosts belong to other parties, whose words must stay out of our records."""

@@ -1,0 +1,94 @@
+"""One writer to a journal, or any number of readers of one that nobody writes.
+
+The lock is `flock` on the journal itself. A lock file beside it, as `filelock` keeps, would not
+follow a journal that is renamed or linked, and cannot be made in a read-only folder.
+"""
+
+import contextlib
+import fcntl
+import os
+import threading
+import time
+from collections.abc import Iterator
+from pathlib import Path
+
+from robustmax_actors.errors import InputError
+
+PATIENCE_SECONDS = 30
+
+_mutex = threading.Lock()
+_written: set[tuple[int, int]] = set()
+_held: set[int] = set()
+
+
+class JournalBusyError(InputError):
+    pass
+
+
+@contextlib.contextmanager
+def writing(path: Path) -> Iterator[None]:
+    give_up_at = time.monotonic() + PATIENCE_SECONDS
+    while True:
+        with _locked(path, fcntl.LOCK_EX) as mine:
+            if mine:
+                yield
+                return
+        with reading(path) as at_rest:
+            if not at_rest:
+                raise JournalBusyError(f"{path} is being written by another process or run")
+        if time.monotonic() > give_up_at:
+            raise JournalBusyError(f"{path} is being read by another process; try again later")
+        time.sleep(0.05)
+
+
+def reading(path: Path) -> contextlib.AbstractContextManager[bool]:
+    """Yields whether the journal is at rest. If it is, it stays so."""
+    return _locked(path, fcntl.LOCK_SH)
+
+
+@contextlib.contextmanager
+def _locked(path: Path, mode: int) -> Iterator[bool]:
+    status = path.stat()
+    file = status.st_dev, status.st_ino
+    with _mutex:
+        # Closing any handle on a file drops this process's SQLite locks on it, so open none.
+        handle = None if file in _written else _take(path, mode)
+        if handle is not None and mode == fcntl.LOCK_EX:
+            _written.add(file)
+    try:
+        yield handle is not None
+    finally:
+        with _mutex:
+            if handle in _held:
+                _held.remove(handle)
+                fcntl.flock(handle, fcntl.LOCK_UN)
+                os.close(handle)
+                _written.discard(file)
+
+
+def _take(path: Path, mode: int) -> int | None:
+    exclusive = mode == fcntl.LOCK_EX
+    try:
+        handle = os.open(path, os.O_RDWR if exclusive else os.O_RDONLY)
+    except OSError as error:
+        verb = "write to" if exclusive else "read"
+        raise InputError(f"cannot {verb} {path}: {error.strerror}") from None
+    try:
+        fcntl.flock(handle, mode | fcntl.LOCK_NB)
+    except BlockingIOError:
+        os.close(handle)
+        return None
+    _held.add(handle)
+    return handle
+
+
+def _disown() -> None:
+    """A judge's forked child would otherwise hold the lock for as long as it lives."""
+    global _mutex
+    _mutex = threading.Lock()
+    _written.clear()
+    while _held:
+        os.close(_held.pop())
+
+
+os.register_at_fork(after_in_child=_disown)

@@ -1,0 +1,81 @@
+"""What a run spends: request by request, and in all."""
+
+from msgspec import Struct
+
+
+class Request(Struct, gc=False):
+    """One request of the coordinator's, and what came of it."""
+
+    round: int
+    host: int
+    pairs: int
+    retry: bool
+    at: float = 0.0
+    """When it ended, in seconds of the run's own time."""
+    latency_ms: float = 0.0
+    status: str = "ok"
+    """ok, partial (some got no answer), busy (asked to wait), timeout, malformed or failed."""
+    replied: bool = False
+    bytes: int = 0
+    peer_requests: int = 0
+    peer_replies: int = 0
+    peer_bytes: int = 0
+    judge_calls: int = 0
+    input_tokens: int = 0
+    output_tokens: int = 0
+    fetch_ms: float = 0.0
+    """Of the latency, what the host spent on fetching the opponents' entries."""
+    judge_ms: float = 0.0
+    shard: int = 0
+
+    @property
+    def messages(self) -> int:
+        return 1 + self.replied + self.peer_requests + self.peer_replies
+
+
+class Cost(Struct, kw_only=True):
+    queries: int = 0
+    """Distinct pairs that were answered, without those that were reused."""
+    unanswered: int = 0
+    rounds: int = 0
+    requests: int = 0
+    """Sent by the coordinator."""
+    peer_requests: int = 0
+    """Sent from host to host."""
+    messages: int = 0
+    """Requests and replies of both kinds."""
+    bytes: int = 0
+    """In the bodies of those messages."""
+    retries: int = 0
+    """Requests that asked again for what had got no answer."""
+    judge_calls: int = 0
+    ties: int = 0
+    reused: int = 0
+    """Answers taken from earlier journals."""
+    deferred: int = 0
+    """Judge calls that were told to come again later."""
+    input_tokens: int = 0
+    output_tokens: int = 0
+
+
+class Latency(Struct, kw_only=True):
+    """Round trips of the coordinator's answered requests, and the run's time over its queries."""
+
+    p50: float = 0.0
+    p95: float = 0.0
+    p99: float = 0.0
+    max: float = 0.0
+    per_query: float = 0.0
+
+
+class Progress(Struct):
+    round: int
+    queries: int
+    listed: int
+    n: int
+    failures: int = 0
+    """Requests that left some pair without an answer."""
+    error: str | None = None
+    """The judge's latest."""
+    waiting: float = 0.0
+    """The seconds that are left of a pause that the judge has asked for."""

@@ -1,0 +1,52 @@
+"""Point out what makes no sense, before it is paid for. A program may rely on it, so it runs."""
+
+import logging
+from collections.abc import Iterator
+from pathlib import Path
+
+from robustmax_dist.model.options import declared, flag
+from robustmax_dist.model.plan import AnyPlan, Simulation, Source
+from robustmax_dist.model.text import counted
+
+log = logging.getLogger("robustmax")
+
+_READ_ONLY_BY = {"risk": "panel", "c": "prune-and-rank"}
+_UNSEEDED = ("naive", "det-max-find", "round-robin")
+
+
+def point_out_nonsense(plan: AnyPlan, n: int) -> None:
+    if n > 1 and plan.k >= n - 1 and plan.algorithm != "naive":
+        log.warning(
+            "k=%s cannot drop any of %s: one is out only after losing to k+1 others; lower k",
+            f"{plan.k:,}",
+            counted(n, "element"),
+        )
+    for name, reason in _ignored(plan):
+        log.warning("%s has no effect: %s", flag(name), reason)
+
+
+def _ignored(plan: AnyPlan) -> Iterator[tuple[str, str]]:
+    def given(name: str) -> bool:
+        return bool(getattr(plan, name) != declared(type(plan))[name].default)
+
+    for name, algorithm in _READ_ONLY_BY.items():
+        if given(name) and plan.algorithm != algorithm:
+            yield name, f"only {algorithm} reads it, and the algorithm is {plan.algorithm}"
+    if isinstance(plan, Simulation):
+        for name in filter(given, ("adversary", "placement")):
+            if (plan.k if plan.liars is None else plan.liars) == 0:
+                yield name, "nobody lies"
+    elif plan.seed and plan.algorithm in _UNSEEDED:
+        yield "seed", f"{plan.algorithm} draws nothing"
+    if source := getattr(plan, "source", None):
+        yield from _ignored_in_reading(source)
+
+
+def _ignored_in_reading(source: Source) -> Iterator[tuple[str, str]]:
+    is_workbook = Path(source.path).suffix.lower() in (".xlsx", ".xlsm")
+    if source.sheet and not is_workbook:
+        yield "sheet", "the file is no workbook"
+    if source.encoding and is_workbook:
+        yield "encoding", "a workbook names its own"
+    if source.decimal and source.raw:
+        yield "decimal", "--raw respells nothing"
