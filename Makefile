@@ -4,7 +4,7 @@ BIN := .venv/bin
 PIP ?= $(BIN)/python -m pip
 DEMO := $(BIN)/robustmax simulate -n 12 -k 2 --hosts each --adversary always-win --seed 7
 
-.PHONY: demo test lint soak bench
+.PHONY: demo test lint surface soak bench
 
 demo: .venv/installed
 	$(DEMO) --algorithm naive
@@ -18,6 +18,10 @@ lint: .venv/dev-installed
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy --strict
+	$(BIN)/lint-imports
+
+surface: .venv/dev-installed
+	$(BIN)/python -P tests/support/surface.py >tests/released-surface.txt
 
 soak: .venv/dev-installed
 	$(BIN)/pytest --numprocesses 2 --dist worksteal -m soak

@@ -13,8 +13,9 @@ from collections import Counter
 import numpy as np
 import pytest
 
-from robustmax_dist import TIE, InputError, RobustmaxError, aselect, select
-from support.commands import ROOT
+from robustmax_actors import Adversary
+from robustmax_dist import TIE, InputError, RobustmaxError, aselect, asimulate, select, simulate
+from support.commands import ROOT, cli_json
 
 
 def test_it_returns_the_items_themselves_best_first():
@@ -184,3 +185,30 @@ def test_the_example_shows_what_it_claims():
     output = subprocess.check_output([sys.executable, ROOT / "examples/compression.py"], text=True)
     best, by_max, by_heap, ours = (line[21:].split(", ") for line in output.splitlines())
     assert best[0] not in by_max + by_heap and best[0] in ours
+
+
+@pytest.mark.parametrize("transport", ["local", "http"])
+def test_simulate_is_the_command_with_an_adversary_of_ones_own(transport):
+    class Bully(Adversary):
+        def wins(self, liars, opponents, role):
+            return ~self.is_liar[opponents] | (liars < opponents)
+
+    ours = simulate(n=3e2, k=3, seed=4, adversary=Bully, transport=transport, delay="1ms")
+    theirs = cli_json("simulate -n 300 -k 3 --seed 4 --transport local")
+    assert ours.to_dict().keys() == theirs.keys()
+    assert (ours.shortlist, ours.to_dict()["cost"]) == (theirs["shortlist"], theirs["cost"])
+
+
+def test_asimulate_keeps_a_journal_and_resumes():
+    options = {"n": 50, "k": 1, "transport": "local", "journal": "run", "resume": True}
+    assert not asyncio.run(asimulate(max_queries=9, **options)).complete
+    assert asyncio.run(asimulate(**options)).truth.kept
+
+
+def test_a_result_is_plain_data_and_shows_in_a_notebook():
+    items = ["<img src=x>", object()]
+    result = select(items, lambda a, b: isinstance(a, str), 1)
+    assert result.to_dict()["shortlist"] == items and result.to_dict()["cost"]["queries"] == 1
+    assert (
+        "<td>&lt;img src=x&gt;</td>" in result._repr_html_() and "1 query" in result._repr_html_()
+    )

@@ -35,6 +35,8 @@ def test_compose_fits_its_schema_and_its_roster():
 
 def test_the_kubernetes_parts_of_the_kuberay_manifest_fit_their_schemas():
     cluster, policy = yaml.safe_load_all((DEPLOY / "kuberay.yaml").read_text())
+    assert cluster["spec"]["authOptions"] == {"mode": "token"} and cluster["spec"]["rayVersion"]
+    assert "namespaceSelector" in policy["spec"]["ingress"][0]["from"][-1]
     groups = [cluster["spec"]["headGroupSpec"], *cluster["spec"]["workerGroupSpecs"]]
     pods = [
         {"apiVersion": "v1", "kind": "Pod", "metadata": {"name": "p"}} | g["template"]

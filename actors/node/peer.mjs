@@ -48,12 +48,28 @@ async function readBody(message, limit) {
   return Buffer.concat(chunks);
 }
 
+/** Keeps connections alive, and hangs up on one that speaks while it is idle. */
+function guardedAgent(tls) {
+  function hangUp() {
+    this.destroy();
+  }
+  class Guarded extends (tls ? https : http).Agent {
+    keepSocketAlive(socket) {
+      return super.keepSocketAlive(socket.on("data", hangUp));
+    }
+    reuseSocket(socket, request) {
+      super.reuseSocket(socket.off("data", hangUp), request);
+    }
+  }
+  return new Guarded({ keepAlive: true, timeout: 15_000, lookup, ...tls });
+}
+
 class Peer {
   #runs = new Map();
 
   constructor(id, value, roster, tls) {
     Object.assign(this, { id, value, roster, tls });
-    this.agent = new (tls ? https : http).Agent({ keepAlive: true, timeout: 15_000, lookup, ...tls });
+    this.agent = guardedAgent(tls);
   }
 
   async handle(request, response) {

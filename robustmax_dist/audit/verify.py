@@ -10,6 +10,7 @@ from msgspec import Struct
 from robustmax_dist.audit.cycles import Cycles, find_cycles
 from robustmax_dist.audit.evidence import Evidence
 from robustmax_dist.audit.status import check_status
+from robustmax_dist.journal.reader import Journal
 from robustmax_dist.model.text import counted
 
 
@@ -33,8 +34,8 @@ class Verification(Struct, kw_only=True):
     cycles: Cycles
 
 
-def verify(evidence: Evidence) -> Verification:
-    journal = evidence.journal
+def verify(journal: Journal) -> Verification:
+    evidence = Evidence.read(journal)
     result, k = journal.require_result(), journal.header.plan.k
     risks = [_tail(int(s.pool.sum()), k, len(s.sample), s.j) for s in journal.stages()]
     problems = [*_check_answers(evidence), *check_status(journal), *_check_stages(evidence, risks)]

@@ -29,7 +29,7 @@ def command(
         opened.require_result()
         evidence = Evidence.read(opened)
         explained = evidence.explain([] if explain is None else [evidence.element(explain)])
-        verification = checker.verify(evidence)
+        verification = checker.verify(opened)
     if json:
         extra = {"explanation": explained[0]} if explained else {}
         print_json(msgspec.structs.asdict(verification) | extra)

@@ -28,7 +28,7 @@ if TYPE_CHECKING:
 
 _DELIMITERS = "\t;,|"
 _DECLARED = re.compile(r'"?sep=([^\n"])"?[,;\t]*\n', re.IGNORECASE)
-_RULE = re.compile(r"\|?( *:?-{3,}:? *\|?)+")  # under the header of a Markdown table
+_RULE = re.compile(r"\|?( *:?-+:? *\|)+( *:?-+:?)? *")  # under the header of a Markdown table
 _SAMPLE_ROWS = 200
 
 log = logging.getLogger("robustmax")
@@ -62,8 +62,12 @@ def read_delimited(source: Source, wanted: list[str]) -> Records:
         raise InputError(f"{path}, {place}: a quote opens here and never closes")
     _refuse_swallowed_rows(path, text, delimiter)
     if delimiter == "|":
-        grid = [(place, cells) for place, cells in grid if not _RULE.fullmatch("|".join(cells))]
+        grid = [(place, cells) for place, cells in grid if not _is_rule("|".join(cells))]
     return from_grid(source, grid, wanted, delimiter)
+
+
+def _is_rule(row: str) -> bool:
+    return "--" in row and bool(_RULE.fullmatch(row))
 
 
 def _is_table(text: str) -> bool:

@@ -44,7 +44,7 @@ def render_report(journal: Journal, explain: list[str]) -> str:
         result=result,
         plan=journal.header.plan,
         setting=printable(journal.header.plan.setting),
-        verification=verify(evidence),
+        verification=verify(journal),
         members=evidence.explain(shown),
         liars=set(result.truth.corrupted if result.truth else ()),
         unreachable=set(result.unreachable),

@@ -155,3 +155,25 @@ def test_a_host_process_that_dies_is_reported_and_costs_nobody_else():
     assert list(result.unreachable_hosts) == ["host 1"]
     assert {int(name) % 3 for name in result.unreachable} == {1}
     assert result.truth.kept and not result.complete
+
+
+@pytest.mark.parametrize(
+    ("options", "warning"),
+    [
+        ("--n 5 --k 4", "k=4 cannot drop any of 5 elements"),
+        ("-n 1e2 -k 1 --risk 0.1", "--risk has no effect"),
+        ("-n 1,000 -k 1 -c 1 --algorithm panel", "-c has no effect"),
+        ("-k 0 --adversary sniper", "--adversary has no effect: nobody lies"),
+    ],
+)
+def test_nonsense_is_pointed_out(options, warning):
+    assert warning in cli("simulate --transport local", options).stderr
+
+
+@pytest.mark.parametrize("method", ["wins(self, liars, opponents, role)", "reply(self, *arrays)"])
+def test_an_adversary_that_returns_nothing_is_refused(method):
+    Path("mine.py").write_text(
+        "from robustmax_actors import Adversary\nclass Mute(Adversary):\n"
+        f"    def wins(self, *arrays):\n        return True\n    def {method}:\n        pass\n"
+    )
+    assert "returned None" in cli("simulate -k 1 --adversary mine:Mute", status=2).stderr

@@ -11,7 +11,6 @@ from pathlib import Path
 
 import pytest
 
-from robustmax_dist.audit.evidence import Evidence
 from robustmax_dist.audit.verify import verify
 from robustmax_dist.journal.reader import open_journal
 from robustmax_dist.model.plan import RosterContest
@@ -92,7 +91,7 @@ async def one_tournament(roster, parties, rng, journal):
     async with asyncio.timeout(120):
         result, *_ = await asyncio.gather(execute(prepare(plan, journal)), *strikes)
         with open_journal(journal) as opened:
-            assert verify(Evidence.read(opened)).verified
+            assert verify(opened).verified
         return result, await execute(prepare_resume(journal, {"timeout": 10}))
 
 

@@ -1,4 +1,5 @@
 import base64
+import hashlib
 import itertools
 import json
 import os
@@ -10,6 +11,7 @@ from pathlib import Path
 
 import pytest
 
+from robustmax_dist.service.orders import digest_of, read_order
 from support.commands import (
     all_gone,
     cli,
@@ -246,3 +248,23 @@ def test_the_routes_agree_with_their_description(tmp_path, phase):
         served = service.call("GET", "/metrics").text
         for path, methods in service.call("GET", "/openapi.json").json["paths"].items():
             assert all(f'route="{method.upper()} {path}"' in served for method in methods)
+
+
+def test_a_contest_goes_on_after_its_data_folder_has_moved(tmp_path):
+    entries = [{"id": f"e{v}", "v": v} for v in range(30)]
+    with serving(tmp_path) as service:
+        run = service.post(CONTEST | {"entries": entries, "rate": 40}).json["id"]
+        wait_until(lambda: (service.run(run)["progress"] or {}).get("queries"))
+    Path("data").rename("moved")
+    with serving(tmp_path, "--data moved") as service:
+        assert service.ended(run)["result"]["shortlist"][0] == "e29"
+
+
+def test_an_idempotency_key_of_format_1_still_matches():
+    as_then = (
+        b'{"kind":"simulate","k":3,"algorithm":"knockout","c":0.5,"risk":1e-6,"seed":5,'
+        b'"minimize":false,"max_queries":null,"timeout":null,"concurrency":null,"n":300,'
+        b'"adversary":"always-win","liars":null,"placement":"random","transport":"local",'
+        b'"hosts":null,"batch_size":65536,"delay":0.0}'
+    )
+    assert digest_of(read_order(json.dumps(QUICK).encode())) == hashlib.sha256(as_then).hexdigest()

@@ -13,7 +13,7 @@ from pathlib import Path
 import psutil
 import pytest
 
-from robustmax_dist import select
+from robustmax_dist import InputError, aselect, select
 from robustmax_dist.model.plan import Simulation
 from robustmax_dist.runs.preparing import prepare
 from robustmax_dist.runs.runner import execute
@@ -23,6 +23,8 @@ from support.commands import (
     cli,
     cli_json,
     family_of,
+    free_port,
+    listens,
     require_namespaces,
     started,
     wait_until,
@@ -178,3 +180,59 @@ def test_a_ray_run_binds_and_connects_to_loopback_only(tmp_path):
     )
     assert addresses and addresses <= {"127.0.0.1", "::1", "::ffff:127.0.0.1"}
     assert not list(home.iterdir())
+
+
+def test_overlapping_runs_share_ray_and_none_can_start_another():
+    def better(a, b):
+        return a > b
+
+    async def scenario():
+        first = asyncio.create_task(aselect(range(5), better, 0, transport="ray", hosts=1))
+        async with ray_session(None):
+            await first
+            with pytest.raises(InputError, match="only one cluster"):
+                await aselect(range(5), better, 0, ray_address="127.0.0.1:1")
+            second = await aselect(range(9), better, 0, transport="ray", hosts=1)
+            assert not any("RAY_AUTH" in name for name in os.environ)
+            sys.modules["ray"].shutdown()
+            with pytest.raises(Exception, match="has not been started"):
+                sys.modules["ray"].get_actor("anyone")
+        return first.result().shortlist, second.shortlist
+
+    assert asyncio.run(scenario()) == ([4], [8])
+    assert not sys.modules["ray"].is_initialized()
+
+
+@pytest.mark.parametrize("lingering", [0, pytest.param(90, marks=pytest.mark.soak)])
+def test_a_cluster_that_dies_is_an_error_and_the_program_goes_on(lingering):
+    Path("main.py").write_text(
+        "import sys, time\nfrom robustmax_dist import RobustmaxError, simulate\ntry:\n"
+        "    simulate(k=1, batch_size=1, delay=0.05, hosts=1, log='log', ray_address=sys.argv[1])\n"
+        f"except RobustmaxError as error:\n    time.sleep({lingering})\n    print(error)\n"
+    )
+    with started("cluster") as keeper:
+        address = re.search(r"127\.0\.0\.1:\d+", keeper.stdout.readline())[0]
+        with started("main.py", address, command=[sys.executable]) as program:
+            wait_until(lambda: Path("log").exists() and Path("log").stat().st_size)
+            keeper.terminate()
+            assert "has died" in program.communicate(timeout=200)[0] and program.returncode == 0
+
+
+def test_off_its_nodes_a_cluster_is_joined_through_ray_client():
+    require_namespaces("--mount")
+    with cluster(1) as (keeper, address):
+        raylet = next(child for child in family_of(keeper) if child.name() == "raylet")
+        settings = raylet.environ()
+        # Without the node's sockets, a process is as good as on another machine.
+        hide = f'mount -t tmpfs none {settings["RAY_TMPDIR"]} && exec "$@"'
+        elsewhere = ["unshare", "--mount", "sh", "-c", hide, "sh"]
+        refusal = cli("simulate -k 1 --ray-address", address, prefix=elsewhere, status=2).stderr
+        assert "only on one of its nodes" in refusal and "ray://" in refusal
+
+        port = free_port()
+        server = f"-m ray.util.client.server --mode legacy --host 127.0.0.1 --port {port} --address"
+        token = {name: settings[name] for name in ("RAY_AUTH_MODE", "RAY_AUTH_TOKEN")}
+        with started(server, address, command=[sys.executable], env=settings):
+            wait_until(lambda: listens(port))
+            run = f"simulate -n 200 -k 2 --hosts 2 --ray-address ray://127.0.0.1:{port}"
+            assert cli_json(run, prefix=elsewhere, env=os.environ | token)["truth"]["kept"]

@@ -1,0 +1,100 @@
+"""The five promises of docs/model.md, on thousands of faulty runs in virtual time."""
+
+import logging
+import os
+import shutil
+from collections import Counter
+
+import numpy as np
+import pytest
+
+from robustmax_actors.protocol.messages import NO_ANSWER, RIGHT, TIED
+from robustmax_dist.algorithms import table
+from robustmax_dist.engine import asking, coordinator
+from support.network import FAULTS
+from support.scenario import Story
+
+AT_A_TIME = 100
+
+
+@pytest.fixture(autouse=True)
+def quiet(caplog):
+    caplog.set_level(logging.ERROR, "robustmax")
+
+
+def play(seeds, folder):
+    seen = Counter()
+    for seed in seeds:
+        (folder / "story").mkdir()
+        try:
+            story = Story(seed, folder / "story")
+            story.play()
+        except BaseException as error:
+            error.add_note(f"replay it with: FAULT_SEED={seed} pytest {__file__} -k replay")
+            raise
+        seen += story.seen
+        shutil.rmtree(folder / "story")
+    return seen
+
+
+@pytest.mark.parametrize(
+    "first",
+    [
+        pytest.param(at, marks=[pytest.mark.soak] * (at >= 300))
+        for at in range(0, 10_300, AT_A_TIME)
+    ],
+)
+def test_the_promises_hold(first, tmp_path):
+    seen = play(range(first, first + AT_A_TIME), tmp_path)
+    assert all(seen[kind] for kind in (*FAULTS, "crash", "incomplete"))
+
+
+def test_a_seed_gives_an_exact_replay(tmp_path):
+    for seed in [int(os.environ["FAULT_SEED"])] if "FAULT_SEED" in os.environ else range(10):
+        plays = []
+        for take in "ab":
+            (folder := tmp_path / f"{seed}{take}").mkdir()
+            story = Story(seed, folder)
+            plays.append((story.play(), story.seen, story.on_file))
+        assert plays[0] == plays[1]
+
+
+def silence_is_a_loss(patch):
+    real = table.losers_of
+    patch(table, "losers_of", lambda a, b, o: real(a, b, np.where(o == NO_ANSWER, RIGHT, o)))
+
+
+def a_retry_from_the_other_side_is_not_turned_back(patch):
+    patch(asking, "MIRRORED", np.arange(7, dtype=np.int8))
+
+
+def a_tie_goes_to_the_right(patch):
+    real = table.losers_of
+    patch(table, "losers_of", lambda a, b, o: real(a, b, np.where(o == TIED, RIGHT, o)))
+
+
+def resume_forgets_the_round_under_way(patch):
+    real = coordinator._align
+
+    def align(played, pairs):
+        known = real(played, pairs)
+        return np.full_like(known, -1) if known is not None and -1 in known else known
+
+    patch(coordinator, "_align", align)
+
+
+@pytest.mark.parametrize(
+    "plant",
+    [
+        silence_is_a_loss,
+        a_retry_from_the_other_side_is_not_turned_back,
+        a_tie_goes_to_the_right,
+        resume_forgets_the_round_under_way,
+    ],
+)
+def test_a_planted_bug_is_caught(plant, tmp_path, monkeypatch):
+    plant(monkeypatch.setattr)
+    with pytest.raises(AssertionError) as caught:
+        play(range(300), tmp_path)
+    print(str(caught.value).splitlines()[0], caught.value.__notes__[0].split()[3])
+    assert "FAULT_SEED=" in caught.value.__notes__[0]

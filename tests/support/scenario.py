@@ -1,0 +1,169 @@
+"""One seeded story: a run on a faulty network, crashed and resumed, and at last left in peace.
+
+The coordinator, the dispatcher, the hosts and the journal are the real ones. What is checked is
+known from outside: the true values, who lies, what crossed the wire, and the results.
+"""
+
+import asyncio
+import random
+import shutil
+from collections import Counter, defaultdict
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+import async_solipsism
+
+from robustmax_actors.adversaries import ADVERSARIES
+from robustmax_actors.protocol.messages import LEFT, MIRRORED, RIGHT, TIED
+from robustmax_dist import TIE, RetryLater, RobustmaxError
+from robustmax_dist.audit.verify import verify
+from robustmax_dist.journal.reader import open_journal
+from robustmax_dist.model.plan import Contest, Simulation, Source
+from robustmax_dist.runs.items import line_up_items
+from robustmax_dist.runs.preparing import line_up, prepare
+from robustmax_dist.runs.resume import prepare_resume
+from robustmax_dist.runs.runner import execute
+from support.network import FAULTS, Network
+
+GOALS = [{"algorithm": name} for name in ("knockout", "knockout", "det-max-find", "round-robin")]
+A_VIRTUAL_WEEK = 604_800
+
+
+@dataclass
+class Story:
+    seed: int
+    folder: Path
+    seen: Counter = field(default_factory=Counter)
+
+    def __post_init__(self):
+        rng = self.rng = random.Random(self.seed)
+        self.n, self.k = rng.randint(2, 22), rng.randint(0, 3)
+        self.values = [rng.randrange(rng.choice([4, 1000])) for _ in range(self.n)]
+        self.liars = set(range(min(rng.randint(0, self.k), self.n - 1)))
+        self.heard = defaultdict(set)
+        """By pair, lower first: the first outcome that each life of the coordinator was given."""
+        self.on_file = {}
+        shared = rng.choice(GOALS) | {"k": self.k, "seed": self.seed, "timeout": 1.0}
+        shared |= {"hosts": rng.randint(1, 5), "concurrency": rng.choice([1, 3, 16])}
+        if rng.random() < 0.25:
+            self.plan = Contest(**shared)
+            return
+        values = self.folder / f"{self.seed}.csv"
+        values.write_text("id,v\n" + "".join(f"{i},{v}\n" for i, v in enumerate(self.values)))
+        adversary = rng.choice(list(ADVERSARIES)) if self.liars else "always-win"
+        self.plan = Simulation(
+            **shared,
+            source=Source(path=str(values)),
+            liars=len(self.liars),
+            placement="first",
+            adversary=adversary,
+            batch_size=rng.choice([1, 4, 100]),
+        )
+
+    def play(self):
+        with asyncio.Runner(loop_factory=async_solipsism.EventLoop) as runner:
+            return runner.run(asyncio.wait_for(self._lives(), A_VIRTUAL_WEEK))
+
+    async def _lives(self):
+        journal, results = self.folder / f"{self.seed}.journal", []
+        for life in range(self.rng.randint(1, 3)):
+            rates = [0, 0, 0.01, 0.05, 0.2]
+            faults = {fault: self.rng.choice(rates) for fault in FAULTS}
+            crash_after = self.rng.choice([None, self.rng.randrange(4 * self.n)])
+            journal, result = await self._life(journal, life, faults, crash_after)
+            results.append(result)
+        _, result = await self._life(journal, "last", {}, None)
+        self._check_in_peace(result)
+        return [result and (result.shortlist, result.cost) for result in (*results, result)]
+
+    async def _life(self, journal, life, faults, crash_after):
+        def lining_up(plan, name):
+            if isinstance(plan, Contest):
+                judge = self._judge(faults.get("malformed", 0))
+                items = list(range(self.n))
+                lineup = line_up_items(plan, items, judge, recorded=True, key=None, judge_id="j")
+            else:
+                lineup = line_up(plan, name)
+            network = Network(lineup.transport.specs, self.rng, faults, lineup.policy.deadline)
+            network.crash_after = crash_after
+            return replace(lineup, transport=network)
+
+        if journal.exists():
+            run = prepare_resume(journal, {}, lining_up=lining_up)
+        else:
+            run = prepare(self.plan, journal, lining_up=lining_up)
+        network, result = run.lineup.transport, None
+        playing, crash = map(asyncio.create_task, (execute(run), network.crashed.wait()))
+        await asyncio.wait([playing, crash], return_when=asyncio.FIRST_COMPLETED)
+        if not playing.done():  # what is on disk at this instant is all that a kill leaves
+            self.seen["crash"] += 1
+            remains = journal.with_suffix(f".{life}")
+            for suffix in ("", "-wal"):
+                shutil.copyfile(f"{journal}{suffix}", f"{remains}{suffix}")
+            journal = remains
+        elif isinstance(playing.exception(), RobustmaxError) and faults:
+            assert "the judge keeps failing" in str(playing.exception())
+        else:
+            result = playing.result()
+        wire = list(network.wire)
+        playing.cancel(), crash.cancel()
+        await asyncio.gather(playing, crash, return_exceptions=True)
+        self.seen += network.injected
+        self._check_record(journal, wire, result)
+        if result:
+            self.seen["incomplete"] += not result.complete
+            self._check_evidence(result)
+        return journal, result
+
+    def _judge(self, failing):
+        async def better(a, b):
+            await asyncio.sleep(0.05)
+            if self.rng.random() < failing:
+                raise self.rng.choice([RetryLater(0.5), ValueError("no verdict")])
+            if self.liars & {a, b}:
+                return self.rng.random() < 0.5
+            return TIE if self.values[a] == self.values[b] else self.values[a] > self.values[b]
+
+        return better
+
+    def _check_record(self, journal, wire, result):
+        """Silence is never evidence, and a pair has one outcome: the first that is accepted."""
+        first = {}
+        for (a, b), outcome in wire:
+            pair = min(a, b), max(a, b)
+            assert pair not in self.on_file, f"{pair} is asked again"
+            if outcome:
+                first.setdefault(pair, outcome if a < b else int(MIRRORED[outcome]))
+        for pair, outcome in first.items():
+            self.heard[pair].add(outcome)
+        on_file = {}
+        with open_journal(journal) as opened:
+            assert not result or verify(opened).verified, verify(opened).problems
+            for _, *columns in opened.rounds():
+                for a, b, outcome in zip(*(column.tolist() for column in columns), strict=True):
+                    if outcome in (LEFT, RIGHT, TIED):
+                        pair = min(a, b), max(a, b)
+                        assert pair not in on_file, f"{pair} has two outcomes"
+                        on_file[pair] = outcome if a < b else int(MIRRORED[outcome])
+                        assert on_file[pair] in self.heard[pair], f"no host said so of {pair}"
+        assert self.on_file.items() <= on_file.items(), "an answer is lost"
+        self.on_file = on_file
+
+    @property
+    def honest(self):
+        """Best first. A tie goes to the element that comes first."""
+        return sorted(set(range(self.n)) - self.liars, key=lambda element: -self.values[element])
+
+    def _check_evidence(self, result):
+        """Nothing is dropped without evidence."""
+        listed = set(map(int, result.shortlist))
+        losses = Counter(low if o == RIGHT else high for (low, high), o in self.on_file.items())
+        assert self.honest[0] in listed, "the best is dropped"
+        for element in set(range(self.n)) - listed:
+            assert losses[element] > self.k, f"{element} is dropped without evidence"
+
+    def _check_in_peace(self, result):
+        """The list is short."""
+        assert len(result.shortlist) <= 2 * self.k + 1, "the list is too long"
+        if len(self.honest) > 1:  # a lone one among the silent is never heard from either
+            assert result.complete and set(map(int, result.unreachable)) <= self.liars

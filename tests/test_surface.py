@@ -1,0 +1,51 @@
+"""What was released stays, and the surfaces that repeat the options agree with the plans."""
+
+import re
+
+import msgspec
+import pytest
+
+from robustmax_dist import api
+from robustmax_dist.model.options import declared, flag
+from robustmax_dist.model.plan import Contest, RosterContest, Simulation, Source
+from robustmax_dist.service.orders import ORDERS
+from support.commands import ROOT, cli
+from support.surface import current_surface
+
+
+def test_nothing_that_was_released_has_left():
+    released = (ROOT / "tests/released-surface.txt").read_text().splitlines()
+    assert len(released) > 300 and not set(released) - set(current_surface())
+
+
+def test_the_python_keywords_are_the_plans_options():
+    about_journals = {"journal", "resume", "accept_changed_judge", "accept_lost_answers"}
+    contest = api.Options.__annotations__.keys() - about_journals - {"key", "judge_id"}
+    assert contest == {name for name in declared(Contest) if not name.startswith("judge")} - {"k"}
+    simulation = api.SimulateOptions.__annotations__.keys() - about_journals - {"values", "log"}
+    assert simulation == (declared(Simulation) | declared(Source)).keys() - {"k", "raw"}
+
+
+@pytest.mark.parametrize(
+    ("kind", "shapes"),
+    [("simulate", [Simulation]), ("select", [Contest, Source]), ("roster", [RosterContest])],
+)
+def test_the_manual_names_every_option_that_an_order_lacks(kind, shapes):
+    taken = {field.name for field in msgspec.structs.fields(ORDERS[kind])}
+    orders = (ROOT / "docs/service.md").read_text().partition("## Orders")[2].partition("```")[0]
+    lacking = {name for shape in shapes for name in declared(shape)} - taken
+    named = {name.replace("-", "_") for name in re.findall(r"`--([\w-]+)`", orders)}
+    assert lacking <= named and not named & taken
+
+
+@pytest.mark.parametrize("command", ["simulate", "select"])
+def test_help_shows_each_default(command):
+    shown = " ".join(cli(command, "--help").stdout.split())
+    for name, field in declared(Simulation if command == "simulate" else Contest).items():
+        assert flag(name) in shown
+        assert not field.option.usual or f"[default: {field.option.usual}]" in shown
+    assert "[default: knockout]" in shown and "[default: 1e-06]" in shown
+
+
+def test_version():
+    assert re.fullmatch(r"robustmax \d+\.\d+\.\d+\n", cli("--version").stdout)
