@@ -10,7 +10,7 @@ from robustmax_actors.judges.verdict import RetryLater, Ruling
 from robustmax_actors.process.loading import lazy_exports
 
 if TYPE_CHECKING:
-    from robustmax_dist.api import aselect, asimulate, select, simulate
+    from robustmax_dist.api import arank, aselect, asimulate, rank, select, simulate
     from robustmax_dist.model.result import Result
 
 __all__ = [
@@ -20,12 +20,21 @@ __all__ = [
     "RetryLater",
     "RobustmaxError",
     "Ruling",
+    "arank",
     "aselect",
     "asimulate",
+    "rank",
     "select",
     "simulate",
 ]
 
 __getattr__ = lazy_exports(
-    __name__, aselect="api", select="api", asimulate="api", simulate="api", Result="model.result"
+    __name__,
+    aselect="api",
+    rank="api",
+    arank="api",
+    select="api",
+    asimulate="api",
+    simulate="api",
+    Result="model.result",
 )

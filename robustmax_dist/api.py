@@ -1,5 +1,6 @@
 """The Python API: a contest over a program's own objects, and simulations."""
 
+import logging
 import os
 from collections.abc import Awaitable, Callable, Iterable
 from pathlib import Path
@@ -29,6 +30,8 @@ File = str | os.PathLike[str]
 
 class _Shared(TypedDict, total=False):
     algorithm: str
+    top: int | None
+    narrow: bool
     risk: float
     c: float
     seed: int | None
@@ -46,9 +49,15 @@ class _Shared(TypedDict, total=False):
 class Options(_Shared, total=False):
     """Each is described in docs/contests.md."""
 
+    judge_model: str | None
+    criterion: str | None
+    judge_columns: str | Iterable[str] | None
+    judge_url: str | None
+    ties: Literal["first", "split"] | None
     both_orders: bool
     rate: float | None
     max_wait: float
+    reuse: File | Iterable[File] | None
     key: Callable[[Any], object] | None
     judge_id: str | None
     accept_changed_judge: bool
@@ -59,6 +68,7 @@ class SimulateOptions(_Shared, total=False):
     """Each is described in docs/simulations.md."""
 
     n: int | None
+    rank: bool
     adversary: str | type[Adversary]
     liars: int | None
     placement: str
@@ -73,22 +83,52 @@ class SimulateOptions(_Shared, total=False):
     log: File | None
 
 
-def select(items: Iterable[T], better: Better[T], k: int, **options: Unpack[Options]) -> Result[T]:
+def select(
+    items: Iterable[T],
+    better: Better[T] | None = None,
+    k: int | None = None,
+    **options: Unpack[Options],
+) -> Result[T]:
     """At most 2k+1 of `items`, among them the best honest one, even if k of them cheat.
 
-    `better(a, b)` returns True, False, TIE or a `Ruling`, and may be async. Raises `InputError`
-    for bad arguments, and `RobustmaxError` if the judge keeps failing.
+    `better(a, b)` returns True, False, TIE or a `Ruling`, and may be async. Leave it out to have
+    `judge_model` judge. Raises `InputError` for bad arguments, and `RobustmaxError` if the judge
+    keeps failing.
     """
-    run, entries = _contest("select", items, better, k, options)
-    return with_items(home.run(execute(run), at_home=run.lineup.at_home), entries)
+    return _wait_for(*_contest("select", items, better, k, options))
 
 
 async def aselect(
-    items: Iterable[T], better: Better[T], k: int, **options: Unpack[Options]
+    items: Iterable[T],
+    better: Better[T] | None = None,
+    k: int | None = None,
+    **options: Unpack[Options],
 ) -> Result[T]:
     """`select`, on the caller's event loop."""
-    run, entries = _contest("aselect", items, better, k, options)
-    return with_items(await execute(run), entries)
+    return await _play(*_contest("aselect", items, better, k, options))
+
+
+def rank(
+    items: Iterable[T],
+    better: Better[T] | None = None,
+    k: int | None = None,
+    **options: Unpack[Options],
+) -> Result[T]:
+    """The honest `items` in their true order, as `ranking`, and at most k `disputed` triples.
+
+    The honest ones must compare consistently. The arguments are those of `select`.
+    """
+    return _wait_for(*_contest("rank", items, better, k, options))
+
+
+async def arank(
+    items: Iterable[T],
+    better: Better[T] | None = None,
+    k: int | None = None,
+    **options: Unpack[Options],
+) -> Result[T]:
+    """`rank`, on the caller's event loop."""
+    return await _play(*_contest("arank", items, better, k, options))
 
 
 def simulate(*, k: int, **options: Unpack[SimulateOptions]) -> Result[str]:
@@ -120,31 +160,54 @@ async def asimulate(*, k: int, **options: Unpack[SimulateOptions]) -> Result[str
 
 
 def _contest(
-    function: str, items: Iterable[T], better: object, k: int, options: Options
+    function: str, items: Iterable[T], better: object, k: int | None, options: Options
 ) -> tuple[Run, list[T]]:
     given = _checked(function, Options, k, options)
+    given["rank"] = function.endswith("rank")
     journal, resume = _journal(given)
-    key, judge_id = given.pop("key", None), given.pop("judge_id", None)
-    accepted = {
-        name: given.pop(name, False) for name in ("accept_changed_judge", "accept_lost_answers")
-    }
+    key, judge_id, reuse = (given.pop(name, None) for name in ("key", "judge_id", "reuse"))
+    reuse = [Path(reuse)] if isinstance(reuse, str | os.PathLike) else list(map(Path, reuse or ()))
+    changed, lost = (
+        given.pop(f"accept_{name}", False) for name in ("changed_judge", "lost_answers")
+    )
+    if not isinstance(given.get("judge_columns", ""), str):
+        given["judge_columns"] = ",".join(given["judge_columns"])
     if given.get("ray_address"):
         given.setdefault("transport", "ray")
     plan, entries = make_plan(Contest, **given), gather(items)
 
     def lining_up(plan: Any, _: str) -> Lineup:
-        return line_up_items(
-            plan, entries, better, recorded=bool(journal), key=key, judge_id=judge_id
-        )
+        recorded = bool(journal or reuse)
+        return line_up_items(plan, entries, better, recorded=recorded, key=key, judge_id=judge_id)
 
     if journal and resume and journal.exists():
-        return prepare_resume(journal, plan, lining_up=lining_up, **accepted), entries
-    run = prepare(plan, journal, lining_up=lining_up)
-    require_recognisable(run.lineup, strictly=resume)
+        run = prepare_resume(
+            journal,
+            plan,
+            lining_up=lining_up,
+            accept_changed_judge=changed,
+            accept_lost_answers=lost,
+        )
+    else:
+        run = prepare(plan, journal, lining_up=lining_up, reuse=reuse, accept_changed_judge=changed)
+        require_recognisable(run.lineup, strictly=resume or bool(reuse))
     return run, entries
 
 
-def _checked(function: str, known: Any, k: int, options: Any) -> dict[str, Any]:
+def _wait_for(run: Run, entries: list[T]) -> Result[T]:
+    return home.run(_play(run, entries), at_home=run.lineup.at_home)
+
+
+async def _play(run: Run, entries: list[T]) -> Result[T]:
+    result = await execute(run)
+    for caution in result.warnings:
+        logging.getLogger("robustmax").warning("%s; try %s", caution.message, caution.command)
+    return with_items(result, entries)
+
+
+def _checked(function: str, known: Any, k: int | None, options: Any) -> dict[str, Any]:
+    if k is None:
+        raise InputError(f"{function}() needs k, the number that may cheat")
     for name in options.keys() - known.__annotations__.keys():
         raise TypeError(f"{function}() got an unexpected keyword argument {name!r}")
     return {name: _plain(value) for name, value in {"k": k, **options}.items() if value is not None}

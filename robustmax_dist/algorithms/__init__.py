@@ -6,27 +6,43 @@ same seed and the same answers always give the same rounds. Resuming a run relie
 """
 
 import importlib
-from typing import TYPE_CHECKING, Protocol, cast
+from collections.abc import Callable
+from typing import TYPE_CHECKING, NamedTuple
 
 if TYPE_CHECKING:
     from robustmax_dist.algorithms.table import Rounds, Settings, Table
 
 ALGORITHMS = ("knockout", "panel", "det-max-find", "prune-and-rank", "round-robin", "naive")
-"""Each is the module of the same name in this package."""
+"""Each is the module of the same name in this package. So are `top` and `rank`."""
 
 
-class Algorithm(Protocol):
-    SECRET_SEED: bool
+class Algorithm(NamedTuple):
+    """A module has `play`, `most_queries` and `SECRET_SEED`. The rest have defaults."""
+
+    play: "Callable[[Table, Settings], Rounds[None]]"
+    most_queries: "Callable[[int, int, Settings], int]"
+    """For n and k: the most that it can ask, whatever the answers."""
+    secret_seed: bool
     """Whether liars who knew the seed could defeat it."""
-
-    def play(self, table: "Table", settings: "Settings") -> "Rounds[None]": ...
-
-    def most_queries(self, n: int, k: int, settings: "Settings") -> int:
-        """The most that it can ask, whatever the answers."""
+    usual_queries: "Callable[[int, int, Settings], int]"
+    """What to expect, where that is far below the most."""
+    take_over: "Callable[[Table, Settings], Rounds[None]]"
+    """Like `play`, from a table in any state."""
+    cut_short: "Callable[[Table, Settings], None]"
+    """Make the best of a table whose budget has run out."""
 
 
 def load_algorithm(name: str) -> Algorithm:
-    return cast(Algorithm, importlib.import_module(f"{__name__}.{name.replace('-', '_')}"))
+    module = importlib.import_module(f"{__name__}.{name.replace('-', '_')}")
+    knockout = importlib.import_module(f"{__name__}.knockout")
+    return Algorithm(
+        module.play,
+        module.most_queries,
+        module.SECRET_SEED,
+        getattr(module, "usual_queries", module.most_queries),
+        getattr(module, "take_over", knockout.play),
+        getattr(module, "cut_short", knockout.cut_short),
+    )
 
 
 def floor(n: int, k: int) -> int:

@@ -46,5 +46,9 @@ def eliminate(
         met = merge(met, matches)
 
 
+def cut_short(table: Table, settings: Settings) -> None:
+    table.drop_the_beaten()
+
+
 def most_queries(n: int, k: int, settings: Settings) -> int:
     return min((k + 1) * n, n * (n - 1) // 2)

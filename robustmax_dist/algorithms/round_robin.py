@@ -26,7 +26,7 @@ def play(table: Table, settings: Settings) -> Rounds[None]:
         yield from table.play(left[due], right[due])
         start, width = start + width, max(1, _PAIRS_PER_ROUND // n)
 
-    surplus = np.argsort(table.losses, kind="stable")[2 * k + 1 :].astype(np.int32)
+    surplus = np.argsort(table.points, kind="stable")[2 * k + 1 :].astype(np.int32)
     table.drop(surplus[table.losses[surplus] > k])  # with gaps, the surplus may lack evidence
 
 

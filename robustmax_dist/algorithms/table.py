@@ -1,6 +1,6 @@
 """The standings of a tournament, and the rules that hold for every algorithm.
 
-- A tie is a loss for the element that comes later.
+- A tie is a loss for the element that comes later, or if ties are split, half a loss for each.
 - Silence is never a loss. A pair without an answer is a *gap*.
 - An element with k+1 gaps is *parked*: it plays no more, and stays on the list. While at most k
   elements are faulty, no honest one can collect that many.
@@ -9,7 +9,7 @@
 
 from collections.abc import Generator
 from dataclasses import dataclass
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -41,6 +41,7 @@ class Settings:
     seed: int = 0
     c: float = 0.5
     risk: float = 1e-6
+    top: int = 1
 
 
 @dataclass(frozen=True)
@@ -51,6 +52,16 @@ class Stage:
     sample: Elements
     j: int
     risk: float
+
+
+@dataclass(frozen=True)
+class Ranking:
+    line: Elements
+    """Best first."""
+    triangles: list[list[int]]
+    """In each, every element beat the next, and the last beat the first."""
+    places: list[list[int]]
+    """For each member of a triangle, about how many of the line are better."""
 
 
 def answered(outcomes: Outcomes) -> Mask:
@@ -67,14 +78,17 @@ def losers_of(left: Elements, right: Elements, outcomes: Outcomes) -> Elements:
 
 
 class Table:
-    def __init__(self, n: int, k: int) -> None:
+    def __init__(self, n: int, k: int, *, split_ties: bool = False) -> None:
         self.n = n
         self.k = k
         self.listed: Mask = np.ones(n, np.bool_)
         self.parked: Mask = np.zeros(n, np.bool_)
         self.losses = np.zeros(n, np.int32)
+        """Rounded up where ties are split: half a loss past k is out, and half a life is none."""
+        self.halves = np.zeros(n, np.int32) if split_ties else None
         self.gaps = np.zeros(n, np.int32)
         self.stages: list[Stage] = []
+        self.ranking: Ranking | None = None
         self._history: list[tuple[Elements, Elements, Outcomes]] = []
 
     def play(self, left: Elements, right: Elements) -> Rounds[Elements]:
@@ -87,16 +101,50 @@ class Table:
     def record(self, left: Elements, right: Elements, outcomes: Outcomes) -> Elements:
         self._history.append((left, right, outcomes))
         losers = losers_of(left, right, outcomes)
-        if losers.min(initial=0) != NOBODY:
-            np.add.at(self.losses, losers, _ONE)
+        all_answered = losers.min(initial=0) != NOBODY
+        charged = losers if all_answered else losers[losers != NOBODY]
+        if self.halves is None:
+            np.add.at(self.losses, charged, _ONE)
+        else:
+            for half in (charged, np.where(outcomes == TIED, np.minimum(left, right), losers)):
+                np.add.at(self.halves, half[half != NOBODY], _ONE)
+            self.losses[:] = (self.halves + 1) // 2
+        if all_answered:
             return losers
-        np.add.at(self.losses, losers[losers != NOBODY], _ONE)
         for side, down in ((left, LEFT_DOWN), (right, RIGHT_DOWN)):
             self.parked[side[(outcomes == down) | (outcomes == BOTH_DOWN)]] = True
             waited = side[outcomes == NO_ANSWER]
             np.add.at(self.gaps, waited, _ONE)
             self.parked[waited] |= self.gaps[waited] > self.k
         return losers
+
+    @property
+    def points(self) -> NDArray[Any]:
+        """What each element has dropped: its losses, and half of its ties if they are split."""
+        return self.losses if self.halves is None else self.halves / 2
+
+    def asked(self, since: int = 0) -> tuple[Elements, Elements, Outcomes]:
+        """Every pair so far with its outcome, or those after the first `since` rounds."""
+        nothing = np.empty(0, np.int32), np.empty(0, np.int32), np.empty(0, np.int8)
+        left, right, outcomes = map(
+            np.concatenate, zip(nothing, *self._history[since:], strict=True)
+        )
+        return left, right, outcomes
+
+    @property
+    def rounds(self) -> int:
+        return len(self._history)
+
+    def answers(self, since: int = 0, *, with_ties: bool = True) -> tuple[Elements, Elements]:
+        """Who beat whom: the winners, and the losers."""
+        left, right, outcomes = self.asked(since)
+        losers = losers_of(left, right, outcomes)
+        kept = answered(outcomes) if with_ties else (outcomes == LEFT) | (outcomes == RIGHT)
+        return (
+            (left + right - losers, losers)
+            if kept.all()
+            else ((left + right - losers)[kept], losers[kept])
+        )
 
     def drop(self, elements: Elements | Mask | int) -> None:
         self.listed[elements] = False
@@ -130,7 +178,7 @@ class Table:
     def shortlist(self) -> list[int]:
         """Fewest losses first. Those who were out of reach earned no place, and come last."""
         listed = np.flatnonzero(self.listed)
-        order = np.lexsort((self.losses[listed], self.unreachable()[listed]))
+        order = np.lexsort((self.points[listed], self.unreachable()[listed]))
         return [int(element) for element in listed[order]]
 
     def unreachable(self) -> Mask:

@@ -18,8 +18,8 @@ class Cycles(Struct):
 
 
 def find_cycles(evidence: Evidence) -> Cycles:
-    n = evidence.journal.header.n
-    winners, losers = evidence.winners, evidence.losers
+    n, decisive = evidence.n, ~evidence.halved
+    winners, losers = evidence.winners[decisive], evidence.losers[decisive]
     _, group = connected_components(_graph(winners, losers, n), connection="strong")
     inside = group[winners] == group[losers]
     winners, losers = winners[inside], losers[inside]
@@ -35,7 +35,7 @@ def find_cycles(evidence: Evidence) -> Cycles:
         while path[-1] != start:
             path.append(int(reached_from[path[-1]]))
         examples.setdefault(frozenset(path), path[::-1])
-    name = evidence.journal.names.name
+    name = evidence.name
     shortest_first = sorted(examples.values(), key=len)
     return Cycles(len(on_a_cycle), [[name(element) for element in path] for path in shortest_first])
 

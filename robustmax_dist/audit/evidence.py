@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from msgspec import Struct
@@ -11,36 +11,44 @@ from numpy.typing import NDArray
 from robustmax_actors.errors import InputError, shorten
 from robustmax_actors.protocol.messages import LEFT, RIGHT, TIED, Elements, MalformedError
 from robustmax_dist.journal.reader import Journal
-from robustmax_dist.model.text import spelt
+from robustmax_dist.model.text import counted, spelt
+
+Mask = NDArray[np.bool_]
 
 
-class Loss(Struct):
+class Match(Struct, omit_defaults=True):
     to: str
+    """The opponent."""
     round: int
     tie: bool
+    reason: str | None = None
 
 
 class Explanation(Struct):
     id: str
     listed: bool
     wins: int
-    losses: list[Loss]
+    losses: list[Match]
+    """With every tie, where ties are split."""
     reason: str
+    won: list[Match]
 
 
 class _Answers(NamedTuple):
     winners: Elements
     losers: Elements
-    ties: NDArray[np.bool_]
+    ties: Mask
     rounds: NDArray[np.int32]
 
 
 @dataclass(frozen=True)
 class Evidence:
+    """A tie stands here as a win for the earlier element."""
+
     journal: Journal
     winners: Elements
     losers: Elements
-    ties: NDArray[np.bool_]
+    ties: Mask
     rounds: NDArray[np.int32]
 
     @classmethod
@@ -55,31 +63,56 @@ class Evidence:
             parts.append(_Answers(winners, losers, ties, np.full(len(left), number, np.int32)))
         return cls(journal, *map(np.concatenate, zip(*parts, strict=True)))
 
+    @property
+    def n(self) -> int:
+        return self.journal.header.n
+
     @cached_property
-    def loss_counts(self) -> NDArray[np.intp]:
-        return np.bincount(self.losers, minlength=self.journal.header.n)
+    def halved(self) -> Mask:
+        """The ties that cost both sides half a point."""
+        return self.ties & self.journal.header.plan.splits_ties
+
+    @cached_property
+    def loss_counts(self) -> NDArray[Any]:
+        losses = np.bincount(self.losers, minlength=self.n)
+        if not self.halved.any():
+            return losses
+        earlier, later = (
+            np.bincount(side[self.halved], minlength=self.n) for side in (self.winners, self.losers)
+        )
+        return losses + (earlier - later) / 2
 
     @cached_property
     def win_counts(self) -> NDArray[np.intp]:
-        return np.bincount(self.winners, minlength=self.journal.header.n)
+        return np.bincount(self.winners[~self.halved], minlength=self.n)
 
     @cached_property
-    def listed(self) -> NDArray[np.bool_]:
-        listed = np.zeros(self.journal.header.n, np.bool_)
-        listed[[self.element(name) for name in self.journal.require_result().shortlist]] = True
+    def listed(self) -> Mask:
+        listed = np.zeros(self.n, np.bool_)
+        listed[self.elements(self.journal.require_result().shortlist)] = True
         return listed
 
     @cached_property
     def dropped_in_stage(self) -> NDArray[np.int32]:
         """For each element, the first stage whose sample beat it more than j times, or 0."""
-        n = self.journal.header.n
-        stage_of = np.zeros(n, np.int32)
+        stage_of = np.zeros(self.n, np.int32)
         for number, stage in enumerate(self.journal.stages(), 1):
-            in_sample = np.zeros(n, np.bool_)
+            in_sample = np.zeros(self.n, np.bool_)
             in_sample[stage.sample] = True
-            losses = np.bincount(self.losers[in_sample[self.winners]], minlength=n)
+            losses = np.bincount(self.losers[in_sample[self.winners]], minlength=self.n)
             stage_of[(losses > stage.j) & stage.pool & (stage_of == 0)] = number
         return stage_of
+
+    def beat(self, winners: NDArray[Any], losers: NDArray[Any]) -> Mask:
+        """For each pair, whether the journal has the one beating the other."""
+        if not len(self._wins):
+            return np.zeros(len(winners), np.bool_)
+        wanted = winners.astype(np.int64) * self.n + losers
+        found: Mask = self._wins.take(self._wins.searchsorted(wanted), mode="clip") == wanted
+        return found
+
+    def name(self, element: int) -> str:
+        return self.journal.names.name(element)
 
     def element(self, name: str) -> int:
         try:
@@ -90,26 +123,56 @@ class Evidence:
                     return element
             raise InputError(f"{self.journal.path} has no element {shorten(name)!r}") from None
 
+    def elements(self, names: list[str]) -> Elements:
+        return np.array(list(map(self.element, names)), np.int32)
+
     def explain(self, elements: list[int]) -> list[Explanation]:
-        name = self.journal.names.name
-        losses: dict[int, list[Loss]] = {element: [] for element in elements}
-        wanted = np.zeros(self.journal.header.n, np.bool_)
+        lost: dict[int, list[Match]] = {element: [] for element in elements}
+        won: dict[int, list[Match]] = {element: [] for element in elements}
+        wanted = np.zeros(self.n, np.bool_)
         wanted[elements] = True
-        rows = np.flatnonzero(wanted[self.losers])
-        columns = (self.losers, self.winners, self.rounds, self.ties)
-        for loser, winner, number, tie in zip(*(c[rows].tolist() for c in columns), strict=True):
-            losses[loser].append(Loss(name(winner), number, tie))
+        rows = np.flatnonzero(wanted[self.losers] | wanted[self.winners])
+        columns = (self.losers, self.winners, self.rounds, self.ties, self.halved)
+        for loser, winner, number, tie, halved in zip(
+            *(c[rows].tolist() for c in columns), strict=True
+        ):
+            reason = self.reason(winner, loser)
+            if loser in lost:
+                lost[loser].append(Match(self.name(winner), number, tie, reason))
+            if winner in won:
+                (lost if halved else won)[winner].append(
+                    Match(self.name(loser), number, tie, reason)
+                )
         return [
-            Explanation(name(e), bool(self.listed[e]), int(self.win_counts[e]), lost, self._why(e))
-            for e, lost in losses.items()
+            Explanation(
+                self.name(e), bool(self.listed[e]), len(won[e]), lost[e], self.why(e), won[e]
+            )
+            for e in lost
         ]
 
-    def _why(self, element: int) -> str:
-        k, losses = self.journal.header.plan.k, int(self.loss_counts[element])
+    def reason(self, a: int, b: int) -> str | None:
+        """A judge speaks of the first and the second, so each reason says who was shown first."""
+        if not self._reasons:
+            return None
+        said = ((first, self._reasons.get(pair)) for first, pair in ((a, (a, b)), (b, (b, a))))
+        return (
+            " / ".join(f"[{self.name(first)} first] {text}" for first, text in said if text) or None
+        )
+
+    def why(self, element: int) -> str:
+        plan, losses = self.journal.header.plan, self.loss_counts[element].item()
+        losses, k = int(losses) if losses % 1 == 0 else losses, plan.k
+        if standing := self._standings.get(element):
+            return standing
         if self.listed[element]:
-            if self.journal.names.name(element) in self._unreachable:
-                return "is on the shortlist: it was out of reach, and silence is no evidence"
-            return f"is on the shortlist, with {losses} {'loss' if losses == 1 else 'losses'}"
+            return f"is on the shortlist, with {counted(losses, 'loss', 'losses')}"
+        if plan.method == "top" and losses > k:
+            enough = (
+                "k+m or more" if losses >= k + (plan.top or 1) else f"more than {k} of them out too"
+            )
+            return f"is out: it lost to {losses} of the others, {enough}"
+        if losses > k and plan.splits_ties:
+            return f"is out: it dropped {counted(losses, 'point')}, and at most {k} can be lying"
         if losses > k:
             return f"is out: it lost to {losses} of the others, and at most {k} can be lying"
         if stage := self.dropped_in_stage[element]:
@@ -117,5 +180,34 @@ class Evidence:
         return f"was dropped without evidence: it lost to {losses} of the others, and {k} may lie"
 
     @cached_property
-    def _unreachable(self) -> set[str]:
-        return set(self.journal.require_result().unreachable)
+    def _standings(self) -> dict[int, str]:
+        result = self.journal.require_result()
+        said = {
+            name: f"is number {place:,} in the ranking"
+            for place, name in enumerate(result.ranking or (), 1)
+        }
+        for names, words in (
+            (
+                [name for triangle in result.disputed for name in triangle],
+                "is disputed: it is in a triangle, which holds a liar",
+            ),
+            (
+                result.ruled_out,
+                "is out: those who beat it, and the cycles that avoid them, are more than k",
+            ),
+            (result.exposed, "is exposed: no k others could explain the cycles"),
+            (
+                result.unreachable,
+                "is on the shortlist: it was out of reach, and silence is no evidence",
+            ),
+        ):
+            said |= dict.fromkeys(names, words)
+        return {self.element(name): words for name, words in said.items()}
+
+    @cached_property
+    def _wins(self) -> NDArray[np.int64]:
+        return np.sort(self.winners.astype(np.int64) * self.n + self.losers)
+
+    @cached_property
+    def _reasons(self) -> dict[tuple[int, int], str]:
+        return self.journal.reasons()

@@ -2,7 +2,7 @@
 
 import json
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import cache
 
 from robustmax_actors.protocol.messages import LEFT, RIGHT, TIED
@@ -29,24 +29,38 @@ def _as_list(chunks: Iterator[bytes]) -> Iterator[bytes]:
 
 
 def _lines(journal: Journal, form: str) -> Iterator[bytes]:
-    spell = _csv_cell if form == "csv" else json.dumps
-    line = "{},{},{}\r\n" if form == "csv" else '{{"left": {}, "right": {}, "winner": {}}}\n'
-    if journal.ids:
-        name = cache(lambda element: spell(journal.names.name(element)))
-    else:
-        name = str if form == "csv" else '"{}"'.format  # type: ignore[assignment]
-    winners = {outcome: spell(word) for outcome, word in _WINNERS.items()}
+    """The columns of reasons are there only if the judge gave some."""
+    spell = cache(_csv_cell if form == "csv" else json.dumps)
+    reasons = {shard: found for shard in journal.parts if (found := journal.reasons(shard))}
+    both_orders = getattr(journal.header.plan, "both_orders", False)
+    extra = ["reason", "reason_swapped"][: bool(reasons) * (1 + both_orders)]
+    columns = ["left", "right", "winner", *extra]
     if form == "csv":
-        yield b"left,right,winner\r\n"
-    for played in journal.rounds():
-        columns = played.left, played.right, played.outcomes
-        for start in range(0, len(columns[0]), _ROWS_PER_CHUNK):
-            chunk = (column[start : start + _ROWS_PER_CHUNK].tolist() for column in columns)
-            yield "".join(
-                line.format(name(left), name(right), winners[outcome])
-                for left, right, outcome in zip(*chunk, strict=True)
-                if outcome in winners
-            ).encode()
+        line = ",".join(["{}"] * len(columns)) + "\r\n"
+        yield line.format(*columns).encode()
+    else:
+        line = "{{" + ", ".join(f'"{column}": {{}}' for column in columns) + "}}\n"
+    ids = journal.ids
+    name: Callable[[int], str] = str if form == "csv" else '"{}"'.format
+    name = (lambda element: spell(ids[element])) if ids else name
+    winners = {outcome: spell(word) for outcome, word in _WINNERS.items()}
+
+    def said(shard: int, a: int, b: int) -> list[str]:
+        texts = (reasons.get(shard, {}).get(pair) for pair in ((a, b), (b, a))[: len(extra)])
+        return [_csv_cell(text or "") if form == "csv" else json.dumps(text) for text in texts]
+
+    for shard in journal.parts:
+        for played in journal.rounds(shard):
+            for start in range(0, len(played.left), _ROWS_PER_CHUNK):
+                chunk = (
+                    c[start : start + _ROWS_PER_CHUNK].tolist()
+                    for c in (played.left, played.right, played.outcomes)
+                )
+                yield "".join(
+                    line.format(name(a), name(b), winners[outcome], *(extra and said(shard, a, b)))
+                    for a, b, outcome in zip(*chunk, strict=True)
+                    if outcome in winners
+                ).encode()
 
 
 def _csv_cell(text: str) -> str:

@@ -18,7 +18,8 @@ def check_status(journal: Journal) -> Iterator[str]:
         "format": 1,
         "n": n,
         "k": k,
-        "algorithm": plan.algorithm,
+        "algorithm": plan.method,
+        "top": plan.top,
         "floor": max(0, (n - 2 * k - 1) * (k + 1)),
     }
     for field, value in due.items():
@@ -33,7 +34,11 @@ def check_status(journal: Journal) -> Iterator[str]:
             yield "the result names an element twice"
     if not set(result.unreachable) <= set(result.shortlist):
         yield "an unreachable element is not on the shortlist"
-    if result.truth and result.truth.kept != (result.truth.maximum in result.shortlist):
+    if (
+        result.truth
+        and plan.method == plan.algorithm
+        and result.truth.kept != (result.truth.maximum in result.shortlist)
+    ):
         yield "the result is wrong about whether it kept the maximum"
     budget = MOST_QUERIES if plan.max_queries is None else plan.max_queries
     if result.stopped and result.cost.queries < budget:
@@ -51,8 +56,10 @@ def _why_incomplete(result: Result[str]) -> str | None:
         return "it stopped at its budget"
     if len(result.unreachable) > result.k:
         return "more than k are unreachable"
-    if len(result.shortlist) > 2 * result.k + 1:
-        return "its list is longer than 2k+1"
+    if result.unproven or result.ranking is not None:
+        return result.unproven and "it is unproven"
+    if len(result.shortlist) > 2 * result.k + (result.top or 1):
+        return f"its list is longer than 2k+{result.top or 1}"
     return None if result.shortlist else "its list is empty"
 
 

@@ -9,8 +9,10 @@ from msgspec import Struct
 
 from robustmax_dist.audit.cycles import Cycles, find_cycles
 from robustmax_dist.audit.evidence import Evidence
+from robustmax_dist.audit.proofs import check_narrowing, check_ranking, droppable
 from robustmax_dist.audit.status import check_status
 from robustmax_dist.journal.reader import Journal
+from robustmax_dist.model.result import Caution
 from robustmax_dist.model.text import counted
 
 
@@ -32,6 +34,8 @@ class Verification(Struct, kw_only=True):
     problems: list[str]
     counterexample: Counterexample | None
     cycles: Cycles
+    warnings: list[Caution]
+    """The result's own: the answers may prove it, and still be a poor judge's."""
 
 
 def verify(journal: Journal) -> Verification:
@@ -39,16 +43,20 @@ def verify(journal: Journal) -> Verification:
     result, k = journal.require_result(), journal.header.plan.k
     risks = [_tail(int(s.pool.sum()), k, len(s.sample), s.j) for s in journal.stages()]
     problems = [*_check_answers(evidence), *check_status(journal), *_check_stages(evidence, risks)]
+    problems += [*check_ranking(evidence), *check_narrowing(evidence)]
+    problems += [f"the result is marked unproven: {result.unproven}"] * bool(result.unproven)
 
-    proven = (evidence.loss_counts > k) | (evidence.dropped_in_stage > 0)
-    unproven = np.flatnonzero(~evidence.listed & ~proven)
+    unproven = np.flatnonzero(~evidence.listed & ~droppable(evidence))
     counterexample = None
     if len(unproven):
+        others = " who are dropped too" * (result.algorithm == "top")
         problems.append(
-            f"{len(unproven):,} dropped without losing to {counted(k + 1, 'distinct other')}"
+            f"{len(unproven):,} dropped without losing to "
+            f"{counted(k + 1, 'distinct other')}{others}"
         )
         (suspect,) = evidence.explain([int(unproven[evidence.win_counts[unproven].argmax()])])
-        counterexample = Counterexample(suspect.id, [loss.to for loss in suspect.losses])
+        if len(suspect.losses) <= k:
+            counterexample = Counterexample(suspect.id, [loss.to for loss in suspect.losses])
     return Verification(
         verified=not problems,
         complete=result.complete,
@@ -58,6 +66,7 @@ def verify(journal: Journal) -> Verification:
         problems=problems,
         counterexample=counterexample,
         cycles=find_cycles(evidence),
+        warnings=result.warnings,
     )
 
 

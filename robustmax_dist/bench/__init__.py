@@ -10,6 +10,8 @@ SUITES = {
     "latency": "round trips by transport, batch, concurrency, hosts and delay",
     "scale": "time and memory as n grows",
     "panel": "panel's cost, and how often it fails",
+    "judges": "a noisy judge: tie rules, other tournaments, and the choice of k",
+    "beyond": "--top, --rank and --narrow",
     "product": "a judge's utilisation, the service's response under load, and --help",
 }
 TRIAL_SUITES = ("queries", "paper", "panel")

@@ -5,6 +5,7 @@ Counting queries needs no network, and thousands of trials cannot afford one.
 
 import asyncio
 import contextlib
+import dataclasses
 import heapq
 from collections.abc import Callable, Iterator, Sequence
 from functools import cmp_to_key
@@ -17,9 +18,11 @@ from robustmax_actors.adversaries import load_adversary
 from robustmax_actors.holdings import compare_numbers
 from robustmax_actors.protocol.messages import LEFT, NO_ANSWER, TIED, Elements, Outcomes
 from robustmax_dist.algorithms import load_algorithm
-from robustmax_dist.algorithms.table import Rounds, Settings, Table
+from robustmax_dist.algorithms.narrow import narrow
+from robustmax_dist.algorithms.table import Rounds, Table
 from robustmax_dist.bench.measured import Options
 from robustmax_dist.model.plan import Simulation
+from robustmax_dist.runs.preparing import settings_of
 from robustmax_dist.runs.simulation import make_world, random_values
 from robustmax_dist.transports.ray_session import ray_session
 
@@ -30,7 +33,7 @@ BASELINES: dict[str, Callable[[range, int, Any], list[int]]] = {
     "heapq.nlargest": lambda items, size, key: heapq.nlargest(size, items, key=key),
     "sorted()": lambda items, size, key: sorted(items, key=key, reverse=True)[:size],
 }
-"""What people would use instead, each asked for a list of 2k+1 where it can give one."""
+"""What people would use instead, each asked for as long a list as ours, where it can give one."""
 
 
 class Trial(NamedTuple):
@@ -48,8 +51,27 @@ class Arena:
         self._values = random_values(plan.n, plan.seed)
         self.world = make_world(self._values, plan)
         self.maximum = int(self.world.leaders[0])
-        self._adversary = load_adversary(plan.adversary)(self.world)
+        self._adversary = load_adversary(plan.adversary)(
+            dataclasses.replace(self.world, ranks=self._values)
+        )
         self.queries = self.rounds = 0
+
+    @property
+    def honest_order(self) -> Elements:
+        """Best first."""
+        order = np.argsort(-self._values).astype(np.int32)
+        return order[~np.isin(order, self.world.liars)]
+
+    def is_right(self, plan: Simulation, listed: Sequence[int]) -> bool:
+        """`listed` is a shortlist, or for a ranking, the line."""
+        if not plan.rank and not plan.top:
+            return self.maximum in listed
+        honest = self.honest_order
+        if plan.rank:
+            return np.array_equal(
+                np.array(listed)[np.isin(listed, honest)], honest[np.isin(honest, listed)]
+            )
+        return bool(np.isin(honest[: plan.top], listed).all())
 
     def answer(self, left: Elements, right: Elements) -> Outcomes:
         self._adversary.observe(left, right)
@@ -77,9 +99,11 @@ def run_trial(plan: Simulation) -> Trial:
     if plan.algorithm in BASELINES:
         return _run_baseline(arena, plan)
     table = Table(arena.world.n, plan.k)
-    settings = Settings(plan.seed or 0, plan.c, plan.risk)
-    arena.play(table, load_algorithm(plan.algorithm).play(table, settings))
-    listed, kept = int(table.listed.sum()), bool(table.listed[arena.maximum])
+    arena.play(table, load_algorithm(plan.method).play(table, settings_of(plan)))
+    if plan.narrow:
+        narrow(table, settings_of(plan))
+    found = table.ranking.line.tolist() if table.ranking else table.shortlist()
+    listed, kept = len(found), arena.is_right(plan, found)
     risk = sum(stage.risk for stage in table.stages)
     return Trial(arena.queries, arena.rounds, listed, kept, len(table.stages), risk)
 
@@ -94,8 +118,9 @@ def _run_baseline(arena: Arena, plan: Simulation) -> Trial:
             winners[pair] = min(a, b) if outcome == NO_ANSWER else a if outcome == LEFT else b
         return 1 if winners[pair] == a else -1
 
-    listed = BASELINES[plan.algorithm](range(arena.world.n), 2 * plan.k + 1, cmp_to_key(order))
-    return Trial(arena.queries, arena.rounds, len(listed), arena.maximum in listed)
+    size = arena.world.n if plan.rank else 2 * plan.k + (plan.top or 1)
+    listed = BASELINES[plan.algorithm](range(arena.world.n), size, cmp_to_key(order))
+    return Trial(arena.queries, arena.rounds, len(listed), arena.is_right(plan, listed))
 
 
 def repeat(

@@ -1,11 +1,12 @@
 """What a suite is given, and what it gives back."""
 
-import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
 from msgspec import Struct
+
+from robustmax_dist.model.shares import wilson_interval
 
 T = TypeVar("T")
 Row = dict[str, Any]
@@ -48,8 +49,5 @@ Suite = Iterator[Measured]
 
 def rate(successes: int, trials: int) -> Row:
     """A proportion with its 95% Wilson interval."""
-    share, z = successes / trials, 1.959964
-    centre = share + z * z / (2 * trials)
-    spread = z * math.sqrt(share * (1 - share) / trials + (z / (2 * trials)) ** 2)
-    low, high = ((centre + side * spread) / (1 + z * z / trials) for side in (-1, 1))
-    return {"kept": share, "kept_low": abs(round(low, 9)), "kept_high": round(high, 9)}
+    low, high = wilson_interval(successes, trials)
+    return {"kept": successes / trials, "kept_low": low, "kept_high": high}

@@ -2,6 +2,7 @@
 
 import os
 import time
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -26,6 +27,11 @@ def command(
             help="The entries: CSV, TSV, JSON, JSON Lines, xlsx, lines of text, or a folder.",
         ),
     ] = None,
+    reuse: Annotated[
+        list[Path] | None,
+        option(metavar="JOURNAL", help="Start from this earlier run's answers; repeatable."),
+    ] = None,
+    accept_changed_judge: o.AcceptChangedJudge = False,
     dry_run: Annotated[
         bool, option("--dry-run", help="Print the most that the run can cost, and ask nothing.")
     ] = False,
@@ -50,10 +56,13 @@ def command(
         refuse("contradicts --no-journal", {"journal": journal})
     elif journal is None:
         journal = _new_journal_name(file or Path(options["roster"]))
+    if not reuse:
+        refuse("needs --reuse", {"accept_changed_judge": accept_changed_judge or None})
+    preparing = partial(prepare, plan, reuse=reuse or (), accept_changed_judge=accept_changed_judge)
     if dry_run:
-        estimate(lambda: prepare(plan), as_json=json)
+        estimate(preparing, as_json=json)
     else:
-        play(lambda: prepare(plan, journal), log=log, as_json=json)
+        play(lambda: preparing(journal), log=log, as_json=json)
 
 
 def _plan(file: Path | None, options: dict[str, Any]) -> AnyPlan:

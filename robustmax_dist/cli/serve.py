@@ -27,6 +27,16 @@ def command(
     judge_command: Annotated[
         list[str] | None, option(metavar="NAME=CMD", help="Offer a program as a judge; repeatable.")
     ] = None,
+    judge_model: Annotated[
+        list[str] | None, option(metavar="NAME=MODEL", help="Offer a language model; repeatable.")
+    ] = None,
+    criterion: Annotated[
+        list[str] | None,
+        option(metavar="[NAME=]TEXT", help="Fix a model's criterion. [default: each order's own]"),
+    ] = None,
+    judge_url: Annotated[
+        str | None, option(metavar="URL", help="The models' server. [default: $OPENAI_BASE_URL]")
+    ] = None,
     roster: Annotated[
         list[str] | None, option(metavar="NAME=FILE", help="Offer a roster; repeatable.")
     ] = None,
@@ -44,7 +54,8 @@ def command(
     token = os.environ.pop("ROBUSTMAX_TOKEN", None)
     token = read_text(token_file, 4096).strip() if token_file else token
     with stdout_reserved():
-        offers = Offers.register(judge or [], judge_command or [], roster or [])
+        judges = {"judge": judge, "judge_command": judge_command, "judge_model": judge_model}
+        offers = Offers.register(judges, criterion or [], judge_url, roster or [])
 
     async def keep_serving() -> None:
         async with running_service(data, host, port, token, offers, workers, queue) as url:

@@ -11,11 +11,17 @@ from robustmax_dist.model.text import counted, spelt
 if TYPE_CHECKING:
     from robustmax_dist.audit.evidence import Explanation
     from robustmax_dist.audit.verify import Verification
+    from robustmax_dist.model.plan import Plan
+
+
+_MOST_MATCHES = 1000
 
 
 def command(
     journal: o.JournalFile,
-    explain: Annotated[str | None, option(metavar="ID", help="Show who beat this element.")] = None,
+    explain: Annotated[
+        str | None, option(metavar="ID", help="Show this element's matches.")
+    ] = None,
     json: o.Json = False,
 ) -> None:
     import msgspec
@@ -34,24 +40,38 @@ def command(
         extra = {"explanation": explained[0]} if explained else {}
         print_json(msgspec.structs.asdict(verification) | extra)
     else:
-        _print_verification(verification, opened.header.plan.k)
+        _print_verification(verification, opened.header.plan)
         for explanation in explained:
             _print_explanation(explanation)
     raise typer.Exit(0 if verification.verified else 1)
 
 
-def _print_verification(found: "Verification", k: int) -> None:
+def _proof(found: "Verification", plan: "Plan") -> str:
+    if plan.rank:
+        return (
+            "each element of the ranking beat as many of the next as could be liars, and one more"
+        )
+    proof = f"lost to {counted(plan.k + 1, 'distinct other')}"
+    if plan.method == "top":
+        proof += f" who are out too, or to {plan.k + (plan.top or 1):,} in all"
+    if plan.splits_ties:
+        proof = f"dropped more than {counted(plan.k, 'point')}"
+    proof += (
+        " or to its stage's panel" * bool(found.risk) + " or is ruled out by cycles" * plan.narrow
+    )
+    few = {0: "nothing was dropped", 1: f"the one dropped element {proof}"}
+    return few.get(found.dropped, f"each of the {found.dropped:,} dropped elements {proof}")
+
+
+def _print_verification(found: "Verification", plan: "Plan") -> None:
     from robustmax_dist.cli.shared.output import print_facts, say, some
 
     if found.verified:
-        proof = f"lost to {counted(k + 1, 'distinct other')}"
-        proof += " or to its stage's panel" if found.risk else ""
-        each = {0: "nothing was dropped", 1: f"the one dropped element {proof}"}
-        said = each.get(found.dropped, f"each of the {found.dropped:,} dropped elements {proof}")
-        say(f"VERIFIED: {said}.", "bold green")
+        say(f"VERIFIED: {_proof(found, plan)}.", "bold yellow" if found.warnings else "bold green")
     else:
         say("NOT VERIFIED", "bold red")
     facts = [("problem", problem) for problem in found.problems]
+    facts += [("warning", caution.message) for caution in found.warnings]
     if example := found.counterexample:
         if example.liars:
             doubt = f"lost only to {some(example.liars, 50)}; if that was lying, it"
@@ -77,6 +97,17 @@ def _print_explanation(explanation: "Explanation") -> None:
 
     say()
     say(f"{spelt(explanation.id)} {explanation.reason}. It won {explanation.wins:,}.", "bold")
-    rows = [(str(loss.round), spelt(loss.to), "on a tie" * loss.tie) for loss in explanation.losses]
-    if rows:
-        print_table(("round", "lost to", ""), rows, "rll")
+    for heading, matches in (("lost to", explanation.losses), ("beat", explanation.won)):
+        rows = [
+            (
+                str(match.round or "reused"),
+                spelt(match.to),
+                "on a tie" * match.tie,
+                match.reason or "",
+            )
+            for match in matches[:_MOST_MATCHES]
+        ]
+        if rows:
+            print_table(("round", heading, "", ""), rows, "rlll")
+        if len(matches) > len(rows):
+            say(f"and {len(matches) - len(rows):,} more, which --json lists", "dim")

@@ -2,10 +2,10 @@
 
 A resumed run starts its algorithm afresh and feeds it the journal's rounds, which brings it to
 exactly where it was. Whatever the journal holds beyond that replay still counts as evidence, and
-`knockout` takes over from there. So no answer is ever bought twice, even if a new release would
-have paired the elements differently.
+the algorithm takes over from there, or `knockout` for one that cannot. So no answer is ever bought
+twice, even if a new release would have paired the elements differently.
 
-The same `knockout` over the evidence is the second chance of elements that were out of reach.
+The same take-over is the second chance of elements that were out of reach.
 """
 
 from collections.abc import Iterator
@@ -15,12 +15,13 @@ import numpy as np
 
 from robustmax_actors.errors import RobustmaxError
 from robustmax_actors.protocol.messages import NO_ANSWER, Elements, Outcomes
-from robustmax_dist.algorithms import Algorithm, knockout
+from robustmax_dist.algorithms import Algorithm
 from robustmax_dist.algorithms.pairs import keys_of, locate
 from robustmax_dist.algorithms.table import Pairs, Rounds, Settings, Table
 from robustmax_dist.engine.breaker import Breaker
 from robustmax_dist.engine.dispatch import Dispatcher
 from robustmax_dist.journal.reader import PlayedRound
+from robustmax_dist.journal.schema import REUSED
 
 _UNASKED = -1
 
@@ -47,9 +48,7 @@ class Coordinator:
     ) -> bool:
         """Play to the end and return True, or return False where the budget ran out first."""
         try:
-            rounds, pairs, known = self._replay(
-                algorithm.play(self._table, settings), past, settings
-            )
+            rounds, pairs, known = self._replay(algorithm, past, settings)
             inherited_silence = self._ledger.cost.unanswered > 0
             await self._play_out(rounds, pairs, known)
             if self._table.has_open_questions() and (
@@ -57,17 +56,24 @@ class Coordinator:
             ):
                 self._breaker = None  # these are the very pairs that failed before
                 self._table.forgive()
-                rounds = knockout.play(self._table, settings)
+                rounds = algorithm.take_over(self._table, settings)
                 await self._play_out(rounds, next(rounds, None))
         except _BudgetSpentError:
-            self._table.drop_the_beaten()
+            algorithm.cut_short(self._table, settings)
             return False
         return True
 
     def _replay(
-        self, rounds: Rounds[None], past: Iterator[PlayedRound], settings: Settings
+        self, algorithm: Algorithm, past: Iterator[PlayedRound], settings: Settings
     ) -> tuple[Rounds[None], Pairs | None, Outcomes | None]:
         """Returns the algorithm to go on with, its next round, and what is known of that round."""
+        first = next(past, None)
+        if first and first.number == REUSED:
+            self._count_past(first)
+            self._table.record(first.left, first.right, first.outcomes)
+        elif first:
+            past = chain([first], past)
+        rounds = algorithm.play(self._table, settings)
         pairs = next(rounds, None)
         while (played := next(past, None)) is not None:
             known = _align(played, pairs) if pairs else None
@@ -84,7 +90,7 @@ class Coordinator:
                 self._table.record(extra.left, extra.right, extra.outcomes)
             self._table.forgive()
             self._breaker = None
-            rounds = knockout.play(self._table, settings)
+            rounds = algorithm.take_over(self._table, settings)
             return rounds, next(rounds, None), None
         return rounds, pairs, None
 

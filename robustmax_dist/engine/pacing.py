@@ -65,8 +65,9 @@ class Pacer:
             self._pause(remarks.wait)
         elif self._slots < self._policy.concurrency or self._busy_since is not None:
             self._slots = min(self._policy.concurrency, self._slots + 1 / _ANSWERS_FOR_A_SLOT)
-            if not self.pause_left:
-                self._busy_since, self._backoff = None, _FIRST_PAUSE
+            if not self.pause_left and self._busy_since is not None:
+                # The next pause will be half of the one that has just been enough.
+                self._busy_since, self._backoff = None, max(_FIRST_PAUSE, self._backoff / 4)
 
     def _pause(self, seconds: float | None) -> None:
         if seconds is None:

@@ -30,6 +30,8 @@ class Entries(NamedTuple):
     """Each entry as JSON, for a judge."""
     grouped_columns: tuple[str, ...]
     """Those whose cells, such as "1,234,567", may be lists or whole numbers."""
+    naming_columns: tuple[str, ...] = ()
+    """Those that say who an entry is, and not what it holds."""
 
 
 def read_entries(source: Source) -> Entries:
@@ -45,7 +47,10 @@ def read_entries(source: Source) -> Entries:
             "%s",
             records.error(record, "it holds NaN or an infinity, which the judge gets as it is"),
         )
-    return Entries(ids, contents, grouped)
+    if records.path.is_dir():
+        return Entries(ids, contents, grouped, ("path", "sha256", "own"))
+    column = records.column(source.id_column) if source.id_column else _usual_id_column(records)
+    return Entries(ids, contents, grouped, (column,))
 
 
 def read_values(source: Source, value_column: str | None) -> tuple[list[str], list[Decimal]]:

@@ -142,6 +142,11 @@ class Journal:
     def names(self) -> Layout:
         return Layout(self.header.n, 1, self.ids)
 
+    @property
+    def parts(self) -> list[int]:
+        """The numbers under which its answers are filed."""
+        return [0]
+
     def rounds(self, shard: int = 0) -> Iterator[PlayedRound]:
         number = attrgetter("number")
         parts = heapq.merge(self._singles(shard), self._batches(shard), key=number)
@@ -159,6 +164,11 @@ class Journal:
                 if not (0 <= left < self.header.n > right >= 0 and LEFT <= outcome <= TIED):
                     raise ValueError("it holds a verdict that no judge can give")
                 yield JudgeVerdict(left, right, outcome, None if reason is None else str(reason))
+
+    def reasons(self, shard: int = 0) -> dict[tuple[int, int], str]:
+        """By the pair, in the order in which the judge saw it."""
+        verdicts = self.verdicts(shard) if self.format > 1 else ()
+        return {(said.left, said.right): said.reason for said in verdicts if said.reason}
 
     def requests(self) -> Iterator[Request]:
         with self._reading():

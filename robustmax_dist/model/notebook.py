@@ -5,6 +5,7 @@ from html import escape
 from typing import TYPE_CHECKING, Any
 
 from robustmax_dist.model.text import counted, spelt
+from robustmax_dist.model.wording import truth_in_words
 
 if TYPE_CHECKING:
     from robustmax_dist.model.result import Result
@@ -18,11 +19,16 @@ def as_html(result: "Result[Any]") -> str:
     cost, truth = result.cost, result.truth
     notes = [f"{counted(cost.queries, 'query', 'queries')} in {counted(cost.rounds, 'round')}."]
     if truth:
-        notes.append(f"The honest maximum was {'kept' if truth.kept else 'dropped'}.")
-    heading, listed = "shortlist", result.shortlist
+        notes.append(truth_in_words(result))
+    notes += [f"Unproven: {result.unproven}."] * bool(result.unproven)
+    notes += [f"Warning: {caution.message}. Try {caution.command}" for caution in result.warnings]
+    notes += [f"Disputed: {', '.join(map(_brief, triple))}" for triple in result.disputed[:10]]
+    heading, listed = (
+        ("ranking", result.ranking) if result.ranking else ("shortlist", result.shortlist)
+    )
     if len(listed) > _MOST_ROWS:
         notes.append(f"The first {_MOST_ROWS} of {len(listed):,} are shown.")
-    losses = [f"{lost:,}" for lost in result.losses]
+    losses = [""] * _MOST_ROWS if result.ranking else [f"{lost:,}" for lost in result.losses]
     rows = "".join(
         f"<tr><td>{place}</td><td>{escape(_brief(item))}</td><td>{lost}</td>"
         f"<td>{_remark(item, result)}</td></tr>"
@@ -31,7 +37,8 @@ def as_html(result: "Result[Any]") -> str:
     state = "complete" if result.complete else "incomplete"
     return (
         f"<p><b>{escape(result.algorithm)}, n={result.n:,}, k={result.k:,}</b>: {state}</p>"
-        f"<table><tr><th></th><th>{heading}</th><th>losses</th><th></th></tr>{rows}</table>"
+        f"<table><tr><th></th><th>{heading}</th>"
+        f"<th>{'losses' * any(losses)}</th><th></th></tr>{rows}</table>"
         + "".join(f"<p>{escape(note)}</p>" for note in notes)
     )
 

@@ -29,6 +29,11 @@ Name = Annotated[str, Meta(min_length=1, max_length=200)]
 class Plan(Struct, kw_only=True, forbid_unknown_fields=True, tag_field="kind"):
     k: Annotated[Count, Option("How many elements may cheat.", "K")]
     algorithm: Annotated[str, Option(f"{', '.join(ALGORITHMS)}.", "NAME")] = "knockout"
+    top: Annotated[
+        Size | None, Option("List at most 2k+M, among them the M best honest elements.", "M")
+    ] = None
+    rank: Annotated[bool, Option("Put all the honest elements in their true order.")] = False
+    narrow: Annotated[bool, Option("Shorten the list by the cycles among the answers.")] = False
     c: Annotated[float, Meta(gt=0, le=1), Option("prune-and-rank's exponent.", "C")] = 0.5
     risk: Annotated[
         float, Meta(ge=1e-30, lt=1), Option("The chance with which panel may drop the best.", "P")
@@ -62,6 +67,15 @@ class Plan(Struct, kw_only=True, forbid_unknown_fields=True, tag_field="kind"):
             served=Annotated[int, Meta(ge=1, le=256)] | None,
         ),
     ] = None
+
+    @property
+    def method(self) -> str:
+        """The name of the algorithm that is played."""
+        return "rank" if self.rank else "top" if (self.top or 1) > 1 else self.algorithm
+
+    @property
+    def splits_ties(self) -> bool:
+        return getattr(self, "ties", None) == "split"
 
 
 class Source(Struct, kw_only=True, forbid_unknown_fields=True):
@@ -166,6 +180,40 @@ class Contest(Hosted, kw_only=True, tag="select"):
             served=False,
         ),
     ] = None
+    judge_model: Annotated[
+        str | None,
+        Option(
+            "A language model as the judge, on a server with OpenAI's API.", "NAME", served=False
+        ),
+    ] = None
+    criterion: Annotated[
+        Annotated[str, Meta(min_length=1, max_length=20_000)] | None,
+        Option("What the model is to judge by.", "TEXT"),
+    ] = None
+    judge_columns: Annotated[
+        str | None,
+        Option(
+            "The columns that the model sees.", "C,C", usual="all but the id", served=Name | None
+        ),
+    ] = None
+    judge_url: Annotated[
+        str | None,
+        Option(
+            "The model's server, ending in /v1.",
+            "URL",
+            changes_result=False,
+            usual="$OPENAI_BASE_URL",
+            served=False,
+        ),
+    ] = None
+    ties: Annotated[
+        Literal["first", "split"] | None,
+        Option(
+            "Give a tie to the earlier entry, or half to each.",
+            "first|split",
+            usual="first; split for a model",
+        ),
+    ] = None
     both_orders: Annotated[bool, Option("Ask both ways, and call a disagreement a tie.")] = False
     rate: Annotated[
         Annotated[float, Meta(ge=1e-4, le=1e9)] | None,
@@ -181,7 +229,7 @@ class Contest(Hosted, kw_only=True, tag="select"):
 
     @property
     def setting(self) -> str:
-        return f"judged by {self.judge or self.judge_command or 'a function'}"
+        return f"judged by {self.judge or self.judge_command or self.judge_model or 'a function'}"
 
 
 class RosterContest(Plan, kw_only=True, tag="roster"):
@@ -222,12 +270,44 @@ def make_plan(kind: type[P], /, file: Path | None = None, **options: Any) -> P:
         raise InputError(f"{name}: {problem}") from None
     for name, choices in CHOICES.items():
         require_choice(name, getattr(plan, name, choices[0]), choices)
+    require_combinable(plan)
     return plan
 
 
 def revise(plan: P, **changes: Any) -> P:
     given = {name: value for name, value in changes.items() if value is not None}
     return make_plan(type(plan), **msgspec.to_builtins(plan) | given)
+
+
+def require_combinable(plan: Plan) -> None:
+    """Options go together only where the promise has a proof for them."""
+    goals = [flag(name) for name in ("top", "rank", "narrow") if getattr(plan, name)]
+    goals = [goal for goal in goals if (goal, plan.top) != ("--top", 1) or plan.rank]
+    algorithm = f"--algorithm {plan.algorithm}"
+    clashes = [goals[:2]] if len(goals) > 1 else []
+    if (
+        goals
+        and plan.algorithm != "knockout"
+        and (not plan.narrow or plan.algorithm in WITHOUT_PROMISE)
+    ):
+        clashes.append([goals[0], algorithm])
+    if plan.splits_ties and not can_split_ties(plan):
+        clashes.append(["--ties split", [*goals, algorithm][0]])
+    if isinstance(plan, Contest):
+        if plan.judge_model is not None and not plan.criterion:
+            raise InputError("--judge-model needs --criterion, to say what makes an entry better")
+        for name in ("criterion", "judge_columns", "judge_url"):
+            if getattr(plan, name) is not None and plan.judge_model is None:
+                raise InputError(f"{flag(name)} needs --judge-model")
+    for one, other in clashes:
+        raise InputError(
+            f"{one} cannot be combined with {other}: the promise has no proof for that"
+        )
+
+
+def can_split_ties(plan: Plan) -> bool:
+    """The other proofs need a strict order."""
+    return plan.method in ("knockout", "round-robin") and not plan.narrow
 
 
 def require_choice(option: str, value: str, choices: Collection[str]) -> None:

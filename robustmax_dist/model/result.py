@@ -1,10 +1,11 @@
 """What a run returns. `--json` prints a `Result` field for field."""
 
 from collections.abc import Sequence
+from copy import copy
 from typing import Any, Generic, Literal, TypeVar, cast
 
 import msgspec
-from msgspec import Struct
+from msgspec import Struct, field
 
 from robustmax_dist.model.costs import Cost, Latency
 
@@ -18,6 +19,37 @@ class Truth(Struct, kw_only=True):
     kept: bool
 
 
+class Trust(Struct, kw_only=True):
+    """How far the judge can be trusted, by its own verdicts, the reused ones included."""
+
+    decisive_calls: int
+    first_won: float | None
+    """The share of those in which the entry shown first won."""
+    first_won_interval: tuple[float, float]
+    """Wilson's, at 95%."""
+    tie_share: float
+    """Of the answered pairs."""
+    cycles: int
+    """How many were found that share no entry."""
+    more_cycles: bool
+    """Whether the search for them stopped at its limit."""
+
+
+class Caution(Struct, kw_only=True):
+    """A reason not to rely on the promise."""
+
+    code: Literal["ties", "position", "cycles", "nobody-left"]
+    message: str
+    remedy: dict[str, Any]
+    """The options to change in a new run, which can reuse this one's answers."""
+    command: str | None = None
+
+
+def _shown(default: Any) -> Any:
+    """For a field that older results lack, and that is not left out of the JSON at its default."""
+    return field(default_factory=lambda: copy(default))
+
+
 class Result(Struct, Generic[T], kw_only=True, omit_defaults=True):
     format: int
     algorithm: str
@@ -26,8 +58,8 @@ class Result(Struct, Generic[T], kw_only=True, omit_defaults=True):
     seed: int
     shortlist: list[T]
     """Fewest losses first, and the unreachable last."""
-    losses: list[int]
-    """Of each member of the shortlist."""
+    losses: list[int | float]
+    """Of each member of the shortlist. Where ties are split, each counts a half."""
     unreachable: list[T]
     complete: bool
     stopped: Literal["max-queries"] | None
@@ -45,6 +77,26 @@ class Result(Struct, Generic[T], kw_only=True, omit_defaults=True):
     journal: str | None
     truth: Truth | None = None
     """Known in simulations only, and left out of the JSON otherwise."""
+    warnings: list[Caution] = _shown([])
+    trust: Trust | None = _shown(None)
+    unproven: str | None = _shown(None)
+    """Why the list or the order is only the best guess."""
+    best_records: list[T] = _shown([])
+    """That guess, where the shortlist or the ranking does not hold it."""
+    top: int | None = _shown(None)
+    ranking: list[T] | None = _shown(None)
+    """Best first. The honest elements in it are in their true order."""
+    disputed: list[list[T]] = _shown([])
+    """Triangles that were left out of the ranking. Each holds a liar."""
+    disputed_places: list[list[int]] = _shown([])
+    """For each of their members, about how many of the ranking are better."""
+    ruled_out: list[T] = _shown([])
+    """Taken off the shortlist by `narrow`."""
+    exposed: list[T] = _shown([])
+    """Must be liars, if at most k are."""
+    cycles: list[list[T]] = _shown([])
+    grounds: list[list[int]] = _shown([])
+    """For each of `ruled_out` and then of `exposed`: which of the `cycles` show it."""
 
     def to_dict(self) -> dict[str, Any]:
         """The fields of the JSON, as dicts and lists. Your own items stay as they are."""
@@ -60,7 +112,16 @@ class Result(Struct, Generic[T], kw_only=True, omit_defaults=True):
         return as_html(self)
 
 
-_HOLD_ITEMS = ("shortlist", "unreachable")
+_HOLD_ITEMS = (
+    "shortlist",
+    "unreachable",
+    "best_records",
+    "ranking",
+    "disputed",
+    "ruled_out",
+    "exposed",
+    "cycles",
+)
 
 
 def with_items(result: Result[str], items: Sequence[U]) -> Result[U]:

@@ -15,7 +15,14 @@ _UNSEEDED = ("naive", "det-max-find", "round-robin")
 
 
 def point_out_nonsense(plan: AnyPlan, n: int) -> None:
-    if n > 1 and plan.k >= n - 1 and plan.algorithm != "naive":
+    if plan.method == "top" and plan.k + (plan.top or 1) >= n:
+        log.warning(
+            "--top %s at k=%s leaves hardly any of %s to drop; --rank puts all in order",
+            plan.top,
+            plan.k,
+            counted(n, "element"),
+        )
+    elif n > 1 and plan.k >= n - 1 and plan.method not in ("naive", "rank"):
         log.warning(
             "k=%s cannot drop any of %s: one is out only after losing to k+1 others; lower k",
             f"{plan.k:,}",

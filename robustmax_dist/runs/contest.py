@@ -4,12 +4,15 @@ from pathlib import Path
 
 import msgspec
 
-from robustmax_actors.errors import InputError
+from robustmax_actors.errors import InputError, shorten
 from robustmax_actors.holdings import Judged
 from robustmax_actors.host import HostSpec
 from robustmax_actors.judges.base import Identity, Judge
 from robustmax_actors.judges.command import CommandJudge
+from robustmax_actors.judges.entries import decode_entry
 from robustmax_actors.judges.function import NamedJudge
+from robustmax_actors.judges.model import ModelJudge
+from robustmax_actors.judges.prompt import text_to_show
 from robustmax_dist.engine.policy import Policy
 from robustmax_dist.inputs import read_entries
 from robustmax_dist.model.plan import Contest
@@ -27,13 +30,38 @@ def line_up(plan: Contest) -> Lineup:
             "resume it there, with select(..., journal=..., resume=True)"
         )
     _require_one_judge(plan)
-    ids, entries, grouped_columns = read_entries(plan.source)
+    ids, entries, grouped_columns, naming_columns = read_entries(plan.source)
     judge = load_judge(plan, grouped_columns)
     folder = Path(plan.source.path).absolute()
     location = msgspec.json.encode(str(folder))[:-1] if folder.is_dir() else b""
-    return line_up_entries(
-        plan, entries, entrants_of(ids, entries, location), judge, judge.identity()
-    )
+    entrants = entrants_of(ids, entries, location)
+    if plan.judge_model:
+        entries = texts_for_model(plan, ids, entries, naming_columns)
+    return line_up_entries(plan, entries, entrants, judge, judge.identity())
+
+
+def texts_for_model(
+    plan: Contest, ids: list[str], entries: list[bytes], hidden: tuple[str, ...] = ()
+) -> list[bytes]:
+    texts = []
+    for name, entry in zip(ids, entries, strict=True):
+        try:
+            text = text_to_show(decode_entry(entry), _columns(plan), hidden)
+        except KeyError as error:
+            raise InputError(
+                f"--judge-columns: the entry {shorten(name)!r} has no {error}"
+            ) from None
+        if text in ("{}", "null"):
+            raise InputError(
+                f"the entry {shorten(name)!r} has nothing to show but its id; choose with "
+                "--judge-columns"
+            )
+        texts.append(msgspec.json.encode(text))
+    return texts
+
+
+def _columns(plan: Contest) -> list[str]:
+    return [name.strip() for name in (plan.judge_columns or "").split(",") if name.strip()]
 
 
 def line_up_entries(
@@ -59,7 +87,9 @@ def line_up_entries(
         invert=plan.minimize,
     )
     here = at_home and plan.transport == "local"
-    return Lineup(launcher(plan, specs), policy, entrants, identity, at_home=here)
+    return Lineup(
+        launcher(plan, specs), policy, entrants, identity, at_home=here, on_end=judge.aclose
+    )
 
 
 def load_judge(plan: Contest, grouped_columns: tuple[str, ...] = ()) -> Judge:
@@ -67,10 +97,16 @@ def load_judge(plan: Contest, grouped_columns: tuple[str, ...] = ()) -> Judge:
     timeout = plan.timeout or JUDGE_TIMEOUT
     if plan.judge is not None:
         return NamedJudge(plan.judge, plan.directory, timeout, grouped_columns).prepare()
+    if plan.judge_model is not None and plan.criterion:
+        return ModelJudge(
+            plan.judge_model, plan.criterion, plan.judge_url, _columns(plan), timeout
+        ).prepare()
     assert plan.judge_command is not None
     return CommandJudge(plan.judge_command, plan.directory, timeout).prepare()
 
 
 def _require_one_judge(plan: Contest) -> None:
-    if [plan.judge, plan.judge_command].count(None) != 1:
-        raise InputError("give one judge: --judge MODULE:FUNCTION, or --judge-command CMD")
+    if [plan.judge, plan.judge_command, plan.judge_model].count(None) != 2:
+        raise InputError(
+            "give one judge: --judge MODULE:FUNCTION, --judge-command CMD or --judge-model NAME"
+        )

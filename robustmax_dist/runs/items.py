@@ -11,10 +11,11 @@ import msgspec
 import numpy as np
 
 from robustmax_actors.errors import InputError, describe
+from robustmax_actors.judges.base import Judge
 from robustmax_actors.judges.fingerprints import OpaqueError, fingerprint
 from robustmax_actors.judges.function import FunctionJudge
 from robustmax_dist.model.plan import MOST_ELEMENTS, Contest
-from robustmax_dist.runs.contest import JUDGE_TIMEOUT, line_up_entries
+from robustmax_dist.runs.contest import JUDGE_TIMEOUT, line_up_entries, load_judge, texts_for_model
 from robustmax_dist.runs.lineup import Entrants, Lineup, digest
 
 log = logging.getLogger("robustmax")
@@ -49,19 +50,34 @@ def line_up_items(
 ) -> Lineup:
     """Fingerprints are taken only for a run that is `recorded`, or compared with one that was."""
     ids = [str(position) for position in range(len(items))]
-    # Hosts trade positions, and the judge looks them up, so items need not be JSON or hashable.
-    judge = FunctionJudge(
-        better, lambda at: items[int(at)], plan.timeout or JUDGE_TIMEOUT
-    ).prepare()
-    positions = [at.encode() for at in ids]
+    judge: Judge
+    if plan.judge_model is None:
+        # Hosts trade positions, and the judge looks them up, so items need not be JSON or hashable.
+        judge = FunctionJudge(
+            better, lambda at: items[int(at)], plan.timeout or JUDGE_TIMEOUT
+        ).prepare()
+        entries = [at.encode() for at in ids]
+    elif better is None:
+        judge, entries = load_judge(plan), texts_for_model(plan, ids, list(map(_as_json, items)))
+    else:
+        raise InputError("give one judge: a function, or judge_model")
     if not recorded:
-        return line_up_entries(plan, positions, Entrants(len(ids), ids), judge, None)
+        return line_up_entries(plan, entries, Entrants(len(ids), ids), judge, None)
     digests = [_digest(item, key) for item in items]
     entrants = Entrants(len(ids), ids, digests, lambda: list(map(_digest_in_format_1, items)))
     if judge_id is not None:
-        return line_up_entries(plan, positions, entrants, judge, {"judge_id": str(judge_id)})
-    lineup = line_up_entries(plan, positions, entrants, judge, judge.identity())
+        return line_up_entries(plan, entries, entrants, judge, {"judge_id": str(judge_id)})
+    lineup = line_up_entries(plan, entries, entrants, judge, judge.identity())
     return replace(lineup, judge_now=judge.identity)
+
+
+def _as_json(item: object) -> bytes:
+    try:
+        return msgspec.json.encode(item, enc_hook=lambda array: array.tolist())
+    except (TypeError, ValueError, AttributeError, RecursionError):
+        raise InputError(
+            f"a model is shown text or plain data, not a {type(item).__name__}"
+        ) from None
 
 
 def _rows_of(table: Any) -> Any:

@@ -1,9 +1,12 @@
 """A plan made ready to play: who takes part, on which hosts, and how they are to be asked."""
 
 import hashlib
-from collections.abc import Callable
+from collections.abc import Awaitable, Callable
 from dataclasses import dataclass
 from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
 
 from robustmax_actors.errors import InputError
 from robustmax_actors.host import HostSpec
@@ -22,6 +25,8 @@ class Secrets(NamedTuple):
 
     maximum: int
     liars: list[int]
+    values: NDArray[np.float64] | None = None
+    """Kept only where more than the maximum is looked for."""
 
 
 @dataclass(frozen=True)
@@ -45,6 +50,7 @@ class Lineup:
     """For a judge that is an object of this process, and may change as it works."""
     at_home: bool = False
     """Whether this process calls a judge that should have the main thread."""
+    on_end: Callable[[], Awaitable[None]] | None = None
     secrets: Secrets | None = None
 
     @property

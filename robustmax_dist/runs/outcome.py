@@ -1,39 +1,77 @@
 """From the final standings to a result."""
 
+from collections.abc import Callable
+from typing import Any
+
 import numpy as np
 
 from robustmax_actors.protocol.messages import Layout
 from robustmax_dist.algorithms import floor
-from robustmax_dist.algorithms.table import Table
+from robustmax_dist.algorithms.table import Ranking, Table, answered
 from robustmax_dist.engine.ledger import Ledger
-from robustmax_dist.model.plan import WITHOUT_PROMISE
+from robustmax_dist.model.plan import WITHOUT_PROMISE, Contest, Plan, Simulation
 from robustmax_dist.model.result import Result, Truth
-from robustmax_dist.runs.preparing import Run
+from robustmax_dist.runs.lineup import Secrets
+from robustmax_dist.runs.preparing import Run, settings_of
+from robustmax_dist.runs.trust import Signs, cautions, trust_in
+
+Name = Callable[[int], str]
 
 
 def result_of(run: Run, table: Table, ledger: Ledger, *, finished: bool) -> Result[str]:
     seconds = ledger.seconds
     plan, lineup = run.header.plan, run.lineup
     name = Layout(lineup.n, 1, lineup.entrants.ids).name
+    assumes_order = plan.narrow or plan.method in ("top", "rank")
+    watched = isinstance(plan, Contest) or (assumes_order and not isinstance(plan, Simulation))
+    signs = Signs.of(table) if watched else Signs()
+    consistent = signs.cycles <= plan.k or not assumes_order
+    fields: dict[str, Any] = {}
+    if plan.narrow and finished and consistent:
+        consistent = _narrow(table, plan, name, fields)
+
     shortlist, unreachable = table.shortlist(), np.flatnonzero(table.unreachable()).tolist()
-    truth = None
-    if known := lineup.secrets:
-        truth = Truth(
-            maximum=name(known.maximum),
-            corrupted=[name(liar) for liar in known.liars],
-            kept=bool(table.listed[known.maximum]),
+    m = plan.top or 1
+    fits = 0 < len(shortlist) <= 2 * plan.k + m
+    if ranking := table.ranking:
+        fits, consistent = True, consistent and len(ranking.triangles) <= plan.k
+        fields["ranking"] = list(map(name, ranking.line.tolist()))
+        fields["disputed"] = [list(map(name, triangle)) for triangle in ranking.triangles]
+        fields["disputed_places"] = ranking.places
+    elif plan.method == "top":
+        too_long = finished and not fits and not ledger.cost.unanswered
+        consistent = consistent and not too_long and len(shortlist) >= min(m, lineup.n - plan.k)
+    if not consistent:
+        fields["unproven"] = f"the answers are too inconsistent for k={plan.k:,}"
+    elif plan.rank and not finished:
+        fields["unproven"] = "the budget ran out before the order was checked"
+    if ranking and not consistent:
+        fields["best_records"] = list(map(name, _with_the_disputed(ranking)))
+    elif not ranking and (not consistent or not shortlist):
+        fields["best_records"] = list(map(name, best_records(table, 2 * plan.k + m)))
+        if plan.method == "top" and len(shortlist) < m:
+            shortlist += [e for e in best_records(table, 2 * m) if e not in shortlist][
+                : m - len(shortlist)
+            ]
+    if isinstance(plan, Contest):
+        trust = fields["trust"] = trust_in(ledger.verdicts, signs)
+        nobody_left = not shortlist and not plan.rank
+        fields["warnings"] = cautions(
+            plan, trust, signs, nobody_left=nobody_left, journal=run.journal
         )
+
     host_name = lineup.transport.layout.host_name
     return Result(
         format=1,
-        algorithm=plan.algorithm,
+        algorithm=plan.method,
         n=lineup.n,
         k=plan.k,
+        top=plan.top,
         seed=plan.seed or 0,
-        shortlist=[name(element) for element in shortlist],
-        losses=table.losses[shortlist].tolist(),
-        unreachable=[name(element) for element in unreachable],
-        complete=finished and len(shortlist) <= 2 * plan.k + 1 and len(unreachable) <= plan.k,
+        shortlist=list(map(name, shortlist)),
+        losses=[int(lost) if lost % 1 == 0 else lost for lost in table.points[shortlist].tolist()],
+        unreachable=list(map(name, unreachable)),
+        complete=finished and fits and consistent and len(unreachable) <= plan.k,
         stopped=None if finished else "max-queries",
         seconds=round(seconds, 6),
         cost=ledger.cost,
@@ -46,5 +84,56 @@ def result_of(run: Run, table: Table, ledger: Ledger, *, finished: bool) -> Resu
         self_reported=["peer_requests", "messages", "bytes"] if lineup.policy.strangers else [],
         first_error=ledger.first_error,
         journal=str(run.journal) if run.journal else None,
-        truth=truth,
+        truth=lineup.secrets and _truth(lineup.secrets, shortlist, table.ranking, m, name),
+        **fields,
     )
+
+
+def best_records(table: Table, count: int) -> list[int]:
+    """By points won, less points dropped."""
+    left, right, outcomes = table.asked()
+    heard = answered(outcomes)
+    played = np.bincount(np.concatenate((left[heard], right[heard])), minlength=table.n)
+    best: list[int] = np.argsort(2 * table.points - played, kind="stable")[:count].tolist()
+    return best
+
+
+def _narrow(table: Table, plan: Plan, name: Name, fields: dict[str, Any]) -> bool:
+    """Returns whether k liars can explain the answers."""
+    from robustmax_dist.algorithms.narrow import narrow  # scipy is slow to import
+
+    found = narrow(table, settings_of(plan))
+    numbers: dict[tuple[int, ...], int] = {}
+    fields["grounds"] = [
+        [numbers.setdefault(tuple(cycle), len(numbers)) for cycle in cycles]
+        for cycles in (*found.ruled_out.values(), *found.exposed.values())
+    ]
+    fields["cycles"] = [list(map(name, cycle)) for cycle in numbers]
+    fields["ruled_out"], fields["exposed"] = (
+        list(map(name, e)) for e in (found.ruled_out, found.exposed)
+    )
+    return not found.inconsistent
+
+
+def _with_the_disputed(ranking: Ranking) -> list[int]:
+    places, disputed = (
+        np.array(rows, np.intp).ravel() for rows in (ranking.places, ranking.triangles)
+    )
+    order: list[int] = np.insert(ranking.line, places, disputed).tolist()
+    return order
+
+
+def _truth(
+    known: Secrets, shortlist: list[int], ranking: Ranking | None, m: int, name: Name
+) -> Truth:
+    kept = known.maximum in shortlist
+    if known.values is not None:
+        field = ranking.line if ranking else np.arange(len(known.values))
+        honest = field[~np.isin(field, known.liars)]
+        true_order = honest[np.lexsort((honest, -known.values[honest]))]
+        kept = (
+            np.array_equal(honest, true_order)
+            if ranking
+            else set(true_order[:m].tolist()) <= set(shortlist)
+        )
+    return Truth(maximum=name(known.maximum), corrupted=list(map(name, known.liars)), kept=kept)

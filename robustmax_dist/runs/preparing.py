@@ -1,22 +1,31 @@
 """From a plan to a run that is ready to play. Nothing here starts a host or writes a file."""
 
 import secrets
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TypeVar
 
 import msgspec
+import numpy as np
 
 from robustmax_actors.errors import InputError
 from robustmax_dist.algorithms import load_algorithm
-from robustmax_dist.algorithms.table import Settings
+from robustmax_dist.algorithms.table import Settings, Table
 from robustmax_dist.journal.schema import Header
 from robustmax_dist.journal.writer import require_free
-from robustmax_dist.model.plan import MOST_QUERIES, AnyPlan, Contest, Plan, Simulation
+from robustmax_dist.model.plan import (
+    MOST_QUERIES,
+    AnyPlan,
+    Contest,
+    Plan,
+    Simulation,
+    can_split_ties,
+)
 from robustmax_dist.runs import contest, simulation
 from robustmax_dist.runs.advice import point_out_nonsense
 from robustmax_dist.runs.lineup import Lineup
+from robustmax_dist.runs.reuse import NOTHING_REUSED, Reused, gather_answers
 
 P = TypeVar("P", bound=Plan)
 LineUp = Callable[[AnyPlan, str], Lineup]
@@ -29,12 +38,34 @@ class Run:
     lineup: Lineup
     journal: Path | None = None
     resumed: bool = False
+    reused: Reused = NOTHING_REUSED
 
     @property
     def most_queries(self) -> int:
-        plan = self.header.plan
-        most = load_algorithm(plan.algorithm).most_queries(self.header.n, plan.k, settings_of(plan))
+        """Of those that this run has to pay for."""
+        plan, n = self.header.plan, self.header.n
+        most = load_algorithm(plan.method).most_queries(n, plan.k, settings_of(plan))
+        if answers := self.reused.answers:
+            table = table_for(plan, n)
+            table.record(answers.left, answers.right, answers.outcomes)
+            most = min(most, _most_left(table, plan))
         return min(most, budget_of(plan))
+
+    @property
+    def usual_queries(self) -> int:
+        plan = self.header.plan
+        usual = load_algorithm(plan.method).usual_queries(self.header.n, plan.k, settings_of(plan))
+        return min(usual, self.most_queries)
+
+
+def _most_left(table: Table, plan: Plan) -> int:
+    """Each answer takes a point from those who can still drop one, and no pair is asked twice."""
+    lives = (plan.k + (plan.top or 1) - table.points).clip(0)
+    field = np.flatnonzero(np.ones(table.n) if plan.rank else lives >= 1).astype(np.int32)
+    unmet = len(field) * (len(field) - 1) // 2 - len(table.meetings_among(field)[0])
+    if next(load_algorithm(plan.method).play(table, settings_of(plan)), None) is None:
+        return 0
+    return unmet if plan.rank else min(unmet, int(lives[field].sum()))
 
 
 def line_up(plan: AnyPlan, run: str) -> Lineup:
@@ -47,7 +78,14 @@ def line_up(plan: AnyPlan, run: str) -> Lineup:
     return roster.line_up(plan, run)
 
 
-def prepare(plan: AnyPlan, journal: Path | None = None, *, lining_up: LineUp = line_up) -> Run:
+def prepare(
+    plan: AnyPlan,
+    journal: Path | None = None,
+    *,
+    lining_up: LineUp = line_up,
+    reuse: Sequence[Path] = (),
+    accept_changed_judge: bool = False,
+) -> Run:
     """Read and check everything that the run needs."""
     name, plan = secrets.token_hex(12), settled(plan)
     if journal:
@@ -57,20 +95,29 @@ def prepare(plan: AnyPlan, journal: Path | None = None, *, lining_up: LineUp = l
     lineup = lining_up(plan, name)
     require_within_limit(plan, lineup.n)
     point_out_nonsense(plan, lineup.n)
-    return Run(Header(run=name, n=lineup.n, plan=plan, judge=lineup.judge), lineup, journal)
+    reused = gather_answers(reuse, plan, lineup, accept_changed_judge) if reuse else NOTHING_REUSED
+    header = Header(run=name, n=lineup.n, plan=plan, judge=reused.judge or lineup.judge)
+    return Run(header, lineup, journal, reused=reused)
 
 
 def settled(plan: P) -> P:
     """A real contest is paired the same way every time, unless its safety rests on a secret."""
+    if isinstance(plan, Contest) and plan.ties is None:
+        split = plan.judge_model and can_split_ties(plan)
+        plan = msgspec.structs.replace(plan, ties="split" if split else "first")
     if plan.seed is not None:
         return plan
-    random = isinstance(plan, Simulation) or load_algorithm(plan.algorithm).SECRET_SEED
+    random = isinstance(plan, Simulation) or load_algorithm(plan.method).secret_seed
     # 53 bits survive every JSON reader.
     return msgspec.structs.replace(plan, seed=secrets.randbits(53) if random else 0)
 
 
 def settings_of(plan: Plan) -> Settings:
-    return Settings(plan.seed or 0, plan.c, plan.risk)
+    return Settings(plan.seed or 0, plan.c, plan.risk, plan.top or 1)
+
+
+def table_for(plan: Plan, n: int) -> Table:
+    return Table(n, plan.k, split_ties=plan.splits_ties)
 
 
 def budget_of(plan: Plan) -> int:
@@ -78,12 +125,13 @@ def budget_of(plan: Plan) -> int:
 
 
 def require_within_limit(plan: Plan, n: int, limit: int = MOST_QUERIES) -> None:
-    algorithm = load_algorithm(plan.algorithm)
-    most = algorithm.most_queries(n, plan.k, settings_of(plan))
+    algorithm = load_algorithm(plan.method)
+    most = algorithm.usual_queries(n, plan.k, settings_of(plan))
     # Samplers stay far below their worst case, unless k is so large that the finals are the cost.
     finals = 10 * plan.k**2
-    if most > limit and not (algorithm.SECRET_SEED and n > 100 * plan.k and finals <= limit):
+    if most > limit and not (algorithm.secret_seed and n > 100 * plan.k and finals <= limit):
         raise InputError(
-            f"{plan.algorithm} could need {most:,} queries at n={n:,}, k={plan.k:,}; the limit is "
-            f"{limit:,}. Lower n or k" + (", or use panel" if plan.algorithm != "panel" else "")
+            f"{plan.method} could need {most:,} queries at n={n:,}, k={plan.k:,}; the limit is "
+            f"{limit:,}. Lower n or k"
+            + (", or use panel" if plan.method not in ("panel", "top", "rank") else "")
         )

@@ -39,7 +39,7 @@ def prepare_resume(
         lineup = lining_up(plan, header.run)
         require_same_entries(journal, lineup.entrants)
         nothing_to_mix = accept_changed_judge or not _holds_verdicts(journal, lineup)
-        judge = same_judge(journal, lineup.judge, accept_change=nothing_to_mix)
+        judge = same_judge(journal, lineup.judge, accept_change=nothing_to_mix, resuming=True)
     return Run(replace(header, plan=plan, judge=judge), lineup, path, resumed=True)
 
 

@@ -9,7 +9,6 @@ import numpy as np
 
 from robustmax_actors.errors import RobustmaxError
 from robustmax_dist.algorithms import load_algorithm
-from robustmax_dist.algorithms.table import Table
 from robustmax_dist.engine.asking import JudgeAsker, ValueAsker
 from robustmax_dist.engine.coordinator import Coordinator, broken_judge
 from robustmax_dist.engine.dispatch import Dispatcher
@@ -21,7 +20,7 @@ from robustmax_dist.journal.writer import JournalWriter, create_journal, writing
 from robustmax_dist.model.costs import Progress
 from robustmax_dist.model.result import Result
 from robustmax_dist.runs.outcome import result_of
-from robustmax_dist.runs.preparing import Run, budget_of, settings_of
+from robustmax_dist.runs.preparing import Run, budget_of, settings_of, table_for
 from robustmax_dist.runs.progress import reporting
 from robustmax_dist.runs.record import Record
 from robustmax_dist.runs.sameness import without_working_state
@@ -31,7 +30,7 @@ async def execute(
     run: Run, *, log: BinaryIO | None = None, on_progress: Callable[[Progress], None] | None = None
 ) -> Result[str]:
     plan, lineup, ledger = run.header.plan, run.lineup, Ledger()
-    table, transport, pacer = Table(lineup.n, plan.k), lineup.transport, Pacer(lineup.policy)
+    table, transport, pacer = table_for(plan, lineup.n), lineup.transport, Pacer(lineup.policy)
 
     def standing() -> Progress:
         listed, cost = int(np.count_nonzero(table.listed)), ledger.cost
@@ -40,14 +39,19 @@ async def execute(
 
     async with contextlib.AsyncExitStack() as stack:
         journal = None
+        if lineup.on_end:
+            stack.push_async_callback(lineup.on_end)
         if run.journal and run.resumed:  # take the lock before anything costly
             journal = stack.enter_context(writing_journal(run.journal))
         await stack.enter_async_context(transport.connected())
         if run.journal and not run.resumed:
-            create_journal(run.journal, run.header, lineup.entrants.ids, lineup.entrants.digests)
+            ids, digests = lineup.entrants.ids, lineup.entrants.digests
+            create_journal(
+                run.journal, run.header, ids, digests, run.reused.answers, run.reused.verdicts
+            )
             journal = stack.enter_context(writing_journal(run.journal))
-        past: Iterator[PlayedRound] = iter(())
-        verdicts: Iterable[JudgeVerdict] = ()
+        past: Iterator[PlayedRound] = filter(None, [run.reused.answers])
+        verdicts: Iterable[JudgeVerdict] = run.reused.verdicts
         if journal:
             journal.begin(run.header, lineup.entrants.digests)
             stack.callback(_note_what_the_judge_changed, run, journal)
@@ -61,7 +65,7 @@ async def execute(
         exchange = Exchange(transport, lineup.policy, pacer, ledger, record)
         asker = JudgeAsker(exchange, verdicts) if lineup.policy.judged else ValueAsker(exchange)
         coordinator = Coordinator(table, Dispatcher(asker), budget_of(plan))
-        algorithm = load_algorithm(plan.algorithm)
+        algorithm = load_algorithm(plan.method)
         ledger.start_clock()
         finished = await coordinator.run(algorithm, settings_of(plan), past)
         cost = ledger.cost

@@ -14,7 +14,9 @@ _NAME_THE_JUDGE = 'name it with judge_id="..."'
 _NAME_THE_ITEMS = "name them with key=, a function from an item to its content"
 
 
-def same_judge(journal: Journal, now: Identity | None, *, accept_change: bool) -> Identity | None:
+def same_judge(
+    journal: Journal, now: Identity | None, *, accept_change: bool, resuming: bool = False
+) -> Identity | None:
     """The identity to go on with. Raises `InputError` unless it is surely the journal's judge."""
     before = journal.header.judge
     if before is None or now is None or accept_change:
@@ -23,6 +25,8 @@ def same_judge(journal: Journal, now: Identity | None, *, accept_change: bool) -
     weakly_known = journal.format == 1 and from_python
     if "judge_id" in now and (_opaque(before) or weakly_known):
         return now  # its author vouches for it
+    if weakly_known and before["name"].endswith("<lambda>") and not resuming:
+        raise InputError(f"{journal.path} cannot tell one lambda from another; {_NAME_THE_JUDGE}")
     if changed := [part for part, value in before.items() if now.get(part) != value]:
         accept = "accept_changed_judge=True" if from_python else "--accept-changed-judge"
         raise InputError(

@@ -39,6 +39,7 @@ def line_up(plan: Simulation, own: type[Adversary] | None = None) -> Lineup:
     adversary = own or load_adversary(plan.adversary, plan.directory)
     if adversary.needs_global_view and plan.transport != "local":
         raise InputError(f"{plan.adversary} needs to see every match; use --transport local")
+    world = replace(world, ranks=values if adversary.needs_ranks else None)
     _rehearse(adversary, world, values, plan.adversary)
 
     liars_on = np.bincount(layout.hosts_of(world.liars), minlength=layout.hosts)
@@ -62,7 +63,9 @@ def line_up(plan: Simulation, own: type[Adversary] | None = None) -> Lineup:
         fetch_deadline=timeout / 2,
         delay=plan.delay,
     )
-    secrets = Secrets(int(world.leaders[0]), world.liars.tolist())
+    secrets = Secrets(
+        int(world.leaders[0]), world.liars.tolist(), values if plan.rank or plan.top else None
+    )
     return Lineup(launcher(plan, specs), policy, entrants, secrets=secrets)
 
 

@@ -35,21 +35,37 @@ class Accepted(NamedTuple):
 
 @dataclass(frozen=True)
 class Offers:
-    judges: dict[str, Contest]
+    judges: dict[str, dict[str, Any]]
+    """By name: the options that the operator has fixed."""
     rosters: dict[str, Roster]
 
     @classmethod
-    def register(cls, judges: list[str], commands: list[str], rosters: list[str]) -> Self:
+    def register(
+        cls,
+        judges: dict[str, list[str] | None],
+        criteria: list[str],
+        url: str | None,
+        rosters: list[str],
+    ) -> Self:
         """Each is NAME=WHAT, and is checked now rather than in somebody's run."""
         here = str(Path.cwd())
-        _by_name(judges + commands)
-        offered = {
-            name: make_plan(Contest, None, k=0, directory=here, **{option: what})
-            for option, texts in (("judge", judges), ("judge_command", commands))
-            for name, what in _by_name(texts).items()
+        _by_name([text for texts in judges.values() for text in texts or ()])
+        offered: dict[str, dict[str, Any]] = {
+            name: {"judge": None, option: what, "directory": here}
+            for option, texts in judges.items()
+            for name, what in _by_name(texts or []).items()
         }
-        for contest in offered.values():
-            load_judge(contest)
+        models = {name: offer for name, offer in offered.items() if "judge_model" in offer}
+        if (criteria or url) and not models:
+            raise InputError("--criterion and --judge-url need --judge-model")
+        for text in criteria:
+            name, _, own = text.partition("=")
+            for offer in [models[name]] if name in models else models.values():
+                offer["criterion"] = own if name in models else offer.get("criterion", text)
+        for name, offer in offered.items():
+            offer |= {"judge_url": url} if name in models else {}
+            any_criterion = {"criterion": "?"} if name in models else {}
+            load_judge(make_plan(Contest, None, k=0, **any_criterion | offer))
         loaded = {name: Roster.load(Path(here, file)) for name, file in _by_name(rosters).items()}
         for roster in loaded.values():
             roster.credentials(None, None)
@@ -81,7 +97,12 @@ class Offers:
             raise FieldError("entries", "give either entries or file")
         if options["hosts"] == "each":
             raise FieldError("hosts", f"the service runs at most {MOST_SERVED_HOSTS} hosts")
-        options |= {name: getattr(offer, name) for name in ("judge", "judge_command", "directory")}
+        for name in ("criterion", "judge_columns"):
+            if options[name] and (name in offer or "judge_model" not in offer):
+                raise FieldError(name, "is not an order's to give for this judge")
+        options |= offer
+        if "judge_model" in offer and not options["criterion"]:
+            raise FieldError("criterion", "is required, to say what makes an entry better")
         plan = make_plan(Contest, folder / f"entries.{file.format if file else 'json'}", **options)
         return Accepted(plan, file.base64 if file else msgspec.json.encode(entries))
 

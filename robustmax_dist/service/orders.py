@@ -1,6 +1,7 @@
 """What a client may ask for. No field here can hold code, a path or an address."""
 
 import hashlib
+import re
 from typing import Any, Literal
 
 import msgspec
@@ -14,6 +15,7 @@ from robustmax_dist.model.options import declared, field_and_problem
 CHOICES = {name: list(choices) for name, choices in plan.CHOICES.items()} | {
     "adversary": list(ADVERSARIES)
 }
+_FLAG = re.compile(r"(?<![\w'-])--([a-z][a-z-]+)")
 _IN_FORMAT_1 = (
     "kind k algorithm c risk seed minimize max_queries timeout concurrency",
     {
@@ -28,6 +30,18 @@ class FieldError(InputError):
     def __init__(self, field: str | None, problem: str) -> None:
         super().__init__(f"{field}: {problem}" if field else problem)
         self.field = field
+
+
+def as_field_error(error: InputError) -> FieldError:
+    if isinstance(error, FieldError):
+        return error
+    named = _FLAG.search(str(error))
+    return FieldError(named and named[1].replace("-", "_"), without_flags(str(error)))
+
+
+def without_flags(message: str) -> str:
+    """A client has fields, and no command line."""
+    return _FLAG.sub(lambda flag: flag[1].replace("-", "_"), message)
 
 
 class Upload(Struct, forbid_unknown_fields=True, omit_defaults=True):

@@ -9,10 +9,18 @@ import msgspec
 from aiohttp import web
 from msgspec import Struct
 
+from robustmax_actors.errors import InputError
 from robustmax_dist.audit.export import MEDIA_TYPES
 from robustmax_dist.service import JOURNAL
 from robustmax_dist.service.offers import Accepted, Offers
-from robustmax_dist.service.orders import CHOICES, FieldError, Order, digest_of, read_order
+from robustmax_dist.service.orders import (
+    CHOICES,
+    FieldError,
+    Order,
+    as_field_error,
+    digest_of,
+    read_order,
+)
 from robustmax_dist.service.scheduler import Scheduler, worker
 from robustmax_dist.service.store import UNFINISHED, RunBrief, RunView, Store
 
@@ -77,7 +85,10 @@ class Api:
         run = secrets.token_hex(8)
         folder = self._store.folder(run)
         # In a thread, because the first check of an algorithm imports it.
-        accepted = await asyncio.to_thread(self._offers.accept, order, folder)
+        try:
+            accepted = await asyncio.to_thread(self._offers.accept, order, folder)
+        except InputError as error:
+            raise as_field_error(error) from None
         self._require_room()
         try:
             folder.mkdir(parents=True)

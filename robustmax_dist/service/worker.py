@@ -32,6 +32,7 @@ from robustmax_dist.runs.preparing import prepare
 from robustmax_dist.runs.resume import prepare_resume
 from robustmax_dist.runs.runner import execute
 from robustmax_dist.service import JOURNAL
+from robustmax_dist.service.orders import without_flags
 
 _LOCK_ATTEMPTS = 50
 
@@ -50,6 +51,8 @@ def _run(folder: Path, plan: AnyPlan, out: BinaryIO) -> bytes:
             run = prepare_resume(journal, {}) if journal.exists() else prepare(plan, journal)
             playing = execute(run, on_progress=tell)
             result = home.run(playing, at_home=run.lineup.at_home, new_loop=uvloop.new_event_loop)
+            for caution in result.warnings:
+                caution.command = None  # it holds the service's paths, and `remedy` says the same
             return msgspec.json.encode(msgspec.structs.replace(result, journal=None))
         except JournalBusyError:
             time.sleep(0.2)  # a killed service's worker may take a moment to notice
@@ -67,7 +70,10 @@ def _play_or_check(job: str, folder: Path, plan_json: str, out: BinaryIO) -> Non
         out.write(b"done %b\n" % (_run(folder, plan, out) if job == "run" else b"null"))
     except Exception as error:
         message = str(error) if isinstance(error, RobustmaxError) else describe(error)
-        out.write(b"failed %b\n" % shorten(message.replace(f"{folder}/", ""), 2000).encode())
+        out.write(
+            b"failed %b\n"
+            % shorten(without_flags(message.replace(f"{folder}/", "")), 2000).encode()
+        )
 
 
 def main(job: str, folder: str, *arguments: str) -> int:

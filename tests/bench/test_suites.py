@@ -22,13 +22,15 @@ def test_the_papers_claims_hold_with_trials_on_ray():
     [
         ("queries", {"queries", "growth"}),
         ("panel", {"panel-cost", "panel-risk"}),
+        ("judges", {"ties", "rivals", "choosing-k"}),
+        ("beyond", {"beyond", "narrow", "beyond-speed"}),
         ("scale", {"scale"}),
         pytest.param("latency", {"overhead", "latency", "delay"}, marks=pytest.mark.soak),
         pytest.param("product", {"judge", "service", "start"}, marks=pytest.mark.soak),
     ],
 )
 def test_each_suite_prints_and_saves_its_tables(suite, tables):
-    transports = "--transport local" if suite == "scale" else ""
+    transports = "--transport local" if suite in ("scale", "beyond") else ""
     printed = cli("bench --trials 1", transports, suite).stdout
     saved = json.loads(Path(f"bench-results/{suite}.json").read_text())["tables"]
     assert saved.keys() == tables

@@ -2,7 +2,6 @@
 
 import contextlib
 import csv
-import http.server
 import io
 import json
 import random
@@ -11,7 +10,6 @@ import signal
 import sqlite3
 import subprocess
 import sys
-import threading
 import time
 from collections import Counter
 from pathlib import Path
@@ -254,30 +252,6 @@ def test_hostile_names_stay_text():
         assert (line["winner"] == "left") == (
             names.index(line["left"]) > names.index(line["right"])
         )
-
-
-def test_the_documented_recipe_for_a_language_model_works_against_a_stand_in(monkeypatch):
-    class Model(http.server.BaseHTTPRequestHandler):
-        def do_POST(self):
-            order = json.loads(self.rfile.read(int(self.headers["Content-Length"])))
-            answers = json.loads(order["messages"][1]["content"])
-            longer = max(answers, key=lambda side: len(answers[side]))
-            self.send_response(200)
-            self.send_header("Content-Type", "application/json")
-            self.end_headers()
-            self.wfile.write(json.dumps({"choices": [{"message": {"content": longer}}]}).encode())
-
-    recipe = (ROOT / "docs/contests.md").read_text().split("```python")[-1].split("```")[0]
-    Path("llm.py").write_text(recipe)
-    Path("e.csv").write_text("id,text\na,one\nb,three\nc,four\n")
-    with http.server.ThreadingHTTPServer(("127.0.0.1", 0), Model) as model:
-        threading.Thread(target=model.serve_forever, daemon=True).start()
-        for name in ("MODEL", "API_KEY"):
-            monkeypatch.setenv(name, "stand-in")
-        monkeypatch.setenv("CHAT_URL", f"http://127.0.0.1:{model.server_port}/")
-        result = cli_json("select e.csv -k 1 --judge llm.py:better --both-orders")
-        model.shutdown()
-    assert result["shortlist"] == ["b", "c"]
 
 
 def test_a_command_judge_gets_json_and_no_shell():

@@ -47,7 +47,7 @@ def source(name, content, **options):
 
 def assert_clean(read_from):
     assert read_values(read_from, "score") == (IDS, VALUES)
-    ids, entries, _ = read_entries(read_from)
+    ids, entries, *_ = read_entries(read_from)
     rows = [Row(json.loads(entry)) for entry in entries]
     assert ids == IDS
     assert [(float(row["score"]), row["note"]) for row in rows] == list(
@@ -92,7 +92,7 @@ def test_folders():
 
 def test_a_cell_may_be_long():
     essay = "word, \n" * 100_000 + "end"
-    _, (entry,), _ = read_entries(source("e.csv", f'id,text\na,"{essay}"\n'))
+    _, (entry,), *_ = read_entries(source("e.csv", f'id,text\na,"{essay}"\n'))
     assert json.loads(entry)["text"] == essay
 
 

@@ -30,7 +30,7 @@ def notes(caplog):
 def read(name, text=None, **options):
     if text is not None:
         Path(name).write_text(text)
-    ids, contents, grouped = read_entries(Source(path=name, **options))
+    ids, contents, grouped, _ = read_entries(Source(path=name, **options))
     return ids, [revive_entry(content, grouped) for content in contents]
 
 

@@ -26,6 +26,7 @@ from robustmax_dist.runs.runner import execute
 from support.network import FAULTS, Network
 
 GOALS = [{"algorithm": name} for name in ("knockout", "knockout", "det-max-find", "round-robin")]
+GOALS += [{"top": 2}, {"top": 4}, {"rank": True}, {"rank": True}, {"narrow": True}]
 A_VIRTUAL_WEEK = 604_800
 
 
@@ -109,10 +110,12 @@ class Story:
         playing.cancel(), crash.cancel()
         await asyncio.gather(playing, crash, return_exceptions=True)
         self.seen += network.injected
-        self._check_record(journal, wire, result)
+        self._check_record(journal, wire)
         if result:
             self.seen["incomplete"] += not result.complete
             self._check_evidence(result)
+            with open_journal(journal) as opened:
+                assert verify(opened).problems == []
         return journal, result
 
     def _judge(self, failing):
@@ -126,7 +129,7 @@ class Story:
 
         return better
 
-    def _check_record(self, journal, wire, result):
+    def _check_record(self, journal, wire):
         """Silence is never evidence, and a pair has one outcome: the first that is accepted."""
         first = {}
         for (a, b), outcome in wire:
@@ -138,7 +141,6 @@ class Story:
             self.heard[pair].add(outcome)
         on_file = {}
         with open_journal(journal) as opened:
-            assert not result or verify(opened).verified, verify(opened).problems
             for _, *columns in opened.rounds():
                 for a, b, outcome in zip(*(column.tolist() for column in columns), strict=True):
                     if outcome in (LEFT, RIGHT, TIED):
@@ -158,12 +160,21 @@ class Story:
         """Nothing is dropped without evidence."""
         listed = set(map(int, result.shortlist))
         losses = Counter(low if o == RIGHT else high for (low, high), o in self.on_file.items())
-        assert self.honest[0] in listed, "the best is dropped"
-        for element in set(range(self.n)) - listed:
+        assert set(self.honest[: self.plan.top or 1]) <= listed, "the best is dropped"
+        assert set(map(int, result.exposed)) <= self.liars, "an honest element is exposed"
+        if self.plan.rank:
+            line = [element for element in map(int, result.ranking) if element not in self.liars]
+            assert line == [element for element in self.honest if element in line], "out of order"
+            assert all(self.liars & set(map(int, triangle)) for triangle in result.disputed)
+            return
+        for element in (
+            set(range(self.n)) - listed - set(map(int, result.ruled_out + result.exposed))
+        ):
             assert losses[element] > self.k, f"{element} is dropped without evidence"
 
     def _check_in_peace(self, result):
         """The list is short."""
-        assert len(result.shortlist) <= 2 * self.k + 1, "the list is too long"
+        most = 3 * self.k + 1 if self.plan.rank else 2 * self.k + (self.plan.top or 1)
+        assert len(result.shortlist) <= most, "the list is too long"
         if len(self.honest) > 1:  # a lone one among the silent is never heard from either
             assert result.complete and set(map(int, result.unreachable)) <= self.liars

@@ -9,14 +9,14 @@ from robustmax_dist.algorithms.table import Settings, Table
 ALWAYS_RIGHT = ("knockout", "det-max-find", "round-robin")
 
 
-def play(algorithm, beats, k, silent, seed=0, asked=None):
+def play(algorithm, beats, k, silent, seed=0, asked=None, top=1):
     """`beats[a, b]` says that a wins, and `silent[a, b]` that the pair gets no answer.
 
     `asked` collects the pairs, each in ascending order.
     """
     n, asked = len(beats), set() if asked is None else asked
     table, module = Table(n, k), load_algorithm(algorithm)
-    rounds = module.play(table, Settings(seed))
+    rounds = module.play(table, Settings(seed, top=top))
     outcomes = None
     try:
         while True:
@@ -27,5 +27,5 @@ def play(algorithm, beats, k, silent, seed=0, asked=None):
             outcomes = np.where(beats[left, right], LEFT, RIGHT).astype(np.int8)
             outcomes[silent[left, right]] = NO_ANSWER
     except StopIteration:
-        assert table.losses.sum() <= module.most_queries(n, k, Settings())
+        assert table.losses.sum() <= module.most_queries(n, k, Settings(top=top))
         return table

@@ -16,6 +16,8 @@ ADVERSARIES = {
     "cycle": "cheats:Cycle",
     "equivocate": "cheats:Equivocate",
     "gatekeeper": "cheats:Gatekeeper",
+    "neighbour": "cheats:Neighbour",
+    "decoy": "cheats:Decoy",
     "silent": "faults:Silent",
     "slow": "faults:Slow",
     "garbage": "faults:Garbage",

@@ -27,6 +27,8 @@ class World:
     timeout: float
     alone: bool = False
     """Whether the host holds only liars, so that it can misbehave as a whole."""
+    ranks: Values | None = None
+    """Each element's true rank, higher for better. Only for an adversary that `needs_ranks`."""
 
 
 class Adversary:
@@ -34,6 +36,7 @@ class Adversary:
 
     needs_global_view: ClassVar[bool] = False
     """Whether one instance must serve all hosts, which only the local transport can offer."""
+    needs_ranks: ClassVar[bool] = False
 
     def __init__(self, world: World) -> None:
         self.world = world

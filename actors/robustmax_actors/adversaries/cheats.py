@@ -109,3 +109,35 @@ class Equivocate(Adversary):
         first = self._asks[role]
         self._asks[role] += len(liars)
         return np.equal(np.arange(first, first + len(liars)) % 2, 0)
+
+
+class Neighbour(Adversary):
+    """Lies about the few elements that are nearest to it in value, and about no others."""
+
+    needs_ranks = True
+    _NEAR = 3
+
+    def wins(self, liars: Elements, opponents: Elements, role: Role) -> Mask:
+        assert self.world.ranks is not None
+        lead = self.world.ranks[liars] - self.world.ranks[opponents]
+        truly = (lead > 0) | ((lead == 0) & (liars < opponents))
+        wins: Mask = truly ^ self.lies(liars, np.abs(lead) <= self._NEAR)
+        return wins
+
+    def lies(self, liars: Elements, near: Mask) -> Mask:
+        return near
+
+
+class Decoy(Neighbour):
+    """Is honest until its own binary search must be over, and then sends others' the wrong way.
+
+    It stays honest with its neighbours, who are the ones to check it.
+    """
+
+    def __init__(self, world: World) -> None:
+        super().__init__(world)
+        self._matches = np.zeros(world.n, np.int32)
+
+    def lies(self, liars: Elements, near: Mask) -> Mask:
+        np.add.at(self._matches, liars, 1)
+        return ~near & (self._matches[liars] > self.world.n.bit_length())

@@ -52,6 +52,9 @@ class Judge(ABC):
     def identity(self) -> Identity:
         """As it is at this moment. Judges with the same identity are taken to judge alike."""
 
+    async def aclose(self) -> None:  # noqa: B027, as few judges hold anything open
+        """The run is over."""
+
 
 def _kept(reason: object) -> str | None:
     text = "" if reason is None else str(reason).encode(errors="backslashreplace").decode()

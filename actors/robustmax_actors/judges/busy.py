@@ -22,7 +22,7 @@ def as_retry_later(error: BaseException | None) -> RetryLater | None:
         reply = error if reply is None else reply  # a refused reply of requests' is falsy
         status = getattr(reply, "status_code", None) or getattr(reply, "status", None)
         # A spent balance also comes as a 429, and no wait mends it.
-        if status in _BUSY and getattr(error, "code", None) != "insufficient_quota":
+        if status in _BUSY and "insufficient_quota" not in str(getattr(error, "body", "")):
             headers = getattr(reply, "headers", None) or {}
             return RetryLater(seconds_in(headers.get("Retry-After") or headers.get("retry-after")))
         error = error.__cause__

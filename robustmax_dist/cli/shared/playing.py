@@ -34,6 +34,8 @@ def play(prepare: Callable[[], Run], *, log: Path | None, as_json: bool) -> None
             result = run_until_signal(playing, at_home=run.lineup.at_home)
     assert result
     if as_json:
+        for caution in result.warnings:
+            logging.getLogger("robustmax").warning("%s; try: %s", caution.message, caution.command)
         print_json(result)
     else:
         summary.print_result(result, run.header.plan)
@@ -54,10 +56,12 @@ def estimate(prepare: Callable[[], Run], *, as_json: bool) -> None:
             run_until_signal(call_the_roll())
     calls = run.most_queries * (1 + policy.both_orders) if policy.judged else 0
     figures = summary.Estimate(
-        algorithm=run.header.plan.algorithm,
+        algorithm=run.header.plan.method,
         n=run.header.n,
         k=run.header.plan.k,
         most_queries=run.most_queries,
+        usual_queries=run.usual_queries,
+        reused=len(run.reused.answers.left) if run.reused.answers else 0,
         most_judge_calls=calls,
         most_judge_calls_with_retries=calls * (1 + len(policy.backoff)),
         unreachable_hosts={transport.layout.host_name(h): why for h, why in transport.down.items()},
@@ -109,7 +113,7 @@ def _progress(run: Run) -> Iterator[Callable[[Progress], None]]:
     columns = progress.BarColumn(24), progress.TimeElapsedColumn(), "{task.description}"
     with progress.Progress(*columns, console=Console(stderr=True), transient=True) as bar:
         task = bar.add_task("starting the hosts", total=None)
-        most = run.most_queries + 1
+        most = run.usual_queries + 1
         yield lambda now: bar.update(
             task, description=words(now), completed=now.queries, total=most
         )

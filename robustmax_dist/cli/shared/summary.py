@@ -10,8 +10,15 @@ from robustmax_dist.cli.shared.output import print_facts, print_table, say, some
 from robustmax_dist.model.plan import AnyPlan, Contest
 from robustmax_dist.model.result import Result
 from robustmax_dist.model.text import counted, spelt
+from robustmax_dist.model.wording import (
+    promise_in_words,
+    shortfall_in_words,
+    trust_in_words,
+    truth_in_words,
+)
 
 _MOST_ROWS = 41
+_MOST_CYCLES = 5
 
 
 class Estimate(Struct, kw_only=True):
@@ -20,6 +27,8 @@ class Estimate(Struct, kw_only=True):
     n: int
     k: int
     most_queries: int
+    usual_queries: int
+    reused: int
     most_judge_calls: int
     most_judge_calls_with_retries: int
     unreachable_hosts: dict[str, str]
@@ -27,33 +36,43 @@ class Estimate(Struct, kw_only=True):
 
 def print_estimate(estimate: Estimate) -> None:
     say(f"{estimate.algorithm}, n={estimate.n:,}, k={estimate.k:,}: nothing was asked", "bold")
-    print_facts([("queries", f"at most {estimate.most_queries:,}")])
+    if estimate.reused:
+        print_facts([("reused", counted(estimate.reused, "answer"))])
+    usual = f", and usually under {estimate.usual_queries:,}" * (
+        estimate.usual_queries < estimate.most_queries
+    )
+    print_facts([("queries", f"at most {estimate.most_queries:,}{usual}")])
     if calls := estimate.most_judge_calls:
         retried = f"{estimate.most_judge_calls_with_retries:,} if each needs all its retries"
         print_facts([("judge calls", f"at most {calls:,} ({retried})")])
 
 
 def print_result(result: Result[str], plan: AnyPlan) -> None:
-    say(f"{result.algorithm}, n={result.n:,}, k={result.k:,}, {plan.setting}", "bold")
+    method = f"top {result.top:,}" if result.algorithm == "top" else result.algorithm
+    say(f"{method}, n={result.n:,}, k={result.k:,}, {plan.setting}", "bold")
     say()
-    unreachable = set(result.unreachable)
+    heading, names = "shortlist", result.shortlist
+    losses = [f"{lost:,}" for lost in result.losses[:_MOST_ROWS]]
+    if result.ranking is not None or not names:
+        heading, losses = "ranking" if plan.rank else "best records", [""] * _MOST_ROWS
+        names = result.best_records or result.ranking or []
     rows = [
-        (str(place), spelt(name), f"{losses:,}", _remark(name, result, unreachable))
-        for place, name, losses in zip(
-            range(1, _MOST_ROWS + 1), result.shortlist, result.losses, strict=False
-        )
+        (str(place), spelt(name), lost, _remark(name, result))
+        for place, name, lost in zip(range(1, _MOST_ROWS + 1), names, losses, strict=False)
     ]
-    print_table(("", "shortlist", "losses", ""), rows, "rlrl")
-    if (hidden := len(result.shortlist) - len(rows)) > 0:
+    print_table(("", heading, "losses" * any(losses), ""), rows, "rlrl")
+    if (hidden := len(names) - len(rows)) > 0:
         say(f"and {hidden:,} more, which --json lists", "dim")
     say()
     for words, style in _verdicts(result):
         say(words, style)
-    print_facts(_facts(result, plan))
+    print_facts([*_findings(result), *_facts(result, plan)])
 
 
-def _remark(name: str, result: Result[str], unreachable: set[str]) -> Text:
-    remarks = [text("unreachable", "yellow")] if name in unreachable else []
+def _remark(name: str, result: Result[str]) -> Text:
+    remarks = [text("unreachable", "yellow")] if name in result.unreachable else []
+    if any(name in triangle for triangle in result.disputed):
+        remarks.append(text("disputed", "yellow"))
     if result.truth and name in result.truth.corrupted:
         remarks.append(text("liar", "red"))
     if result.truth and name == result.truth.maximum:
@@ -62,33 +81,45 @@ def _remark(name: str, result: Result[str], unreachable: set[str]) -> Text:
 
 
 def _verdicts(result: Result[str]) -> Iterator[tuple[str, str]]:
-    truth, k = result.truth, result.k
-    resume = f"robustmax resume {shlex.quote(result.journal)}" if result.journal else None
-    if truth and truth.kept:
-        yield (
-            f"KEPT: the honest maximum, {spelt(truth.maximum)}, is on the shortlist.",
-            "bold green",
-        )
-    elif truth:
-        excess = f" ({len(truth.corrupted):,} lied, more than k)" * (len(truth.corrupted) > k)
-        yield (
-            f"FOOLED: the honest maximum, {spelt(truth.maximum)}, was dropped{excess}.",
-            "bold red",
-        )
+    if result.truth:
+        yield truth_in_words(result), "bold green" if result.truth.kept else "bold red"
     elif result.risk is None:
         yield f"{result.algorithm} does not promise that the best entry is listed.", "bold yellow"
-    else:
-        yield (
-            f"If at most {k:,} cheat{'s' * (k == 1)}, the best honest entry is listed.",
-            "bold green",
-        )
+    elif promise := promise_in_words(result):
+        yield promise, "bold green"
+    for caution in result.warnings:
+        yield f"WARNING: {caution.message}. Try:", "bold yellow"
+        yield f"  {caution.command}", ""
 
-    if result.stopped:
-        advice = f" Go on with: {resume} --max-queries MORE" if resume else ""
-        yield f"INCOMPLETE: the budget of queries is spent.{advice}", "bold yellow"
-    elif not result.complete:
-        advice = f" Try them again with: {resume}" if resume else ""
-        yield f"INCOMPLETE: too many pairs got no answer.{advice}", "bold yellow"
+    if shortfall := shortfall_in_words(result):
+        resume = f"robustmax resume {shlex.quote(result.journal)}" if result.journal else None
+        advice = ""
+        if resume and result.stopped:
+            advice = f" Go on with: {resume} --max-queries MORE"
+        elif resume and result.shortlist and not result.unproven:
+            advice = f" Try them again with: {resume}"
+        advice += " What is shown is an unproven guess." * bool(result.unproven)
+        yield f"INCOMPLETE: {shortfall}.{advice}", "bold yellow"
+
+
+def _findings(result: Result[str]) -> Iterator[tuple[str, str]]:
+    for triangle, places in list(zip(result.disputed, result.disputed_places, strict=True))[
+        :_MOST_ROWS
+    ]:
+        near = (
+            f"{spelt(name)} (near {place + 1:,})"
+            for name, place in zip(triangle, places, strict=True)
+        )
+        yield "disputed", ", ".join(near)
+    for label, names in (("ruled out", result.ruled_out), ("exposed", result.exposed)):
+        if names:
+            yield label, some(names)
+    for number, cycle in enumerate(result.cycles[:_MOST_CYCLES]):
+        yield "" if number else "by cycles", " > ".join(map(spelt, [*cycle, cycle[0]]))
+    if (more := len(result.cycles) - _MOST_CYCLES) > 0:
+        yield "", f"and {more:,} more, which --json lists"
+    if result.trust:
+        yield "judge", trust_in_words(result.trust)
 
 
 def _facts(result: Result[str], plan: AnyPlan) -> Iterator[tuple[str, str]]:
@@ -103,11 +134,16 @@ def _facts(result: Result[str], plan: AnyPlan) -> Iterator[tuple[str, str]]:
         yield "first error", result.first_error
 
     queries = f"{cost.queries:,} in {counted(cost.rounds, 'round')}"
-    if result.floor:
+    if cost.reused:
+        queries += f"; {cost.reused:,} more were reused"
+    elif result.floor and not plan.rank:
         queries += f", {cost.queries / result.floor:.2f} times the floor of {result.floor:,}"
     yield "queries", queries + (f"; {cost.unanswered:,} unanswered" if cost.unanswered else "")
     if isinstance(plan, Contest):
-        yield "judge calls", f"{cost.judge_calls:,}, with {counted(cost.ties, 'tie')}"
+        deferred = f"; {cost.deferred:,} were told to wait" * bool(cost.deferred)
+        yield "judge calls", f"{cost.judge_calls:,}, with {counted(cost.ties, 'tie')}{deferred}"
+    if cost.input_tokens:
+        yield "tokens", f"{cost.input_tokens:,} in, {cost.output_tokens:,} out"
     if result.risk:
         yield "risk", f"{result.risk:.2g} spent, of {plan.risk:g} allowed"
     if not isinstance(plan, Contest) or plan.transport != "local":

@@ -1,0 +1,62 @@
+"""Shorten a shortlist by the cycles among the answers that are there already.
+
+If x were the best honest element, all who beat it would be liars, and so would one member of each
+cycle. If x were honest at all, each cycle would hold a liar other than x.
+
+Invariant: x is ruled out only if those who beat it, and disjoint cycles that avoid them, number
+more than k. It is exposed only if k+1 cycles have no element in common but x.
+Cost: no queries. The most cycles is a hard problem, so a greedy packing may rule out too few.
+"""
+
+from itertools import chain
+from typing import NamedTuple
+
+import numpy as np
+
+from robustmax_dist.algorithms.cycles import Cycle, Tangle
+from robustmax_dist.algorithms.table import Settings, Table
+
+_EFFORT = 1_000_000
+"""Packings are tried again while the answers that they have looked at are fewer than this."""
+_MOST_TRIES = 8
+
+
+class Narrowing(NamedTuple):
+    ruled_out: dict[int, list[Cycle]]
+    exposed: dict[int, list[Cycle]]
+    inconsistent: bool = False
+    """No k liars explain the answers, so nothing follows from them, and nobody is dropped."""
+
+
+def narrow(table: Table, settings: Settings) -> Narrowing:
+    k, rng = table.k, np.random.default_rng(settings.seed)
+    winners, losers = table.answers()
+    tangle = Tangle(winners, losers, table.n)
+    packed = tangle.pack(k + 1, rng)
+    for _ in range(min(_MOST_TRIES, _EFFORT // (1 + len(tangle) * (1 + len(packed))))):
+        if 0 < len(packed) < k:
+            packed = max(packed, tangle.pack(k + 1, rng), key=len)
+    if len(packed) > k:
+        return Narrowing({}, {}, inconsistent=True)
+
+    exposed = {}
+    for cycle in packed:
+        others = [other for other in packed if other is not cycle]
+        for suspect in cycle:
+            petals = tangle.pack(k + 1 - len(others), rng, chain(*others), through=suspect)
+            if len(petals) + len(others) > k:
+                exposed[suspect] = petals + others
+
+    ruled_out = {}
+    for element in set(table.shortlist()) - exposed.keys():
+        victors = set(winners[losers == element].tolist())
+        cycles = [cycle for cycle in packed if victors.isdisjoint(cycle)]
+        wanted = k + 1 - len(victors)
+        if len(cycles) < wanted <= len(packed):
+            cycles += tangle.pack(wanted - len(cycles), rng, chain(victors, *cycles))
+        if len(cycles) >= wanted:
+            ruled_out[element] = cycles[: max(0, wanted)]
+    if set(table.shortlist()) <= {*ruled_out, *exposed}:
+        return Narrowing({}, {}, inconsistent=True)
+    table.drop(np.array([*ruled_out, *exposed], np.int32))
+    return Narrowing(dict(sorted(ruled_out.items())), exposed)

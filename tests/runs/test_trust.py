@@ -1,0 +1,117 @@
+"""Ties, reasons, and what a run says of its judge."""
+
+import csv
+import io
+import json
+import operator
+import random
+import shlex
+from pathlib import Path
+
+import pytest
+
+from robustmax_dist import TIE, Ruling, select
+from robustmax_dist.bench.noisy import NoisyJudge, play_knockout
+from support.commands import cli, cli_json, started
+
+
+def codes(result):
+    return [caution.code for caution in result.warnings]
+
+
+@pytest.mark.parametrize("row", [0, -1])
+def test_with_ties_split_the_row_does_not_decide(row):
+    judges = [NoisyJudge(4, 3, seed, row) for seed in range(200)]
+    assert sum(j.best in play_knockout(j, 6, both_orders=True, split=True) for j in judges) >= 170
+
+
+@pytest.mark.parametrize("algorithm", ["knockout", "round-robin"])
+@pytest.mark.parametrize("seed", range(8))
+def test_whoever_would_drop_at_most_k_points_is_listed(seed, algorithm):
+    judge, k, n = NoisyJudge(3, 2, seed, n=40), 4, 40
+    points = (judge.prefers.astype(int) + ~judge.prefers.T).sum(axis=0) / 2 - 0.5
+    result = select(
+        range(n),
+        lambda a, b: judge.prefers[a, b],
+        k,
+        both_orders=True,
+        ties="split",
+        algorithm=algorithm,
+    )
+    assert {e for e in range(n) if points[e] <= k} <= set(result.shortlist)
+    assert len(result.shortlist) <= 2 * k + 1
+    assert algorithm != "knockout" or result.cost.queries <= (k + 1) * n
+
+
+def test_when_equals_knock_each_other_out_the_best_records_are_named():
+    result = select(
+        [9, 9, 1, 2], lambda a, b: TIE if a == b else a > b, 0, ties="split", journal="run"
+    )
+    assert (result.shortlist, result.best_records, result.complete) == ([], [9], False)
+    assert result.warnings[0].command == "select(..., k=1, reuse='run')"
+    assert cli_json("verify run")["verified"]
+    again = select(
+        [9, 9, 1, 2], lambda a, b: TIE if a == b else a > b, 1, ties="split", reuse="run"
+    )
+    assert (again.shortlist, again.losses) == ([9, 9], [0.5, 0.5])
+
+
+def test_a_sound_judge_gets_no_warning():
+    for items in (range(200), range(200, 0, -1), random.Random(1).sample(range(200), 200)):
+        result = select(items, operator.gt, 3)
+        low, high = result.trust.first_won_interval
+        assert not result.warnings and 0.4 < low < high < 0.6 and result.trust.cycles == 0
+
+
+@pytest.mark.parametrize("first", [True, False])
+def test_a_judge_that_follows_position_is_found_out(first):
+    result = select(range(12), lambda a, b: first, 1)
+    assert "position" in codes(result) and result.trust.first_won == first
+
+
+def test_more_cycles_than_k():
+    result = select(range(60), lambda a, b: random.Random(a * 60 + b).random() < 0.5, 2)
+    assert "cycles" in codes(result) and result.trust.cycles > 2
+
+
+def test_the_promise_is_held_back_and_the_command_that_helps_runs():
+    Path("my entries.csv").write_text("id,v\n" + "".join(f"e{v},{v}\n" for v in range(12)))
+    Path("j.py").write_text("def better(a, b):\n    return int(a['v']) + 2 > int(b['v'])\n")
+    shown = cli(
+        "select -k 1 --judge j.py:better --both-orders --journal run", ["my entries.csv"]
+    ).stdout
+    assert "WARNING: ties decided" in shown and "is listed" not in shown
+    assert "ties decided" in cli("verify run").stdout
+    command = shlex.split(next(line for line in shown.splitlines() if "--ties split" in line))
+    helped = cli_json(command[1:], "--journal split")
+    assert helped["cost"]["reused"] and "e11" in helped["shortlist"] and helped["losses"][0] == 0.5
+    assert "dropped more than 1 point" in cli("verify split").stdout
+
+
+def test_a_judges_first_error_shows_at_once():
+    Path("e.csv").write_text("id,v\n" + "".join(f"e{v},{v}\n" for v in range(200)))
+    Path("j.py").write_text("def better(a, b):\n    return a['missing']\n")
+    with started("select e.csv -k 10 --judge j.py:better --no-journal") as run:
+        assert "KeyError: 'missing'" in run.stderr.readline() and run.poll() is None
+
+
+def test_reasons_are_kept_bounded_and_shown_as_text():
+    def better(a, b):
+        return Ruling(a > b, reason=f"=cmd()\x1b[2J {a} against {b}" + "." * 5000 * (a + b == 1))
+
+    select(range(3), better, 2, both_orders=True, journal="run")
+    explained = cli("verify run --explain 2").stdout
+    assert (
+        r"[2 first] =cmd()\x1b[2J 2 against 1 / [1 first]" in explained and "\x1b" not in explained
+    )
+    rows = list(csv.DictReader(io.StringIO(cli("export run").stdout)))
+    assert all(row["reason"].startswith("'=cmd()") and row["reason_swapped"] for row in rows)
+    lines = [json.loads(line) for line in cli("export run --format jsonl").stdout.splitlines()]
+    assert max(len(line["reason"]) for line in lines) == 2000
+
+
+def test_a_command_gives_its_reason_as_a_line_of_json():
+    Path("e.csv").write_text("id,v\na,1\nb,1\n")
+    said = json.dumps({"verdict": "tie", "reason": "одинаково"})
+    cli("select e.csv -k 0 --journal run --judge-command", [f"printf %s {shlex.quote(said)}"])
+    assert cli("export run").stdout.splitlines()[1].endswith("tie,одинаково")
