@@ -42,6 +42,7 @@ class _Shared(TypedDict, total=False):
     transport: str
     hosts: int | Literal["each"] | None
     ray_address: str | None
+    shards: int | None
     journal: File | None
     resume: bool
 
@@ -172,7 +173,7 @@ def _contest(
     )
     if not isinstance(given.get("judge_columns", ""), str):
         given["judge_columns"] = ",".join(given["judge_columns"])
-    if given.get("ray_address"):
+    if given.get("ray_address") or given.get("shards"):
         given.setdefault("transport", "ray")
     plan, entries = make_plan(Contest, **given), gather(items)
 

@@ -8,13 +8,13 @@ export function isDecimal(text) {
 
 /** 1, 0 or -1 as `a` is greater than, equal to or less than `b`. */
 export function compareDecimals(a, b) {
-  const [x, y] = [a, b].map(parse);
+  const [x, y] = [a, b].map(parseDecimal);
   const unit = Math.min(x.exponent, y.exponent);
   const [left, right] = [x, y].map(({ digits, exponent }) => digits * 10n ** BigInt(exponent - unit));
   return (left > right) - (left < right);
 }
 
-function parse(text) {
+export function parseDecimal(text) {
   const [, whole, fraction = "", exponent = "0"] = DECIMAL.exec(text);
   return { digits: BigInt(whole + fraction), exponent: Number(exponent) - fraction.length };
 }

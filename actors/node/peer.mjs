@@ -1,9 +1,9 @@
 #!/usr/bin/env node
 // A robustmax peer for Node 20, without dependencies. It follows docs/protocol.md.
 //
-//   node peer.mjs --roster roster.toml --id ID --value V [--keys DIR]
+//   node peer.mjs --roster roster.toml --id ID --value V [--keys DIR] [--sealed]
 
-import { createHash, createHmac, timingSafeEqual } from "node:crypto";
+import { createHmac, timingSafeEqual } from "node:crypto";
 import { readFileSync } from "node:fs";
 import http from "node:http";
 import https from "node:https";
@@ -13,9 +13,11 @@ import { parseArgs } from "node:util";
 import { compareDecimals, isDecimal } from "./decimal.mjs";
 import { lookup } from "./lookup.mjs";
 import { readRoster } from "./roster.mjs";
+import { Seal, identity, numberOf } from "./sealing.mjs";
 
 const COORDINATOR = "coordinator.robustmax.invalid";
-const ROUTE = /^\/v1\/runs\/([\w-]{1,64})(\/compare|\/show)?$/;
+const ROUTE = /^\/v1\/runs\/([\w-]{1,64})(\/compare|\/show|\/tags)?$/;
+const SEALED = "application/vnd.robustmax.sealed+json";
 const REQUEST_LIMIT = 1 << 20;
 const REPLY_LIMIT = 4096 + 512;
 const IDLE_RUN_MS = 3_600_000;
@@ -30,10 +32,6 @@ class Refusal extends Error {
 
 function insist(condition, status, reason) {
   if (!condition) throw new Refusal(status, reason);
-}
-
-function identity(id) {
-  return `${createHash("sha256").update(id).digest("hex").slice(0, 32)}.peer.robustmax.invalid`;
 }
 
 async function readBody(message, limit) {
@@ -67,8 +65,10 @@ function guardedAgent(tls) {
 class Peer {
   #runs = new Map();
 
-  constructor(id, value, roster, tls) {
-    Object.assign(this, { id, value, roster, tls });
+  constructor(id, value, roster, tls, sealed) {
+    // A sealed peer keeps no text of its value that it could show.
+    Object.assign(this, { id, roster, tls }, sealed ? { number: numberOf(value) } : { value });
+    this.sealed = sealed;
     this.agent = guardedAgent(tls);
   }
 
@@ -90,7 +90,9 @@ class Peer {
     insist(!("origin" in request.headers), 403, "web pages may not call a peer");
     const [, run, action = ""] = ROUTE.exec(request.url) ?? [];
     const route = run && `${request.method} ${action}`.trim();
-    insist(["PUT", "DELETE", "POST /compare", "POST /show"].includes(route), 404, "no such route");
+    const posts = this.sealed ? ["POST /tags"] : ["POST /compare", "POST /show"];
+    insist(!this.sealed || !["POST /compare", "POST /show"].includes(route), 403, "this peer is sealed");
+    insist(["PUT", "DELETE", ...posts].includes(route), 404, "no such route");
     if (route !== "POST /show") this.#requireCaller(request, COORDINATOR);
     if (route === "DELETE") {
       this.#runs.delete(run);
@@ -98,6 +100,7 @@ class Peer {
     }
     const body = JSON.parse(await readBody(request, REQUEST_LIMIT));
     if (route === "PUT") return this.#open(run, body);
+    if (route === "POST /tags") return this.#tags(run, body);
     return route === "POST /show" ? this.#show(run, body, request) : this.#compare(run, body);
   }
 
@@ -105,8 +108,18 @@ class Peer {
     insist(/^[0-9a-f]{64}$/.test(key), 400, "malformed key");
     clearTimeout(this.#runs.get(run)?.expiry);
     const expiry = setTimeout(() => this.#runs.delete(run), IDLE_RUN_MS);
-    this.#runs.set(run, { key: Buffer.from(key, "hex"), expiry });
-    return { protocol: 1, id: this.id, encodings: ["application/json"] };
+    const seal = this.sealed && (this.#runs.get(run)?.seal ?? new Seal(run, this.id, this.number));
+    this.#runs.set(run, { key: Buffer.from(key, "hex"), expiry, seal });
+    if (!seal) return { protocol: 1, id: this.id, encodings: ["application/json"] };
+    return { protocol: 1, id: this.id, encodings: [SEALED], sealed: seal.announce(this.tls) };
+  }
+
+  #tags(run, { matches }) {
+    const { seal, expiry } = this.#openRun(run);
+    expiry.refresh();
+    insist(matches.length <= 256, 400, "too many matches");
+    this.#requireKnown(matches.map(({ pair }) => pair));
+    return { tags: matches.map((match) => seal.answer(match, this.tls)) };
   }
 
   async #compare(run, { pairs, seconds, permits = {} }) {
@@ -193,9 +206,10 @@ function fail(error) {
 
 function main() {
   const text = { type: "string" };
-  const { values } = parseArgs({ options: { roster: text, id: text, value: text, keys: text } });
+  const options = { roster: text, id: text, value: text, keys: text, sealed: { type: "boolean" } };
+  const { values } = parseArgs({ options });
   const { id, value } = values;
-  if (!values.roster) throw new Error("usage: --roster FILE --id ID --value V [--keys DIR]");
+  if (!values.roster) throw new Error("usage: --roster FILE --id ID --value V [--keys DIR] [--sealed]");
   if (!isDecimal(value)) throw new Error("--value must be a decimal number");
   const roster = readRoster(values.roster);
   const url = roster.get(id);
@@ -203,7 +217,7 @@ function main() {
 
   const keys = values.keys ?? path.join(path.dirname(values.roster), "keys");
   const tls = url.protocol === "https:" ? loadKeys(keys, id) : undefined;
-  const peer = new Peer(id, value, roster, tls);
+  const peer = new Peer(id, value, roster, tls, values.sealed);
   const handle = (request, response) => peer.handle(request, response);
   const server = tls
     ? https.createServer({ ...tls, requestCert: true }, handle)

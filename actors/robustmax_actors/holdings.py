@@ -68,17 +68,18 @@ def compare_numbers(mine: NDArray[np.float64], theirs: NDArray[np.float64]) -> O
 class Amount:
     """One party's value, compared exactly: it travels as decimal text, never as a float."""
 
-    def __init__(self, value: Value) -> None:
+    def __init__(self, value: Value, *, secret: bool = False) -> None:
         try:
             text = str(value).strip().removeprefix("+")
         except ValueError:  # an integer with too many digits to print
             text = "…"
         if not _DECIMAL.fullmatch(text):
+            shown = "what this peer was given" if secret else repr(shorten(text))
             raise InputError(
-                f"{shorten(text)!r} is not a value: write a decimal number such as 42, "
+                f"{shown} is not a value: write a decimal number such as 42, "
                 "-17.05 or 1.5e6, with a point, no thousands separators and at most 200 digits"
             )
-        self._value = Decimal(text)
+        self.value = Decimal(text)
         self._entry = Raw(msgspec.json.encode(text))
 
     def entries(self, slots: Slots) -> Entries:
@@ -96,7 +97,7 @@ class Amount:
         if not _DECIMAL.fullmatch(text):
             return NO_ANSWER
         other = Decimal(text)
-        return TIED if self._value == other else LEFT if self._value > other else RIGHT
+        return TIED if self.value == other else LEFT if self.value > other else RIGHT
 
 
 class Judged:

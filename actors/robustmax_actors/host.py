@@ -5,6 +5,7 @@ way in which it reaches other hosts.
 """
 
 import asyncio
+import time
 from collections.abc import Awaitable, Callable
 from dataclasses import dataclass
 
@@ -13,6 +14,9 @@ import numpy as np
 from robustmax_actors.adversaries.base import Adversary, World
 from robustmax_actors.errors import describe
 from robustmax_actors.holdings import Holding, Numbers
+from robustmax_actors.process.deadlines import Deadlines
+from robustmax_actors.protocol.kept import KeptEntries
+from robustmax_actors.protocol.mail import Mailbox
 from robustmax_actors.protocol.messages import (
     Compare,
     Elements,
@@ -26,7 +30,7 @@ from robustmax_actors.protocol.messages import (
     Verdicts,
     count_unanswered,
 )
-from robustmax_actors.protocol.wire import Codec, CompactCodec, JsonCodec
+from robustmax_actors.protocol.wire import TIMINGS, Codec, CompactCodec, JsonCodec
 
 _UNDECIDED = np.empty(0, np.int8)
 
@@ -47,6 +51,12 @@ class HostSpec:
     """The simulated time for which each message is under way."""
     at_home: bool = False
     """Whether its judge is to be called on the thread that loads it."""
+    timed: bool = True
+    """Whether it tells the coordinator how long it took, which a peer on a roster does not."""
+    block: int = 0
+    """For entries that never change: how many to fetch at once, and keep."""
+    slots: int = 0
+    """How many calls of a judge may be under way, on all the hosts together."""
 
     @property
     def codec(self) -> Codec:
@@ -62,6 +72,10 @@ class Host:
         self._holding = spec.holding
         self._delay = spec.delay
         self._send = send
+        self._deadlines = Deadlines()
+        self._timed = spec.timed
+        self._kept = KeptEntries(spec.layout, spec.block) if spec.block else None
+        self.mailbox = Mailbox(self.serve_compare)
         self._adversary = spec.adversary(spec.world) if spec.adversary and spec.world else None
 
     async def serve_compare(self, body: bytes) -> bytes:
@@ -81,7 +95,7 @@ class Host:
         self.tally.compare_requests += 1
         self.tally.answers += len(reply.outcomes) - count_unanswered(reply.outcomes)
         self.tally.bytes += size + len(body)
-        return body
+        return body + TIMINGS.pack(reply.fetch_ms, reply.judge_ms) if self._timed else body
 
     async def reveal(self, request: Show, codec: Codec, size: int) -> bytes:
         """Reply to another host's request for entries."""
@@ -124,15 +138,26 @@ class Host:
     async def _meet(
         self, host: int, mine: Elements, theirs: Elements, request: Compare, reply: Verdicts
     ) -> Outcomes:
+        def fetch(askers: Elements, owners: Elements) -> Awaitable[Entries]:
+            show = Show(askers, owners, request.permits.get(host, ""))
+            return self._fetch(host, show, request.seconds, reply.usage)
+
+        started = time.perf_counter()
         try:
             if host == self.index:
                 entries = self._entries(mine, theirs)
+            elif self._kept:
+                entries = await self._kept.entry(mine, theirs.item(), fetch)
             else:
-                show = Show(mine, theirs, request.permits.get(host, ""))
-                entries = await self._fetch(host, show, request.seconds, reply.usage)
+                entries = await fetch(mine, theirs)
         except (NoReplyError, TimeoutError):
             return np.zeros(len(mine), np.int8)
-        return await self._holding.judge(self._layout.slots_of(mine), entries, reply)
+        finally:
+            fetched = time.perf_counter()
+            reply.fetch_ms = max(reply.fetch_ms, 1000 * (fetched - started))
+        outcomes = await self._holding.judge(self._layout.slots_of(mine), entries, reply)
+        reply.judge_ms += 1000 * (time.perf_counter() - fetched)
+        return outcomes
 
     async def _fetch(self, host: int, show: Show, seconds: float, usage: Usage) -> Entries:
         body = self.codec.encode_show(show)
@@ -140,8 +165,7 @@ class Host:
         usage.peer_bytes += len(body)
         if self._delay:
             await asyncio.sleep(2 * self._delay)
-        async with asyncio.timeout(seconds):
-            shown = await self._send(host, body)
+        shown = await self._deadlines.within(seconds, self._send(host, body))
         usage.peer_replies += 1
         usage.peer_bytes += len(shown)
         return self.codec.decode_entries(shown, len(show.owners))

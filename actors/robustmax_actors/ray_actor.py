@@ -41,6 +41,9 @@ class HostActor:
     async def compare(self, body: bytes) -> bytes:
         return await self._loaded().serve_compare(body)
 
+    async def exchange(self, body: bytes) -> bytes:
+        return await self._loaded().mailbox.exchange(body)
+
     async def show(self, body: bytes) -> bytes:
         return await self._loaded().serve_show(body)
 

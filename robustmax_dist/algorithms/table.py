@@ -89,7 +89,7 @@ class Table:
         self.gaps = np.zeros(n, np.int32)
         self.stages: list[Stage] = []
         self.ranking: Ranking | None = None
-        self._history: list[tuple[Elements, Elements, Outcomes]] = []
+        self.history: list[tuple[Elements, Elements, Outcomes]] = []
 
     def play(self, left: Elements, right: Elements) -> Rounds[Elements]:
         """Play pairs that have never met, as one round. Returns who lost each, or NOBODY."""
@@ -99,7 +99,7 @@ class Table:
         return self.record(left, right, outcomes)
 
     def record(self, left: Elements, right: Elements, outcomes: Outcomes) -> Elements:
-        self._history.append((left, right, outcomes))
+        self.history.append((left, right, outcomes))
         losers = losers_of(left, right, outcomes)
         all_answered = losers.min(initial=0) != NOBODY
         charged = losers if all_answered else losers[losers != NOBODY]
@@ -127,13 +127,13 @@ class Table:
         """Every pair so far with its outcome, or those after the first `since` rounds."""
         nothing = np.empty(0, np.int32), np.empty(0, np.int32), np.empty(0, np.int8)
         left, right, outcomes = map(
-            np.concatenate, zip(nothing, *self._history[since:], strict=True)
+            np.concatenate, zip(nothing, *self.history[since:], strict=True)
         )
         return left, right, outcomes
 
     @property
     def rounds(self) -> int:
-        return len(self._history)
+        return len(self.history)
 
     def answers(self, since: int = 0, *, with_ties: bool = True) -> tuple[Elements, Elements]:
         """Who beat whom: the winners, and the losers."""
@@ -160,7 +160,7 @@ class Table:
         inside = np.zeros(self.n, np.bool_)
         inside[elements] = True
         keys, losers = [np.empty(0, np.int64)], [np.empty(0, np.int32)]
-        for left, right, outcomes in self._history:
+        for left, right, outcomes in self.history:
             rows = np.flatnonzero(inside[left] & inside[right])
             keys.append(keys_of(left[rows], right[rows]))
             losers.append(losers_of(left[rows], right[rows], outcomes[rows]))
@@ -185,7 +185,7 @@ class Table:
         """Who is listed for want of answers: the parked, and those never heard from."""
         unheard = self.listed & ~self.parked & (self.gaps > 0)
         if unheard.any():
-            for left, right, outcomes in self._history:
+            for left, right, outcomes in self.history:
                 heard = answered(outcomes)
                 unheard[left[heard]] = unheard[right[heard]] = False
         return unheard | (self.listed & self.parked)
@@ -201,9 +201,9 @@ class Table:
         """Forget all silence, so that those pairs may be asked again."""
         self.parked[:] = False
         self.gaps[:] = 0
-        for turn, (left, right, outcomes) in enumerate(self._history):
+        for turn, (left, right, outcomes) in enumerate(self.history):
             if not (heard := answered(outcomes)).all():
-                self._history[turn] = left[heard], right[heard], outcomes[heard]
+                self.history[turn] = left[heard], right[heard], outcomes[heard]
 
 
 class Memo:

@@ -7,7 +7,7 @@ from scipy.sparse.csgraph import breadth_first_order, connected_components
 
 from robustmax_dist.audit.evidence import Evidence
 
-_EXAMPLES = 5
+MOST_EXAMPLES = 5
 
 
 class Cycles(Struct):
@@ -18,6 +18,8 @@ class Cycles(Struct):
 
 
 def find_cycles(evidence: Evidence) -> Cycles:
+    if not len(evidence.winners):
+        return Cycles(0, [])
     n, decisive = evidence.n, ~evidence.halved
     winners, losers = evidence.winners[decisive], evidence.losers[decisive]
     _, group = connected_components(_graph(winners, losers, n), connection="strong")
@@ -28,7 +30,7 @@ def find_cycles(evidence: Evidence) -> Cycles:
     wins = np.bincount(winners, minlength=n)
     on_a_cycle = np.flatnonzero(wins)
     examples: dict[frozenset[int], list[int]] = {}
-    for start in on_a_cycle[np.argsort(-wins[on_a_cycle], kind="stable")[:_EXAMPLES]].tolist():
+    for start in on_a_cycle[np.argsort(-wins[on_a_cycle], kind="stable")[:MOST_EXAMPLES]].tolist():
         # The nearest of those who beat the start closes the shortest cycle through it.
         order, reached_from = breadth_first_order(graph, start)
         path = [int(order[np.isin(order, winners[losers == start])][0])]
@@ -37,7 +39,10 @@ def find_cycles(evidence: Evidence) -> Cycles:
         examples.setdefault(frozenset(path), path[::-1])
     name = evidence.name
     shortest_first = sorted(examples.values(), key=len)
-    return Cycles(len(on_a_cycle), [[name(element) for element in path] for path in shortest_first])
+    return Cycles(
+        int(evidence.decided[on_a_cycle].sum()),
+        [[name(element) for element in path] for path in shortest_first],
+    )
 
 
 def _graph(winners: np.ndarray, losers: np.ndarray, n: int) -> "csr_array[np.float64]":

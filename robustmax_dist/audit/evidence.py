@@ -10,7 +10,8 @@ from numpy.typing import NDArray
 
 from robustmax_actors.errors import InputError, shorten
 from robustmax_actors.protocol.messages import LEFT, RIGHT, TIED, Elements, MalformedError
-from robustmax_dist.journal.reader import Journal
+from robustmax_dist.journal.reader import Journal, StoredStage
+from robustmax_dist.model.shards import FINAL
 from robustmax_dist.model.text import counted, spelt
 
 Mask = NDArray[np.bool_]
@@ -34,38 +35,61 @@ class Explanation(Struct):
     won: list[Match]
 
 
-class _Answers(NamedTuple):
-    winners: Elements
-    losers: Elements
-    ties: Mask
-    rounds: NDArray[np.int32]
-
-
-@dataclass(frozen=True)
-class Evidence:
+class Answers(NamedTuple):
     """A tie stands here as a win for the earlier element."""
 
-    journal: Journal
     winners: Elements
     losers: Elements
     ties: Mask
     rounds: NDArray[np.int32]
 
     @classmethod
-    def read(cls, journal: Journal) -> Self:
-        nothing = np.empty(0, np.int32)
-        parts = [_Answers(nothing, nothing, np.empty(0, np.bool_), nothing)]
-        for number, left, right, outcomes in journal.rounds():
+    def read(cls, journal: Journal, shard: int) -> Self:
+        parts = []
+        for number, left, right, outcomes in journal.rounds(shard):
             kept = (outcomes == LEFT) | (outcomes == RIGHT) | (outcomes == TIED)
             left, right, ties = left[kept], right[kept], outcomes[kept] == TIED
             left_won = (outcomes[kept] == LEFT) | (ties & (left < right))
             winners, losers = np.where(left_won, left, right), np.where(left_won, right, left)
-            parts.append(_Answers(winners, losers, ties, np.full(len(left), number, np.int32)))
-        return cls(journal, *map(np.concatenate, zip(*parts, strict=True)))
+            parts.append(cls(winners, losers, ties, np.full(len(left), number, np.int32)))
+        return cls.joined(parts)
+
+    @classmethod
+    def joined(cls, parts: list[Self]) -> Self:
+        nothing = np.empty(0, np.int32)
+        first = nothing, nothing, np.empty(0, np.bool_), nothing
+        return cls(*map(np.concatenate, zip(first, *parts, strict=True)))
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """Of a whole run, of one shard, or of the shards' final, with elements numbered from 0."""
+
+    journal: Journal
+    winners: Elements
+    losers: Elements
+    ties: Mask
+    rounds: NDArray[np.int32]
+    listed: Mask
+    """Who goes on: to the final, or to the shortlist."""
+    entered: Mask
+    """Who plays here. A final also knows those whom its players met before."""
+    shard: int = FINAL
+    members: Elements | None = None
+    """The numbers in the whole field, where they differ."""
 
     @property
     def n(self) -> int:
-        return self.journal.header.n
+        return len(self.listed)
+
+    @property
+    def decided(self) -> Mask:
+        """Whose tournament ends here."""
+        return self.entered if self.shard == FINAL else ~self.listed
+
+    @cached_property
+    def stages(self) -> list[StoredStage]:
+        return self.journal.stages(self.shard, self.n)
 
     @cached_property
     def halved(self) -> Mask:
@@ -87,16 +111,10 @@ class Evidence:
         return np.bincount(self.winners[~self.halved], minlength=self.n)
 
     @cached_property
-    def listed(self) -> Mask:
-        listed = np.zeros(self.n, np.bool_)
-        listed[self.elements(self.journal.require_result().shortlist)] = True
-        return listed
-
-    @cached_property
     def dropped_in_stage(self) -> NDArray[np.int32]:
         """For each element, the first stage whose sample beat it more than j times, or 0."""
         stage_of = np.zeros(self.n, np.int32)
-        for number, stage in enumerate(self.journal.stages(), 1):
+        for number, stage in enumerate(self.stages, 1):
             in_sample = np.zeros(self.n, np.bool_)
             in_sample[stage.sample] = True
             losses = np.bincount(self.losers[in_sample[self.winners]], minlength=self.n)
@@ -111,20 +129,21 @@ class Evidence:
         found: Mask = self._wins.take(self._wins.searchsorted(wanted), mode="clip") == wanted
         return found
 
+    def number(self, element: int) -> int:
+        return element if self.members is None else int(self.members[element])
+
     def name(self, element: int) -> str:
-        return self.journal.names.name(element)
+        return self.journal.names.name(self.number(element))
 
     def element(self, name: str) -> int:
-        try:
-            return self.journal.names.element(name)
-        except MalformedError:
-            for element, known in enumerate(self.journal.ids or ()):
-                if spelt(known) == name:  # as it is printed
-                    return element
-            raise InputError(f"{self.journal.path} has no element {shorten(name)!r}") from None
+        return int(self.elements([name])[0])
 
     def elements(self, names: list[str]) -> Elements:
-        return np.array(list(map(self.element, names)), np.int32)
+        """Those of them that are here."""
+        numbers = np.array([number_of(self.journal, name) for name in names], np.int32)
+        if self.members is None:
+            return numbers
+        return self.members.searchsorted(numbers[np.isin(numbers, self.members)]).astype(np.int32)
 
     def explain(self, elements: list[int]) -> list[Explanation]:
         lost: dict[int, list[Match]] = {element: [] for element in elements}
@@ -154,7 +173,10 @@ class Evidence:
         """A judge speaks of the first and the second, so each reason says who was shown first."""
         if not self._reasons:
             return None
-        said = ((first, self._reasons.get(pair)) for first, pair in ((a, (a, b)), (b, (b, a))))
+        said = (
+            (first, self._reasons.get((self.number(first), self.number(second))))
+            for first, second in ((a, b), (b, a))
+        )
         return (
             " / ".join(f"[{self.name(first)} first] {text}" for first, text in said if text) or None
         )
@@ -202,7 +224,8 @@ class Evidence:
             ),
         ):
             said |= dict.fromkeys(names, words)
-        return {self.element(name): words for name, words in said.items()}
+        here = self.elements(list(said)).tolist()
+        return {element: said[self.name(element)] for element in here}
 
     @cached_property
     def _wins(self) -> NDArray[np.int64]:
@@ -210,4 +233,15 @@ class Evidence:
 
     @cached_property
     def _reasons(self) -> dict[tuple[int, int], str]:
-        return self.journal.reasons()
+        parts = self.journal.parts if self.shard == FINAL else [self.shard]
+        return {pair: text for part in parts for pair, text in self.journal.reasons(part).items()}
+
+
+def number_of(journal: Journal, name: str) -> int:
+    try:
+        return journal.names.element(name)
+    except MalformedError:
+        for number, known in enumerate(journal.ids or ()):
+            if spelt(known) == name:  # as it is printed
+                return number
+        raise InputError(f"{journal.path} has no element {shorten(name)!r}") from None

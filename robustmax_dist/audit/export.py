@@ -1,4 +1,4 @@
-"""A journal's answers as CSV, JSON Lines or a JSON list."""
+"""A journal's answers as CSV, JSON Lines or a JSON list, or its requests as a trace."""
 
 import json
 import re
@@ -6,10 +6,16 @@ from collections.abc import Callable, Iterator
 from functools import cache
 
 from robustmax_actors.protocol.messages import LEFT, RIGHT, TIED
+from robustmax_dist.audit.trace import trace
 from robustmax_dist.journal.reader import Journal
 from robustmax_dist.model.text import spelt
 
-MEDIA_TYPES = {"csv": "text/csv", "jsonl": "application/x-ndjson", "json": "application/json"}
+MEDIA_TYPES = {
+    "csv": "text/csv",
+    "jsonl": "application/x-ndjson",
+    "json": "application/json",
+    "trace": "application/json",
+}
 _WINNERS = {LEFT: "left", RIGHT: "right", TIED: "tie"}
 _ROWS_PER_CHUNK = 20_000
 # Also after a semicolon, which is where a spreadsheet in many locales starts a new cell, and
@@ -18,6 +24,8 @@ _FORMULA = re.compile("(^|;)(?=[\\s\"']*[-=+@\uff0d\uff1d\uff0b\uff20])")
 
 
 def export(journal: Journal, form: str) -> Iterator[bytes]:
+    if form == "trace":
+        return trace(journal)
     return _as_list(_lines(journal, "jsonl")) if form == "json" else _lines(journal, form)
 
 

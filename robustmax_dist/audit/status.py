@@ -9,6 +9,7 @@ from robustmax_dist.journal.reader import Journal
 from robustmax_dist.journal.schema import REUSED
 from robustmax_dist.model.plan import MOST_QUERIES, WITHOUT_PROMISE
 from robustmax_dist.model.result import Result
+from robustmax_dist.model.shards import FINAL
 
 
 def check_status(journal: Journal) -> Iterator[str]:
@@ -20,6 +21,8 @@ def check_status(journal: Journal) -> Iterator[str]:
         "k": k,
         "algorithm": plan.method,
         "top": plan.top,
+        "sealed": getattr(plan, "sealed", False),
+        "shards": plan.shard_count or 1,
         "floor": max(0, (n - 2 * k - 1) * (k + 1)),
     }
     for field, value in due.items():
@@ -69,13 +72,17 @@ def _check_counts(journal: Journal) -> Iterator[str]:
     never_silent = {
         journal.names.element(name) for name in result.unreachable if name in result.shortlist
     }
-    for number, left, right, outcomes in journal.rounds():
-        silent = (outcomes == NO_ANSWER) | (outcomes > TIED)
-        never_silent.difference_update(left[silent].tolist(), right[silent].tolist())
-        found["reused" if number == REUSED else "queries"] += int(np.count_nonzero(~silent))
-        found["unanswered"] += int(np.count_nonzero(silent))
-        found["ties"] += int(np.count_nonzero(outcomes == TIED)) * (number != REUSED)
-        found["rounds"] = number
+    for part in journal.parts:
+        number = 0
+        for number, left, right, outcomes in journal.rounds(part):
+            silent = (outcomes == NO_ANSWER) | (outcomes > TIED)
+            never_silent.difference_update(left[silent].tolist(), right[silent].tolist())
+            found["reused" if number == REUSED else "queries"] += int(np.count_nonzero(~silent))
+            found["unanswered"] += int(np.count_nonzero(silent))
+            found["ties"] += int(np.count_nonzero(outcomes == TIED)) * (number != REUSED)
+        found["rounds"] = (
+            found["rounds"] + number if part == FINAL else max(found["rounds"], number)
+        )
     for field, count in found.items():
         if (stated := getattr(result.cost, field)) != count:
             yield f"the result's count of {field} is {stated:,}, but the journal's is {count:,}"

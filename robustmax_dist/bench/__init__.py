@@ -12,6 +12,7 @@ SUITES = {
     "panel": "panel's cost, and how often it fails",
     "judges": "a noisy judge: tie rules, other tournaments, and the choice of k",
     "beyond": "--top, --rank and --narrow",
+    "sealed": "sealed peers beside open ones",
     "product": "a judge's utilisation, the service's response under load, and --help",
 }
 TRIAL_SUITES = ("queries", "paper", "panel")

@@ -22,8 +22,9 @@ from robustmax_dist.algorithms.narrow import narrow
 from robustmax_dist.algorithms.table import Rounds, Table
 from robustmax_dist.bench.measured import Options
 from robustmax_dist.model.plan import Simulation
+from robustmax_dist.runs.population import Listed, make_world, random_values
 from robustmax_dist.runs.preparing import settings_of
-from robustmax_dist.runs.simulation import make_world, random_values
+from robustmax_dist.runs.simulation import USUAL_TIMEOUT
 from robustmax_dist.transports.ray_session import ray_session
 
 T = TypeVar("T")
@@ -49,7 +50,7 @@ class Arena:
     def __init__(self, plan: Simulation) -> None:
         assert plan.n and plan.seed is not None
         self._values = random_values(plan.n, plan.seed)
-        self.world = make_world(self._values, plan)
+        self.world = make_world(Listed(self._values), plan, USUAL_TIMEOUT)
         self.maximum = int(self.world.leaders[0])
         self._adversary = load_adversary(plan.adversary)(
             dataclasses.replace(self.world, ranks=self._values)

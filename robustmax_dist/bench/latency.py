@@ -1,6 +1,10 @@
 """Round trips and time per query, over real hosts."""
 
 import contextlib
+import io
+import json
+import time
+from statistics import median
 from typing import Any
 
 import numpy as np
@@ -19,6 +23,7 @@ from robustmax_dist.model.plan import Simulation
 from robustmax_dist.runs.preparing import prepare
 from robustmax_dist.runs.record import Record
 from robustmax_dist.runs.runner import execute
+from robustmax_dist.transports.base import Transport
 from robustmax_dist.transports.ray_session import ray_session
 
 _BLOCK = 100
@@ -37,6 +42,25 @@ def measure(options: Options) -> Suite:
     rows = [row for name in options.transports for row in uvloop.run(_sweep(name, options))]
     plot = Plot("batch_size", "per_query_ms", "transport", {"varied": "batch_size"})
     yield Measured("latency", "knockout at k=10, one setting varied at a time", rows, plot)
+
+    rows = [
+        row
+        for name in options.track(networked, "hosts")
+        for row in uvloop.run(_by_hosts(name, options))
+    ]
+    if rows:
+        yield Measured(
+            "hosts", "A query's time on 8 hosts and on 2, at batch size 256 (medians)", rows
+        )
+
+    rows = [
+        uvloop.run(_beside_a_stopwatch(name, size))
+        for name in options.transports
+        for size in (1, 65536)
+    ]
+    yield Measured(
+        "wait", "With --delay 20ms: the reported wait, and a stopwatch's (medians, ms)", rows
+    )
 
     n, transport = options.pick(100, 1000), (networked or ["local"])[-1]
     rows = []
@@ -64,6 +88,7 @@ async def _beside_echo(transport: str, blocks: int) -> Row:
         def request(self, request: Request, opponents: Elements) -> None:
             ours.append(request.latency_ms)
 
+    assert isinstance(lineup.transport, Transport)
     record = Timed(None, None, lineup.transport.layout, lambda: None)
     exchange = Exchange(lineup.transport, lineup.policy, Pacer(lineup.policy), Ledger(), record)
     dispatcher = Dispatcher(ValueAsker(exchange))
@@ -77,6 +102,56 @@ async def _beside_echo(transport: str, blocks: int) -> Row:
     for prefix, times in (("echo_", echoed), ("", ours)):
         row |= {f"{prefix}p{p}": float(np.percentile(times[_BLOCK:], p)) for p in (50, 95, 99)}
     return row | {"p50_over_echo": row["p50"] / row["echo_p50"]}
+
+
+async def _beside_a_stopwatch(transport: str, batch_size: int) -> Row:
+    """With one request in flight, its queries wait from one line of the log to the next."""
+    stamps: list[tuple[float, int]] = []
+
+    class Stopwatch(io.BytesIO):
+        def write(self, line: Any) -> int:
+            stamps.append((time.perf_counter(), json.loads(line)["pairs"]))
+            return len(line)
+
+    n = 24 if batch_size == 1 else 2000
+    plan = Simulation(
+        n=n, k=1, transport=transport, batch_size=batch_size, concurrency=1, delay=0.02, seed=1
+    )
+    wait = (await execute(prepare(plan), log=Stopwatch())).query_wait_ms
+    assert wait
+    times, pairs = zip(*stamps, strict=True)
+    measured = float(np.median(np.repeat(1000 * np.diff(times), pairs[1:])))
+    return {
+        "transport": transport,
+        "batch_size": batch_size,
+        "reported": wait.p50,
+        "stopwatch": measured,
+        "ratio": wait.p50 / measured,
+    }
+
+
+async def _by_hosts(transport: str, options: Options) -> list[Row]:
+    """A small field has few pairs for each pair of hosts, and cannot fill its batches."""
+    rows = []
+    async with _cluster(transport):
+        for n in options.pick((10_000,), (10_000, 100_000, 300_000)):
+            times: dict[int, list[float]] = {2: [], 8: []}
+            for hosts in [2, 8] * (options.trials or options.pick(1, 3)):
+                plan = Simulation(
+                    n=n, k=10, transport=transport, hosts=hosts, batch_size=256, seed=options.seed
+                )
+                times[hosts].append(1000 * (await execute(prepare(plan))).latency_ms.per_query)
+            few, many = map(median, times.values())
+            rows.append(
+                {
+                    "transport": transport,
+                    "n": n,
+                    "us_on_2": few,
+                    "us_on_8": many,
+                    "ratio": many / few,
+                }
+            )
+    return rows
 
 
 async def _sweep(transport: str, options: Options) -> list[Row]:

@@ -96,7 +96,12 @@ def halving(judge: NoisyJudge, calls: int, finalists: int = 16) -> Order:
     field, behind = np.arange(judge.n), []
     phases = math.ceil(math.log2(judge.n / finalists)) + 1
     for phase in range(phases):
-        a, b = _random_pairs(judge, len(field), (calls - judge.calls) // (phases - phase))
+        # A late phase may have fewer pairs than its share, and leaves the rest to the others.
+        later = [math.ceil(len(field) / 2**step) for step in range(phases - phase - 1, 0, -1)]
+        left = calls - judge.calls
+        for done, size in enumerate(later):
+            left -= min(size * (size - 1), left // (len(later) + 1 - done))
+        a, b = _random_pairs(judge, len(field), left)
         won = np.bincount(np.where(judge.ask(field[a], field[b]), a, b), minlength=len(field))
         played = np.bincount(np.concatenate((a, b)), minlength=len(field))
         field = field[np.lexsort((judge.rng.random(len(field)), -(won + 0.5) / (played + 1)))]
@@ -110,7 +115,12 @@ def bradley_terry(judge: NoisyJudge, calls: int) -> Order:
 
     a, b = _random_pairs(judge, judge.n, calls)
     winners = [evalica.Winner.X if won else evalica.Winner.Y for won in judge.ask(a, b)]
-    scores = evalica.bradley_terry(a.tolist(), b.tolist(), winners).scores
+    # A draw each against a phantom is the usual prior. Without it, the unbeaten have no score.
+    everyone, phantom = list(range(judge.n)), [-1] * judge.n
+    winners += [evalica.Winner.Draw] * judge.n
+    scores = evalica.bradley_terry(
+        a.tolist() + everyone, b.tolist() + phantom, winners
+    ).scores.drop(-1)
     return np.array(scores.sort_values(ascending=False).index)
 
 

@@ -24,6 +24,9 @@ class _Run(NamedTuple):
     queries: int
     seconds: float
     megabytes: float
+    all_megabytes: float
+    shards: int
+    kept: bool
 
 
 def measure(options: Options) -> Suite:
@@ -56,6 +59,34 @@ def measure(options: Options) -> Suite:
     title = "knockout at k=10 on 4 hosts, beside a bare pipelined aiohttp echo (medians)"
     yield Measured("scale", title, rows, Plot("n", "seconds", "transport"))
 
+    transport = "ray" if "ray" in options.transports else "local"
+    alone, n, shards = (
+        *options.pick((10**5, 4 * 10**5), (10**6, 10**8)),
+        options.pick(["--shards=4"], []),
+    )
+    rate = median(
+        run.queries / run.seconds
+        for run in (_simulate(transport, alone, options.seed) for _ in range(repeats))
+    )
+    rows = []
+    for adversary in options.track(("cycle", "always-win"), "shards"):
+        run = _simulate(transport, n, options.seed, f"--adversary={adversary}", *shards)
+        row = {
+            "adversary": adversary,
+            "shards": run.shards,
+            "kept": run.kept,
+            "queries": run.queries,
+            "seconds": run.seconds,
+        }
+        row |= {
+            "queries_per_s": round(run.queries / run.seconds),
+            "times_one": run.queries / run.seconds / rate,
+        }
+        rows.append(row | {"driver_mb": round(run.megabytes), "all_mb": round(run.all_megabytes)})
+    yield Measured(
+        "shards", f"n={n:,} at k=10 on {transport}, beside one coordinator at n={alone:,}", rows
+    )
+
 
 async def _echo_rate(calls: int) -> float:
     async with echo("http") as call:
@@ -67,17 +98,36 @@ def _simulate(transport: str, n: int, seed: int, *more: str) -> _Run:
     command = reaper.python_module("robustmax_dist", *words, *more)
     with tempfile.TemporaryFile() as output, tempfile.TemporaryFile() as errors:
         process = subprocess.Popen(command, stdout=output, stderr=errors, start_new_session=True)
-        peak = 0
+        peak = peak_of_all = polls = 0
         with process, reaper.group(process.pid):
             while process.poll() is None:
                 peak = max(peak, _peak_bytes(process.pid))
+                if (polls := polls + 1) % 10 == 0:
+                    peak_of_all = max(peak_of_all, _bytes_of_family(process.pid))
                 time.sleep(0.05)
         output.seek(0)
         errors.seek(0)
         if process.returncode:
             raise RobustmaxError(f"{' '.join(words)} failed: {errors.read().decode()[-300:]}")
         result = msgspec.json.decode(output.read(), type=Result[str])
-    return _Run(result.cost.queries, result.seconds, peak / 2**20)
+    return _Run(
+        result.cost.queries,
+        result.seconds,
+        peak / 2**20,
+        max(peak, peak_of_all) / 2**20,
+        result.shards,
+        bool(result.truth and result.truth.kept),
+    )
+
+
+def _bytes_of_family(pid: int) -> int:
+    """Pages that processes share are counted for each."""
+    total = 0
+    with contextlib.suppress(psutil.Error):
+        for process in [psutil.Process(pid), *psutil.Process(pid).children(recursive=True)]:
+            with contextlib.suppress(psutil.Error):
+                total += process.memory_info().rss
+    return total
 
 
 def _peak_bytes(pid: int) -> int:

@@ -21,7 +21,8 @@ def command(
         Path | None, option("-o", "--output", metavar="FILE", help="[default: standard output]")
     ] = None,
     format: Annotated[
-        str | None, option(metavar="csv|jsonl|json", help="[default: by the file's suffix, or csv]")
+        str | None,
+        option(metavar="csv|jsonl|json|trace", help="[default: by the file's suffix, or csv]"),
     ] = None,
 ) -> None:
     from robustmax_dist.audit import export as exporter

@@ -19,8 +19,11 @@ def command(
     listen: Annotated[
         str | None, option(metavar="HOST:PORT", help="Bind here, not at the roster's address.")
     ] = None,
+    sealed: Annotated[
+        bool, option("--sealed", help="Show the value to nobody, in sealed runs only.")
+    ] = False,
 ) -> None:
-    """Opponents see the value. The coordinator sees only who won."""
+    """Opponents see the value, unless it is sealed. The coordinator sees only who won."""
     import asyncio
     import logging
 
@@ -34,7 +37,7 @@ def command(
     amount = read_text(value_file, 1 << 20) if value_file else str(value)
 
     async def serve() -> None:
-        async with running_peer(roster, id, amount, keys=keys, listen=listen) as url:
+        async with running_peer(roster, id, amount, keys=keys, listen=listen, sealed=sealed) as url:
             logging.getLogger("robustmax").info("%s is listening at %s", id, listen or url)
             await asyncio.Event().wait()
 

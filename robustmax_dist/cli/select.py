@@ -73,7 +73,8 @@ def _plan(file: Path | None, options: dict[str, Any]) -> AnyPlan:
     refuse("needs --roster" if file else "does not apply to a roster", foreign)
     if not file:
         return make_plan(RosterContest, **options)
-    options["transport"] = options["transport"] or ("ray" if options["ray_address"] else None)
+    if options["ray_address"] or options["shards"]:
+        options["transport"] = options["transport"] or "ray"
     return make_plan(Contest, file, directory=absolute("."), **options)
 
 

@@ -9,7 +9,7 @@ from robustmax_dist.cli.shared.options import option
 from robustmax_dist.model.text import counted, spelt
 
 if TYPE_CHECKING:
-    from robustmax_dist.audit.evidence import Explanation
+    from robustmax_dist.audit.evidence import Evidence, Explanation
     from robustmax_dist.audit.verify import Verification
     from robustmax_dist.model.plan import Plan
 
@@ -27,15 +27,22 @@ def command(
     import msgspec
 
     from robustmax_dist.audit import verify as checker
-    from robustmax_dist.audit.evidence import Evidence
+    from robustmax_dist.audit.evidence import number_of
     from robustmax_dist.cli.shared.output import print_json
     from robustmax_dist.journal.reader import open_journal
 
+    asked = [] if explain is None else [explain]
+    explained: list[Explanation] = []
+
+    def explain_here(evidence: "Evidence") -> None:
+        explained.extend(
+            evidence.explain([e for e in evidence.elements(asked).tolist() if evidence.decided[e]])
+        )
+
     with open_journal(journal) as opened:
-        opened.require_result()
-        evidence = Evidence.read(opened)
-        explained = evidence.explain([] if explain is None else [evidence.element(explain)])
-        verification = checker.verify(opened)
+        for name in asked:
+            number_of(opened, name)
+        verification = checker.verify(opened, explain_here)
     if json:
         extra = {"explanation": explained[0]} if explained else {}
         print_json(msgspec.structs.asdict(verification) | extra)

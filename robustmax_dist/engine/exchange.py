@@ -5,6 +5,7 @@ import time
 
 import numpy as np
 
+from robustmax_actors.process.deadlines import Deadlines
 from robustmax_actors.protocol.messages import (
     Compare,
     Elements,
@@ -14,6 +15,7 @@ from robustmax_actors.protocol.messages import (
     Verdicts,
     count_unanswered,
 )
+from robustmax_actors.protocol.wire import TIMINGS
 from robustmax_dist.engine.ledger import Ledger, Scribe
 from robustmax_dist.engine.pacing import Gate
 from robustmax_dist.engine.policy import Policy
@@ -30,6 +32,7 @@ class Exchange:
         self.ledger = ledger
         self.scribe = scribe
         self._gate = gate
+        self._deadlines = Deadlines()
 
     async def request(self, host: int, left: Elements, right: Elements, *, retry: bool) -> Verdicts:
         """If the request fails, no pair has an answer, and the host is back or known to be down."""
@@ -40,7 +43,7 @@ class Exchange:
             reply = await self._send(host, left, right, record)
             record.latency_ms = 1000 * (time.perf_counter() - started)
         finally:
-            self._gate.release(reply.remarks if reply else None)
+            self._gate.release(reply.remarks if reply else None, record.judge_ms)
         record.at = self.ledger.seconds
         self.ledger.count_request(record)
         self.scribe.request(record, right)
@@ -62,9 +65,13 @@ class Exchange:
         if policy.delay:
             await asyncio.sleep(2 * policy.delay)
         try:
-            async with asyncio.timeout(policy.deadline):
-                reply_body = await transport.compare(host, body, len(left))
+            reply_body = await self._deadlines.within(
+                policy.deadline, transport.compare(host, body, len(left))
+            )
             record.replied = True
+            if not policy.strangers and len(reply_body) > TIMINGS.size:
+                record.fetch_ms, record.judge_ms = TIMINGS.unpack(reply_body[-TIMINGS.size :])
+                reply_body = reply_body[: -TIMINGS.size]
             record.bytes += len(reply_body)
             reply = transport.codec.decode_verdicts(reply_body, len(left))
         except TimeoutError:

@@ -1,5 +1,6 @@
 """Count and time everything that a run sends, and pass it on to whoever keeps the record."""
 
+import statistics
 import time
 from array import array
 from collections import Counter
@@ -7,10 +8,12 @@ from typing import Protocol
 
 import numpy as np
 
-from robustmax_actors.protocol.messages import NO_ANSWER, TIED, Elements, Outcomes
+from robustmax_actors.protocol.messages import LEFT, NO_ANSWER, RIGHT, TIED, Elements, Outcomes
 from robustmax_dist.journal.reader import JudgeVerdict, PlayedRound
 from robustmax_dist.journal.schema import REUSED
-from robustmax_dist.model.costs import Cost, Latency, Request
+from robustmax_dist.model.costs import Cost, Latency, Request, Wait
+
+_DECISIVE = bytes([LEFT, RIGHT])
 
 
 class Scribe(Protocol):
@@ -37,6 +40,9 @@ class Ledger:
         self.verdicts: Counter[int] = Counter()
         """The judge's calls, by their outcome."""
         self._latencies = array("d")
+        self._waiting = array("i")
+        """For each of those requests, how many queries waited for it."""
+        self._fetch_ms = self._judge_ms = 0.0
         self._earlier_seconds = 0.0
         self._started = time.perf_counter()
 
@@ -68,7 +74,11 @@ class Ledger:
         elif request.status != "ok":
             self.failures += 1
         if request.replied:
+            waiting = request.pairs * (request.status in ("ok", "partial"))
             self._latencies.append(request.latency_ms)
+            self._waiting.append(waiting)
+            self._fetch_ms += waiting * request.fetch_ms
+            self._judge_ms += waiting * request.judge_ms
 
     def count_error(self, text: str) -> None:
         self.first_error, self.last_error = self.first_error or text, text
@@ -77,10 +87,16 @@ class Ledger:
         if round == REUSED:
             self.cost.reused += len(outcomes)
             return
-        silent = int(np.count_nonzero((outcomes == NO_ANSWER) | (outcomes > TIED)))
-        self.cost.queries += len(outcomes) - silent
-        self.cost.unanswered += silent
-        self.cost.ties += int(np.count_nonzero(outcomes == TIED))
+        # For a small batch, bytes are far quicker than numpy.
+        odd = (
+            outcomes.tobytes().translate(None, _DECISIVE)
+            if len(outcomes) < 256
+            else outcomes[(outcomes == NO_ANSWER) | (outcomes >= TIED)].tobytes()
+        )
+        ties = odd.count(TIED)
+        self.cost.queries += len(outcomes) - len(odd) + ties
+        self.cost.unanswered += len(odd) - ties
+        self.cost.ties += ties
 
     def latency(self, seconds: float) -> Latency:
         if not self._latencies:
@@ -88,3 +104,28 @@ class Ledger:
         p50, p95, p99, most = np.percentile(self._latencies, [50, 95, 99, 100]).round(4).tolist()
         per_query = 1000 * seconds / self.cost.queries if self.cost.queries else 0.0
         return Latency(p50=p50, p95=p95, p99=p99, max=most, per_query=float(f"{per_query:.4g}"))
+
+    def wait(self, *, own_hosts: bool) -> Wait:
+        latencies, weights = np.array(self._latencies), np.array(self._waiting, np.int64)
+        if not (queries := int(weights.sum())):
+            return Wait()
+        shares = np.percentile(
+            latencies[weights > 0],
+            [50, 95, 99, 100],
+            weights=weights[weights > 0],
+            method="inverted_cdf",
+        )
+        p50, p95, p99, most = shares.round(4).tolist()
+        wait = Wait(p50=p50, p95=p95, p99=p99, max=most)
+        if own_hosts:
+            wait.fetch, wait.judge = (
+                round(self._fetch_ms / queries, 4),
+                round(self._judge_ms / queries, 4),
+            )
+            wait.queueing = round(
+                max(0.0, float(latencies @ weights) / queries - wait.fetch - wait.judge), 4
+            )
+        return wait
+
+    def recent_wait_ms(self) -> float | None:
+        return round(statistics.median(self._latencies[-50:]), 2) if self._latencies else None

@@ -14,6 +14,8 @@ from robustmax_actors.protocol.messages import Remarks
 from robustmax_dist.engine.policy import Policy
 
 _ANSWERS_FOR_A_SLOT = 8
+_QUICK_MS = 250
+"""A slower judge hardly notices a round trip, and gains nothing from requests sent ahead."""
 _SHORTEST_PAUSE, _FIRST_PAUSE, _LONGEST_PAUSE = 0.05, 1.0, 60.0
 _CLOCK_TICK = 0.002  # uvloop's clock counts milliseconds, and a pause must never end early
 
@@ -22,8 +24,8 @@ class Gate(Protocol):
     async def admit(self) -> None:
         """Wait for a slot."""
 
-    def release(self, remarks: Remarks | None = None) -> None:
-        """Give the slot back, with what the judge said."""
+    def release(self, remarks: Remarks | None = None, judge_ms: float = 0.0) -> None:
+        """Give the slot back, with what the judge said and how long it took."""
 
 
 class Pacer:
@@ -34,6 +36,7 @@ class Pacer:
         self._freed = asyncio.Event()
         self._in_flight = 0
         self._slots: float = policy.concurrency
+        self._may_send_ahead = bool(policy.ahead)
         self._next_call_at = 0.0
         self._paused_until = self._clock()
         self._busy_since: float | None = None
@@ -58,11 +61,13 @@ class Pacer:
             if self._policy.rate:
                 self._next_call_at = time.monotonic() + 1 / self._policy.rate
 
-    def release(self, remarks: Remarks | None = None) -> None:
+    def release(self, remarks: Remarks | None = None, judge_ms: float = 0.0) -> None:
         self._in_flight -= 1
         self._freed.set()
         if remarks and remarks.busy:
             self._pause(remarks.wait)
+        elif self._may_send_ahead:
+            self._slots = self._policy.concurrency + self._policy.ahead * (0 < judge_ms < _QUICK_MS)
         elif self._slots < self._policy.concurrency or self._busy_since is not None:
             self._slots = min(self._policy.concurrency, self._slots + 1 / _ANSWERS_FOR_A_SLOT)
             if not self.pause_left and self._busy_since is not None:
@@ -80,7 +85,7 @@ class Pacer:
             self._paused_until, now + max(seconds + _CLOCK_TICK, _SHORTEST_PAUSE)
         )
         self._busy_since = now if self._busy_since is None else self._busy_since
-        self._slots = 1
+        self._slots, self._may_send_ahead = 1, False
 
     def _require_patience(self) -> None:
         waited = 0 if self._busy_since is None else self._paused_until - self._busy_since

@@ -12,6 +12,8 @@ class Policy:
     fetch_deadline: float
     """For a host's call to another. Shorter, so that a stalled call leaves time to reply."""
     backoff: tuple[float, float] = (0.02, 0.1)
+    ahead: int = 0
+    """How many requests to a quick judge may wait at their hosts for a slot."""
     delay: float = 0.0
     judged: bool = False
     both_orders: bool = False

@@ -23,8 +23,9 @@ from robustmax_actors.protocol.messages import LEFT, OPPOSITE, TIED, Elements, L
 from robustmax_dist.journal import lock, wal
 from robustmax_dist.journal.schema import APPLICATION_ID, FORMAT, Header, header_from_format_1
 from robustmax_dist.model.costs import Request
-from robustmax_dist.model.plan import MOST_ELEMENTS, Contest
+from robustmax_dist.model.plan import MOST_ELEMENTS, MOST_SHARDED_ELEMENTS, Contest, RosterContest
 from robustmax_dist.model.result import Result
+from robustmax_dist.model.shards import FINAL, Summary
 
 log = logging.getLogger("robustmax")
 
@@ -116,7 +117,9 @@ class Journal:
         if not 1 <= self.format <= FORMAT:
             raise InputError(f"{path} has format {self.format}; this release reads up to {FORMAT}")
         header = self._document("header", Header)
-        if header is None or not 0 < header.n <= MOST_ELEMENTS:
+        if header is None or not 0 < header.n <= (
+            MOST_SHARDED_ELEMENTS if header.plan.shard_count else MOST_ELEMENTS
+        ):
             raise self._damaged("its header is missing")
         self.header = header_from_format_1(header) if self.format == 1 else header
 
@@ -145,7 +148,18 @@ class Journal:
     @property
     def parts(self) -> list[int]:
         """The numbers under which its answers are filed."""
-        return [0]
+        return [*range(1, self.header.plan.shard_count + 1), FINAL]
+
+    def host_name(self, shard: int, host: int) -> str:
+        if isinstance(self.header.plan, RosterContest):
+            return self.names.name(host)
+        part = f"shard {shard}, " if shard else "final, " * bool(self.header.plan.shard_count)
+        return f"{part}host {host}"
+
+    def summary(self, shard: int) -> Summary | None:
+        with self._reading():
+            row = self._db.execute("SELECT json FROM shards WHERE number = ?", [shard]).fetchone()
+            return msgspec.json.decode(row[0], type=Summary) if row else None
 
     def rounds(self, shard: int = 0) -> Iterator[PlayedRound]:
         number = attrgetter("number")
@@ -176,12 +190,13 @@ class Journal:
                 fields = dict(zip(Request.__struct_fields__, row, strict=False))
                 yield msgspec.convert(fields, Request, strict=False)
 
-    def stages(self, shard: int = 0) -> list[StoredStage]:
+    def stages(self, shard: int, n: int) -> list[StoredStage]:
+        """Each in the numbering of its own shard, which has `n` elements."""
         stages = []
         with self._reading():
             for j, risk, pool, sample in self._rows("j, risk, pool, sample", "stages", shard):
-                mask = np.unpackbits(np.frombuffer(pool, np.uint8), count=self.header.n)
-                members = self._in_range(np.frombuffer(sample, np.int32))
+                mask = np.unpackbits(np.frombuffer(pool, np.uint8), count=n)
+                members = self._in_range(np.frombuffer(sample, np.int32), n)
                 stages.append(StoredStage(int(j), float(risk), mask.view(np.bool_), members))
         return stages
 
@@ -221,11 +236,11 @@ class Journal:
             raise ValueError(f"the pairs of round {number} do not match up")
         if outcomes.min() < 0 or outcomes.max() > _LAST_OUTCOME:
             raise ValueError(f"round {number} holds an unknown outcome")
-        sides = self._in_range(left), self._in_range(right)
+        sides = self._in_range(left, self.header.n), self._in_range(right, self.header.n)
         return PlayedRound(int(number), *sides, outcomes.astype(np.int8, copy=False))
 
-    def _in_range(self, elements: Elements) -> Elements:
-        if elements.min() < 0 or elements.max() >= self.header.n:
+    def _in_range(self, elements: Elements, n: int) -> Elements:
+        if elements.min() < 0 or elements.max() >= n:
             raise ValueError("it names an element that does not exist")
         return elements
 

@@ -25,6 +25,7 @@ from robustmax_dist.journal.schema import FORMAT_1, STEP_TO_2, Header
 from robustmax_dist.model.costs import Request
 from robustmax_dist.model.plan import Simulation
 from robustmax_dist.model.result import Result
+from robustmax_dist.model.shards import Summary
 
 _PACK_FROM = 64
 """Smaller batches get a row for each pair, which is easier to query by hand."""
@@ -50,6 +51,8 @@ def create_journal(
             if _is_bulky(header):
                 db.execute("PRAGMA page_size = 65536")
             db.executescript(f"PRAGMA journal_mode = OFF; BEGIN; {FORMAT_1} {STEP_TO_2}")
+            for table in ("comparisons", "batches", "verdicts") if header.plan.shard_count else ():
+                db.execute(f"CREATE INDEX {table}_by_shard ON {table} (shard)")
             db.execute("INSERT INTO run VALUES ('header', ?)", [_json(header)])
             rows = zip(count(), ids or (), digests or repeat(""))
             db.executemany("INSERT INTO elements VALUES (?, ?, ?)", rows)
@@ -140,6 +143,10 @@ class JournalWriter:
         with self._writing():
             self._db.execute("DELETE FROM stages WHERE shard = ?", [shard])
             self._db.executemany("INSERT INTO stages VALUES (?, ?, ?, ?, ?)", rows)
+
+    def set_summary(self, summary: Summary, shard: int) -> None:
+        with self._writing():
+            self._db.execute("INSERT OR REPLACE INTO shards VALUES (?, ?)", [shard, _json(summary)])
 
     def set_header(self, header: Header) -> None:
         self._set("header", header)

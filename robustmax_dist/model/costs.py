@@ -68,6 +68,32 @@ class Latency(Struct, kw_only=True):
     per_query: float = 0.0
 
 
+class Wait(Struct, kw_only=True):
+    """How long a query waited for its answer. A request counts once for each pair in it."""
+
+    p50: float = 0.0
+    p95: float = 0.0
+    p99: float = 0.0
+    max: float = 0.0
+    queueing: float | None = None
+    """Of the mean wait: under way and in queues. These three are known only of our own hosts."""
+    fetch: float | None = None
+    judge: float | None = None
+
+
+class Estimate(Struct, kw_only=True):
+    format: int = 1
+    algorithm: str
+    n: int
+    k: int
+    most_queries: int
+    usual_queries: int
+    reused: int
+    most_judge_calls: int
+    most_judge_calls_with_retries: int
+    unreachable_hosts: dict[str, str]
+
+
 class Progress(Struct):
     round: int
     queries: int
@@ -79,3 +105,5 @@ class Progress(Struct):
     """The judge's latest."""
     waiting: float = 0.0
     """The seconds that are left of a pause that the judge has asked for."""
+    wait_ms: float | None = None
+    """The median of the latest requests."""

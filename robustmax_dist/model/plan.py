@@ -14,6 +14,9 @@ from robustmax_dist.model.options import Option, declared, field_and_problem, fl
 from robustmax_dist.transports import TRANSPORTS
 
 MOST_ELEMENTS = 10_000_000
+MOST_SHARDED_ELEMENTS = 2_000_000_000
+"""Elements are numbered in 32 bits."""
+MOST_SHARDS = 10_000
 MOST_QUERIES = 250_000_000
 """A coordinator keeps every answer in memory."""
 MOST_SERVED_HOSTS = 16
@@ -72,6 +75,11 @@ class Plan(Struct, kw_only=True, forbid_unknown_fields=True, tag_field="kind"):
     def method(self) -> str:
         """The name of the algorithm that is played."""
         return "rank" if self.rank else "top" if (self.top or 1) > 1 else self.algorithm
+
+    @property
+    def shard_count(self) -> int:
+        """0 for a run that is not split."""
+        return getattr(self, "shards", None) or 0
 
     @property
     def splits_ties(self) -> bool:
@@ -133,12 +141,24 @@ class Hosted(Plan, kw_only=True):
             served=False,
         ),
     ] = None
+    shards: Annotated[
+        Annotated[int, Meta(ge=1, le=MOST_SHARDS)] | None,
+        Option(
+            "Split the field among this many coordinators on Ray.",
+            "S",
+            usual="one coordinator, unless a simulation is too large for it",
+            served=False,
+        ),
+    ] = None
     directory: str = "."
     """Where the run was started, and so where its modules and commands are found."""
 
 
 class Simulation(Hosted, kw_only=True, tag="simulate"):
-    n: Annotated[Size | None, Option("How many random elements.", "N", usual="1000")] = None
+    n: Annotated[
+        Annotated[int, Meta(ge=1, le=MOST_SHARDED_ELEMENTS)] | None,
+        Option("How many random elements.", "N", usual="1000"),
+    ] = None
     source: Source | None = None
     value_column: Annotated[str | None, Option("The column of values.", "C", served=False)] = None
     adversary: Annotated[str, Option(f"{', '.join(ADVERSARIES)}, or MODULE:CLASS.", "NAME")] = (
@@ -244,10 +264,11 @@ class RosterContest(Plan, kw_only=True, tag="roster"):
             served=False,
         ),
     ] = None
+    sealed: Annotated[bool, Option("Among sealed peers, who show their values to nobody.")] = False
 
     @property
     def setting(self) -> str:
-        return "among peers"
+        return "among sealed peers" if self.sealed else "among peers"
 
 
 AnyPlan = Simulation | Contest | RosterContest
@@ -299,10 +320,19 @@ def require_combinable(plan: Plan) -> None:
         for name in ("criterion", "judge_columns", "judge_url"):
             if getattr(plan, name) is not None and plan.judge_model is None:
                 raise InputError(f"{flag(name)} needs --judge-model")
+    if isinstance(plan, Hosted) and plan.shards:
+        if not can_shard(plan):
+            clashes.append(["--shards", [*goals, algorithm][0]])
+        if plan.transport == "http":
+            raise InputError("--shards cannot be combined with --transport http: shards run on Ray")
     for one, other in clashes:
         raise InputError(
             f"{one} cannot be combined with {other}: the promise has no proof for that"
         )
+
+
+def can_shard(plan: Plan) -> bool:
+    return plan.method in ("knockout", "panel") and not plan.narrow
 
 
 def can_split_ties(plan: Plan) -> bool:

@@ -7,7 +7,7 @@ from typing import Any, Generic, Literal, TypeVar, cast
 import msgspec
 from msgspec import Struct, field
 
-from robustmax_dist.model.costs import Cost, Latency
+from robustmax_dist.model.costs import Cost, Latency, Wait
 
 T = TypeVar("T")
 U = TypeVar("U")
@@ -77,12 +77,16 @@ class Result(Struct, Generic[T], kw_only=True, omit_defaults=True):
     journal: str | None
     truth: Truth | None = None
     """Known in simulations only, and left out of the JSON otherwise."""
+    query_wait_ms: Wait | None = _shown(None)
+    queries_per_second: float | None = _shown(None)
     warnings: list[Caution] = _shown([])
     trust: Trust | None = _shown(None)
     unproven: str | None = _shown(None)
     """Why the list or the order is only the best guess."""
     best_records: list[T] = _shown([])
     """That guess, where the shortlist or the ranking does not hold it."""
+    sealed: bool = _shown(False)
+    shards: int = _shown(1)
     top: int | None = _shown(None)
     ranking: list[T] | None = _shown(None)
     """Best first. The honest elements in it are in their true order."""

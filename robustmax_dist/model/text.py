@@ -26,3 +26,10 @@ def _escape(found: re.Match[str]) -> str:
 
 def counted(number: float, singular: str, plural: str | None = None) -> str:
     return f"{number:,} {singular if number == 1 else plural or singular + 's'}"
+
+
+def figure(number: float) -> str:
+    """Three digits, or all of a large number's, and never an exponent."""
+    return (
+        f"{number:,.0f}" if abs(number) >= 100 else f"{number:.3g}" if abs(number) >= 0.001 else "0"
+    )

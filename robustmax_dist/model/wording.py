@@ -2,7 +2,8 @@
 
 from typing import TYPE_CHECKING, Any
 
-from robustmax_dist.model.text import counted, spelt
+from robustmax_dist.model.costs import Wait
+from robustmax_dist.model.text import counted, figure, spelt
 
 if TYPE_CHECKING:
     from robustmax_dist.model.result import Result, Trust
@@ -61,3 +62,13 @@ def trust_in_words(trust: "Trust") -> str:
         return said
     low, high = trust.first_won_interval
     return f"the entry shown first won {trust.first_won:.0%} ({low:.0%} to {high:.0%}); {said}"
+
+
+def wait_in_words(wait: Wait) -> str:
+    said = (
+        f"a query waited {figure(wait.p50)} ms at p50, {figure(wait.p95)} at p95, "
+        f"{figure(wait.p99)} at p99"
+    )
+    parts = {"queueing": wait.queueing, "fetching": wait.fetch, "judging": wait.judge}
+    known = [f"{figure(spent)} {what}" for what, spent in parts.items() if spent is not None]
+    return f"{said}; on average {', '.join(known)}" if known else said

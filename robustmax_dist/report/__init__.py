@@ -6,28 +6,36 @@ import json
 from importlib.resources import files
 
 import jinja2
-import numpy as np
 from markupsafe import Markup
 
-from robustmax_dist.audit.evidence import Evidence
+from robustmax_dist.audit.evidence import Evidence, number_of
 from robustmax_dist.audit.verify import verify
 from robustmax_dist.journal.reader import Journal
-from robustmax_dist.model.text import counted, printable, spelt
-from robustmax_dist.report import charts
+from robustmax_dist.model import wording
+from robustmax_dist.model.shards import FINAL
+from robustmax_dist.model.text import counted, figure, printable, spelt
+from robustmax_dist.report import charts, plots
+from robustmax_dist.report.entrants import Entrants
+from robustmax_dist.report.finalists import Finalists
 
-_MOST_ROWS = 250
-_MOST_LOSSES = 60_000
-_MOST_RECORDS = 10_000
+_MOST_ROWS = 100
 
 
 def render_report(journal: Journal, explain: list[str]) -> str:
     """`explain` names elements whose records must be included, and the first is shown."""
-    result, evidence = journal.require_result(), Evidence.read(journal)
-    requests = list(journal.requests())
-    shown = [evidence.element(name) for name in result.shortlist[:_MOST_ROWS]]
-    chosen = [evidence.element(name) for name in explain]
-    chosen += [evidence.element(result.truth.maximum)] if result.truth else []
-    records = _records(evidence, chosen)
+    result = journal.require_result()
+    asked = [journal.names.name(number_of(journal, name)) for name in explain]
+    entrants = Entrants(journal, asked + ([result.truth.maximum] if result.truth else []))
+    field, finals = charts.Field(result), list[Finalists]()
+
+    def gather(evidence: Evidence) -> None:
+        entrants.add(evidence)
+        field.add(evidence)
+        if evidence.shard == FINAL:
+            finals.append(Finalists.of(evidence))
+
+    verification, requests = verify(journal, gather), plots.Requests.read(journal)
+    records, liars = entrants.document(), set(result.truth.corrupted if result.truth else ())
 
     assets = files(__name__)
     script = assets.joinpath("report.js").read_text("utf-8")
@@ -39,44 +47,30 @@ def render_report(journal: Journal, explain: list[str]) -> str:
         "prose": printable,
         "counted": counted,
         "count": "{:,}".format,
+        "figure": figure,
     }
     return environment.from_string(assets.joinpath("report.html").read_text("utf-8")).render(
         result=result,
         plan=journal.header.plan,
-        setting=printable(journal.header.plan.setting),
-        verification=verify(journal),
-        members=evidence.explain(shown),
-        liars=set(result.truth.corrupted if result.truth else ()),
+        wording=wording,
+        verification=verification,
+        wins=entrants.wins,
+        liars=liars,
         unreachable=set(result.unreachable),
         most_rows=_MOST_ROWS,
-        field=charts.field_by_round(evidence),
+        finalists=finals[0],
+        drawing=Markup(plots.who_beat_whom(finals[0], liars)),
+        field=field.bars(),
         queries=charts.queries(result),
         hosts=charts.messages_by_host(journal, requests),
-        latency=charts.latency(requests),
-        first_explained=explain[0] if explain else "",
+        latency=Markup(plots.latency_over_time(journal, requests)),
+        first_explained=asked[0] if asked else "",
         recorded=len(records["records"]),
         # With "<" escaped, no name can close the script element that holds it.
-        records=Markup(json.dumps(records, separators=(",", ":")).replace("<", "\\u003c")),
+        records=Markup(
+            json.dumps(records, separators=(",", ":"), ensure_ascii=False).replace("<", "\\u003c")
+        ),
         style=Markup(assets.joinpath("style.css").read_text("utf-8")),
         script=Markup(script),
         script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
     )
-
-
-def _records(evidence: Evidence, chosen: list[int]) -> dict[str, list[object]]:
-    """Who beat whom, for as many elements as fit: those with the most wins, and the chosen."""
-    strongest = np.lexsort((-evidence.win_counts, ~evidence.listed))[:_MOST_RECORDS]
-    fitting = strongest[evidence.loss_counts[strongest].cumsum() <= _MOST_LOSSES]
-    texts: dict[str, int] = {}
-
-    def ref(text: str) -> int:
-        return texts.setdefault(spelt(text), len(texts))
-
-    records: list[object] = [
-        [ref(e.id), ref(e.reason), e.wins, [[ref(x.to), x.round, int(x.tie)] for x in e.losses]]
-        for e in evidence.explain([*chosen, *fitting.tolist()])
-    ]
-    truth = evidence.journal.require_result().truth
-    liars = map(spelt, truth.corrupted if truth else ())
-    marked: list[object] = [texts[name] for name in liars if name in texts]
-    return {"texts": list(texts), "records": records, "liars": marked}

@@ -7,18 +7,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from robustmax_actors.protocol.messages import Layout
 from robustmax_dist.algorithms import det_max_find
 from robustmax_dist.algorithms.table import Settings
 from robustmax_dist.audit.evidence import Evidence
 from robustmax_dist.journal.reader import Journal
-from robustmax_dist.model.costs import Request
-from robustmax_dist.model.plan import RosterContest
 from robustmax_dist.model.result import Result
+from robustmax_dist.report.plots import Requests
 
 _MOST_ROUNDS = 20
 _MOST_HOSTS = 12
-_LATENCY_BINS = 10
 
 
 class Bar(NamedTuple):
@@ -27,17 +24,31 @@ class Bar(NamedTuple):
     percent: float
 
 
-def field_by_round(evidence: Evidence) -> list[Bar]:
-    """A dropped element counts as in until its last loss."""
-    result = evidence.journal.require_result()
-    last_loss = np.zeros(result.n, np.int32)
-    np.maximum.at(last_loss, evidence.losers, evidence.rounds)
-    rounds = result.cost.rounds
-    gone = np.bincount(last_loss[~evidence.listed].clip(1), minlength=rounds + 1).cumsum()
-    shown = np.unique(np.linspace(0, rounds, _MOST_ROUNDS + 1).round().astype(int)).tolist()
-    return _bars(
-        [(f"round {r:,}" if r else "start", result.n - gone[r]) for r in shown], math.log1p
-    )
+class Field:
+    """How many are still in after each round. A dropped element is in until its last loss."""
+
+    def __init__(self, result: Result[str]) -> None:
+        self._result = result
+        self._gone = np.zeros(result.cost.rounds + 1, np.int64)
+
+    def add(self, evidence: Evidence) -> None:
+        last_loss = np.zeros(evidence.n, np.int32)
+        np.maximum.at(last_loss, evidence.losers, evidence.rounds)
+        np.maximum.at(
+            last_loss, evidence.winners[evidence.halved], evidence.rounds[evidence.halved]
+        )
+        rounds = last_loss[evidence.entered & ~evidence.listed].clip(0, len(self._gone) - 1)
+        self._gone += np.bincount(rounds, minlength=len(self._gone))
+
+    def bars(self) -> list[Bar]:
+        n, gone = self._result.n, self._gone.cumsum()
+        shown = np.unique(
+            np.linspace(0, len(gone) - 1, _MOST_ROUNDS + 1).round().astype(int)
+        ).tolist()
+        rows = [
+            (f"round {r:,}" if r else "after reuse", n - gone[r]) for r in shown if r or gone[0]
+        ]
+        return _bars([("start", n), *rows], math.log1p)
 
 
 def queries(result: Result[str]) -> list[Bar]:
@@ -47,28 +58,17 @@ def queries(result: Result[str]) -> list[Bar]:
     )
 
 
-def messages_by_host(journal: Journal, requests: list[Request]) -> list[Bar]:
+def messages_by_host(journal: Journal, requests: Requests) -> list[Bar]:
     """A host is charged with its exchanges with the coordinator, and the calls that it made."""
-    messages: Counter[int] = Counter()
-    for request in requests:
-        messages[request.host] += request.messages
-    ids = journal.ids if isinstance(journal.header.plan, RosterContest) else None
-    name = Layout(journal.header.n, journal.header.n, ids).host_name
+    messages = Counter(
+        {host: int(rows["messages"].sum()) for host, rows in requests.by_host().items()}
+    )
     busiest = sorted(messages.most_common(_MOST_HOSTS))
-    rows = [(name(host), count) for host, count in busiest]
+    rows = [(journal.host_name(*host), count) for host, count in busiest]
     if (others := len(messages) - len(rows)) > 0:
         rest = messages.total() - sum(count for _, count in rows)
         rows.append((f"mean of {others:,} more", round(rest / others)))
     return _bars(rows)
-
-
-def latency(requests: list[Request]) -> list[Bar]:
-    times = np.array([request.latency_ms for request in requests if request.replied]).clip(1e-3)
-    if not len(times):
-        return []
-    edges = np.geomspace(times.min() * 0.999, times.max() * 1.001, _LATENCY_BINS + 1)
-    labels = [f"\u2264 {float(f'{edge:.3g}'):,g} ms" for edge in edges[1:]]
-    return _bars(list(zip(labels, np.histogram(times, edges)[0], strict=True)))
 
 
 def _bars(rows: Sequence[tuple[str, int]], scale: Callable[[float], float] = float) -> list[Bar]:

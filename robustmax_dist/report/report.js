@@ -1,49 +1,104 @@
 "use strict";
 // Names reach the page through textContent only.
-const { texts, records, liars } = JSON.parse(document.getElementById("records").textContent);
-const byName = new Map(records.map((record) => [texts[record[0]], record]));
-const asked = document.getElementById("asked");
-const explanation = document.getElementById("explanation");
+const $ = (id) => document.getElementById(id);
+const { texts, records, liars } = JSON.parse($("records").textContent);
+const RESULTS = ["won", "lost", "won a tie", "lost a tie", "tie"];
+const PAGE = 100;
+const lying = new Set(liars);
+const collator = new Intl.Collator("en", { numeric: true });
+const entrants = records.map(([id, standing, wins, losses, out, place, matches]) => (
+  { id, name: texts[id], standing: texts[standing], wins, losses, out, place, matches }
+));
+const byName = new Map(entrants.map((entrant) => [entrant.name, entrant]));
 
-function make(tag, text, className = "") {
-  return Object.assign(document.createElement(tag), { textContent: text, className });
+const last = (value) => value ?? Number.MAX_SAFE_INTEGER;
+// By column: what a first click puts at the top.
+const ORDERS = [
+  (a, b) => collator.compare(a.name, b.name),
+  (a, b) => last(a.place) - last(b.place) || last(b.out) - last(a.out) || b.wins - a.wins,
+  (a, b) => b.wins - a.wins,
+  (a, b) => b.losses - a.losses,
+  (a, b) => last(b.out) - last(a.out),
+];
+const view = { column: 1, sign: 1, shown: PAGE };
+
+function make(tag, properties, ...children) {
+  const node = Object.assign(document.createElement(tag), properties);
+  node.append(...children);
+  return node;
+}
+
+function element(id) {
+  const button = make("button", { type: "button", className: "element" }, texts[id]);
+  return make("td", {}, button, lying.has(id) ? make("span", { className: "tag bad" }, "liar") : "");
+}
+
+const number = (value) => make("td", { className: "number" }, value?.toLocaleString("en") ?? "");
+const round = (value) => (value === 0 ? make("td", { className: "number" }, "reused") : number(value));
+
+function list() {
+  const wanted = $("asked").value.trim().toLowerCase();
+  const found = entrants.filter(({ name }) => name.toLowerCase().includes(wanted));
+  found.sort((a, b) => view.sign * ORDERS[view.column](a, b));
+  const row = ({ id, place, wins, losses, out }) =>
+    make("tr", {}, element(id), number(place), number(wins), number(losses), round(out));
+  $("entrants").tBodies[0].replaceChildren(...found.slice(0, view.shown).map(row));
+  $("found").textContent = `${Math.min(view.shown, found.length).toLocaleString("en")} of ${found.length.toLocaleString("en")}`;
+  $("further").hidden = found.length <= view.shown;
+  for (const heading of $("entrants").tHead.rows[0].cells) {
+    const ascending = view.sign > 0 === heading.cellIndex < 2;
+    heading.ariaSort = heading.cellIndex !== view.column ? null : ascending ? "ascending" : "descending";
+  }
+  return found;
 }
 
 function explain(name) {
-  if (!byName.has(name)) return explanation.replaceChildren(whereElse(name));
-  const [, reason, wins, losses] = byName.get(name);
-  const list = make("ul", "", "columns");
-  for (const [winner, round, tie] of losses) {
-    const item = make("li", `round ${round}: lost ${tie ? "a tie " : ""}to `);
-    item.append(make("button", texts[winner], "element"), " ");
-    if (liars.includes(winner)) item.append(make("span", "liar", "tag bad"));
-    list.append(item);
-  }
-  explanation.replaceChildren(make("p", `${name} ${texts[reason]}. It won ${wins}.`), list);
+  if (!byName.has(name)) return $("explanation").replaceChildren(whereElse(name));
+  const { standing, wins, matches } = byName.get(name);
+  const rows = [...matches].sort((a, b) => a[1] - b[1]).flatMap(([opponent, when, result, reason]) => {
+    const kind = result % 2 ? "lost" : "";
+    const line = make("tr", { className: `match ${kind}` }, round(when), make("td", {}, RESULTS[result]), element(opponent));
+    if (reason === undefined) return [line];
+    return [line, make("tr", { className: "reason" }, make("td", { colSpan: 3 }, texts[reason]))];
+  });
+  const headings = ["Round", "Result", "Opponent"].map((label, at) => make("th", { className: at ? "" : "number" }, label));
+  const table = make("table", {}, make("thead", {}, make("tr", {}, ...headings)), make("tbody", {}, ...rows));
+  const scroller = make("div", { className: "scroll", tabIndex: 0, role: "group", ariaLabel: "Its matches" }, table);
+  return $("explanation").replaceChildren(make("p", {}, `${name} ${standing}. It won ${wins}.`), scroller);
 }
 
 function whereElse(name) {
-  if (!explanation.dataset.partial) return make("p", `No element is named ${name}.`);
-  const note = make("p", `${name} is not in this file. `);
+  if (!$("explanation").dataset.partial) return make("p", {}, `No element is named ${name}.`);
+  const note = make("p", {}, `${name} is not in this file. `);
   if (/\/v1\/runs\/\w+\/report$/.test(location.pathname)) {
-    const href = `?${new URLSearchParams({ explain: name })}#ask`;
-    note.append(Object.assign(make("a", "Fetch its record"), { href }));
+    note.append(make("a", { href: `?${new URLSearchParams({ explain: name })}#matches` }, "Fetch its record"));
   } else {
-    note.append("To see its record, run ", make("code", "robustmax verify JOURNAL --explain ID"));
+    note.append("To see its record, run ", make("code", {}, "robustmax verify JOURNAL --explain ID"));
   }
   return note;
 }
 
-document.getElementById("ask").addEventListener("submit", (event) => {
+$("asked").addEventListener("input", list);
+$("further").addEventListener("click", () => {
+  view.shown += 10 * PAGE;
+  list();
+});
+$("ask").addEventListener("submit", (event) => {
   event.preventDefault();
-  explain(asked.value.trim());
+  const [found, name] = [list(), $("asked").value.trim()];
+  const only = found.length === 1 && !$("explanation").dataset.partial;
+  if (name) explain(only ? found[0].name : name);
 });
-
 document.addEventListener("click", ({ target }) => {
-  if (!target.matches("button.element")) return;
-  asked.value = target.textContent;
-  explain(asked.value);
-  asked.focus();
+  if (target.matches("button.element")) {
+    explain(target.textContent);
+    $("matches").focus();
+  } else if (target.matches("button.sort")) {
+    const column = target.parentNode.cellIndex;
+    Object.assign(view, { column, sign: column === view.column ? -view.sign : 1 });
+    list();
+  }
 });
 
-if (asked.value) explain(asked.value);
+list();
+if ($("asked").value) explain($("asked").value);

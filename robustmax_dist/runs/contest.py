@@ -13,13 +13,16 @@ from robustmax_actors.judges.entries import decode_entry
 from robustmax_actors.judges.function import NamedJudge
 from robustmax_actors.judges.model import ModelJudge
 from robustmax_actors.judges.prompt import text_to_show
+from robustmax_actors.protocol.kept import block_for
+from robustmax_actors.protocol.messages import Elements
 from robustmax_dist.engine.policy import Policy
 from robustmax_dist.inputs import read_entries
 from robustmax_dist.model.plan import Contest
-from robustmax_dist.runs.lineup import Entrants, Lineup, entrants_of, launcher, lay_out
+from robustmax_dist.runs.lineup import Entrants, Hosts, Lineup, entrants_of, lay_out, venue
 
 JUDGE_TIMEOUT = 300.0
 _USUAL_CONCURRENCY = 8
+_MANY_SLOTS = 32
 _FETCH_SECONDS = 10.0
 
 
@@ -69,15 +72,30 @@ def line_up_entries(
 ) -> Lineup:
     concurrency = plan.concurrency or (1 if judge.blocks else _USUAL_CONCURRENCY)
     at_home = judge.blocks and concurrency == 1
-    layout = lay_out(plan, len(entries), 1 if plan.transport == "local" else 2)
-    specs = [
-        HostSpec(host, layout, Judged(entries[host :: layout.hosts], judge), at_home=at_home)
-        for host in range(layout.hosts)
-    ]
+    usual_hosts = 1 if plan.transport == "local" or plan.shards else 2
+
+    def specs_for(members: range | Elements) -> list[HostSpec]:
+        held = [entries[member] for member in members]
+        layout, block = lay_out(plan, len(held), usual_hosts), block_for(held)
+        return [
+            HostSpec(
+                host,
+                layout,
+                Judged(held[host :: layout.hosts], judge),
+                at_home=at_home,
+                block=block,
+                slots=concurrency,
+            )
+            for host in range(layout.hosts)
+        ]
+
+    far = plan.transport != "local" and not plan.shards
+    ahead = concurrency // 2 if far and concurrency >= _MANY_SLOTS and not plan.rate else 0
     policy = Policy(
         batch_size=1,  # so that each answer is journalled the moment that it is paid for
         concurrency=concurrency,
-        deadline=judge.timeout + 3 * _FETCH_SECONDS,
+        ahead=ahead,
+        deadline=judge.timeout * (3 if ahead else 1) + 3 * _FETCH_SECONDS,
         fetch_deadline=_FETCH_SECONDS,
         backoff=(0.2, 0.8),
         judged=True,
@@ -87,8 +105,21 @@ def line_up_entries(
         invert=plan.minimize,
     )
     here = at_home and plan.transport == "local"
+    everyone, layout = range(len(entries)), lay_out(plan, len(entries), usual_hosts)
+    transport = venue(plan, layout, lambda: specs_for(everyone), at_home=at_home)
+
+    def hosts_for(members: range | Elements) -> Hosts:
+        specs = specs_for(members)
+        return lambda _: specs
+
     return Lineup(
-        launcher(plan, specs), policy, entrants, identity, at_home=here, on_end=judge.aclose
+        transport,
+        policy,
+        entrants,
+        identity,
+        at_home=here,
+        on_end=judge.aclose,
+        hosts_for=hosts_for,
     )
 
 

@@ -11,13 +11,17 @@ from numpy.typing import NDArray
 from robustmax_actors.errors import InputError
 from robustmax_actors.host import HostSpec
 from robustmax_actors.judges.base import Identity
-from robustmax_actors.protocol.messages import Layout
+from robustmax_actors.protocol.messages import Elements, Layout
 from robustmax_dist.engine.policy import Policy
 from robustmax_dist.model.plan import Hosted
 from robustmax_dist.transports import load_transport
 from robustmax_dist.transports.base import Transport
+from robustmax_dist.transports.crew import Crew
 
 _MOST_HOSTS = 100_000
+
+
+Hosts = Callable[[Elements], list[HostSpec]]
 
 
 class Secrets(NamedTuple):
@@ -42,7 +46,7 @@ class Entrants:
 
 @dataclass(frozen=True)
 class Lineup:
-    transport: Transport
+    transport: Transport | Crew
     policy: Policy
     entrants: Entrants
     judge: Identity | None = None
@@ -52,6 +56,8 @@ class Lineup:
     """Whether this process calls a judge that should have the main thread."""
     on_end: Callable[[], Awaitable[None]] | None = None
     secrets: Secrets | None = None
+    hosts_for: Callable[[range | Elements], Hosts] | None = None
+    """For shards: from the members of one, what builds its hosts in another process."""
 
     @property
     def n(self) -> int:
@@ -72,12 +78,20 @@ def lay_out(plan: Hosted, n: int, usual_hosts: int) -> Layout:
     if plan.ray_address and plan.transport != "ray":
         raise InputError("--ray-address needs --transport ray")
     hosts = n if plan.hosts == "each" else min(n, plan.hosts or usual_hosts)
-    if not plan.ray_address:  # a cluster that we join has its own memory
-        load_transport(plan.transport).require_memory(hosts)
-    if hosts > _MOST_HOSTS:
+    if hosts > _MOST_HOSTS and (plan.shards or plan.ray_address or plan.transport == "local"):
         raise InputError(f"{hosts:,} hosts are too many; use --hosts {_MOST_HOSTS} or fewer")
     return Layout(n, hosts)
 
 
-def launcher(plan: Hosted, specs: list[HostSpec]) -> Transport:
-    return load_transport(plan.transport)(specs, plan.ray_address)
+def venue(
+    plan: Hosted, layout: Layout, specs: Callable[[], list[HostSpec]], *, at_home: bool = False
+) -> Transport | Crew:
+    """A sharded run has no hosts of its own: each shard builds those that it needs."""
+    if plan.shards:
+        return Crew(
+            layout, on_ray=plan.transport == "ray", address=plan.ray_address, at_home=at_home
+        )
+    launcher = load_transport(plan.transport)
+    if not plan.ray_address:  # a cluster that we join has its own memory
+        launcher.require_memory(layout.hosts)
+    return launcher(specs(), plan.ray_address)

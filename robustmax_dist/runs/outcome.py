@@ -1,30 +1,49 @@
 """From the final standings to a result."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from robustmax_actors.protocol.messages import Layout
+from robustmax_actors.protocol.messages import Elements, Layout
 from robustmax_dist.algorithms import floor
-from robustmax_dist.algorithms.table import Ranking, Table, answered
+from robustmax_dist.algorithms.table import Ranking, Table
 from robustmax_dist.engine.ledger import Ledger
 from robustmax_dist.model.plan import WITHOUT_PROMISE, Contest, Plan, Simulation
 from robustmax_dist.model.result import Result, Truth
+from robustmax_dist.model.shards import Signs
 from robustmax_dist.runs.lineup import Secrets
 from robustmax_dist.runs.preparing import Run, settings_of
-from robustmax_dist.runs.trust import Signs, cautions, trust_in
+from robustmax_dist.runs.trust import best_records, cautions, signs_in, trust_in
 
 Name = Callable[[int], str]
 
 
-def result_of(run: Run, table: Table, ledger: Ledger, *, finished: bool) -> Result[str]:
-    seconds = ledger.seconds
+class Standings(NamedTuple):
+    table: Table
+    finished: bool
+    risk: float
+    members: Elements | None = None
+    """Where the table is a final's: the numbers of its elements in the whole field."""
+    signs: Signs | None = None
+    best_records: list[int] | None = None
+    """For a final, these two are of all the shards."""
+
+
+def result_of(run: Run, standings: Standings, ledger: Ledger) -> Result[str]:
+    seconds, table, finished = ledger.seconds, standings.table, standings.finished
     plan, lineup = run.header.plan, run.lineup
-    name = Layout(lineup.n, 1, lineup.entrants.ids).name
+    name_in_field, members = Layout(lineup.n, 1, lineup.entrants.ids).name, standings.members
+
+    def number(element: int) -> int:
+        return element if members is None else int(members[element])
+
+    def name(element: int) -> str:
+        return name_in_field(number(element))
+
     assumes_order = plan.narrow or plan.method in ("top", "rank")
     watched = isinstance(plan, Contest) or (assumes_order and not isinstance(plan, Simulation))
-    signs = Signs.of(table) if watched else Signs()
+    signs = standings.signs or (signs_in(table) if watched else Signs())
     consistent = signs.cycles <= plan.k or not assumes_order
     fields: dict[str, Any] = {}
     if plan.narrow and finished and consistent:
@@ -48,11 +67,10 @@ def result_of(run: Run, table: Table, ledger: Ledger, *, finished: bool) -> Resu
     if ranking and not consistent:
         fields["best_records"] = list(map(name, _with_the_disputed(ranking)))
     elif not ranking and (not consistent or not shortlist):
-        fields["best_records"] = list(map(name, best_records(table, 2 * plan.k + m)))
-        if plan.method == "top" and len(shortlist) < m:
-            shortlist += [e for e in best_records(table, 2 * m) if e not in shortlist][
-                : m - len(shortlist)
-            ]
+        best = standings.best_records or [e for _, e in best_records(table, 2 * plan.k + m)]
+        fields["best_records"] = list(map(name_in_field, best))
+        if plan.method == "top":
+            shortlist += [e for e in best if e not in shortlist][: max(0, m - len(shortlist))]
     if isinstance(plan, Contest):
         trust = fields["trust"] = trust_in(ledger.verdicts, signs)
         nobody_left = not shortlist and not plan.rank
@@ -60,6 +78,7 @@ def result_of(run: Run, table: Table, ledger: Ledger, *, finished: bool) -> Resu
             plan, trust, signs, nobody_left=nobody_left, journal=run.journal
         )
 
+    sealed = getattr(plan, "sealed", False)
     host_name = lineup.transport.layout.host_name
     return Result(
         format=1,
@@ -67,6 +86,10 @@ def result_of(run: Run, table: Table, ledger: Ledger, *, finished: bool) -> Resu
         n=lineup.n,
         k=plan.k,
         top=plan.top,
+        query_wait_ms=ledger.wait(own_hosts=not lineup.policy.strangers),
+        queries_per_second=round(ledger.cost.queries / seconds, 3),
+        sealed=sealed,
+        shards=plan.shard_count or 1,
         seed=plan.seed or 0,
         shortlist=list(map(name, shortlist)),
         losses=[int(lost) if lost % 1 == 0 else lost for lost in table.points[shortlist].tolist()],
@@ -77,25 +100,17 @@ def result_of(run: Run, table: Table, ledger: Ledger, *, finished: bool) -> Resu
         cost=ledger.cost,
         floor=floor(lineup.n, plan.k),
         latency_ms=ledger.latency(seconds),
-        risk=None
-        if plan.algorithm in WITHOUT_PROMISE
-        else sum((s.risk for s in table.stages), 0.0),
+        risk=None if plan.algorithm in WITHOUT_PROMISE else standings.risk,
         unreachable_hosts={host_name(h): why for h, why in sorted(lineup.transport.down.items())},
-        self_reported=["peer_requests", "messages", "bytes"] if lineup.policy.strangers else [],
+        self_reported=["peer_requests", "messages", "bytes"]
+        if lineup.policy.strangers and not sealed
+        else [],
         first_error=ledger.first_error,
         journal=str(run.journal) if run.journal else None,
-        truth=lineup.secrets and _truth(lineup.secrets, shortlist, table.ranking, m, name),
+        truth=lineup.secrets
+        and _truth(lineup.secrets, list(map(number, shortlist)), table.ranking, m, name_in_field),
         **fields,
     )
-
-
-def best_records(table: Table, count: int) -> list[int]:
-    """By points won, less points dropped."""
-    left, right, outcomes = table.asked()
-    heard = answered(outcomes)
-    played = np.bincount(np.concatenate((left[heard], right[heard])), minlength=table.n)
-    best: list[int] = np.argsort(2 * table.points - played, kind="stable")[:count].tolist()
-    return best
 
 
 def _narrow(table: Table, plan: Plan, name: Name, fields: dict[str, Any]) -> bool:

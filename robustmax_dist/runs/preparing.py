@@ -14,18 +14,27 @@ from robustmax_dist.algorithms import load_algorithm
 from robustmax_dist.algorithms.table import Settings, Table
 from robustmax_dist.journal.schema import Header
 from robustmax_dist.journal.writer import require_free
+from robustmax_dist.model.costs import Estimate
 from robustmax_dist.model.plan import (
+    MOST_ELEMENTS,
     MOST_QUERIES,
+    MOST_SHARDS,
     AnyPlan,
     Contest,
     Plan,
     Simulation,
+    can_shard,
     can_split_ties,
 )
+from robustmax_dist.model.text import counted
 from robustmax_dist.runs import contest, simulation
 from robustmax_dist.runs.advice import point_out_nonsense
 from robustmax_dist.runs.lineup import Lineup
 from robustmax_dist.runs.reuse import NOTHING_REUSED, Reused, gather_answers
+
+_ELEMENTS_IN_A_SHARD = 1_000_000
+_QUERIES_IN_A_SHARD = 25_000_000
+"""About 1 GB. A Ray node plays a shard on each of its cores."""
 
 P = TypeVar("P", bound=Plan)
 LineUp = Callable[[AnyPlan, str], Lineup]
@@ -45,6 +54,8 @@ class Run:
         """Of those that this run has to pay for."""
         plan, n = self.header.plan, self.header.n
         most = load_algorithm(plan.method).most_queries(n, plan.k, settings_of(plan))
+        if plan.shard_count and plan.algorithm == "panel":  # its shards may each waste a fifth
+            most = max(most, int(1.2 * (plan.k + 1) * n))
         if answers := self.reused.answers:
             table = table_for(plan, n)
             table.record(answers.left, answers.right, answers.outcomes)
@@ -56,6 +67,24 @@ class Run:
         plan = self.header.plan
         usual = load_algorithm(plan.method).usual_queries(self.header.n, plan.k, settings_of(plan))
         return min(usual, self.most_queries)
+
+    def estimate(self) -> Estimate:
+        plan, policy, transport = self.header.plan, self.lineup.policy, self.lineup.transport
+        most = self.most_queries
+        calls = most * (1 + policy.both_orders) if policy.judged else 0
+        return Estimate(
+            algorithm=plan.method,
+            n=self.header.n,
+            k=plan.k,
+            most_queries=most,
+            usual_queries=self.usual_queries,
+            reused=len(self.reused.answers.left) if self.reused.answers else 0,
+            most_judge_calls=calls,
+            most_judge_calls_with_retries=calls * (1 + len(policy.backoff)),
+            unreachable_hosts={
+                transport.layout.host_name(h): why for h, why in transport.down.items()
+            },
+        )
 
 
 def _most_left(table: Table, plan: Plan) -> int:
@@ -105,6 +134,8 @@ def settled(plan: P) -> P:
     if isinstance(plan, Contest) and plan.ties is None:
         split = plan.judge_model and can_split_ties(plan)
         plan = msgspec.structs.replace(plan, ties="split" if split else "first")
+    if isinstance(plan, Simulation) and plan.n and not plan.shards:
+        plan = msgspec.structs.replace(plan, shards=_shards_needed(plan, plan.n))
     if plan.seed is not None:
         return plan
     random = isinstance(plan, Simulation) or load_algorithm(plan.method).secret_seed
@@ -121,17 +152,61 @@ def table_for(plan: Plan, n: int) -> Table:
 
 
 def budget_of(plan: Plan) -> int:
-    return MOST_QUERIES if plan.max_queries is None else plan.max_queries
+    return MOST_QUERIES * (plan.shard_count + 1) if plan.max_queries is None else plan.max_queries
 
 
 def require_within_limit(plan: Plan, n: int, limit: int = MOST_QUERIES) -> None:
-    algorithm = load_algorithm(plan.method)
-    most = algorithm.usual_queries(n, plan.k, settings_of(plan))
-    # Samplers stay far below their worst case, unless k is so large that the finals are the cost.
-    finals = 10 * plan.k**2
-    if most > limit and not (algorithm.secret_seed and n > 100 * plan.k and finals <= limit):
+    if shards := plan.shard_count:
+        if shards > n:
+            raise InputError(f"--shards {shards:,} is more than the {counted(n, 'element')}")
+        if plan.max_queries is not None and n > MOST_ELEMENTS:
+            raise InputError(
+                f"--max-queries cannot be combined with --shards past {MOST_ELEMENTS:,} elements, "
+                "all of whom it would list"
+            )
+        if (finalists := min(n, shards * (2 * plan.k + 1))) * (plan.k + 1) > limit:
+            raise InputError(
+                f"the final of {finalists:,} could need more than {limit:,} queries; lower "
+                "--shards or k"
+            )
+        n = -(-n // shards)
+    advice = "Raise --shards" if shards else "Lower n or k"
+    if n > MOST_ELEMENTS:
+        raise InputError(
+            f"one coordinator takes at most {MOST_ELEMENTS:,} elements, not {n:,}. "
+            + ("Raise --shards" if shards else "More need --shards, with knockout or panel on Ray")
+        )
+    if not _fits(plan, n, limit):
+        most = load_algorithm(plan.method).usual_queries(n, plan.k, settings_of(plan))
         raise InputError(
             f"{plan.method} could need {most:,} queries at n={n:,}, k={plan.k:,}; the limit is "
-            f"{limit:,}. Lower n or k"
-            + (", or use panel" if plan.method not in ("panel", "top", "rank") else "")
+            f"{limit:,}. {advice}"
+            + ", or use panel"
+            * (plan.method not in ("panel", "top", "rank"))
         )
+
+
+def _fits(plan: Plan, n: int, limit: int) -> bool:
+    algorithm = load_algorithm(plan.method)
+    # Samplers stay far below their worst case, unless k is so large that the finals are the cost.
+    samples_well = algorithm.secret_seed and n > 100 * plan.k and 10 * plan.k**2 <= limit
+    return samples_well or algorithm.usual_queries(n, plan.k, settings_of(plan)) <= limit
+
+
+def _shards_needed(plan: Simulation, n: int) -> int | None:
+    """None where one coordinator will do, or where shards would not."""
+    if (
+        not can_shard(plan)
+        or plan.transport == "http"
+        or (n <= MOST_ELEMENTS and _fits(plan, n, MOST_QUERIES))
+    ):
+        return None
+    size = min(
+        _ELEMENTS_IN_A_SHARD, _QUERIES_IN_A_SHARD // (1 if plan.method == "panel" else plan.k + 1)
+    )
+    shards = -(-n // max(1, size))
+    return (
+        shards
+        if shards <= MOST_SHARDS and shards * (2 * plan.k + 1) * (plan.k + 1) <= MOST_QUERIES
+        else None
+    )

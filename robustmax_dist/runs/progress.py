@@ -4,8 +4,9 @@ import asyncio
 import contextlib
 import time
 from collections.abc import Callable, Iterator
+from typing import TypeVar
 
-from robustmax_dist.model.costs import Progress
+T = TypeVar("T")
 
 _BUSY_SECONDS = 0.1
 _IDLE_SECONDS = 0.5
@@ -13,7 +14,7 @@ _IDLE_SECONDS = 0.5
 
 @contextlib.contextmanager
 def reporting(
-    standing: Callable[[], Progress], watcher: Callable[[Progress], None] | None
+    standing: Callable[[], T], watcher: Callable[[T], None] | None
 ) -> Iterator[Callable[[], None]]:
     """Yields what to call when there is news. Hosts in this process may leave timers no turn."""
     if watcher is None:

@@ -33,6 +33,7 @@ class Record:
         self._layout = layout
         self._on_answers = on_answers
         self._has_warned = False
+        self.keeps_a_log = lines is not None
 
     def request(self, request: Request, opponents: Elements) -> None:
         if self._journal:

@@ -83,6 +83,6 @@ def _found(file: str, journal: Path) -> str:
 def _holds_verdicts(journal: Journal, lineup: Lineup) -> bool:
     if not lineup.policy.judged:
         return False
-    return any(journal.verdicts()) or any(
+    return any(any(journal.verdicts(shard)) for shard in journal.parts) or any(
         answered(played.outcomes).any() for played in journal.rounds()
     )

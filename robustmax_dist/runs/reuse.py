@@ -45,6 +45,8 @@ def gather_answers(
         raise InputError(
             f"--reuse cannot be combined with --algorithm {plan.algorithm}, which starts afresh"
         )
+    if plan.shards:
+        raise InputError("--reuse cannot be combined with --shards: old answers cross the shards")
     parts = [(np.empty(0, np.int32), np.empty(0, np.int32), np.empty(0, np.int8))]
     verdicts: dict[tuple[int, int], JudgeVerdict] = {}
     judge = None

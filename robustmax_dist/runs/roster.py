@@ -23,5 +23,11 @@ def line_up(plan: RosterContest, run: str) -> Lineup:
         invert=plan.minimize,
         strangers=True,
     )
-    transport = RosterTransport(roster, Path(plan.keys) if plan.keys else None, run, timeout)
+    keys = Path(plan.keys) if plan.keys else None
+    if not plan.sealed:
+        transport = RosterTransport(roster, keys, run, timeout)
+    else:
+        from robustmax_dist.transports.sealed import SealedTransport
+
+        transport = SealedTransport(roster, keys, run, timeout, minimize=plan.minimize)
     return Lineup(transport, policy, Entrants(len(roster.ids), roster.ids))

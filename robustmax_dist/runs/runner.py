@@ -1,83 +1,107 @@
 """Play a prepared run to its result."""
 
 import contextlib
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable
+from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import BinaryIO
 
 import msgspec
 import numpy as np
 
 from robustmax_actors.errors import RobustmaxError
-from robustmax_dist.algorithms import load_algorithm
-from robustmax_dist.engine.asking import JudgeAsker, ValueAsker
-from robustmax_dist.engine.coordinator import Coordinator, broken_judge
-from robustmax_dist.engine.dispatch import Dispatcher
+from robustmax_dist.engine.coordinator import broken_judge
 from robustmax_dist.engine.exchange import Exchange
 from robustmax_dist.engine.ledger import Ledger
 from robustmax_dist.engine.pacing import Pacer
-from robustmax_dist.journal.reader import JudgeVerdict, PlayedRound, StoredStage
 from robustmax_dist.journal.writer import JournalWriter, create_journal, writing_journal
 from robustmax_dist.model.costs import Progress
 from robustmax_dist.model.result import Result
-from robustmax_dist.runs.outcome import result_of
+from robustmax_dist.model.shards import FINAL
+from robustmax_dist.runs.field import play_field, stages_of
+from robustmax_dist.runs.outcome import Standings, result_of
 from robustmax_dist.runs.preparing import Run, budget_of, settings_of, table_for
 from robustmax_dist.runs.progress import reporting
 from robustmax_dist.runs.record import Record
 from robustmax_dist.runs.sameness import without_working_state
+from robustmax_dist.runs.shards import Driver
+from robustmax_dist.transports.base import Transport
+from robustmax_dist.transports.crew import Crew
 
 
 async def execute(
     run: Run, *, log: BinaryIO | None = None, on_progress: Callable[[Progress], None] | None = None
 ) -> Result[str]:
-    plan, lineup, ledger = run.header.plan, run.lineup, Ledger()
-    table, transport, pacer = table_for(plan, lineup.n), lineup.transport, Pacer(lineup.policy)
+    lineup, ledger, pacer = run.lineup, Ledger(), Pacer(run.lineup.policy)
+    transport = lineup.transport
+    player = (
+        Driver(run, transport, ledger, pacer)
+        if isinstance(transport, Crew)
+        else _Alone(run, transport, ledger, pacer)
+    )
 
-    def standing() -> Progress:
-        listed, cost = int(np.count_nonzero(table.listed)), ledger.cost
+    def progress() -> Progress:
         trouble = ledger.failures, ledger.last_error, round(pacer.pause_left, 1)
-        return Progress(cost.rounds, cost.queries, listed, lineup.n, *trouble)
+        return Progress(*player.standing(), lineup.n, *trouble, ledger.recent_wait_ms())
 
     async with contextlib.AsyncExitStack() as stack:
-        journal = None
         if lineup.on_end:
             stack.push_async_callback(lineup.on_end)
-        if run.journal and run.resumed:  # take the lock before anything costly
-            journal = stack.enter_context(writing_journal(run.journal))
+        path, journal = run.journal, None
+        if not path and isinstance(transport, Crew) and lineup.policy.judged:
+            path = Path(
+                stack.enter_context(TemporaryDirectory()), "journal"
+            )  # for a shard that dies
+        if path and run.resumed:  # take the lock before anything costly
+            journal = stack.enter_context(writing_journal(path))
         await stack.enter_async_context(transport.connected())
-        if run.journal and not run.resumed:
+        if path and not run.resumed:
             ids, digests = lineup.entrants.ids, lineup.entrants.digests
-            create_journal(
-                run.journal, run.header, ids, digests, run.reused.answers, run.reused.verdicts
-            )
-            journal = stack.enter_context(writing_journal(run.journal))
-        past: Iterator[PlayedRound] = filter(None, [run.reused.answers])
-        verdicts: Iterable[JudgeVerdict] = run.reused.verdicts
+            create_journal(path, run.header, ids, digests, run.reused.answers, run.reused.verdicts)
+            journal = stack.enter_context(writing_journal(path))
         if journal:
             journal.begin(run.header, lineup.entrants.digests)
             stack.callback(_note_what_the_judge_changed, run, journal)
-            earlier = journal.read()
-            past, verdicts = earlier.rounds(), earlier.verdicts()
-            for request in earlier.requests():
+            for request in journal.read().requests():
                 ledger.carry_over(request)
 
-        report = stack.enter_context(reporting(standing, on_progress))
-        record = Record(journal, log, transport.layout, report)
-        exchange = Exchange(transport, lineup.policy, pacer, ledger, record)
-        asker = JudgeAsker(exchange, verdicts) if lineup.policy.judged else ValueAsker(exchange)
-        coordinator = Coordinator(table, Dispatcher(asker), budget_of(plan))
-        algorithm = load_algorithm(plan.method)
-        ledger.start_clock()
-        finished = await coordinator.run(algorithm, settings_of(plan), past)
+        report = stack.enter_context(reporting(progress, on_progress))
+        standings = await player.play(
+            Record(journal, log, transport.layout, report), journal, report
+        )
         cost = ledger.cost
         if lineup.policy.judged and cost.unanswered and not cost.queries + cost.reused:
             raise broken_judge(ledger.first_error)
-        result = result_of(run, table, ledger, finished=finished)
+        result = result_of(run, standings, ledger)
         if journal:
-            journal.set_stages(
-                (StoredStage(s.j, s.risk, s.pool, s.sample) for s in table.stages), 0
-            )
             journal.finish(result)
         return result
+
+
+class _Alone:
+    """What `Driver` is for shards, for a run with one coordinator."""
+
+    def __init__(self, run: Run, transport: Transport, ledger: Ledger, pacer: Pacer) -> None:
+        self._run, self._transport, self._ledger, self._pacer = run, transport, ledger, pacer
+        self._table = table_for(run.header.plan, run.lineup.n)
+
+    def standing(self) -> tuple[int, int, int]:
+        cost = self._ledger.cost
+        return cost.rounds, cost.queries, int(np.count_nonzero(self._table.listed))
+
+    async def play(
+        self, record: Record, journal: JournalWriter | None, report: Callable[[], None]
+    ) -> Standings:
+        run, plan, table = self._run, self._run.header.plan, self._table
+        past = journal.read().rounds() if journal else filter(None, [run.reused.answers])
+        verdicts = journal.read().verdicts() if journal else run.reused.verdicts
+        exchange = Exchange(self._transport, run.lineup.policy, self._pacer, self._ledger, record)
+        finished = await play_field(
+            table, exchange, plan.method, settings_of(plan), budget_of(plan), past, verdicts
+        )
+        if journal:
+            journal.set_stages(stages_of(table), FINAL)
+        return Standings(table, finished, sum((stage.risk for stage in table.stages), 0.0))
 
 
 def _note_what_the_judge_changed(run: Run, journal: JournalWriter) -> None:

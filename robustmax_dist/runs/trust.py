@@ -4,7 +4,7 @@ import shlex
 from collections import Counter
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any, NamedTuple, Self
+from typing import Any
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from robustmax_dist.algorithms.table import Table, answered
 from robustmax_dist.model.options import declared, flag
 from robustmax_dist.model.plan import Contest, Source, can_split_ties
 from robustmax_dist.model.result import Caution, Trust
+from robustmax_dist.model.shards import Signs
 from robustmax_dist.model.shares import wilson_interval
 from robustmax_dist.model.text import counted
 
@@ -22,28 +23,28 @@ _PARTIAL = 2 / 3
 _SIDES_IN_TURN = ("knockout", "panel", "top", "rank")
 
 
-class Signs(NamedTuple):
-    """What one table's answers show."""
+def signs_in(table: Table) -> Signs:
+    from robustmax_dist.algorithms.cycles import Tangle  # scipy is slow to import
 
-    answers: int = 0
-    ties: int = 0
-    decided_by_ties: int = 0
-    cycles: int = 0
-    more_cycles: bool = False
+    outcomes = table.asked()[2]
+    ties = int(np.count_nonzero(outcomes == TIED))
+    winners, losers = table.answers(with_ties=False)
+    clear_losses = np.bincount(losers, minlength=table.n)
+    by_ties = ~table.listed & (clear_losses <= table.k) & (clear_losses < table.losses)
+    decided = ties if table.ranking else int(np.count_nonzero(by_ties))
+    most = max(_MOST_CYCLES, table.k + 1)
+    cycles = len(Tangle(winners, losers, table.n).pack(most, np.random.default_rng(0)))
+    return Signs(int(np.count_nonzero(answered(outcomes))), ties, decided, cycles, cycles == most)
 
-    @classmethod
-    def of(cls, table: Table) -> Self:
-        from robustmax_dist.algorithms.cycles import Tangle  # scipy is slow to import
 
-        outcomes = table.asked()[2]
-        ties = int(np.count_nonzero(outcomes == TIED))
-        winners, losers = table.answers(with_ties=False)
-        clear_losses = np.bincount(losers, minlength=table.n)
-        by_ties = ~table.listed & (clear_losses <= table.k) & (clear_losses < table.losses)
-        decided = ties if table.ranking else int(np.count_nonzero(by_ties))
-        most = max(_MOST_CYCLES, table.k + 1)
-        cycles = len(Tangle(winners, losers, table.n).pack(most, np.random.default_rng(0)))
-        return cls(int(np.count_nonzero(answered(outcomes))), ties, decided, cycles, cycles == most)
+def best_records(table: Table, count: int) -> list[tuple[float, int]]:
+    """Points dropped less points won, and the element. The lowest come first."""
+    left, right, outcomes = table.asked()
+    heard = answered(outcomes)
+    scores = 2 * table.points - np.bincount(
+        np.concatenate((left[heard], right[heard])), minlength=table.n
+    )
+    return [(float(scores[e]), e) for e in np.argsort(scores, kind="stable")[:count].tolist()]
 
 
 def trust_in(verdicts: Counter[int], signs: Signs) -> Trust:

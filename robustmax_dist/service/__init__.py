@@ -2,3 +2,5 @@
 
 JOURNAL = "run.journal"
 """Its name within a run's folder."""
+REUSED = "reused-{}.journal"
+"""Copies of the journals that it starts from, until it has ended."""

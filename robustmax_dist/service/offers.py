@@ -9,6 +9,7 @@ import msgspec
 from robustmax_actors.adversaries import load_adversary
 from robustmax_actors.errors import InputError
 from robustmax_actors.http.roster import Roster
+from robustmax_dist.model.options import declared
 from robustmax_dist.model.plan import (
     MOST_SERVED_HOSTS,
     AnyPlan,
@@ -16,6 +17,7 @@ from robustmax_dist.model.plan import (
     RosterContest,
     Simulation,
     make_plan,
+    revise,
 )
 from robustmax_dist.runs.contest import load_judge
 from robustmax_dist.runs.preparing import require_within_limit, settled
@@ -93,6 +95,7 @@ class Offers:
     def _contest(self, options: dict[str, Any], folder: Path) -> Accepted:
         offer = _offered("judge", options["judge"], self.judges)
         entries, file = options.pop("entries"), options.pop("file")
+        del options["reuse"], options["accept_changed_judge"]
         if (entries is None) == (file is None):
             raise FieldError("entries", "give either entries or file")
         if options["hosts"] == "each":
@@ -105,6 +108,17 @@ class Offers:
             raise FieldError("criterion", "is required, to say what makes an entry better")
         plan = make_plan(Contest, folder / f"entries.{file.format if file else 'json'}", **options)
         return Accepted(plan, file.base64 if file else msgspec.json.encode(entries))
+
+
+def revised(plan: AnyPlan, changes: Order) -> AnyPlan:
+    """The plan with which a run is resumed."""
+    for name in changes.keys() - declared(type(plan)).keys():
+        raise FieldError(name, "does not apply to this run")
+    if changes.get("hosts") == "each":
+        raise FieldError("hosts", f"the service runs at most {MOST_SERVED_HOSTS} hosts")
+    if isinstance(plan, Simulation) and changes.get("max_queries", 0) > MOST_QUERIES:
+        changes = changes | {"max_queries": MOST_QUERIES}
+    return revise(plan, **changes)
 
 
 def _check_simulation(order: Order) -> None:

@@ -6,13 +6,17 @@ from typing import Any
 import msgspec
 
 from robustmax_dist.audit.export import MEDIA_TYPES
+from robustmax_dist.model.costs import Estimate
+from robustmax_dist.model.options import declared
+from robustmax_dist.model.plan import Contest, RosterContest, Simulation, Source
 from robustmax_dist.model.result import Result
-from robustmax_dist.service.orders import ANY_ORDER, CHOICES
+from robustmax_dist.service.orders import ANY_ORDER, CHOICES, ORDERS, RESUME, without_flags
 from robustmax_dist.service.routes import MOST_LISTED, Choices, RunList
 from robustmax_dist.service.store import RunView
 
 Json = dict[str, Any]
 
+_OPTIONS = declared(Simulation) | declared(Contest) | declared(RosterContest) | declared(Source)
 _TEXT = {"type": "string"}
 _REFUSALS = {
     400: "A bad field, which `field` names",
@@ -36,14 +40,33 @@ class Health(msgspec.Struct):
 
 
 def describe_api() -> Json:
-    (order, run, runs, choices, result, problem, health), schemas = msgspec.json.schema_components(
-        [ANY_ORDER, RunView, RunList, Choices, Result[str], Problem, Health],
-        ref_template="#/components/schemas/{name}",
+    (order, run, runs, choices, result, problem, health, changes, estimate, contest), schemas = (
+        msgspec.json.schema_components(
+            [
+                ANY_ORDER,
+                RunView,
+                RunList,
+                Choices,
+                Result[str],
+                Problem,
+                Health,
+                RESUME,
+                Estimate,
+                ORDERS["select"],
+            ],
+            ref_template="#/components/schemas/{name}",
+        )
     )
     schemas["RunView"]["properties"]["result"] = {"anyOf": [result, {"type": "null"}]}
-    for name in ("SimulateOrder", "SelectOrder", "RosterOrder"):
+    for name in ("SimulateOrder", "SelectOrder", "RosterOrder", "ResumeOrder"):
+        for field in schemas[name]["properties"].keys() & _OPTIONS.keys() - {"judge", "roster"}:
+            option = _OPTIONS[field].option
+            usual = f" By default: {option.usual}." if option.usual else ""
+            schemas[name]["properties"][field]["description"] = without_flags(option.help) + usual
         for field in schemas[name]["properties"].keys() & CHOICES.keys():
-            schemas[name]["properties"][field]["enum"] = CHOICES[field]
+            schemas[name]["properties"][field]["enum"] = CHOICES[field] + [None] * (
+                name == "ResumeOrder"
+            )
 
     def operation(
         summary: str, content: Json, *refusals: int, status: int = 200, **more: Any
@@ -66,6 +89,20 @@ def describe_api() -> Json:
         requestBody={"required": True, "content": _json(order)},
         parameters=[_parameter("Idempotency-Key", "header", _TEXT | {"maxLength": 200})],
     )
+    resume = of_run(
+        "post",
+        "Go on with a run that failed, was cancelled or is incomplete",
+        _json(run),
+        400,
+        409,
+        413,
+        429,
+        507,
+    )
+    resume["post"]["requestBody"] = {"content": _json(changes)}
+    resume["post"]["responses"]["202"] = resume["post"]["responses"].pop("200")
+    delete = of_run("delete", "Delete an ended run, with its journal and entries", {}, 409, 507)
+    delete["delete"]["responses"]["204"] = delete["delete"]["responses"].pop("200")
     limit = {"type": "integer", "minimum": 1, "maximum": MOST_LISTED, "default": 100}
     paging = [_parameter("limit", "query", limit), _parameter("before", "query", _TEXT)]
     paths = {
@@ -73,7 +110,19 @@ def describe_api() -> Json:
             "post": create,
             "get": operation("List runs, newest first", _json(runs), 400, parameters=paging),
         },
-        "/v1/runs/{id}": of_run("get", "A run, with its result once it is done", _json(run)),
+        "/v1/runs/{id}": of_run("get", "A run, with its result once it is done", _json(run))
+        | delete,
+        "/v1/runs/{id}/resume": resume,
+        "/v1/estimates": {
+            "post": operation(
+                "The most that a contest can cost; nothing is asked",
+                _json(estimate),
+                400,
+                413,
+                507,
+                requestBody={"required": True, "content": _json(contest)},
+            )
+        },
         "/v1/runs/{id}/cancel": of_run("post", "Cancel a run", _json(run), 409, 507),
         "/v1/runs/{id}/events": of_run(
             "get", "The run as JSON in each event, until it ends", {"text/event-stream": {}}

@@ -2,10 +2,10 @@
 
 import hashlib
 import re
-from typing import Any, Literal
+from typing import Annotated, Any, Literal
 
 import msgspec
-from msgspec import Raw, Struct
+from msgspec import Meta, Raw, Struct
 
 from robustmax_actors.adversaries import ADVERSARIES
 from robustmax_actors.errors import InputError
@@ -24,6 +24,9 @@ _IN_FORMAT_1 = (
         "roster": "roster",
     },
 )
+
+
+RunId = Annotated[str, Meta(pattern=r"^[A-Za-z0-9]{1,40}$")]
 
 
 class FieldError(InputError):
@@ -49,6 +52,8 @@ class Upload(Struct, forbid_unknown_fields=True, omit_defaults=True):
 
     format: Literal["csv", "tsv", "txt", "json", "jsonl", "xlsx"]
     base64: bytes
+    name: plan.Name | None = None
+    """Only a title for the run."""
 
 
 def _order(name: str, kind: type[plan.Plan], *shapes: type[Struct], **own: tuple[Any, ...]) -> Any:
@@ -82,12 +87,34 @@ ORDERS: dict[str, Any] = {
         judge=(plan.Name,),
         entries=(list[Raw] | None, None),
         file=(Upload | None, None),
+        reuse=(RunId | Annotated[list[RunId], Meta(max_length=20)] | None, None),
+        accept_changed_judge=(bool, False),
     ),
     "roster": _order("RosterOrder", plan.RosterContest),
 }
 ANY_ORDER = ORDERS["simulate"] | ORDERS["select"] | ORDERS["roster"]
 Order = dict[str, Any]
 """Checked, with its `kind` and with every default."""
+
+
+_ALL = declared(plan.Simulation) | declared(plan.Contest)
+RESUME: Any = msgspec.defstruct(
+    "ResumeOrder",
+    [
+        (name, field.type | None if field.option.served is True else field.option.served, None)
+        for name, field in _ALL.items()
+        if not field.option.changes_result and field.option.served
+    ]
+    + [("accept_changed_judge", bool, False)],
+    kw_only=True,
+    forbid_unknown_fields=True,
+)
+
+
+def read_changes(body: bytes) -> Order:
+    """Those that a request to resume gives."""
+    changes = msgspec.structs.asdict(read_fields(body.strip() or b"{}", RESUME, RESUME))
+    return {name: value for name, value in changes.items() if value is not None}
 
 
 def read_order(body: bytes) -> Order:

@@ -9,16 +9,17 @@ import msgspec
 from aiohttp import web
 from msgspec import Struct
 
-from robustmax_actors.errors import InputError
 from robustmax_dist.audit.export import MEDIA_TYPES
+from robustmax_dist.model.plan import AnyPlan
 from robustmax_dist.service import JOURNAL
-from robustmax_dist.service.offers import Accepted, Offers
+from robustmax_dist.service.admission import Admission
+from robustmax_dist.service.offers import Offers, revised
 from robustmax_dist.service.orders import (
     CHOICES,
     FieldError,
     Order,
-    as_field_error,
     digest_of,
+    read_changes,
     read_order,
 )
 from robustmax_dist.service.scheduler import Scheduler, worker
@@ -54,8 +55,7 @@ class Api:
         self._store = store
         self._scheduler = scheduler
         self._offers = offers
-        # Apart, so that slow downloads cannot hold up new runs.
-        self._checkers = asyncio.Semaphore(_READERS)
+        self._admission = Admission(store, offers)
         self._readers = asyncio.Semaphore(_READERS)
 
     def routes(self) -> list[web.RouteDef]:
@@ -63,7 +63,10 @@ class Api:
             web.post("/v1/runs", self._create),
             web.get("/v1/runs", self._list, allow_head=False),
             web.get("/v1/runs/{id}", self._get, allow_head=False),
+            web.delete("/v1/runs/{id}", self._delete),
             web.post("/v1/runs/{id}/cancel", self._cancel),
+            web.post("/v1/runs/{id}/resume", self._resume),
+            web.post("/v1/estimates", self._estimate),
             web.get("/v1/runs/{id}/events", self._events, allow_head=False),
             web.get("/v1/runs/{id}/export", self._export, allow_head=False),
             web.get("/v1/runs/{id}/report", self._report, allow_head=False),
@@ -84,26 +87,62 @@ class Api:
     async def _admit(self, order: Order, key: str | None, digest: str) -> str:
         run = secrets.token_hex(8)
         folder = self._store.folder(run)
-        # In a thread, because the first check of an algorithm imports it.
         try:
-            accepted = await asyncio.to_thread(self._offers.accept, order, folder)
-        except InputError as error:
-            raise as_field_error(error) from None
-        self._require_room()
-        try:
-            folder.mkdir(parents=True)
-            await self._save_entries(accepted, folder)
+            if order["kind"] == "select":  # before its entries are read
+                self._require_room()
+            plan, shown, _ = await self._admission.lay_out(order, folder)
             # Others were served meanwhile. From here to the end, nothing waits.
             if twin := self._earlier_run(key, digest):
                 return twin
             self._require_room()
-            shown = {name: v for name, v in order.items() if name not in ("entries", "file")}
-            self._store.add(run, shown, accepted.plan, key, digest)
+            self._store.add(run, shown, plan, key, digest)
             self._scheduler.enqueue(run)
             return run
         finally:
             if not self._store.view(run):
                 shutil.rmtree(folder, ignore_errors=True)
+
+    async def _estimate(self, request: web.Request) -> web.Response:
+        order, folder = read_order(await _body(request)), self._store.folder(secrets.token_hex(8))
+        if order["kind"] != "select":
+            raise FieldError("kind", "must be select")
+        try:
+            *_, estimate = await self._admission.lay_out(order, folder, estimate=True)
+        finally:
+            shutil.rmtree(folder, ignore_errors=True)
+        return reply(msgspec.Raw(estimate.strip()))
+
+    async def _resume(self, request: web.Request) -> web.Response:
+        self._view(request)
+        changes = read_changes(await _body(request))
+        run = self._ended(request)
+        ending = msgspec.json.decode(run.result) or {}
+        if ending.get("complete"):
+            raise web.HTTPConflict(text="the run is complete")
+        if ending.get("stopped") and changes.get("max_queries", 0) <= ending["cost"]["queries"]:
+            raise FieldError(
+                "max_queries",
+                f"must be raised above the {ending['cost']['queries']:,} that are spent",
+            )
+        self._require_room()
+        shown = run.request | changes
+        del changes["accept_changed_judge"]
+        plan = msgspec.json.decode(self._store.plan(run.id), type=AnyPlan)
+        self._store.requeue(run.id, shown, revised(plan, changes))
+        self._scheduler.enqueue(run.id)
+        return reply(self._scheduler.view(run.id), 202)
+
+    async def _delete(self, request: web.Request) -> web.Response:
+        run = self._ended(request)
+        self._store.delete(run.id)
+        await asyncio.to_thread(shutil.rmtree, self._store.folder(run.id), ignore_errors=True)
+        return web.Response(status=204)
+
+    def _ended(self, request: web.Request) -> RunView:
+        run = self._view(request)
+        if run.status in UNFINISHED:
+            raise web.HTTPConflict(text=f"the run has not ended: it is {run.status}")
+        return run
 
     def _earlier_run(self, key: str | None, digest: str) -> str | None:
         earlier = self._store.by_key(key)
@@ -114,17 +153,6 @@ class Api:
     def _require_room(self) -> None:
         if self._scheduler.is_full:
             raise web.HTTPTooManyRequests(text="the queue is full", headers={"Retry-After": "5"})
-
-    async def _save_entries(self, accepted: Accepted, folder: Path) -> None:
-        source = getattr(accepted.plan, "source", None)
-        if source and accepted.entries is not None:
-            await asyncio.to_thread(Path(source.path).write_bytes, accepted.entries)
-            plan = msgspec.json.encode(accepted.plan).decode()
-            async with self._checkers, worker("check", folder, plan) as process:
-                assert process.stdout
-                outcome, _, problem = (await process.stdout.read()).decode().partition(" ")
-            if outcome != "done":
-                raise FieldError("entries", problem.strip() or "they could not be read")
 
     async def _list(self, request: web.Request) -> web.Response:
         limit = request.query.get("limit", "100")
@@ -158,9 +186,9 @@ class Api:
         run, form = self._view(request), request.query.get("format", "csv")
         if form not in MEDIA_TYPES:
             raise FieldError("format", f"must be one of {', '.join(MEDIA_TYPES)}")
-        response = web.StreamResponse()
+        response, suffix = web.StreamResponse(), "trace.json" if form == "trace" else form
         response.content_type, response.charset = MEDIA_TYPES[form], "utf-8"
-        response.headers["Content-Disposition"] = f'attachment; filename="{run.id}.{form}"'
+        response.headers["Content-Disposition"] = f'attachment; filename="{run.id}.{suffix}"'
         async with self._readers, worker("export", self._journal_folder(run), form) as process:
             assert process.stdout
             await response.prepare(request)

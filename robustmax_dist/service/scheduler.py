@@ -70,7 +70,7 @@ class Scheduler:
 
     def enqueue(self, run: str) -> None:
         self._tasks[run] = asyncio.create_task(self._see_through(run))
-        self._tasks[run].add_done_callback(lambda _: self._forget(run))
+        self._tasks[run].add_done_callback(lambda task: self._forget(run, task))
 
     async def cancel(self, run: str) -> None:
         self._move(run, "cancelled")
@@ -109,7 +109,9 @@ class Scheduler:
                     self._move(run, "failed", error=describe(error))
 
     async def _follow_worker(self, run: str) -> None:
-        async with worker("run", self._store.folder(run), self._store.plan(run)) as process:
+        view = self._store.view(run)
+        flags = ["accept"] if view and view.request.get("accept_changed_judge") else []
+        async with worker("run", self._store.folder(run), self._store.plan(run), *flags) as process:
             assert process.stdout
             async for line in process.stdout:
                 kind, _, text = line.decode(errors="replace").partition(" ")
@@ -136,5 +138,6 @@ class Scheduler:
         if news := self._news.pop(run, None):
             news.set()
 
-    def _forget(self, run: str) -> None:
-        del self._tasks[run]
+    def _forget(self, run: str, task: asyncio.Task[None]) -> None:
+        if self._tasks.get(run) is task:  # it may have been resumed while its worker was ending
+            del self._tasks[run]

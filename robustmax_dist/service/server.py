@@ -32,6 +32,9 @@ _PAGE_POLICY = "default-src 'self'; img-src data:; base-uri 'none'; frame-ancest
 _PAGE = {
     "/": ("service/page/index.html", "text/html"),
     "/page.js": ("service/page/page.js", "text/javascript"),
+    "/dom.js": ("service/page/dom.js", "text/javascript"),
+    "/form.js": ("service/page/form.js", "text/javascript"),
+    "/watch.js": ("service/page/watch.js", "text/javascript"),
     "/page.css": ("service/page/page.css", "text/css"),
     "/style.css": ("report/style.css", "text/css"),
 }

@@ -95,6 +95,16 @@ class Store:
         update = "UPDATE runs SET status = ?, result = ?, error = ? WHERE id = ?"
         self._db.execute(update, (status, result, error, run))
 
+    def requeue(self, run: str, request: dict[str, Any], plan: AnyPlan) -> None:
+        update = (
+            "UPDATE runs SET status = 'queued', result = NULL, error = NULL, request = ?, plan = "
+            "? WHERE id = ?"
+        )
+        self._db.execute(update, (*(msgspec.json.encode(x).decode() for x in (request, plan)), run))
+
+    def delete(self, run: str) -> None:
+        self._db.execute("DELETE FROM runs WHERE id = ?", [run])
+
     def view(self, run: str) -> RunView | None:
         row = self._db.execute(f"SELECT {_BRIEF}, result FROM runs WHERE id = ?", [run]).fetchone()
         return RunView(*_brief(row), None, Raw(row[-1] or "null")) if row else None

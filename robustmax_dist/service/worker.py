@@ -1,15 +1,17 @@
 """The heavy work of the service, one job to a process, so that none of it can stall the API.
 
-    worker run    FOLDER PLAN       play or resume a run
-    worker check  FOLDER PLAN       see that uploaded entries can be read
-    worker report FOLDER ID...      write the report
-    worker export FOLDER FORMAT     write the comparisons
+    worker run      FOLDER PLAN [accept]    play or resume a run; `accept` lets a changed judge pass
+    worker estimate FOLDER PLAN [accept]    the most that it can cost
+    worker check    FOLDER PLAN             see that uploaded entries can be read
+    worker report   FOLDER ID...            write the report
+    worker export   FOLDER FORMAT           write the comparisons
 
-The first two write lines of "progress JSON", "done JSON" or "failed TEXT". The process ends when
+The first three write lines of "progress JSON", "done JSON" or "failed TEXT". The process ends when
 its standard input closes.
 """
 
 import os
+import re
 import sys
 import time
 from pathlib import Path
@@ -26,19 +28,21 @@ from robustmax_dist.inputs import read_entries
 from robustmax_dist.journal.lock import JournalBusyError
 from robustmax_dist.journal.reader import open_journal
 from robustmax_dist.model.costs import Progress
+from robustmax_dist.model.options import declared
 from robustmax_dist.model.plan import AnyPlan, Contest
 from robustmax_dist.model.text import printable
 from robustmax_dist.runs.preparing import prepare
 from robustmax_dist.runs.resume import prepare_resume
 from robustmax_dist.runs.runner import execute
-from robustmax_dist.service import JOURNAL
+from robustmax_dist.service import JOURNAL, REUSED
 from robustmax_dist.service.orders import without_flags
 
 _LOCK_ATTEMPTS = 50
 
 
-def _run(folder: Path, plan: AnyPlan, out: BinaryIO) -> bytes:
+def _run(folder: Path, plan: AnyPlan, out: BinaryIO, accept: bool) -> bytes:
     def tell(progress: Progress) -> None:
+        progress.error = progress.error and _for_a_client(progress.error, folder)
         out.write(b"progress %b\n" % msgspec.json.encode(progress))
         out.flush()
 
@@ -46,34 +50,61 @@ def _run(folder: Path, plan: AnyPlan, out: BinaryIO) -> bytes:
     journal = folder / JOURNAL
     if journal.exists() and not journal.stat().st_size:
         journal.unlink()  # killed in the instant between claiming the name and filling it
+    fields = declared(type(plan)).items()
+    changes = {
+        name: getattr(plan, name) for name, field in fields if not field.option.changes_result
+    }
     for _ in range(_LOCK_ATTEMPTS):
         try:
-            run = prepare_resume(journal, {}) if journal.exists() else prepare(plan, journal)
+            if journal.exists():
+                run = prepare_resume(
+                    journal, changes, accept_changed_judge=accept, accept_lost_answers=True
+                )
+            else:
+                run = prepare(plan, journal, reuse=_reused(folder), accept_changed_judge=accept)
             playing = execute(run, on_progress=tell)
             result = home.run(playing, at_home=run.lineup.at_home, new_loop=uvloop.new_event_loop)
-            for caution in result.warnings:
-                caution.command = None  # it holds the service's paths, and `remedy` says the same
-            return msgspec.json.encode(msgspec.structs.replace(result, journal=None))
+            break
         except JournalBusyError:
             time.sleep(0.2)  # a killed service's worker may take a moment to notice
-    raise RobustmaxError("another process is writing the run's journal")
+    else:
+        raise RobustmaxError("another process is writing the run's journal")
+    for copy in folder.glob(REUSED.format("*") + "*"):
+        copy.unlink()
+    for caution in result.warnings:
+        caution.command = None  # it holds the service's paths, and `remedy` says the same
+    first_error = result.first_error and _for_a_client(result.first_error, folder)
+    return msgspec.json.encode(
+        msgspec.structs.replace(result, journal=None, first_error=first_error)
+    )
 
 
-def _play_or_check(job: str, folder: Path, plan_json: str, out: BinaryIO) -> None:
+def _reused(folder: Path) -> list[Path]:
+    return sorted(folder.glob(REUSED.format("*")))
+
+
+def _for_a_client(message: str, folder: Path) -> str:
+    message = re.sub(
+        REUSED.format(r"\d+"), "the journal to reuse", message.replace(f"{folder}/", "")
+    )
+    return shorten(without_flags(message), 2000)
+
+
+def _play_or_check(job: str, folder: Path, out: BinaryIO, plan_json: str, accept: str = "") -> None:
     try:
-        plan = msgspec.json.decode(plan_json, type=AnyPlan)
+        plan, done = msgspec.json.decode(plan_json, type=AnyPlan), b"null"
         if isinstance(plan, Contest) and plan.source:  # the data folder may have been moved
             plan.source.path = str(folder / Path(plan.source.path).name)
             plan.directory = plan.directory if Path(plan.directory).is_dir() else str(Path.cwd())
             if job == "check":
                 read_entries(plan.source)
-        out.write(b"done %b\n" % (_run(folder, plan, out) if job == "run" else b"null"))
+        if job == "estimate":
+            run = prepare(plan, reuse=_reused(folder), accept_changed_judge=bool(accept))
+            done = msgspec.json.encode(run.estimate())
+        out.write(b"done %b\n" % (_run(folder, plan, out, bool(accept)) if job == "run" else done))
     except Exception as error:
         message = str(error) if isinstance(error, RobustmaxError) else describe(error)
-        out.write(
-            b"failed %b\n"
-            % shorten(without_flags(message.replace(f"{folder}/", "")), 2000).encode()
-        )
+        out.write(b"failed %b\n" % _for_a_client(message, folder).encode())
 
 
 def main(job: str, folder: str, *arguments: str) -> int:
@@ -81,8 +112,8 @@ def main(job: str, folder: str, *arguments: str) -> int:
     os.nice(10)  # the API comes first
     with os.fdopen(os.dup(1), "wb") as out:
         os.dup2(2, 1)  # whatever a judge prints goes to the service's log
-        if job in ("run", "check"):
-            _play_or_check(job, Path(folder), arguments[0], out)
+        if job in ("run", "check", "estimate"):
+            _play_or_check(job, Path(folder), out, *arguments)
             return 0
         try:
             with open_journal(Path(folder, JOURNAL)) as journal:

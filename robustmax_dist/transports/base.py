@@ -3,7 +3,7 @@
 import asyncio
 import contextlib
 from abc import ABC, abstractmethod
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Awaitable, Callable, Iterator
 from pathlib import Path
 from typing import ClassVar
 
@@ -11,8 +11,11 @@ import psutil
 
 from robustmax_actors.errors import InputError, RobustmaxError
 from robustmax_actors.host import HostSpec
+from robustmax_actors.protocol.mail import Courier
 from robustmax_actors.protocol.messages import Elements, Layout, NoReplyError, Tally
 from robustmax_actors.protocol.wire import Codec
+
+MOST_RESTARTS = 10
 
 
 class Transport(ABC):
@@ -116,6 +119,17 @@ class Launcher(Transport):
             for host, reason in self.down.items():
                 raise RobustmaxError(f"host {host} did not start: {reason}")
             yield
+
+    @contextlib.contextmanager
+    def carrying(
+        self, exchange: Callable[[int, bytes], Awaitable[bytes]]
+    ) -> Iterator[Courier | None]:
+        """Only hosts with a judge need a courier. Other requests are batches already."""
+        if not (slots := self.specs[0].slots):
+            yield None
+            return
+        with contextlib.closing(Courier(exchange, len(self.specs), slots)) as courier:
+            yield courier
 
     @abstractmethod
     def launched(self) -> contextlib.AbstractAsyncContextManager[None]:

@@ -9,7 +9,9 @@ from collections.abc import AsyncIterator
 from pathlib import Path
 
 import msgspec
+from yarl import URL
 
+from robustmax_actors.errors import InputError
 from robustmax_actors.http.client import Address, Client, RefusedError
 from robustmax_actors.http.messages import ROSTER_BATCH, Greeting, OpenRun, roster_reply_limit
 from robustmax_actors.http.permits import permit
@@ -39,14 +41,21 @@ class HttpTransport(Transport):
     async def greet(self, host: int) -> Tally:
         body = msgspec.json.encode(OpenRun(self._keys[host].hex()))
         greeting = decode_json(await self._manage("PUT", host, body), Greeting)
-        if greeting.protocol != VERSION or self.codec.media_type not in greeting.encodings:
+        if greeting.protocol != VERSION:
             raise NoReplyError("it does not speak this version of the protocol")
         if greeting.id != self.layout.name(host):
             raise NoReplyError("another peer answers at its address")
+        self._accept(host, greeting)
         return greeting.served
 
+    def _accept(self, host: int, greeting: Greeting) -> None:
+        if self.codec.media_type not in greeting.encodings:
+            raise NoReplyError("it does not speak this version of the protocol")
+
     async def compare(self, host: int, body: bytes, pairs: int) -> bytes:
-        route, limit = self._compare_routes[host], self._reply_limit(pairs)
+        return await self.post(host, self._compare_routes[host], body, self._reply_limit(pairs))
+
+    async def post(self, host: int, route: URL, body: bytes, limit: int) -> bytes:
         try:
             return await self._client.call("POST", host, route, body, self.codec.media_type, limit)
         except RefusedError as refusal:
@@ -66,12 +75,15 @@ class HttpTransport(Transport):
 class RosterTransport(HttpTransport):
     """Peers that other parties run, one element each."""
 
+    SEALED = False
+
     def __init__(self, roster: Roster, keys: Path | None, run: str, patience: float) -> None:
         layout = roster.layout
         super().__init__(layout, JsonCodec(layout), patience)
         self._addresses = roster.addresses
         self._credentials = roster.credentials(keys, None)
         self._run = run
+        self._of_the_other_kind: set[int] = set()
 
     @contextlib.asynccontextmanager
     async def connected(self) -> AsyncIterator[None]:
@@ -80,12 +92,19 @@ class RosterTransport(HttpTransport):
         async with self.calling(self._addresses, self._run, tls, None):
             try:
                 await self.roll_call(everyone, self.patience)
+                self._refuse_a_mix()
                 log.info("%d of %d peers answer", len(everyone) - len(self.down), len(everyone))
                 for host, reason in self.down.items():
                     log.warning("%s does not answer: %s", self.layout.name(host), reason)
                 yield
             finally:
-                await asyncio.gather(*(self._close_run(h) for h in everyone if h not in self.down))
+                await asyncio.gather(
+                    *(
+                        self._close_run(h)
+                        for h in everyone
+                        if h not in self.down.keys() - self._of_the_other_kind
+                    )
+                )
 
     def permits(self, asker: int, opponents: Elements) -> dict[int, str]:
         name = self.layout.name
@@ -93,6 +112,22 @@ class RosterTransport(HttpTransport):
             owner: permit(self._keys[owner], self._run, name(asker), name(owner))
             for owner in opponents.tolist()
         }
+
+    def _accept(self, host: int, greeting: Greeting) -> None:
+        if bool(greeting.sealed) != self.SEALED:
+            self._of_the_other_kind.add(host)
+            raise NoReplyError("it is not sealed" if self.SEALED else "it is sealed")
+        if not self.SEALED:
+            super()._accept(host, greeting)
+
+    def _refuse_a_mix(self) -> None:
+        if names := [self.layout.name(host) for host in sorted(self._of_the_other_kind)]:
+            listed = ", ".join(names[:50]) + f" and {len(names) - 50:,} more" * (len(names) > 50)
+            this, these = ("sealed", "open") if self.SEALED else ("open", "sealed")
+            raise InputError(
+                f"this run is {this}, and these peers are {these}: {listed}; give --sealed to the "
+                "run and to every peer, or to none"
+            )
 
     async def _close_run(self, host: int) -> None:
         with contextlib.suppress(NoReplyError, TimeoutError):  # an idle run closes by itself

@@ -8,13 +8,13 @@ from typing import Any
 
 from robustmax_actors.process.surroundings import Surroundings
 from robustmax_actors.protocol.messages import Tally
-from robustmax_dist.transports.base import Launcher
+from robustmax_dist.transports.base import MOST_RESTARTS, Launcher
 from robustmax_dist.transports.ray_session import ray_session, require_ray
 from robustmax_dist.transports.shipping import ship
 
 _ACTOR_OPTIONS = {
     "num_cpus": 0,  # with a CPU each, the third actor would wait for ever on two cores
-    "max_restarts": 10,
+    "max_restarts": MOST_RESTARTS,
     "max_concurrency": 100_000,  # actors wait on each other, so a low bound could deadlock them
 }
 
@@ -47,14 +47,22 @@ class RayTransport(Launcher):
                     place = NodeAffinitySchedulingStrategy(next(nodes), soft=True)
                     options = {"name": name, "scheduling_strategy": place, **_ACTOR_OPTIONS}
                     self.actors.append(actor_class.options(**options).remote())
-                yield
+                with self.carrying(self._exchange) as self._courier:
+                    yield
             finally:
                 for actor in self.actors if ray.is_initialized() else ():
                     ray.kill(actor)
 
     async def compare(self, host: int, body: bytes, pairs: int) -> bytes:
+        if self._courier:
+            return await self._courier.send(host, body)
         require_ray()
         reply: bytes = await self._result_of(self.actors[host].compare.remote(body))
+        return reply
+
+    async def _exchange(self, host: int, body: bytes) -> bytes:
+        require_ray()
+        reply: bytes = await self._result_of(self.actors[host].exchange.remote(body))
         return reply
 
     async def greet(self, host: int) -> Tally:

@@ -1,12 +1,11 @@
-"""Pack a host for another process of our own."""
+"""Pack a host or a shard for another process of our own."""
 
 import cloudpickle
 
 from robustmax_actors.errors import InputError, describe
-from robustmax_actors.host import HostSpec
 
 
-def ship(spec: HostSpec) -> bytes:
+def ship(spec: object) -> bytes:
     try:
         packed: bytes = cloudpickle.dumps(spec)
     except Exception as error:

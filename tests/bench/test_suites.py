@@ -24,8 +24,11 @@ def test_the_papers_claims_hold_with_trials_on_ray():
         ("panel", {"panel-cost", "panel-risk"}),
         ("judges", {"ties", "rivals", "choosing-k"}),
         ("beyond", {"beyond", "narrow", "beyond-speed"}),
-        ("scale", {"scale"}),
-        pytest.param("latency", {"overhead", "latency", "delay"}, marks=pytest.mark.soak),
+        ("sealed", {"sealed"}),
+        ("scale", {"scale", "shards"}),
+        pytest.param(
+            "latency", {"overhead", "latency", "delay", "hosts", "wait"}, marks=pytest.mark.soak
+        ),
         pytest.param("product", {"judge", "service", "start"}, marks=pytest.mark.soak),
     ],
 )

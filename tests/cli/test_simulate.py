@@ -11,6 +11,7 @@ from robustmax_actors.adversaries import ADVERSARIES
 from robustmax_dist.model.plan import Simulation
 from robustmax_dist.runs.preparing import prepare
 from robustmax_dist.runs.runner import execute
+from robustmax_dist.transports import launched
 from support.commands import all_gone, cli, cli_json, family_of, started, wait_until
 
 
@@ -110,7 +111,7 @@ def test_an_adversary_that_breaks_in_mid_run_is_silent_and_its_error_is_shown():
     [
         ("-k -1", "k: must be a whole number, at least 0"),
         ("-k 1 -n 0", "n: must be a whole number, at least 1"),
-        ("-k 1 -n 99999999999", "and at most 10,000,000"),
+        ("-k 1 -n 99999999999", "and at most 2,000,000,000"),
         ("-k 1 -n 1000000 --algorithm round-robin", "the limit is 250,000,000"),
         ("-k 90000 -n 10000000 --algorithm panel", "the limit is 250,000,000"),
         ("-k 1 --algorithm best", "'best' is not one of knockout"),
@@ -146,15 +147,26 @@ def test_no_process_is_left_behind(transport, ending, status):
         assert "Traceback" not in run.stderr.read()
 
 
-def test_a_host_process_that_dies_is_reported_and_costs_nobody_else():
+@pytest.mark.parametrize("restarts", [10, 0])
+def test_a_host_process_that_dies_is_restarted_or_reported(restarts, monkeypatch):
+    monkeypatch.setattr(launched, "MOST_RESTARTS", restarts)
+    plan = {"n": 90, "k": 2, "liars": 0, "hosts": 3, "seed": 1, "timeout": 30}
+
     async def scenario():
-        run = prepare(Simulation(n=90, k=2, liars=0, transport="http", hosts=3, seed=1))
-        return await execute(run, on_progress=lambda _: run.lineup.transport.processes[1].kill())
+        run, killed = prepare(Simulation(**plan, transport="http")), []
+
+        def kill(_):
+            killed.append(killed or run.lineup.transport.hosts[1].process.kill())
+
+        return await execute(run, on_progress=kill)
 
     result = asyncio.run(scenario())
-    assert list(result.unreachable_hosts) == ["host 1"]
-    assert {int(name) % 3 for name in result.unreachable} == {1}
-    assert result.truth.kept and not result.complete
+    assert result.truth.kept and result.complete == bool(restarts)
+    if restarts:
+        assert result.shortlist == asyncio.run(execute(prepare(Simulation(**plan)))).shortlist
+    else:
+        assert list(result.unreachable_hosts) == ["host 1"]
+        assert {int(name) % 3 for name in result.unreachable} == {1}
 
 
 @pytest.mark.parametrize(
@@ -177,3 +189,8 @@ def test_an_adversary_that_returns_nothing_is_refused(method):
         f"    def wins(self, *arrays):\n        return True\n    def {method}:\n        pass\n"
     )
     assert "returned None" in cli("simulate -k 1 --adversary mine:Mute", status=2).stderr
+
+
+def test_a_batch_needs_few_peer_calls():
+    cost = simulate(n=20_000, k=5, hosts=8, batch_size=64).cost
+    assert cost.peer_requests < 1.3 * cost.requests

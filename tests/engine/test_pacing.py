@@ -3,6 +3,7 @@
 import asyncio
 import collections
 import email.utils
+import itertools
 import math
 import random
 import signal
@@ -155,3 +156,21 @@ def test_a_command_waits_with_75_the_wait_shows_and_ctrl_c_ends_it():
     assert "--max-wait" in cli("resume run --max-wait 60", status=1).stderr
     Path("open").touch()
     assert cli_json("resume run")["cost"]["deferred"] == 2
+
+
+@pytest.mark.parametrize("transport", ["http", "ray"])
+def test_requests_that_are_sent_ahead_never_exceed_the_concurrency(transport):
+    calls = Path("calls").absolute()
+
+    async def better(a, b):
+        began = time.time()
+        await asyncio.sleep(0.01 + (a + b) % 5 / 200)
+        with calls.open("a") as file:
+            file.write(f"{began} 1\n{time.time()} -1\n")
+        return a > b
+
+    result = select(range(400), better, 2, concurrency=32, transport=transport)
+    steps = sorted(tuple(map(float, line.split())) for line in calls.read_text().splitlines())
+    assert 16 < max(itertools.accumulate(step for _, step in steps)) <= 32
+    assert result.shortlist == [399, 398, 397] and len(steps) == 2 * result.cost.queries
+    assert result.cost.peer_requests == 2

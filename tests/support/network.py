@@ -6,6 +6,7 @@ from collections import Counter
 
 from robustmax_actors.host import Host
 from robustmax_actors.protocol.messages import NoReplyError
+from robustmax_actors.protocol.wire import TIMINGS
 from robustmax_dist.transports.base import Launcher
 
 COORDINATOR = -1
@@ -53,11 +54,8 @@ class Network(Launcher):
             self.crashed.set()
         reply = await self._call(COORDINATOR, host, "serve_compare", body)
         with contextlib.suppress(NoReplyError):
-            outcomes = self.codec.decode_verdicts(self.without_timings(reply), pairs).outcomes
+            outcomes = self.codec.decode_verdicts(reply[: -TIMINGS.size], pairs).outcomes
             self.wire += [(p, o) for p, o in zip(asked, outcomes.tolist(), strict=True) if o]
-        return reply
-
-    def without_timings(self, reply):
         return reply
 
     def _sender(self, host):

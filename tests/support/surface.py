@@ -96,8 +96,7 @@ def current_surface():
     from robustmax_dist.audit.evidence import Explanation
     from robustmax_dist.audit.verify import Verification
     from robustmax_dist.cli import build_app
-    from robustmax_dist.cli.shared.summary import Estimate
-    from robustmax_dist.model.costs import Progress, Request
+    from robustmax_dist.model.costs import Estimate, Progress, Request
     from robustmax_dist.service.openapi import describe_api
 
     documents = {

@@ -4,7 +4,7 @@ import asyncio
 import errno
 import socket
 import ssl
-from collections.abc import Awaitable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import aiohttp
@@ -14,6 +14,7 @@ from yarl import URL
 from robustmax_actors.http.connections import GuardedConnector
 from robustmax_actors.protocol.messages import MalformedError, NoReplyError
 
+_NO_TIMEOUT = aiohttp.ClientTimeout(total=None)
 _STATUS_MEANINGS = {
     403: "it does not accept this caller",
     404: "it does not speak this version of the protocol",
@@ -47,17 +48,12 @@ class Client:
         reply_limit: int,
     ) -> None:
         self._addresses = addresses
-        headers = {"Accept-Encoding": "identity"}
+        self._tls: ssl.SSLContext | bool = tls or True
+        self._headers = {"Accept-Encoding": "identity"}
         if token:
-            headers["Authorization"] = f"Bearer {token}"
-        self._session = aiohttp.ClientSession(
-            # Without a pool limit, no request spends its deadline waiting behind a staller.
-            connector=GuardedConnector(reply_limit, limit=0, ssl=tls or True),
-            headers=headers,
-            timeout=aiohttp.ClientTimeout(total=None),
-            cookie_jar=aiohttp.DummyCookieJar(),
-            auto_decompress=False,
-        )
+            self._headers["Authorization"] = f"Bearer {token}"
+        # Without a pool limit, no request spends its deadline waiting behind a staller.
+        self._connector = GuardedConnector(reply_limit, limit=0, ssl=self._tls)
 
     def route(self, host: int, run: str, action: str = "") -> URL:
         return URL(f"{self._addresses[host].url}/v1/runs/{run}/{action}".removesuffix("/"))
@@ -69,7 +65,9 @@ class Client:
         try:
             try:
                 response = await self._send(method, url, body, media_type, identity)
-            except aiohttp.ServerDisconnectedError:
+            except (aiohttp.ServerDisconnectedError, aiohttp.ClientOSError) as error:
+                if isinstance(error, aiohttp.ClientConnectorError):
+                    raise
                 # A kept-alive connection may close under a request; that is no silence.
                 response = await self._send(method, url, body, media_type, identity)
             try:
@@ -79,16 +77,34 @@ class Client:
         except (aiohttp.ClientError, OSError, HttpProcessingError) as error:
             raise NoReplyError(_explain(error)) from None
 
-    def _send(
+    async def _send(
         self, method: str, url: URL, body: bytes, media_type: str, identity: str | None
-    ) -> Awaitable[aiohttp.ClientResponse]:
-        data = aiohttp.BytesPayload(body, content_type=media_type)
-        return self._session.request(
-            method, url, data=data, allow_redirects=False, server_hostname=identity
+    ) -> aiohttp.ClientResponse:
+        """Straight on the connector: a session's redirects and cookies would only cost time."""
+        request = aiohttp.ClientRequest(
+            method,
+            url,
+            headers=self._headers,
+            data=aiohttp.BytesPayload(body, content_type=media_type),
+            loop=asyncio.get_running_loop(),
+            ssl=self._tls,
+            server_hostname=identity,
         )
+        connection = await self._connector.connect(request, [], _NO_TIMEOUT)
+        assert connection.protocol is not None
+        connection.protocol.set_response_params(read_until_eof=True, auto_decompress=False)
+        response = None
+        try:
+            response = await request.send(connection)
+            return await response.start(connection)
+        except BaseException:
+            if response is not None:
+                response.close()
+            connection.close()
+            raise
 
     async def aclose(self) -> None:
-        await self._session.close()
+        await self._connector.close()
 
 
 async def _read(response: aiohttp.ClientResponse, limit: int) -> bytes:

@@ -54,6 +54,8 @@ class KeyFolder:
 class Credentials:
     server: ssl.SSLContext
     client: ssl.SSLContext
+    files: tuple[Path, Path, Path]
+    """The authority's certificate, the party's, and its key."""
 
     @classmethod
     def load(cls, keys: KeyFolder, peer_id: str | None) -> Self:
@@ -66,7 +68,9 @@ class Credentials:
         for certificate in files[:2]:
             _warn_of_expiry(certificate, peer_id)
         return cls(
-            _context(ssl.PROTOCOL_TLS_SERVER, *files), _context(ssl.PROTOCOL_TLS_CLIENT, *files)
+            _context(ssl.PROTOCOL_TLS_SERVER, *files),
+            _context(ssl.PROTOCOL_TLS_CLIENT, *files),
+            files,
         )
 
 

@@ -3,7 +3,9 @@
 PUT    /v1/runs/{run}           coordinator   open the run
 POST   /v1/runs/{run}/compare   coordinator   play a batch of pairs
 POST   /v1/runs/{run}/show      a host        see an entry, with a permit
+POST   /v1/runs/{run}/tags      coordinator   a sealed peer's side of some matches
 DELETE /v1/runs/{run}           coordinator   close the run
+POST   /v1/runs/{run}/exchange  coordinator   many compares at once, to a host that it launched
 """
 
 import asyncio
@@ -15,11 +17,13 @@ import time
 from collections.abc import AsyncIterator, Awaitable, Callable
 from dataclasses import dataclass
 from functools import cache
+from typing import TYPE_CHECKING
 
 import msgspec
 from aiohttp import web
 
-from robustmax_actors.errors import describe
+from robustmax_actors.errors import InputError, describe
+from robustmax_actors.holdings import Amount
 from robustmax_actors.host import Host, HostSpec
 from robustmax_actors.http.client import Address, Client
 from robustmax_actors.http.identity import COORDINATOR, Credentials, identity_of
@@ -27,6 +31,8 @@ from robustmax_actors.http.listener import listening
 from robustmax_actors.http.messages import (
     LAUNCHED_BODY_LIMIT,
     ROSTER_BODY_LIMIT,
+    SEALED,
+    AskTags,
     Greeting,
     OpenRun,
     roster_reply_limit,
@@ -35,12 +41,15 @@ from robustmax_actors.http.permits import permit, same_secret
 from robustmax_actors.protocol.messages import VERSION, Elements, Layout, MalformedError, Show
 from robustmax_actors.protocol.wire import Codec, JsonCodec, decode_json
 
+if TYPE_CHECKING:
+    from robustmax_actors.http.sealed import SealedRun
+
 log = logging.getLogger("robustmax.peer")
 
 _REMEMBERED_RUNS = 1024
 _IDLE_RUN_SECONDS = 3600
 _BODY_SECONDS = 60
-_PATH = re.compile(r"/v1/runs/([A-Za-z0-9_-]{1,64})(/compare|/show)?")
+_PATH = re.compile(r"/v1/runs/([A-Za-z0-9_-]{1,64})(/compare|/show|/tags|/exchange)?")
 
 
 class _RefusalError(Exception):
@@ -51,10 +60,17 @@ class _RefusalError(Exception):
 
 @dataclass
 class _Run:
-    host: Host
+    open_host: Host | None
+    """None for a sealed peer, which so has nothing that could show its value."""
+    sealed: "SealedRun | None" = None
     key: bytes = b""
     """Empty once the run is closed. The host stays, so that a resumed run meets the same value."""
     heard_at: float = 0.0
+
+    @property
+    def host(self) -> Host:
+        assert self.open_host
+        return self.open_host
 
 
 @dataclass
@@ -69,6 +85,7 @@ class Peer:
 
     Those trust each other, and need no permits.
     """
+    sealed: bool = False
 
     def __post_init__(self) -> None:
         self._runs: dict[str, _Run] = {}
@@ -102,12 +119,22 @@ class Peer:
             raise _RefusalError(403, "web pages may not call a peer")
         if self.token and not same_secret(request.headers.get("Authorization", ""), self._bearer):
             raise _RefusalError(403, "wrong token")
-        path = _PATH.fullmatch(request.path)
+        path = _PATH.fullmatch(request.raw_path.partition("?")[0])
         match request.method, path and (path[2] or "/"):
+            case "POST", "/tags" if path and self.sealed:
+                return await self._tags(path[1], request), JsonCodec.media_type
+            case "POST", _ if self.sealed:
+                raise _RefusalError(403, "this peer is sealed")
             case "POST", "/show" if path:
                 return await self._show(path[1], request)
             case "POST", "/compare" if path:
                 return await self._compare(path[1], request)
+            case "POST", "/exchange" if path and self.token:
+                run = self._open_run(path[1])
+                run.heard_at = time.monotonic()
+                return await run.host.mailbox.exchange(
+                    await self._read(request)
+                ), "application/msgpack"
             case "PUT", "/" if path:
                 return await self._open(path[1], request), JsonCodec.media_type
             case "DELETE", "/" if path:
@@ -118,23 +145,28 @@ class Peer:
         self._require_caller(request, COORDINATOR)
         key = bytes.fromhex(decode_json(await self._read(request), OpenRun).key)
         if name not in self._runs:
-            host = await self._new_host(name)
-            self._runs.setdefault(name, _Run(host))  # two openings may race; the first value holds
+            run = await self._new_run(name)
+            self._runs.setdefault(name, run)  # two openings may race; the first value holds
             if len(self._runs) > _REMEMBERED_RUNS:
                 del self._runs[next(iter(self._runs))]
         run = self._runs[name]
         if run.key != key:
             log.info("run %s opened", name)
         run.key, run.heard_at = key, time.monotonic()
-        encodings = sorted({JsonCodec.media_type, run.host.codec.media_type})
         me = self.layout.name(self.index)
+        if run.sealed:
+            return msgspec.json.encode(
+                Greeting(VERSION, me, [SEALED], sealed=run.sealed.announcement)
+            )
+        encodings = sorted({JsonCodec.media_type, run.host.codec.media_type})
         return msgspec.json.encode(Greeting(VERSION, me, encodings, run.host.tally))
 
     def _close(self, name: str, request: web.BaseRequest) -> bytes:
         self._require_caller(request, COORDINATOR)
         if run := self._runs.get(name):
             run.key = b""
-            log.info("run %s closed; showed the value %d times", name, run.host.tally.show_requests)
+            shown = run.open_host.tally.show_requests if run.open_host else 0
+            log.info("run %s closed; requests that saw the value: %d", name, shown)
         return b"{}"
 
     async def _compare(self, name: str, request: web.BaseRequest) -> tuple[bytes, str]:
@@ -155,11 +187,27 @@ class Peer:
             self._require_permit(name, message, request)
         return await run.host.reveal(message, codec, len(body)), codec.media_type
 
-    async def _new_host(self, name: str) -> Host:
+    async def _tags(self, name: str, request: web.BaseRequest) -> bytes:
+        self._require_caller(request, COORDINATOR)
+        run = self._open_run(name)
+        run.heard_at = time.monotonic()
+        assert run.sealed
+        return msgspec.json.encode(
+            run.sealed.answer(decode_json(await self._read(request), AskTags))
+        )
+
+    async def _new_run(self, name: str) -> _Run:
         try:
             spec = await self.spec_for_run()
+            if self.sealed:
+                return _Run(None, self._seal(name, spec))
         except Exception as error:
-            log.error("cannot take part in run %s: %s", name, describe(error))
+            might_hold_the_value = self.sealed and not isinstance(error, InputError)
+            log.error(
+                "cannot take part in run %s: %s",
+                name,
+                type(error).__name__ if might_hold_the_value else describe(error),
+            )
             raise _RefusalError(503, "no value") from error
         route = cache(lambda host: self._client.route(host, name, "show"))
         media_type, limit = spec.codec.media_type, self._reply_limit
@@ -167,7 +215,20 @@ class Peer:
         def send(host: int, body: bytes) -> Awaitable[bytes]:
             return self._client.call("POST", host, route(host), body, media_type, limit)
 
-        return Host(spec, send)
+        return _Run(Host(spec, send))
+
+    def _seal(self, name: str, spec: HostSpec) -> "SealedRun":
+        from robustmax_actors.http.sealed import SealedRun  # an open peer needs no cryptography
+        from robustmax_actors.http.sealing import Notary
+
+        assert isinstance(spec.holding, Amount)
+        return SealedRun(
+            name,
+            self.layout.name(self.index),
+            spec.holding.value,
+            self.layout,
+            Notary(self.credentials),
+        )
 
     def _open_run(self, name: str) -> _Run:
         run = self._runs.get(name)

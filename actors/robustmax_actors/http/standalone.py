@@ -23,25 +23,34 @@ async def running_peer(
     *,
     keys: str | os.PathLike[str] | None = None,
     listen: str | None = None,
+    sealed: bool = False,
 ) -> AsyncIterator[str]:
     """Serve as the peer `id` of a roster while the block runs, and yield the peer's URL.
 
     `value` is a number, or a plain or async function that is called once for each run.
     `listen` is the HOST:PORT to bind, where that differs from the roster's address.
+    A `sealed` peer shows its value to nobody, and takes part in sealed runs only.
     """
     parties = Roster.load(Path(roster))
     if id not in parties.ids:
         raise InputError(f"{roster} has no peer with the id {id!r}")
     index, layout = parties.ids.index(id), parties.layout
-    fixed = None if callable(value) else Amount(value)
+    fixed = None if callable(value) else Amount(value, secret=sealed)
+    if sealed and fixed:
+        from robustmax_actors.http.sealing import number_of
+
+        number_of(fixed.value)  # refused now, if it does not fit
 
     async def spec_for_run() -> HostSpec:
         if fixed:
-            return HostSpec(index, layout, fixed)
+            return HostSpec(index, layout, fixed, timed=False)
         assert callable(value)
         current = await threads.call(value)
         return HostSpec(
-            index, layout, Amount(await current if inspect.isawaitable(current) else current)
+            index,
+            layout,
+            Amount(await current if inspect.isawaitable(current) else current, secret=sealed),
+            timed=False,
         )
 
     credentials = parties.credentials(Path(keys) if keys else None, id)
@@ -49,7 +58,7 @@ async def running_peer(
     host, port = _host_and_port(listen) if listen else (str(url.host), url.port or 0)
     if not parties.secure and not is_loopback(host):
         raise InputError(f"plain HTTP is allowed on loopback only, not on {host}")
-    peer = Peer(index, layout, parties.addresses, spec_for_run, credentials)
+    peer = Peer(index, layout, parties.addresses, spec_for_run, credentials, sealed=sealed)
     async with peer.serving(bind(host, port)):
         yield str(url)
 

@@ -22,11 +22,9 @@ _SCHEMA = {
     "required": list(_FIELDS),
     "additionalProperties": False,
 }
-# Under a grammar, a small model may never close its reason.
-_BOUNDED = _SCHEMA | {"properties": _FIELDS | {"reason": {"type": "string", "maxLength": 400}}}
 _FORMATS: list[dict[str, Any]] = [
     {"type": "json_schema", "json_schema": {"name": "verdict", "strict": True, "schema": _SCHEMA}},
-    {"type": "json_object", "schema": _BOUNDED},  # llama-cpp-python's
+    {"type": "json_object", "schema": _SCHEMA},  # llama-cpp-python's
     {"type": "json_object"},
     {},
 ]

@@ -91,6 +91,9 @@ class Verdicts(Struct):
     error: str | None = None
     """Why a judge gave no verdict."""
     remarks: Remarks | None = None
+    fetch_ms: float = 0.0
+    """The longest that the host waited for an opponent. Sent only by our own hosts."""
+    judge_ms: float = 0.0
 
 
 class Show(Struct):
@@ -138,8 +141,9 @@ class Layout:
         if len(elements) == 1 or self.hosts == 1:
             return [(elements.item(0) % self.hosts, slice(None))] if len(elements) else []
         hosts: NDArray[Any] = self.hosts_of(elements)
-        if self.hosts <= 8:
-            masks = ((host, np.flatnonzero(hosts == host)) for host in range(self.hosts))
+        lowest, highest = int(hosts.min(initial=self.hosts)), int(hosts.max(initial=-1))
+        if highest - lowest < 8:
+            masks = ((host, np.flatnonzero(hosts == host)) for host in range(lowest, highest + 1))
             return [(host, rows) for host, rows in masks if len(rows)]
         order = np.argsort(hosts.astype(np.min_scalar_type(self.hosts)), kind="stable")
         groups = np.split(order, np.flatnonzero(np.diff(hosts[order])) + 1)

@@ -3,6 +3,7 @@
 Decoding trusts nothing: whatever is wrong with a body, the error is `MalformedError`.
 """
 
+import struct
 from typing import Annotated, Any, Literal, Protocol, TypeVar
 
 import msgspec
@@ -25,6 +26,10 @@ from robustmax_actors.protocol.messages import (
 
 T = TypeVar("T")
 Seconds = Annotated[float, Meta(gt=0, le=86_400)]
+
+
+TIMINGS = struct.Struct("<ff")
+"""Our own hosts put `fetch_ms` and `judge_ms` after a reply. Like headers, they are not counted."""
 
 
 class Codec(Protocol):

@@ -54,18 +54,7 @@ def estimate(prepare: Callable[[], Run], *, as_json: bool) -> None:
 
         if policy.strangers:
             run_until_signal(call_the_roll())
-    calls = run.most_queries * (1 + policy.both_orders) if policy.judged else 0
-    figures = summary.Estimate(
-        algorithm=run.header.plan.method,
-        n=run.header.n,
-        k=run.header.plan.k,
-        most_queries=run.most_queries,
-        usual_queries=run.usual_queries,
-        reused=len(run.reused.answers.left) if run.reused.answers else 0,
-        most_judge_calls=calls,
-        most_judge_calls_with_retries=calls * (1 + len(policy.backoff)),
-        unreachable_hosts={transport.layout.host_name(h): why for h, why in transport.down.items()},
-    )
+    figures = run.estimate()
     if as_json:
         print_json(figures)
     else:

@@ -3,35 +3,23 @@
 import shlex
 from collections.abc import Iterator
 
-from msgspec import Struct
 from rich.text import Text
 
 from robustmax_dist.cli.shared.output import print_facts, print_table, say, some, text
+from robustmax_dist.model.costs import Estimate
 from robustmax_dist.model.plan import AnyPlan, Contest
 from robustmax_dist.model.result import Result
-from robustmax_dist.model.text import counted, spelt
+from robustmax_dist.model.text import counted, figure, spelt
 from robustmax_dist.model.wording import (
     promise_in_words,
     shortfall_in_words,
     trust_in_words,
     truth_in_words,
+    wait_in_words,
 )
 
 _MOST_ROWS = 41
 _MOST_CYCLES = 5
-
-
-class Estimate(Struct, kw_only=True):
-    format: int = 1
-    algorithm: str
-    n: int
-    k: int
-    most_queries: int
-    usual_queries: int
-    reused: int
-    most_judge_calls: int
-    most_judge_calls_with_retries: int
-    unreachable_hosts: dict[str, str]
 
 
 def print_estimate(estimate: Estimate) -> None:
@@ -49,7 +37,8 @@ def print_estimate(estimate: Estimate) -> None:
 
 def print_result(result: Result[str], plan: AnyPlan) -> None:
     method = f"top {result.top:,}" if result.algorithm == "top" else result.algorithm
-    say(f"{method}, n={result.n:,}, k={result.k:,}, {plan.setting}", "bold")
+    shards = f", in {counted(result.shards, 'shard')}" * bool(plan.shard_count)
+    say(f"{method}, n={result.n:,}, k={result.k:,}, {plan.setting}{shards}", "bold")
     say()
     heading, names = "shortlist", result.shortlist
     losses = [f"{lost:,}" for lost in result.losses[:_MOST_ROWS]]
@@ -123,7 +112,7 @@ def _findings(result: Result[str]) -> Iterator[tuple[str, str]]:
 
 
 def _facts(result: Result[str], plan: AnyPlan) -> Iterator[tuple[str, str]]:
-    cost, latency = result.cost, result.latency_ms
+    cost = result.cost
     if result.truth:
         yield "liars", some(result.truth.corrupted) or "none"
     if result.unreachable:
@@ -152,11 +141,12 @@ def _facts(result: Result[str], plan: AnyPlan) -> Iterator[tuple[str, str]]:
         yield (
             "messages",
             f"{cost.messages:,} in {cost.bytes / 1000:,.1f} kB: {counted(cost.requests, 'request')}"
-            f"{retries}, {cost.peer_requests:,} between hosts{reported}, and replies",
+            f"{retries}, {cost.peer_requests:,} "
+            f"{'to their opponents' if result.sealed else 'between hosts'}{reported}, and replies",
         )
-    if cost.queries:
-        percentiles = f"p50 {latency.p50:,.2f}, p95 {latency.p95:,.2f}, p99 {latency.p99:,.2f} ms"
-        yield "latency", f"{percentiles} a request; {latency.per_query:.3g} ms a query"
+    if cost.queries and result.query_wait_ms:
+        yield "wait", wait_in_words(result.query_wait_ms)
+        yield "throughput", f"{figure(result.queries_per_second or 0)} queries a second"
     yield "time", f"{result.seconds:,.2f} s"
     if result.journal:
         yield "journal", result.journal

@@ -1,0 +1,73 @@
+"""A journal's requests in the Chrome trace format, which Perfetto and `ray timeline` use.
+
+Each host is a process, and its requests that overlap are spread over threads. A host reports how
+long it fetched and judged, but not when, so those two are drawn in the middle of their request.
+"""
+
+import json
+from collections import defaultdict
+from collections.abc import Iterator
+from itertools import islice
+from typing import Any
+
+from robustmax_dist.journal.reader import Journal
+from robustmax_dist.model.costs import Request
+
+_EVENTS_PER_CHUNK = 5000
+_DETAILS = ("round", "pairs", "status", "retry", "peer_requests", "bytes")
+
+
+def trace(journal: Journal) -> Iterator[bytes]:
+    events, separator = map(json.dumps, _events(journal)), "\n"
+    yield b'{"displayTimeUnit": "ms", "traceEvents": ['
+    while chunk := ",\n".join(islice(events, _EVENTS_PER_CHUNK)):
+        yield (separator + chunk).encode()
+        separator = ",\n"
+    yield b"\n]}\n"
+
+
+def _events(journal: Journal) -> Iterator[dict[str, Any]]:
+    processes: dict[tuple[int, int], int] = {}
+    free_at: dict[int, list[int]] = defaultdict(list)
+    for request in journal.requests():
+        if (host := (request.shard, request.host)) not in processes:
+            processes[host] = len(processes) + 1
+            yield {
+                "ph": "M",
+                "name": "process_name",
+                "pid": processes[host],
+                "args": {"name": journal.host_name(*host)},
+            }
+        process, end, length = (
+            processes[host],
+            round(1e6 * request.at),
+            round(1000 * request.latency_ms),
+        )
+        start, lanes = max(0, end - length), free_at[process]
+        lane = next((lane for lane, free in enumerate(lanes) if free <= start), len(lanes))
+        lanes[lane : lane + 1] = [end]
+        yield from _slices(
+            request,
+            {"ph": "X", "cat": "request", "pid": process, "tid": lane + 1},
+            start,
+            end - start,
+        )
+
+
+def _slices(
+    request: Request, where: dict[str, Any], start: int, length: int
+) -> Iterator[dict[str, Any]]:
+    name = f"round {request.round}" if request.status == "ok" else request.status
+    details = {field: getattr(request, field) for field in _DETAILS}
+    yield where | {
+        "name": f"retry: {name}" if request.retry else name,
+        "ts": start,
+        "dur": length,
+        "args": details,
+    }
+    fetch = min(length, int(1000 * request.fetch_ms))
+    judge = min(length - fetch, int(1000 * request.judge_ms))
+    start += (length - fetch - judge) // 2
+    for part, begin, spent in (("fetch", start, fetch), ("judge", start + fetch, judge)):
+        if spent:
+            yield where | {"name": part, "ts": begin, "dur": spent}

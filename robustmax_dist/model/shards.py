@@ -1,0 +1,38 @@
+"""A field that is split: who is in each shard, and what a shard leaves behind."""
+
+from msgspec import Struct
+
+from robustmax_dist.model.costs import Cost
+
+FINAL = 0
+"""Shards are numbered from 1. This is the number of their final, and of a run that is not split."""
+
+
+def members_of(shard: int, n: int, shards: int) -> range:
+    return range((shard - 1) * n // shards, shard * n // shards)
+
+
+class Signs(Struct):
+    """What one table's answers show of the judge."""
+
+    answers: int = 0
+    ties: int = 0
+    decided_by_ties: int = 0
+    cycles: int = 0
+    more_cycles: bool = False
+
+
+class Summary(Struct, kw_only=True):
+    """Elements have their numbers in the whole field."""
+
+    finished: bool
+    finalists: list[int]
+    carried: list[tuple[int, int, int]]
+    """Each answer that cost a finalist something: left, right and outcome."""
+    cost: Cost
+    """Its answers and rounds. Requests are counted as they happen, lost ones included."""
+    verdicts: dict[int, int]
+    risk: float
+    signs: Signs
+    best_records: list[tuple[float, int]] = []
+    """Where nobody is left: points dropped less points won, and the element."""

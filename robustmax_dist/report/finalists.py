@@ -1,0 +1,52 @@
+"""How those at the top did against each other."""
+
+from typing import NamedTuple, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from robustmax_dist.audit.evidence import Evidence
+
+_MOST = 31
+_OF_A_RANKING = 12
+
+
+class Finalists(NamedTuple):
+    names: list[str]
+    scores: NDArray[np.float64]
+    """At [i, j]: 1 if i beat j, 0.5 for a tie, 0 for a loss, and NaN if they have not met."""
+    others: int
+    """How many more there are."""
+
+    @classmethod
+    def of(cls, evidence: Evidence) -> Self:
+        result = evidence.journal.require_result()
+        names = result.shortlist + result.ruled_out + result.exposed or result.best_records
+        names = result.ranking[:_OF_A_RANKING] if result.ranking else names
+        elements = evidence.elements(names[:_MOST])
+        seat = np.full(evidence.n, -1, np.int8)
+        seat[elements] = np.arange(len(elements))
+        rows = np.flatnonzero((seat[evidence.winners] >= 0) & (seat[evidence.losers] >= 0))
+        winners, losers, won = (
+            seat[evidence.winners[rows]],
+            seat[evidence.losers[rows]],
+            1 - evidence.ties[rows] / 2,
+        )
+        scores = np.full((len(elements), len(elements)), np.nan)
+        scores[winners, losers], scores[losers, winners] = won, 1 - won
+        order = list(range(len(elements))) if result.ranking else _seating(scores == 1)
+        return cls(
+            [evidence.name(elements[at]) for at in order],
+            scores[np.ix_(order, order)],
+            len(names) - len(order),
+        )
+
+
+def _seating(beats: NDArray[np.bool_]) -> list[int]:
+    """After each comes the one that it beat and is most like. That lays a ring out as a ring."""
+    waiting, order = list(range(len(beats))), list[int]()
+    while waiting:
+        last = beats[order[-1]] if order else np.ones(len(beats), np.bool_)
+        order.append(max(waiting, key=lambda at: (bool(last[at]), int((last & beats[at]).sum()))))
+        waiting.remove(order[-1])
+    return order

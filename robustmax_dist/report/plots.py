@@ -1,0 +1,187 @@
+"""The report's drawings, by matplotlib, as SVG that takes its colours from the page."""
+
+import io
+import re
+import warnings
+from typing import Any, NamedTuple, Self
+
+import matplotlib
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, NullLocator
+
+from robustmax_actors.errors import shorten
+from robustmax_dist.journal.reader import Journal
+from robustmax_dist.model.text import figure, spelt
+from robustmax_dist.report.finalists import Finalists
+
+_INK, _MUTED, _LINE, _ACCENT, _BAD, _WARN, _CARD = _STAND_INS = [f"#0a0b0{at}" for at in range(7)]
+_VARIABLES = dict(
+    zip(_STAND_INS, ("ink", "muted", "line", "accent", "bad", "warn", "card"), strict=True)
+)
+_STYLE = {
+    "svg.fonttype": "none",
+    "svg.hashsalt": "robustmax",
+    "text.parse_math": False,
+    "font.size": 9,
+    "text.color": _INK,
+    "axes.edgecolor": _LINE,
+    **dict.fromkeys(("axes.labelcolor", "xtick.color", "ytick.color"), _MUTED),
+}
+_MOST_HOSTS = 8
+_MOST_POINTS = 250
+_COLUMNS = [
+    ("shard", "i4"),
+    ("host", "i4"),
+    ("at", "f8"),
+    ("ms", "f4"),
+    ("messages", "i4"),
+    ("failed", "?"),
+    ("retry", "?"),
+]
+
+
+class Requests(NamedTuple):
+    rows: np.ndarray
+
+    @classmethod
+    def read(cls, journal: Journal) -> Self:
+        rows = (
+            (
+                r.shard,
+                r.host,
+                r.at,
+                r.latency_ms,
+                r.messages,
+                r.status not in ("ok", "busy"),
+                r.retry,
+            )
+            for r in journal.requests()
+        )
+        return cls(np.fromiter(rows, _COLUMNS))
+
+    def by_host(self) -> dict[tuple[int, int], np.ndarray]:
+        rows = self.rows[np.lexsort((self.rows["host"], self.rows["shard"]))]
+        starts = np.flatnonzero(np.diff(rows["host"]) | np.diff(rows["shard"])) + 1
+        groups = np.split(rows, starts) if len(rows) else []
+        return {(int(group[0]["shard"]), int(group[0]["host"])): group for group in groups}
+
+
+def who_beat_whom(finalists: Finalists, liars: set[str]) -> str:
+    """Around a circle. An arrow runs from a winner, and is bold where it reaches the next seat."""
+    count = len(finalists.names)
+    if count < 2:
+        return ""
+    angles = np.pi / 2 - 2 * np.pi * np.arange(count) / count
+    seats = np.column_stack((np.cos(angles), np.sin(angles)))
+    with matplotlib.rc_context(_STYLE):  # type: ignore[arg-type]
+        drawing = Figure(figsize=(4.6, 3.9))
+        axes = drawing.add_axes((0, 0, 1, 1), xlim=(-1.65, 1.65), ylim=(-1.4, 1.4), aspect="equal")
+        axes.set_axis_off()
+        for winner, loser in np.argwhere(finalists.scores > 0).tolist():
+            tie, bold = finalists.scores[winner, loser] < 1, loser == (winner + 1) % count
+            arrow: dict[str, Any] = {
+                "arrowstyle": "-" if tie else "-|>",
+                "shrinkA": 6,
+                "shrinkB": 6,
+                "linestyle": ":" if tie else "-",
+            }
+            arrow |= {"color": _ACCENT if bold else _MUTED, "linewidth": 1.8 if bold else 0.6}
+            arrow |= {
+                "alpha": 1 if bold else min(0.7, 5 / count),
+                "mutation_scale": 11 if bold else 8,
+            }
+            axes.annotate("", tuple(seats[loser]), tuple(seats[winner]), arrowprops=arrow)
+        for name, (x, y) in zip(finalists.names, seats.tolist(), strict=True):
+            colour = _BAD if name in liars else _INK
+            axes.plot(x, y, "s" if name in liars else "o", color=colour, markersize=7)
+            side = "center" if abs(x) < 0.1 else "left" if x > 0 else "right"
+            axes.text(
+                1.08 * x, 1.13 * y, shorten(spelt(name), 12), ha=side, va="center", color=colour
+            )
+        return _svg(
+            drawing, "Who beat whom among the finalists; the crosstable has the same in numbers"
+        )
+
+
+def latency_over_time(journal: Journal, requests: Requests) -> str:
+    """A panel for each host, or for the slowest and most troubled."""
+    hosts = requests.by_host()
+    worst = sorted(hosts, key=lambda h: (-hosts[h]["failed"].sum(), -np.median(hosts[h]["ms"])))
+    if not (shown := sorted(worst[:_MOST_HOSTS])):
+        return ""
+    with matplotlib.rc_context(_STYLE):  # type: ignore[arg-type]
+        drawing = Figure(figsize=(4.6, 0.75 + 0.95 * len(shown)), layout="constrained")
+        panels = drawing.subplots(len(shown), sharex=True, sharey=True, squeeze=False)[:, 0]
+        for axes, host in zip(panels, shown, strict=True):
+            rows = hosts[host]
+            for chosen, marker, colour, label in (
+                (~rows["failed"] & ~rows["retry"], ".", _ACCENT, "answered"),
+                (~rows["failed"] & rows["retry"], "^", _WARN, "retry"),
+                (rows["failed"], "x", _BAD, "timeout or no answer"),
+            ):
+                points = _thinned(rows[chosen])
+                axes.plot(
+                    points["at"],
+                    points["ms"].clip(1e-3),
+                    marker,
+                    color=colour,
+                    label=label,
+                    markersize=4,
+                )
+            name = shorten(spelt(journal.host_name(*host)), 20)
+            axes.set_title(
+                f"{name}: median {figure(float(np.median(rows['ms'])))} ms",
+                loc="left",
+                fontsize=9,
+                pad=2,
+            )
+            axes.set(yscale="log", ylabel="ms")
+            axes.grid(color=_LINE, linewidth=0.6)
+        low, high = np.log10(
+            requests.rows["ms"].clip(1e-3)[
+                [requests.rows["ms"].argmin(), requests.rows["ms"].argmax()]
+            ]
+        )
+        panels[0].set_ylim(10 ** np.floor(low - 0.05), 10 ** np.ceil(high + 0.05))
+        panels[0].yaxis.set(
+            major_formatter=FuncFormatter(lambda ms, _: figure(ms)), minor_locator=NullLocator()
+        )
+        panels[-1].set(xlabel="seconds into the run", xlim=(0, None))
+        drawing.legend(
+            *panels[0].get_legend_handles_labels(),
+            loc="outside upper center",
+            ncols=3,
+            frameon=False,
+        )
+        return _svg(drawing, "The latency of each host's requests over time")
+
+
+def _thinned(rows: np.ndarray) -> np.ndarray:
+    """An even sample, and the slowest of each stretch, so that no spike is lost."""
+    if len(rows) <= _MOST_POINTS:
+        return rows
+    stretches = np.array_split(np.arange(len(rows)), _MOST_POINTS // 2)
+    return rows[[at for s in stretches for at in (s[0], s[rows["ms"][s].argmax()])]]
+
+
+def _svg(drawing: Figure, label: str) -> str:
+    file = io.StringIO()
+    with warnings.catch_warnings(action="ignore"):  # about glyphs, which the browser has
+        drawing.savefig(
+            file,
+            format="svg",
+            transparent=True,
+            metadata=dict.fromkeys(("Creator", "Date", "Format", "Type")),
+        )
+    svg = file.getvalue()
+    box = re.findall(r'viewBox="[^"]*"', svg)[0]
+    body = re.sub(
+        r"<style.*?</style>", "", svg[svg.index(">", svg.index("<svg")) + 1 :], flags=re.DOTALL
+    )
+    body = re.sub(r'(?<=<g) id="[^"]*"', "", body)  # two drawings share the page
+    for stand_in, variable in _VARIABLES.items():
+        body = re.sub(
+            rf"{stand_in}(?=[^<>]*>)", f"var(--{variable})", body
+        )  # in tags, not in names
+    return f'<svg class="plot" role="img" aria-label="{label}" {box}>{body}'

@@ -1,0 +1,92 @@
+"""Check an order, and lay out its run's folder: the entries, and copies of what it reuses."""
+
+import asyncio
+import shutil
+from pathlib import Path
+from typing import Any, get_args
+
+import msgspec
+
+from robustmax_actors.errors import InputError
+from robustmax_dist.model.plan import AnyPlan
+from robustmax_dist.service import JOURNAL, REUSED
+from robustmax_dist.service.offers import Offers
+from robustmax_dist.service.orders import FieldError, Order, Upload, as_field_error
+from robustmax_dist.service.scheduler import worker
+from robustmax_dist.service.store import UNFINISHED, Store
+
+_CHECKERS = 4
+
+
+class Admission:
+    def __init__(self, store: Store, offers: Offers) -> None:
+        self._store = store
+        self._offers = offers
+        self._checkers = asyncio.Semaphore(_CHECKERS)
+
+    async def lay_out(
+        self, order: Order, folder: Path, *, estimate: bool = False
+    ) -> tuple[AnyPlan, dict[str, Any], str]:
+        """Returns the plan, the order as it is shown, and for a contest that asks, its estimate."""
+        earlier = self._earlier_runs(order)
+        if earlier and order["entries"] is None and order["file"] is None:
+            order = order | {"file": await self._entries_of(earlier[0])}
+        try:  # in a thread, because the first check of an algorithm imports it
+            plan, entries = await asyncio.to_thread(self._offers.accept, order, folder)
+        except InputError as error:
+            raise as_field_error(error) from None
+        shown = {name: value for name, value in order.items() if name not in ("entries", "file")}
+        if order.get("file") and order["file"].name:
+            shown["title"] = order["file"].name
+        folder.mkdir(parents=True)
+        source = getattr(plan, "source", None)
+        if source is None or entries is None:
+            return plan, shown, "null"
+        await asyncio.to_thread(Path(source.path).write_bytes, entries)
+        for number, run in enumerate(earlier):
+            await asyncio.to_thread(
+                _copy_journal, self._store.folder(run), folder / REUSED.format(f"{number:02}")
+            )
+        job = "estimate" if estimate or earlier else "check"
+        flags = ["accept"] * order["accept_changed_judge"]
+        async with (
+            self._checkers,
+            worker(job, folder, msgspec.json.encode(plan).decode(), *flags) as process,
+        ):
+            assert process.stdout
+            outcome, _, text = (await process.stdout.read()).decode().partition(" ")
+        if outcome != "done":
+            field = "reuse" if "reuse" in text or "has changed" in text else "entries"
+            raise FieldError(field, text.strip() or "they could not be read")
+        return plan, shown, text
+
+    def _earlier_runs(self, order: Order) -> list[str]:
+        named = order.get("reuse") or []
+        runs = [named] if isinstance(named, str) else named
+        for run in runs:
+            view = self._store.view(run)
+            if (
+                not view
+                or view.request["kind"] != "select"
+                or not (self._store.folder(run) / JOURNAL).is_file()
+            ):
+                raise FieldError("reuse", f"there is no contest {run} with a journal")
+            if view.status in UNFINISHED:
+                raise FieldError("reuse", f"the run {run} has not ended")
+        return runs
+
+    async def _entries_of(self, run: str) -> Upload:
+        view = self._store.view(run)
+        for form in get_args(Upload.__annotations__["format"]):
+            if view and (file := self._store.folder(run) / f"entries.{form}").is_file():
+                return Upload(
+                    form, await asyncio.to_thread(file.read_bytes), view.request.get("title")
+                )
+        raise FieldError("entries", f"those of the run {run} are gone; give entries or file")
+
+
+def _copy_journal(folder: Path, copy: Path) -> None:
+    """So that the earlier run may be deleted or resumed meanwhile. A cancelled one has a log."""
+    for suffix in ("", "-wal"):
+        if (file := folder / f"{JOURNAL}{suffix}").is_file():
+            shutil.copyfile(file, f"{copy}{suffix}")

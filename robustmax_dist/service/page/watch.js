@@ -1,0 +1,144 @@
+// Watching one run, and going on from it.
+
+import { $, TONES, api, count, counted, make, names, printable, spelt, title, unfinished } from "./dom.js";
+import { reuse } from "./form.js";
+
+const MOST_BARS = 14;
+let events;
+let current;
+let onChange;
+
+async function watch() {
+  events?.close();
+  const id = location.hash.slice(1);
+  showRun(null, new Map());
+  if (!id) return;
+  $("#watch h2").focus();
+  try {
+    await api(`runs/${encodeURIComponent(id)}`);
+  } catch (error) {
+    $("#state").textContent = error.status === 404 ? `There is no run ${spelt(id)}. It may have been deleted.` : error.message;
+    $("#state").className = "bad";
+    return;
+  }
+  if (id !== location.hash.slice(1)) return;
+  const field = new Map();
+  events?.close();
+  events = new EventSource(`v1/runs/${id}/events`);
+  events.onmessage = ({ data }) => {
+    const run = JSON.parse(data);
+    if (!unfinished(run)) events.close();
+    if (!field.size || !unfinished(run)) onChange();
+    showRun(run, field);
+  };
+}
+
+function showRun(run, field) {
+  current = run;
+  const { progress, result } = run ?? {};
+  if (progress ?? result) field.set("start", (progress ?? result).n);
+  if (progress?.round > 1) field.set(`round ${count(progress.round - 1)}`, progress.listed);
+  if (result) field.set(`round ${count(result.cost.rounds)}`, result.shortlist.length);
+  showField(run?.request.rank ? [] : [...field]);
+
+  const ended = Boolean(run) && !unfinished(run);
+  const doubtful = result && (!result.complete || result.truth?.kept === false || result.warnings?.length);
+  $("#watched").textContent = run ? title(run) : "Start a run, or pick one below, to watch its field shrink.";
+  Object.assign($("#state"), { className: doubtful ? "warn" : (TONES[run?.status] ?? ""), textContent: run ? stateOf(run) : "" });
+  $("#pulse").textContent = run ? pulseOf(run) : "";
+  $("#trouble").textContent = printable(run?.error ?? progress?.error ?? result?.first_error ?? "");
+  $("#outcome").textContent = result ? outcomeOf(result) : "";
+  $("#warnings").replaceChildren(...(result?.warnings ?? []).map(warning));
+  for (const [link, path] of Object.entries({ report: "report", export: "export", trace: "export?format=trace" })) {
+    Object.assign($(`#${link}`), { hidden: !result, href: `v1/runs/${run?.id}/${path}` });
+  }
+  $("#cancel").hidden = !run || ended;
+  $("#resume").hidden = !ended || Boolean(result && (result.complete || (result.unproven && !result.stopped)));
+  Object.assign($("#budget"), { required: Boolean(result?.stopped), min: (result?.cost.queries ?? 0) + 1, value: "" });
+  $("#budget").parentNode.hidden = !result?.stopped;
+  $("#accept").parentNode.hidden = !run?.error?.includes("accept_changed_judge");
+  $("#patience").parentNode.hidden = !run?.error?.includes("max_wait");
+  $("#again").hidden = !ended || run.request.kind !== "select";
+  Object.assign($("#delete"), { hidden: !ended, textContent: "Delete run", value: "" });
+}
+
+function stateOf({ status, progress, result }) {
+  if (progress) return `running: round ${count(progress.round)}, ${counted(progress.queries, "query", "queries")}`;
+  if (!result) return status;
+  const subject = result.ranking ? "the true order was" : result.top > 1 ? `the best ${result.top} were` : "the honest maximum was";
+  const truth = result.truth ? `; ${subject} ${result.truth.kept ? "kept" : "not kept"}` : "";
+  const why = result.stopped ? "its budget is spent" : (result.unproven ?? (result.shortlist.length ? "too many pairs got no answer" : "nobody is left"));
+  return `done${result.complete ? "" : ` but incomplete, as ${why}`}: ${counted(result.cost.queries, "query", "queries")}${truth}`;
+}
+
+function pulseOf({ progress, result }) {
+  const wait = progress?.wait_ms ?? result?.query_wait_ms?.p50;
+  return [
+    wait && `a query waits ${wait.toLocaleString("en", { maximumSignificantDigits: 3 })} ms`,
+    progress?.failures && counted(progress.failures, "failure"),
+    progress?.waiting && `waiting ${Math.ceil(progress.waiting)} s, as the judge asks`,
+    result?.cost.reused && `${counted(result.cost.reused, "answer")} reused`,
+  ].filter(Boolean).join(" · ");
+}
+
+function outcomeOf({ ranking, shortlist, best_records: best }) {
+  if (best?.length) return `Best records, unproven: ${names(best)}`;
+  return ranking ? `Ranking: ${names(ranking)}` : `Shortlist: ${names(shortlist)}`;
+}
+
+function warning({ message, remedy }) {
+  const changes = Object.entries(remedy).map(([name, value]) => (value === true ? name : `${name} ${value}`));
+  const button = make("button", { type: "button", className: "quiet", onclick: () => reuse(current, remedy) }, `Try ${changes.join(" and ")}`);
+  return make("p", {}, make("span", { className: "warn" }, `Warning: ${message}. `), button);
+}
+
+function showField(points) {
+  const stride = Math.ceil(points.length / MOST_BARS);
+  const shown = points.filter((_, index) => index % stride === 0 || index === points.length - 1);
+  $("#field").hidden = points.length === 0;
+  $("#field tbody").replaceChildren(
+    ...shown.map(([label, listed]) => {
+      const bar = make("span");
+      bar.style.width = `${(100 * Math.log1p(listed)) / Math.log1p(points[0][1])}%`;
+      const cells = [make("td", {}, bar), make("td", {}, count(listed))];
+      return make("tr", {}, make("th", { scope: "row" }, label), ...cells);
+    }),
+  );
+}
+
+function acting(action) {
+  return async (event) => {
+    event.preventDefault();
+    try {
+      await action();
+    } catch (error) {
+      $("#trouble").textContent = error.message;
+    }
+  };
+}
+
+async function resume() {
+  const number = (input) => (input.value && !input.parentNode.hidden ? Number(input.value) : undefined);
+  const changes = { max_queries: number($("#budget")), max_wait: number($("#patience")), accept_changed_judge: $("#accept").checked };
+  await api(`runs/${current.id}/resume`, "POST", changes);
+  $("#accept").checked = false;
+  await watch();
+}
+
+async function remove() {
+  if (!$("#delete").value) return Object.assign($("#delete"), { textContent: "Really delete its answers?", value: "sure" });
+  await api(`runs/${current.id}`, "DELETE");
+  location.hash = "";
+  return onChange();
+}
+
+/** `changed` is called when the list of runs is out of date. */
+export function setUpWatching(changed) {
+  onChange = changed;
+  $("#cancel").addEventListener("click", acting(() => api(`runs/${current.id}/cancel`, "POST")));
+  $("#resume").addEventListener("submit", acting(resume));
+  $("#again").addEventListener("click", () => reuse(current));
+  $("#delete").addEventListener("click", acting(remove));
+  addEventListener("hashchange", watch);
+  watch();
+}

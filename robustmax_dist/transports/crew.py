@@ -1,0 +1,73 @@
+"""Where shards run: each in a Ray actor, which Ray places, queues and restarts, or here in turn."""
+
+import asyncio
+import contextlib
+from collections.abc import AsyncIterator, Awaitable, Callable
+from typing import Any
+
+from robustmax_actors.process.surroundings import Surroundings
+from robustmax_actors.protocol.messages import Layout
+from robustmax_dist.transports.base import MOST_RESTARTS
+from robustmax_dist.transports.shipping import ship
+
+Call = Callable[..., Awaitable[Any]]
+"""A worker's method by name, with its arguments. Raises `NoReplyError` if the worker has died."""
+
+
+class Crew:
+    def __init__(self, layout: Layout, *, on_ray: bool, address: str | None, at_home: bool) -> None:
+        self.layout = layout
+        """Of the hosts within a shard, which are in the shard's own process."""
+        self.down: dict[int, str] = {}
+        self._on_ray, self._address, self._at_home = on_ray, address, at_home
+
+    @contextlib.asynccontextmanager
+    async def connected(self) -> AsyncIterator[None]:
+        self._turn = asyncio.Lock()
+        if not self._on_ray:
+            yield
+            return
+        from robustmax_dist.transports.ray_session import ray_session
+
+        async with ray_session(self._address) as cluster_is_ours:
+            self._surroundings = Surroundings.here(with_environment=cluster_is_ours)
+            yield
+
+    @contextlib.asynccontextmanager
+    async def hire(self, kind: type) -> AsyncIterator[Call]:
+        """A worker has `ready()`, and `start(order)`, which may be given anything that pickles."""
+        if not self._on_ray:
+            async with self._turn:
+                worker = kind()
+                try:
+                    yield lambda method, *arguments: getattr(worker, method)(*arguments)
+                finally:
+                    await worker.stop()
+            return
+
+        import ray
+
+        from robustmax_actors.ray_actor import result_of
+        from robustmax_dist.transports.ray_session import require_ray
+
+        async def call(method: str, *arguments: Any) -> Any:
+            require_ray()
+            if method == "start":
+                return await result_of(
+                    actor.start.remote(ship(*arguments), self._surroundings, self._at_home)
+                )
+            waits_out_a_restart = {"max_task_retries": -1} if method == "ready" else {}
+            return await result_of(
+                getattr(actor, method).options(**waits_out_a_restart).remote(*arguments)
+            )
+
+        require_ray()
+        remote: Any = ray.remote(kind)
+        actor = remote.options(
+            num_cpus=1, max_restarts=MOST_RESTARTS, scheduling_strategy="SPREAD"
+        ).remote()
+        try:
+            yield call
+        finally:
+            if ray.is_initialized():
+                ray.kill(actor)
