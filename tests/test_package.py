@@ -1,6 +1,7 @@
 """The wheel, as users get it, and what keeps the command quick to start."""
 
 import json
+import shutil
 import site
 import subprocess
 import sys
@@ -8,6 +9,7 @@ import venv
 from pathlib import Path
 
 from support.commands import ROOT
+from support.service import serving
 
 
 def test_the_wheel_runs_on_ray_from_a_folder_with_its_own_actors_py(tmp_path):
@@ -24,12 +26,21 @@ def test_the_wheel_runs_on_ray_from_a_folder_with_its_own_actors_py(tmp_path):
         "robustmax_dist",
         "robustmax_actors",
     }
-    assert (packages / "robustmax_dist/service/page/index.html").is_file()
 
     Path("actors.py").write_text("raise SystemExit('the wrong actors')")
     run = "env/bin/robustmax simulate -n 30 -k 2 --hosts 2 --journal j --json"
     assert json.loads(subprocess.check_output(run.split()))["truth"]["kept"]
     subprocess.run(["env/bin/robustmax", "report", "j", "-o", "j.html"], check=True)
+
+    shutil.copytree(ROOT / "examples", "examples")
+    run = "env/bin/robustmax select examples/dice.csv -k 2 --judge examples/dice.py:better --json"
+    assert json.loads(subprocess.check_output(run.split()))["complete"]
+
+    with serving(tmp_path, command=[tmp_path / "env/bin/robustmax"]) as service:
+        order = {"kind": "simulate", "n": 30, "k": 2}
+        assert service.ended(service.post(order).json["id"])["status"] == "done"
+        scripts = [file.name for file in ROOT.glob("robustmax_dist/service/page/*.js")]
+        assert {service.call("GET", f"/{name}").status for name in ["", *scripts]} == {200}
 
 
 def imported_by(module):

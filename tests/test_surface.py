@@ -20,8 +20,8 @@ def test_nothing_that_was_released_has_left():
 
 def test_the_python_keywords_are_the_plans_options():
     about_journals = {"journal", "resume", "accept_changed_judge", "accept_lost_answers"}
-    contest = api.Options.__annotations__.keys() - about_journals - {"key", "judge_id"}
-    assert contest == {name for name in declared(Contest) if not name.startswith("judge")} - {"k"}
+    contest = api.Options.__annotations__.keys() - about_journals - {"key", "judge_id", "reuse"}
+    assert contest == declared(Contest).keys() - {"k", "rank", "judge", "judge_command"}
     simulation = api.SimulateOptions.__annotations__.keys() - about_journals - {"values", "log"}
     assert simulation == (declared(Simulation) | declared(Source)).keys() - {"k", "raw"}
 

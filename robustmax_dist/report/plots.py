@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, Self
 import matplotlib
 import numpy as np
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, NullLocator
+from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
 
 from robustmax_actors.errors import shorten
 from robustmax_dist.journal.reader import Journal
@@ -79,7 +79,10 @@ def who_beat_whom(finalists: Finalists, liars: set[str]) -> str:
         axes = drawing.add_axes((0, 0, 1, 1), xlim=(-1.65, 1.65), ylim=(-1.4, 1.4), aspect="equal")
         axes.set_axis_off()
         for winner, loser in np.argwhere(finalists.scores > 0).tolist():
-            tie, bold = finalists.scores[winner, loser] < 1, loser == (winner + 1) % count
+            tie = finalists.scores[winner, loser] < 1
+            if tie and winner > loser:
+                continue
+            bold = not tie and loser == (winner + 1) % count
             arrow: dict[str, Any] = {
                 "arrowstyle": "-" if tie else "-|>",
                 "shrinkA": 6,
@@ -111,7 +114,7 @@ def latency_over_time(journal: Journal, requests: Requests) -> str:
     if not (shown := sorted(worst[:_MOST_HOSTS])):
         return ""
     with matplotlib.rc_context(_STYLE):  # type: ignore[arg-type]
-        drawing = Figure(figsize=(4.6, 0.75 + 0.95 * len(shown)), layout="constrained")
+        drawing = Figure(figsize=(4.6, 0.9 + 1.1 * len(shown)), layout="constrained")
         panels = drawing.subplots(len(shown), sharex=True, sharey=True, squeeze=False)[:, 0]
         for axes, host in zip(panels, shown, strict=True):
             rows = hosts[host]
@@ -134,7 +137,7 @@ def latency_over_time(journal: Journal, requests: Requests) -> str:
                 f"{name}: median {figure(float(np.median(rows['ms'])))} ms",
                 loc="left",
                 fontsize=9,
-                pad=2,
+                pad=4,
             )
             axes.set(yscale="log", ylabel="ms")
             axes.grid(color=_LINE, linewidth=0.6)
@@ -145,12 +148,14 @@ def latency_over_time(journal: Journal, requests: Requests) -> str:
         )
         panels[0].set_ylim(10 ** np.floor(low - 0.05), 10 ** np.ceil(high + 0.05))
         panels[0].yaxis.set(
-            major_formatter=FuncFormatter(lambda ms, _: figure(ms)), minor_locator=NullLocator()
+            major_locator=LogLocator(numticks=6),
+            major_formatter=FuncFormatter(lambda ms, _: figure(ms)),
+            minor_locator=NullLocator(),
         )
         panels[-1].set(xlabel="seconds into the run", xlim=(0, None))
         drawing.legend(
             *panels[0].get_legend_handles_labels(),
-            loc="outside upper center",
+            loc="outside lower center",
             ncols=3,
             frameon=False,
         )

@@ -26,6 +26,22 @@ def test_a_journal_of_format_1_is_read_and_resumed(journal, answers):
     assert cli_json("verify", journal)["verified"]
 
 
+def test_a_contest_of_format_2_keeps_its_reasons_and_what_it_reused():
+    assert "reason,reason_swapped" in cli("export contest-2.journal").stdout
+    assert "9 against" in cli("export contest-2.journal").stdout
+    result = cli_json("resume --max-queries 99 contest-2.journal")
+    assert result["shortlist"] == ["bo", "ed", "flo"] and result["losses"] == [0, 1.5, 1.5]
+    assert result["cost"]["reused"] == 4 and cli_json("verify contest-2.journal")["verified"]
+
+
+def test_shards_of_format_2_are_read_and_resumed():
+    assert cli_json("verify shards-2.journal")["queries"] == 400
+    cli("report -o report.html shards-2.journal")
+    result = cli_json("resume --max-queries 9999 shards-2.journal")
+    assert result["truth"]["kept"] and result["shards"] == 3
+    assert cli_json("verify shards-2.journal")["verified"]
+
+
 def test_a_data_folder_of_format_1_is_served(tmp_path):
     (tmp_path / "service-1").rename("data")
     with serving(tmp_path) as service:

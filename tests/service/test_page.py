@@ -1,49 +1,44 @@
-"""The service's page and the report, in a real Chromium."""
+"""The service's page, in a real Chromium."""
 
 import json
 import re
-import shutil
 from pathlib import Path
 
-import pytest
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
-from support.commands import cli, cli_json
+from support.browser import assert_usable
 from support.service import NASTY, serving
 
-CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
-OFFLINE = ["--disable-quic", "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"]
+FICKLE = """
+from pathlib import Path
+from robustmax_dist import TIE, RetryLater
 
-pytestmark = pytest.mark.skipif(not CHROMIUM, reason="needs chromium on PATH")
-expect.set_options(timeout=60_000)
-
-
-@pytest.fixture
-def page():
-    with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=CHROMIUM, args=OFFLINE)
-        page, trouble = browser.new_page(viewport={"width": 360, "height": 740}), []
-        page.on("dialog", lambda dialog: (trouble.append(dialog.message), dialog.dismiss()))
-        page.on("pageerror", lambda error: trouble.append(error))
-        page.on(
-            "console", lambda line: "Security Policy" in line.text and trouble.append(line.text)
-        )
-        page.on(
-            "request", lambda r: re.match(r"file:|data:|http://127\.", r.url) or trouble.append(r)
-        )
-        yield page
-        browser.close()
-    assert not trouble
+def better(a, b):
+    if Path("busy").exists():
+        raise RetryLater(3)
+    if Path("broken").exists():
+        raise OSError("the scales are broken")
+    return TIE if Path("blind").exists() else a["v"] > b["v"]
+"""
 
 
-def fits_the_screen(page):
-    return page.evaluate("document.documentElement.scrollWidth <= innerWidth")
+def upload(page, service, count=12, judge="by-v"):
+    Path("pies.csv").write_text("id,v\n" + "".join(f"e{v},{v}\n" for v in range(count)))
+    page.goto(service.url)
+    page.get_by_label("Upload entries").check()
+    page.locator("[name=judge]").select_option(judge)
+    page.get_by_label("May cheat").fill("1")
+    page.get_by_label("Entries: CSV").set_input_files("pies.csv")
+
+
+def press(page, name):
+    page.get_by_role("button", name=name).click()
 
 
 def test_start_watch_compare_and_open_the_report_by_keyboard(page, tmp_path):
     with serving(tmp_path) as service:
         page.goto(service.url)
-        page.get_by_label("Adversary").select_option("cycle")
+        page.get_by_label(re.compile("^Adversary")).select_option("cycle")
         page.get_by_label("Link delay").fill("0.08")
         page.get_by_label("May cheat").press("Enter")
         state = page.get_by_role("status")
@@ -55,17 +50,18 @@ def test_start_watch_compare_and_open_the_report_by_keyboard(page, tmp_path):
         page.keyboard.press("Enter")
         expect(page.locator("#shortlist tbody tr")).to_have_count(11)
         expect(page.locator("#shortlist").get_by_text("liar")).to_have_count(5)
-        assert page.locator("#cycles li").count() and fits_the_screen(page)
+        assert page.locator("#cycles li").count()
+        assert_usable(page)
 
         page.go_back()
-        page.get_by_label("Algorithm").select_option("panel")
+        page.get_by_label(re.compile("^Algorithm")).select_option("panel")
         page.get_by_label("Link delay").fill("0")
         page.get_by_role("button", name="Start run").press("Enter")
         for tick in ("Compare knockout", "Compare panel"):
             expect(page.get_by_label(tick)).to_be_enabled()
             page.get_by_label(tick).press("Space")
         expect(page.locator("#comparison tr").first.locator("td")).to_have_count(2)
-        assert fits_the_screen(page)
+        assert_usable(page)
 
         page.get_by_label("Elements (n)").fill("99999999")
         page.get_by_label("Elements (n)").press("Enter")
@@ -80,23 +76,86 @@ def test_uploaded_names_stay_text(page, tmp_path):
         page.get_by_label("Entries: CSV").set_input_files("e.json")
         page.get_by_role("button", name="Start run").click()
         expect(page.locator("#outcome")).to_contain_text(NASTY[0])
+        expect(page.locator("#outcome")).to_contain_text(r"\x1b[31mred")
+        expect(page.locator("#watched")).to_contain_text("e.json")
         page.get_by_role("link", name="Open the report").click()
-        page.get_by_role("button", name=NASTY[0]).click()
+        page.locator("#entrants").get_by_role("button", name=NASTY[0]).click()
         for shown in (NASTY[0], NASTY[1], NASTY[3], r"\x1b[31mred"):
             expect(page.locator("#explanation")).to_contain_text(shown)
-        assert not page.locator("img").count() and fits_the_screen(page)
+        assert not page.locator("img").count()
+        assert_usable(page)
 
 
-def test_a_large_runs_report_is_small_and_works_offline(page):
-    result = cli_json("simulate -n 200000 -k 5 --seed 1 --transport local --journal run.journal")
-    cli("report run.journal -o run.html --explain 77")
-    assert Path("run.html").stat().st_size < 2**21
-    page.goto(Path("run.html").absolute().as_uri())
-    explanation = page.locator("#explanation")
-    expect(explanation).to_contain_text("77 is out: it lost to 6 of the others")
-    expect(explanation.locator("li")).to_have_count(6)
-    page.get_by_role("button", name=result["truth"]["maximum"]).first.click()
-    expect(explanation.get_by_text("liar")).to_have_count(5)
-    page.get_by_label("Its id").fill("78")
-    page.get_by_label("Its id").press("Enter")
-    expect(explanation).to_contain_text("robustmax verify JOURNAL --explain")
+def test_a_budget_is_raised_answers_are_reused_and_a_run_is_deleted(page, tmp_path):
+    with serving(tmp_path) as service:
+        upload(page, service)
+        state = page.get_by_role("status")
+        expect(page.locator("#estimate")).to_contain_text(
+            re.compile(r"12 entries: at most 2\d judge")
+        )
+        page.get_by_label("Most queries").fill("5")
+        press(page, "Start run")
+        expect(state).to_contain_text("its budget is spent: 5 queries")
+        assert_usable(page)
+        page.get_by_label("New budget").fill("99")
+        press(page, "Resume run")
+        expect(page.locator("#outcome")).to_have_text("Shortlist: e11, e10")
+        expect(page.locator("#resume")).to_be_hidden()
+        first = page.url
+
+        press(page, "Reuse its answers")
+        page.get_by_label("Rank them all").check()
+        expect(page.locator("#estimate")).to_contain_text("answers reused")
+        press(page, "Start run")
+        expect(page.locator("#outcome")).to_contain_text("Ranking: e11, e10, e9")
+        expect(page.locator("#pulse")).to_contain_text("answers reused")
+
+        page.goto(first)
+        expect(page.locator("#outcome")).to_contain_text("Shortlist")
+        press(page, "Delete run")
+        press(page, "Really delete")
+        expect(page.locator("#runs tbody tr")).to_have_count(1)
+        page.goto(first)
+        expect(state).to_contain_text("There is no run")
+
+
+def test_failures_waits_and_warnings_show_and_each_has_a_way_on(page, tmp_path):
+    Path("fickle.py").write_text(FICKLE)
+    Path("broken").touch()
+    with serving(tmp_path, "--judge fickle=fickle.py:better") as service:
+        upload(page, service, judge="fickle")
+        state = page.get_by_role("status")
+        press(page, "Start run")
+        expect(state).to_have_text("failed")
+        expect(page.locator("#trouble")).to_contain_text("the scales are broken")
+        assert "--" not in page.locator("#watch").inner_text()
+
+        Path("broken").rename("busy")
+        press(page, "Resume run")
+        expect(page.locator("#pulse")).to_contain_text("as the judge asks")
+        press(page, "Cancel run")
+        expect(state).to_have_text("cancelled")
+
+        Path("busy").rename("blind")
+        press(page, "Resume run")
+        expect(page.locator("#warnings")).to_contain_text("Warning")
+        expect(state).to_have_class("warn")
+        page.locator("#more summary").click()
+        assert_usable(page)
+        press(page, "Try ties split")
+        expect(page.locator("[name=ties]")).to_have_value("split")
+        expect(page.locator("#reusing")).to_contain_text("pies.csv")
+
+
+def test_the_form_offers_what_the_orders_take(page, tmp_path):
+    with serving(tmp_path) as service:
+        page.goto(service.url)
+        expect(page.locator("#rare [name=seed]")).to_be_hidden()
+        schemas = service.call("GET", "/openapi.json").json["components"]["schemas"]
+        for kind in ("simulate", "select", "roster"):
+            page.locator(f"[name=kind][value={kind}]").check()
+            expect(page.locator("#rare [name=seed]")).to_have_count(1)
+            names = page.locator("#order [name]:enabled").evaluate_all(
+                "all => all.map(f => f.name)"
+            )
+            assert set(names) == set(schemas[f"{kind.title()}Order"]["properties"]) - {"entries"}

@@ -1,0 +1,97 @@
+"""The report, as a file in a real Chromium."""
+
+import re
+from pathlib import Path
+
+from playwright.sync_api import expect
+
+from support.browser import assert_usable
+from support.commands import cli, cli_json
+
+LOCAL = "--seed 1 --transport local --journal run.journal"
+JUDGE = """
+from robustmax_dist import TIE, Ruling
+
+def better(a, b):
+    a, b = int(a["v"]) // 4, int(b["v"]) // 4
+    return Ruling(TIE if a == b else a > b, reason=f"<img src=x onerror=alert(1)> {a} or {b}")
+"""
+
+
+def open_report(page, *options):
+    cli("report run.journal -o run.html", *options)
+    page.goto(Path("run.html").absolute().as_uri())
+
+
+def column(page, number):
+    return page.locator(f"#entrants tbody td:nth-child({number})").all_inner_texts()
+
+
+def test_the_ring_is_drawn_and_tabled_as_a_ring(page):
+    cli("simulate -n 60 -k 3 --adversary cycle", LOCAL)
+    open_report(page)
+    rows = [
+        row.locator("td").all_inner_texts() for row in page.locator("#crosstable tbody tr").all()
+    ]
+    assert rows == [(list("·111000") * 2)[7 - at : 14 - at] for at in range(7)]
+    assert page.locator("#drawing svg path[style*='--accent']").count() == 2 * 7  # line and tip
+    assert_usable(page)
+
+
+def test_entrants_are_searched_sorted_and_opened_with_the_judges_reasons(page):
+    Path("e.csv").write_text("id,v\n" + "".join(f"e{v},{v}\n" for v in range(30)))
+    Path("judge.py").write_text(JUDGE)
+    result = cli_json("select e.csv -k 1 --judge judge.py:better", LOCAL)
+    open_report(page)
+    assert column(page, 1)[: len(result["shortlist"])] == result["shortlist"]
+    page.locator("#entrants").get_by_role("button", name="Won").click()
+    wins = list(map(int, column(page, 3)))
+    assert wins == sorted(wins, reverse=True) and sum(wins) == result["cost"]["queries"]
+
+    page.get_by_label("Search by id").fill("E1")
+    assert sorted(column(page, 1)) == ["e1", *(f"e1{digit}" for digit in range(10))]
+    page.locator("#entrants").get_by_role("button", name="e15").click()
+    expect(page.locator("#explanation tr.lost")).to_have_count(2)
+    expect(page.locator("#explanation")).to_contain_text("<img src=x onerror=alert(1)>")
+
+    expect(page.locator("#judge")).to_contain_text("--ties split")
+    assert result["warnings"] and not page.locator(".good").count()
+    assert_usable(page)
+
+
+def test_a_ranking_shows_its_disputed_triangles(page):
+    result = cli_json("simulate -n 80 -k 3 --rank --adversary random", LOCAL)
+    open_report(page)
+    assert page.locator("#ranking button").all_inner_texts() == result["ranking"]
+    assert page.locator("#disputed li").count() == len(result["disputed"]) > 0
+    assert_usable(page)
+
+
+def test_the_exposed_are_named(page):
+    result = cli_json("simulate -n 300 -k 3 --narrow --adversary random", LOCAL)
+    open_report(page)
+    named = page.locator("#narrowed p", has_text="Exposed").get_by_role("button")
+    assert named.all_inner_texts() == result["exposed"] != []
+
+
+def test_a_host_that_times_out_is_marked(page):
+    cli("simulate -n 12 -k 1 --hosts 3 --adversary silent --timeout 0.3", LOCAL)
+    open_report(page)
+    plot = page.locator("#latency svg")
+    assert len(re.findall(r"host \d: median", plot.text_content())) == 3
+    assert plot.locator("use[style*='--warn'], use[style*='--bad']").count() > 2  # the legend's
+    assert_usable(page)
+
+
+def test_a_large_runs_report_is_small_and_works_offline(page):
+    result = cli_json("simulate -n 200000 -k 5", LOCAL)
+    open_report(page, "--explain 77")
+    assert Path("run.html").stat().st_size < 5_000_000
+    explanation = page.locator("#explanation")
+    expect(explanation).to_contain_text("77 is out: it lost to 6 of the others")
+    expect(explanation.locator("tr.lost")).to_have_count(6)
+    page.get_by_role("button", name=result["truth"]["maximum"]).first.click()
+    expect(explanation.locator("tr.lost").get_by_text("liar")).to_have_count(5)
+    page.get_by_label("Search by id").fill("78")
+    page.get_by_label("Search by id").press("Enter")
+    expect(explanation).to_contain_text("robustmax verify JOURNAL --explain")

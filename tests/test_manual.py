@@ -1,0 +1,67 @@
+"""The manual's examples run, its links lead somewhere, and its flags exist."""
+
+import os
+import re
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from support.commands import ROOT, require_namespaces
+from support.surface import current_surface
+
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+WITH_EXAMPLES = [page for page in PAGES if re.search("```(sh|python)", page.read_text())]
+
+
+def anchors(page):
+    headings = re.findall(r"(?m)^#+ (.*)", page.read_text())
+    return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+
+@pytest.mark.skipif(not shutil.which("node") or not shutil.which("curl"), reason="needs Node, curl")
+@pytest.mark.parametrize("page", WITH_EXAMPLES, ids=lambda page: page.name)
+def test_the_examples_run(page):
+    require_namespaces("--net", "--pid", "--fork", "--mount-proc")  # for their fixed ports
+    for folder in ("examples", "actors/node"):
+        shutil.copytree(ROOT / folder, folder)
+    path = f"{Path(sys.executable).parent}:{os.environ['PATH']}"
+    apart = ["unshare", "--net", "--pid", "--fork", "--mount-proc", "--kill-child", "sh", "-c"]
+    done = subprocess.run(
+        [*apart, 'ip link set lo up && python -m support.manual "$0"; exit $?', page],
+        env=os.environ | {"PATH": path, "PYTHONPATH": str(ROOT / "tests")},
+        capture_output=True,
+        text=True,
+        timeout=300,
+    )
+    assert done.returncode == 0, done.stderr[-3000:]
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_the_links_lead_somewhere(page):
+    for target in re.findall(r"\]\((?!https:)([^)]+)\)", page.read_text()):
+        file, _, anchor = target.partition("#")
+        linked = page.parent / file if file else page
+        assert linked.exists(), target
+        assert not anchor or anchor in anchors(linked), target
+
+
+def test_every_flag_that_is_named_exists():
+    flags = re.compile(r"(?<![\w-])--[a-z][a-z-]+")
+    known = set(flags.findall(" ".join(current_surface()))) | {"--help", "--fail"}  # curl's
+    assert not {flag for page in PAGES for flag in flags.findall(page.read_text())} - known
+
+
+def test_the_readme_shows_what_the_demo_prints():
+    about_costs = "liars|messages|wait|throughput|time"
+
+    def steady(text):
+        return [line.rstrip() for line in text.splitlines() if not re.match(about_costs, line)]
+
+    make = ["make", "--dry-run", "--old-file=.venv/installed", "demo", f"BIN={sys.prefix}/bin"]
+    script = subprocess.check_output(make, cwd=ROOT, text=True, env={"PATH": os.environ["PATH"]})
+    printed = subprocess.check_output(["sh", "-ec", script], text=True)
+    shown = PAGES[0].read_text().split("```text\n")[1].split("```")[0]
+    assert steady(shown) == steady(printed)
