@@ -45,6 +45,7 @@ def play(table: Table, settings: Settings) -> Rounds[None]:
 
     disputed = np.array(triangles, np.int32).reshape(-1)
     places = yield from line.search(disputed, insert=False)
+    table.parked[line.members] = False  # it has passed, and must not close up over a late silence
     table.parked[left_out] = True
     line.remove(table.unreachable()[line.members])
     table.ranking = Ranking(

@@ -49,6 +49,10 @@ def test_the_promises_hold(first, tmp_path):
     assert all(seen[kind] for kind in (*FAULTS, "crash", "incomplete"))
 
 
+def test_a_ranked_element_that_falls_silent_after_the_last_check_keeps_its_place(tmp_path):
+    assert play([948, 1365, 5193, 8053], tmp_path)
+
+
 def test_a_seed_gives_an_exact_replay(tmp_path):
     for seed in [int(os.environ["FAULT_SEED"])] if "FAULT_SEED" in os.environ else range(10):
         plays = []

@@ -115,7 +115,7 @@ class Story:
             self.seen["incomplete"] += not result.complete
             self._check_evidence(result)
             with open_journal(journal) as opened:
-                assert verify(opened).problems == []
+                assert not (problems := verify(opened).problems), problems
         return journal, result
 
     def _judge(self, failing):
