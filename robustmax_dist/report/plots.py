@@ -110,7 +110,7 @@ def who_beat_whom(finalists: Finalists, liars: set[str]) -> str:
 def latency_over_time(journal: Journal, requests: Requests) -> str:
     """A panel for each host, or for the slowest and most troubled."""
     hosts = requests.by_host()
-    worst = sorted(hosts, key=lambda h: (-hosts[h]["failed"].sum(), -np.median(hosts[h]["ms"])))
+    worst = sorted(hosts, key=lambda h: (-hosts[h]["failed"].sum(), -hosts[h]["ms"].mean()))
     if not (shown := sorted(worst[:_MOST_HOSTS])):
         return ""
     with matplotlib.rc_context(_STYLE):  # type: ignore[arg-type]
@@ -153,6 +153,8 @@ def latency_over_time(journal: Journal, requests: Requests) -> str:
             minor_locator=NullLocator(),
         )
         panels[-1].set(xlabel="seconds into the run", xlim=(0, None))
+        if len(shown) < len(hosts):
+            drawing.suptitle(f"The {len(shown)} slowest or most troubled of {len(hosts):,} hosts")
         drawing.legend(
             *panels[0].get_legend_handles_labels(),
             loc="outside lower center",
