@@ -4,7 +4,6 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from robustmax_actors.errors import RobustmaxError
 from robustmax_dist.audit.evidence import Answers, Evidence, number_of
 from robustmax_dist.journal.reader import Journal
 from robustmax_dist.model.shards import FINAL, members_of
@@ -30,10 +29,10 @@ def evidence_by_part(journal: Journal) -> Iterator[Evidence]:
             Answers.read(journal, shard),
         )
         if summary is None:
-            raise _damaged(journal, f"shard {shard} has no summary")
+            raise journal.damaged(f"shard {shard} has no summary")
         for elements in (answers.winners, answers.losers, np.array(summary.finalists)):
             if len(elements) and not span.start <= elements.min() <= elements.max() < span.stop:
-                raise _damaged(journal, f"shard {shard} names an element of another")
+                raise journal.damaged(f"shard {shard} names an element of another")
         members = np.arange(span.start, span.stop, dtype=np.int32)
         winners, losers, listed = (
             answers.winners - span.start,
@@ -52,7 +51,7 @@ def evidence_by_part(journal: Journal) -> Iterator[Evidence]:
 
     final = Answers.read(journal, FINAL)
     if not np.isin(np.concatenate((final.winners, final.losers, shortlist)), finalists).all():
-        raise _damaged(journal, "its final names an element that did not reach it")
+        raise journal.damaged("its final names an element that did not reach it")
     answers = Answers.joined([*before, final._replace(rounds=final.rounds + np.int32(rounds))])
     members = np.unique(np.concatenate((answers.winners, answers.losers, finalists))).astype(
         np.int32
@@ -60,7 +59,3 @@ def evidence_by_part(journal: Journal) -> Iterator[Evidence]:
     winners, losers = (members.searchsorted(side).astype(np.int32) for side in answers[:2])
     masks = np.isin(members, shortlist), np.isin(members, finalists)
     yield Evidence(journal, winners, losers, answers.ties, answers.rounds, *masks, FINAL, members)
-
-
-def _damaged(journal: Journal, reason: str) -> RobustmaxError:
-    return RobustmaxError(f"the journal {journal.path} is damaged: {reason}")

@@ -24,12 +24,11 @@ def check_status(journal: Journal) -> Iterator[str]:
         "sealed": getattr(plan, "sealed", False),
         "shards": plan.shard_count or 1,
         "floor": max(0, (n - 2 * k - 1) * (k + 1)),
+        "seed": plan.seed or 0,
     }
     for field, value in due.items():
         if getattr(result, field) != value:
             yield f"the result's {field} is not that of the run"
-    if result.seed != (plan.seed or 0):
-        yield "the result's seed is not that of the run"
     if (result.risk is None) != (plan.algorithm in WITHOUT_PROMISE):
         yield f"the result's risk does not fit {plan.algorithm}"
     for names in (result.shortlist, result.unreachable):

@@ -120,7 +120,7 @@ class Journal:
         if header is None or not 0 < header.n <= (
             MOST_SHARDED_ELEMENTS if header.plan.shard_count else MOST_ELEMENTS
         ):
-            raise self._damaged("its header is missing")
+            raise self.damaged("its header is missing")
         self.header = header_from_format_1(header) if self.format == 1 else header
 
     @cached_property
@@ -249,7 +249,7 @@ class Journal:
             rows = self._db.execute(f"SELECT {column} FROM elements ORDER BY position")
             values = [str(value) for (value,) in rows]
         if len(values) not in (0, self.header.n):
-            raise self._damaged("some of its elements are missing")
+            raise self.damaged("some of its elements are missing")
         return values or None
 
     def _document(self, key: str, shape: type[T]) -> T | None:
@@ -262,7 +262,7 @@ class Journal:
         try:
             yield
         except (sqlite3.Error, msgspec.DecodeError, ValueError, TypeError, OverflowError) as error:
-            raise self._damaged(str(error)) from None
+            raise self.damaged(str(error)) from None
 
-    def _damaged(self, reason: str) -> RobustmaxError:
+    def damaged(self, reason: str) -> RobustmaxError:
         return RobustmaxError(f"the journal {self.path} is damaged: {reason}")

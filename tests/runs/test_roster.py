@@ -20,6 +20,7 @@ from robustmax_dist.runs.preparing import prepare
 from robustmax_dist.runs.resume import prepare_resume
 from robustmax_dist.runs.runner import execute
 from support.commands import (
+    NODE_PEER,
     ROOT,
     cli,
     cli_json,
@@ -32,7 +33,6 @@ from support.commands import (
 )
 from support.hostile_peer import LEAK, hostile_peer
 
-NODE_PEER = ["node", str(ROOT / "actors/node/peer.mjs")]
 HOSTILE_PEER = [sys.executable, str(ROOT / "tests/support/hostile_peer.py")]
 
 

@@ -18,10 +18,18 @@ from robustmax_dist.model.plan import RosterContest
 from robustmax_dist.runs.preparing import prepare
 from robustmax_dist.runs.resume import prepare_resume
 from robustmax_dist.runs.runner import execute
-from support.commands import ROOT, cli, cli_json, listens, started, wait_until, write_roster
+from support.commands import (
+    NODE_PEER,
+    ROOT,
+    cli,
+    cli_json,
+    listens,
+    started,
+    wait_until,
+    write_roster,
+)
 from support.sealed_liar import TRICKS, sealed_liar
 
-NODE_PEER = ["node", str(ROOT / "actors/node/peer.mjs")]
 LIAR = [sys.executable, str(ROOT / "tests/support/sealed_liar.py")]
 JOURNAL = Path("run.journal")
 needs_node = pytest.mark.skipif(not shutil.which("node"), reason="needs Node")

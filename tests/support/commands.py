@@ -13,6 +13,7 @@ import psutil
 import pytest
 
 ROOT = Path(__file__).parents[2]
+NODE_PEER = ["node", str(ROOT / "actors/node/peer.mjs")]
 COMMAND = [sys.executable, "-P", "-m", "robustmax_dist"]
 
 
