@@ -14,14 +14,14 @@ from robustmax_actors.judges.verdict import Ruling, Verdict
 from robustmax_actors.process import home
 from robustmax_dist.model.plan import Contest, Simulation, absolute, make_plan, seconds_of_delay
 from robustmax_dist.model.result import Result, with_items
-from robustmax_dist.runs import simulation
-from robustmax_dist.runs.items import gather, line_up_items
-from robustmax_dist.runs.lineup import Lineup
-from robustmax_dist.runs.preparing import Run, prepare
-from robustmax_dist.runs.record import request_log
-from robustmax_dist.runs.resume import prepare_resume
+from robustmax_dist.runs.play.record import request_log
 from robustmax_dist.runs.runner import execute
-from robustmax_dist.runs.sameness import require_recognisable
+from robustmax_dist.runs.setup import simulation
+from robustmax_dist.runs.setup.items import gather, line_up_items
+from robustmax_dist.runs.setup.lineup import Lineup
+from robustmax_dist.runs.setup.preparing import Run, prepare
+from robustmax_dist.runs.setup.resume import prepare_resume
+from robustmax_dist.runs.setup.sameness import require_recognisable
 
 T = TypeVar("T")
 Better = Callable[[T, T], Verdict | Ruling | Awaitable[Verdict | Ruling]]

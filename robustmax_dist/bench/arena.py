@@ -22,9 +22,9 @@ from robustmax_dist.algorithms.narrow import narrow
 from robustmax_dist.algorithms.table import Rounds, Table
 from robustmax_dist.bench.measured import Options
 from robustmax_dist.model.plan import Simulation
-from robustmax_dist.runs.population import Listed, make_world, random_values
-from robustmax_dist.runs.preparing import settings_of
-from robustmax_dist.runs.simulation import USUAL_TIMEOUT
+from robustmax_dist.runs.setup.population import Listed, make_world, random_values
+from robustmax_dist.runs.setup.preparing import settings_of
+from robustmax_dist.runs.setup.simulation import USUAL_TIMEOUT
 from robustmax_dist.transports.ray_session import ray_session
 
 T = TypeVar("T")

@@ -9,8 +9,8 @@ from robustmax_actors.adversaries import ADVERSARIES
 from robustmax_dist.bench.arena import repeat, run_trial
 from robustmax_dist.bench.measured import Measured, Options, Row, Suite
 from robustmax_dist.model.plan import Simulation
-from robustmax_dist.runs.preparing import prepare
 from robustmax_dist.runs.runner import execute
+from robustmax_dist.runs.setup.preparing import prepare
 
 
 def measure(options: Options) -> Suite:

@@ -20,9 +20,9 @@ from robustmax_dist.engine.ledger import Ledger
 from robustmax_dist.engine.pacing import Pacer
 from robustmax_dist.model.costs import Request
 from robustmax_dist.model.plan import Simulation
-from robustmax_dist.runs.preparing import prepare
-from robustmax_dist.runs.record import Record
+from robustmax_dist.runs.play.record import Record
 from robustmax_dist.runs.runner import execute
+from robustmax_dist.runs.setup.preparing import prepare
 from robustmax_dist.transports.base import Transport
 from robustmax_dist.transports.ray_session import ray_session
 

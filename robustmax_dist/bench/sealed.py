@@ -16,8 +16,8 @@ from robustmax_actors.http.identity import KeyFolder
 from robustmax_actors.process import reaper
 from robustmax_dist.bench.measured import Measured, Options, Row, Suite
 from robustmax_dist.model.plan import RosterContest
-from robustmax_dist.runs.preparing import prepare
 from robustmax_dist.runs.runner import execute
+from robustmax_dist.runs.setup.preparing import prepare
 
 _K = 3
 

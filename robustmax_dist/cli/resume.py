@@ -29,7 +29,7 @@ def command(
 ) -> None:
     """The run's options come from its journal. Those given here replace them."""
     from robustmax_dist.cli.shared.playing import play
-    from robustmax_dist.runs.resume import prepare_resume
+    from robustmax_dist.runs.setup.resume import prepare_resume
 
     play(
         lambda: prepare_resume(

@@ -49,7 +49,7 @@ def command(
     robustmax select --roster roster.toml -k 3
     """
     from robustmax_dist.cli.shared.playing import estimate, play
-    from robustmax_dist.runs.preparing import prepare
+    from robustmax_dist.runs.setup.preparing import prepare
 
     plan = _plan(file, options)
     if no_journal:

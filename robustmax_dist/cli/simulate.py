@@ -29,7 +29,7 @@ def command(
     robustmax simulate -n 12 -k 2 --hosts each --algorithm naive
     """
     from robustmax_dist.cli.shared.playing import play
-    from robustmax_dist.runs.preparing import prepare
+    from robustmax_dist.runs.setup.preparing import prepare
 
     options["transport"] = options["transport"] or "ray"
     plan = make_plan(Simulation, values, directory=absolute("."), **options)

@@ -18,13 +18,13 @@ from robustmax_dist.journal.writer import JournalWriter, create_journal, writing
 from robustmax_dist.model.costs import Progress
 from robustmax_dist.model.result import Result
 from robustmax_dist.model.shards import FINAL
-from robustmax_dist.runs.field import play_field, stages_of
-from robustmax_dist.runs.outcome import Standings, result_of
-from robustmax_dist.runs.preparing import Run, budget_of, settings_of, table_for
-from robustmax_dist.runs.progress import reporting
-from robustmax_dist.runs.record import Record
-from robustmax_dist.runs.sameness import without_working_state
-from robustmax_dist.runs.shards import Driver
+from robustmax_dist.runs.conclude.outcome import Standings, result_of
+from robustmax_dist.runs.play.driver import Driver
+from robustmax_dist.runs.play.field import play_field, stages_of
+from robustmax_dist.runs.play.progress import reporting
+from robustmax_dist.runs.play.record import Record
+from robustmax_dist.runs.setup.preparing import Run, budget_of, settings_of, table_for
+from robustmax_dist.runs.setup.sameness import without_working_state
 from robustmax_dist.transports.base import Transport
 from robustmax_dist.transports.crew import Crew
 

@@ -19,8 +19,8 @@ from robustmax_dist.model.plan import (
     make_plan,
     revise,
 )
-from robustmax_dist.runs.contest import load_judge
-from robustmax_dist.runs.preparing import require_within_limit, settled
+from robustmax_dist.runs.setup.contest import load_judge
+from robustmax_dist.runs.setup.preparing import require_within_limit, settled
 from robustmax_dist.service.orders import FieldError, Order
 
 T = TypeVar("T")

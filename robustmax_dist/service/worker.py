@@ -31,9 +31,9 @@ from robustmax_dist.model.costs import Progress
 from robustmax_dist.model.options import declared
 from robustmax_dist.model.plan import AnyPlan, Contest
 from robustmax_dist.model.text import printable
-from robustmax_dist.runs.preparing import prepare
-from robustmax_dist.runs.resume import prepare_resume
 from robustmax_dist.runs.runner import execute
+from robustmax_dist.runs.setup.preparing import prepare
+from robustmax_dist.runs.setup.resume import prepare_resume
 from robustmax_dist.service import JOURNAL, REUSED
 from robustmax_dist.service.orders import without_flags
 

@@ -9,8 +9,8 @@ import pytest
 
 from robustmax_actors.adversaries import ADVERSARIES
 from robustmax_dist.model.plan import Simulation
-from robustmax_dist.runs.preparing import prepare
 from robustmax_dist.runs.runner import execute
+from robustmax_dist.runs.setup.preparing import prepare
 from robustmax_dist.transports import launched
 from support.commands import all_gone, cli, cli_json, family_of, started, wait_until
 

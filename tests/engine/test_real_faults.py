@@ -14,9 +14,9 @@ import pytest
 from robustmax_dist.audit.verify import verify
 from robustmax_dist.journal.reader import open_journal
 from robustmax_dist.model.plan import RosterContest
-from robustmax_dist.runs.preparing import prepare
-from robustmax_dist.runs.resume import prepare_resume
 from robustmax_dist.runs.runner import execute
+from robustmax_dist.runs.setup.preparing import prepare
+from robustmax_dist.runs.setup.resume import prepare_resume
 from support.commands import free_port, listens, started, write_roster
 
 TOURNAMENTS = int(os.getenv("FAULT_TOURNAMENTS", "6"))

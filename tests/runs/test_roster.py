@@ -16,9 +16,9 @@ from robustmax_actors import InputError, running_peer
 from robustmax_actors.http.roster import Roster
 from robustmax_dist.journal.reader import open_journal
 from robustmax_dist.model.plan import RosterContest
-from robustmax_dist.runs.preparing import prepare
-from robustmax_dist.runs.resume import prepare_resume
 from robustmax_dist.runs.runner import execute
+from robustmax_dist.runs.setup.preparing import prepare
+from robustmax_dist.runs.setup.resume import prepare_resume
 from support.commands import (
     NODE_PEER,
     ROOT,

@@ -15,9 +15,9 @@ import pytest
 from robustmax_actors import InputError, running_peer
 from robustmax_actors.http.server import Peer
 from robustmax_dist.model.plan import RosterContest
-from robustmax_dist.runs.preparing import prepare
-from robustmax_dist.runs.resume import prepare_resume
 from robustmax_dist.runs.runner import execute
+from robustmax_dist.runs.setup.preparing import prepare
+from robustmax_dist.runs.setup.resume import prepare_resume
 from support.commands import (
     NODE_PEER,
     ROOT,

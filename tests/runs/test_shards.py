@@ -19,8 +19,8 @@ from robustmax_dist import TIE, InputError, select, simulate
 from robustmax_dist.audit.verify import verify
 from robustmax_dist.journal.reader import open_journal
 from robustmax_dist.model.plan import PLACEMENTS, Simulation
-from robustmax_dist.runs.population import Computed, Listed, make_world
-from robustmax_dist.runs.preparing import prepare
+from robustmax_dist.runs.setup.population import Computed, Listed, make_world
+from robustmax_dist.runs.setup.preparing import prepare
 from support.commands import ROOT, cli, cli_json, family_of, require_namespaces, started, wait_until
 
 HERE = {"transport": "local", "seed": 3}

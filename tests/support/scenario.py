@@ -19,10 +19,10 @@ from robustmax_dist import TIE, RetryLater, RobustmaxError
 from robustmax_dist.audit.verify import verify
 from robustmax_dist.journal.reader import open_journal
 from robustmax_dist.model.plan import Contest, Simulation, Source
-from robustmax_dist.runs.items import line_up_items
-from robustmax_dist.runs.preparing import line_up, prepare
-from robustmax_dist.runs.resume import prepare_resume
 from robustmax_dist.runs.runner import execute
+from robustmax_dist.runs.setup.items import line_up_items
+from robustmax_dist.runs.setup.preparing import line_up, prepare
+from robustmax_dist.runs.setup.resume import prepare_resume
 from support.network import FAULTS, Network
 
 GOALS = [{"algorithm": name} for name in ("knockout", "knockout", "det-max-find", "round-robin")]

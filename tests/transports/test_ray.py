@@ -15,8 +15,8 @@ import pytest
 
 from robustmax_dist import InputError, aselect, select
 from robustmax_dist.model.plan import Simulation
-from robustmax_dist.runs.preparing import prepare
 from robustmax_dist.runs.runner import execute
+from robustmax_dist.runs.setup.preparing import prepare
 from robustmax_dist.transports.ray_session import ray_session
 from support.commands import (
     all_gone,

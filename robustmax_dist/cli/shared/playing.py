@@ -16,9 +16,9 @@ from robustmax_dist.cli.shared.output import print_json
 from robustmax_dist.cli.shared.process import log_to_stderr, run_until_signal, stdout_reserved
 from robustmax_dist.model.costs import Progress
 from robustmax_dist.model.text import counted
-from robustmax_dist.runs.preparing import Run
-from robustmax_dist.runs.record import request_log
+from robustmax_dist.runs.play.record import request_log
 from robustmax_dist.runs.runner import execute
+from robustmax_dist.runs.setup.preparing import Run
 
 log = logging.getLogger("robustmax")
 

@@ -18,7 +18,7 @@ from robustmax_actors.protocol.messages import Elements
 from robustmax_dist.engine.policy import Policy
 from robustmax_dist.inputs import read_entries
 from robustmax_dist.model.plan import Contest
-from robustmax_dist.runs.lineup import Entrants, Hosts, Lineup, entrants_of, lay_out, venue
+from robustmax_dist.runs.setup.lineup import Entrants, Hosts, Lineup, entrants_of, lay_out, venue
 
 JUDGE_TIMEOUT = 300.0
 _USUAL_CONCURRENCY = 8

@@ -10,9 +10,9 @@ from robustmax_dist.algorithms.table import answered
 from robustmax_dist.journal.reader import Journal, open_journal
 from robustmax_dist.model.options import declared
 from robustmax_dist.model.plan import AnyPlan, Contest, RosterContest, revise
-from robustmax_dist.runs.lineup import Lineup
-from robustmax_dist.runs.preparing import LineUp, Run, line_up, settled
-from robustmax_dist.runs.sameness import require_same_entries, same_judge
+from robustmax_dist.runs.setup.lineup import Lineup
+from robustmax_dist.runs.setup.preparing import LineUp, Run, line_up, settled
+from robustmax_dist.runs.setup.sameness import require_same_entries, same_judge
 
 
 def prepare_resume(

@@ -15,8 +15,13 @@ from robustmax_actors.judges.base import Judge
 from robustmax_actors.judges.fingerprints import OpaqueError, fingerprint
 from robustmax_actors.judges.function import FunctionJudge
 from robustmax_dist.model.plan import MOST_ELEMENTS, Contest
-from robustmax_dist.runs.contest import JUDGE_TIMEOUT, line_up_entries, load_judge, texts_for_model
-from robustmax_dist.runs.lineup import Entrants, Lineup, digest
+from robustmax_dist.runs.setup.contest import (
+    JUDGE_TIMEOUT,
+    line_up_entries,
+    load_judge,
+    texts_for_model,
+)
+from robustmax_dist.runs.setup.lineup import Entrants, Lineup, digest
 
 log = logging.getLogger("robustmax")
 

@@ -24,10 +24,10 @@ from robustmax_dist.journal.writer import JournalWriter
 from robustmax_dist.model.costs import Request
 from robustmax_dist.model.plan import MOST_QUERIES
 from robustmax_dist.model.shards import FINAL, Signs, Summary, members_of
-from robustmax_dist.runs.outcome import Standings
-from robustmax_dist.runs.preparing import Run, settings_of
-from robustmax_dist.runs.record import Record
-from robustmax_dist.runs.shard import Ending, Event, Order, Shard
+from robustmax_dist.runs.conclude.outcome import Standings
+from robustmax_dist.runs.play.record import Record
+from robustmax_dist.runs.play.shard import Ending, Event, Order, Shard
+from robustmax_dist.runs.setup.preparing import Run, settings_of
 from robustmax_dist.transports.base import MOST_RESTARTS
 from robustmax_dist.transports.crew import Call, Crew
 

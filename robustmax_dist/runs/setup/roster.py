@@ -6,7 +6,7 @@ from robustmax_actors.http.messages import ROSTER_BATCH
 from robustmax_actors.http.roster import Roster
 from robustmax_dist.engine.policy import Policy
 from robustmax_dist.model.plan import RosterContest
-from robustmax_dist.runs.lineup import Entrants, Lineup
+from robustmax_dist.runs.setup.lineup import Entrants, Lineup
 from robustmax_dist.transports.http import RosterTransport
 
 _USUAL_TIMEOUT = 10.0

@@ -15,8 +15,8 @@ from robustmax_actors.host import HostSpec
 from robustmax_actors.protocol.messages import Elements
 from robustmax_dist.engine.policy import Policy
 from robustmax_dist.model.plan import Simulation
-from robustmax_dist.runs.lineup import Entrants, Lineup, Secrets, entrants_of, lay_out, venue
-from robustmax_dist.runs.population import (
+from robustmax_dist.runs.setup.lineup import Entrants, Lineup, Secrets, entrants_of, lay_out, venue
+from robustmax_dist.runs.setup.population import (
     Computed,
     Listed,
     Population,

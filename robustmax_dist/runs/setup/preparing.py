@@ -27,10 +27,10 @@ from robustmax_dist.model.plan import (
     can_split_ties,
 )
 from robustmax_dist.model.text import counted
-from robustmax_dist.runs import contest, simulation
-from robustmax_dist.runs.advice import point_out_nonsense
-from robustmax_dist.runs.lineup import Lineup
-from robustmax_dist.runs.reuse import NOTHING_REUSED, Reused, gather_answers
+from robustmax_dist.runs.setup import contest, simulation
+from robustmax_dist.runs.setup.advice import point_out_nonsense
+from robustmax_dist.runs.setup.lineup import Lineup
+from robustmax_dist.runs.setup.reuse import NOTHING_REUSED, Reused, gather_answers
 
 _ELEMENTS_IN_A_SHARD = 1_000_000
 _QUERIES_IN_A_SHARD = 25_000_000
@@ -102,7 +102,7 @@ def line_up(plan: AnyPlan, run: str) -> Lineup:
         return simulation.line_up(plan)
     if isinstance(plan, Contest):
         return contest.line_up(plan)
-    from robustmax_dist.runs import roster  # only this needs aiohttp
+    from robustmax_dist.runs.setup import roster  # only this needs aiohttp
 
     return roster.line_up(plan, run)
 

@@ -12,9 +12,9 @@ from robustmax_dist.engine.ledger import Ledger
 from robustmax_dist.model.plan import WITHOUT_PROMISE, Contest, Plan, Simulation
 from robustmax_dist.model.result import Result, Truth
 from robustmax_dist.model.shards import Signs
-from robustmax_dist.runs.lineup import Secrets
-from robustmax_dist.runs.preparing import Run, settings_of
-from robustmax_dist.runs.trust import best_records, cautions, signs_in, trust_in
+from robustmax_dist.runs.conclude.trust import best_records, cautions, signs_in, trust_in
+from robustmax_dist.runs.setup.lineup import Secrets
+from robustmax_dist.runs.setup.preparing import Run, settings_of
 
 Name = Callable[[int], str]
 

@@ -23,9 +23,9 @@ from robustmax_dist.engine.policy import Policy
 from robustmax_dist.journal.reader import JudgeVerdict, PlayedRound, StoredStage
 from robustmax_dist.model.costs import Request
 from robustmax_dist.model.shards import FINAL, Signs, Summary
-from robustmax_dist.runs.field import play_field, stages_of
-from robustmax_dist.runs.progress import reporting
-from robustmax_dist.runs.trust import best_records, signs_in
+from robustmax_dist.runs.conclude.trust import best_records, signs_in
+from robustmax_dist.runs.play.field import play_field, stages_of
+from robustmax_dist.runs.play.progress import reporting
 from robustmax_dist.transports.local import LocalTransport
 
 Event = tuple[Any, ...]

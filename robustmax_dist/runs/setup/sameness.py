@@ -6,7 +6,7 @@ from robustmax_actors.errors import InputError
 from robustmax_actors.judges.base import Identity
 from robustmax_actors.judges.fingerprints import OPAQUE
 from robustmax_dist.journal.reader import Journal
-from robustmax_dist.runs.lineup import Entrants, Lineup
+from robustmax_dist.runs.setup.lineup import Entrants, Lineup
 
 log = logging.getLogger("robustmax")
 

@@ -13,7 +13,7 @@ from robustmax_actors.protocol.messages import Elements, Layout
 from robustmax_dist.journal.reader import JudgeVerdict, PlayedRound
 from robustmax_dist.journal.writer import JournalWriter
 from robustmax_dist.model.costs import Request
-from robustmax_dist.runs.preparing import Run
+from robustmax_dist.runs.setup.preparing import Run
 
 log = logging.getLogger("robustmax")
 

@@ -21,8 +21,8 @@ from robustmax_dist.journal.reader import Journal, JudgeVerdict, PlayedRound, op
 from robustmax_dist.journal.schema import REUSED
 from robustmax_dist.model.plan import AnyPlan, Contest
 from robustmax_dist.model.text import counted
-from robustmax_dist.runs.lineup import Entrants, Lineup
-from robustmax_dist.runs.sameness import same_judge
+from robustmax_dist.runs.setup.lineup import Entrants, Lineup
+from robustmax_dist.runs.setup.sameness import same_judge
 
 log = logging.getLogger("robustmax")
 

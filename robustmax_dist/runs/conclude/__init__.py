@@ -1,0 +1,1 @@
+"""From the standings at the end of play to a result."""

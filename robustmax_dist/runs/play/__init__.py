@@ -1,0 +1,1 @@
+"""Play a run part by part, and keep its record."""

@@ -1,0 +1,1 @@
+"""From a plan to a run that is ready to play."""
