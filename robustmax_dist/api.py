@@ -11,10 +11,10 @@ import numpy as np
 from robustmax_actors.adversaries.base import Adversary
 from robustmax_actors.errors import InputError
 from robustmax_actors.judges.verdict import Ruling, Verdict
-from robustmax_actors.process import home
+from robustmax_actors.process import judge_thread
 from robustmax_dist.model.plan import Contest, Simulation, absolute, make_plan, seconds_of_delay
 from robustmax_dist.model.result import Result, with_items
-from robustmax_dist.runs.play.record import request_log
+from robustmax_dist.runs.play.recorder import request_log
 from robustmax_dist.runs.runner import execute
 from robustmax_dist.runs.setup import simulation
 from robustmax_dist.runs.setup.items import gather, line_up_items
@@ -134,7 +134,7 @@ async def arank(
 
 def simulate(*, k: int, **options: Unpack[SimulateOptions]) -> Result[str]:
     """Set simulated liars loose on real hosts, as `robustmax simulate` does."""
-    return home.run(asimulate(k=k, **options), at_home=False)
+    return judge_thread.run(asimulate(k=k, **options), on_importing_thread=False)
 
 
 async def asimulate(*, k: int, **options: Unpack[SimulateOptions]) -> Result[str]:
@@ -196,7 +196,7 @@ def _contest(
 
 
 def _wait_for(run: Run, entries: list[T]) -> Result[T]:
-    return home.run(_play(run, entries), at_home=run.lineup.at_home)
+    return judge_thread.run(_play(run, entries), on_importing_thread=run.lineup.on_importing_thread)
 
 
 async def _play(run: Run, entries: list[T]) -> Result[T]:

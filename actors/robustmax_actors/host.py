@@ -49,7 +49,7 @@ class HostSpec:
     world: World | None = None
     delay: float = 0.0
     """The simulated time for which each message is under way."""
-    at_home: bool = False
+    on_importing_thread: bool = False
     """Whether its judge is to be called on the thread that loads it."""
     timed: bool = True
     """Whether it tells the coordinator how long it took, which a peer on a roster does not."""

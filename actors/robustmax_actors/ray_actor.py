@@ -10,7 +10,7 @@ from ray.exceptions import RayError, RayTaskError
 
 from robustmax_actors.errors import InputError, describe
 from robustmax_actors.host import Host
-from robustmax_actors.process import home, threads
+from robustmax_actors.process import judge_thread, threads
 from robustmax_actors.process.forks import keep_handlers_from_children
 from robustmax_actors.process.surroundings import Surroundings
 from robustmax_actors.protocol.messages import NoReplyError, Tally
@@ -27,12 +27,12 @@ class HostActor:
         self._loading = asyncio.Lock()
 
     async def load(
-        self, spec: bytes, names: list[str], surroundings: Surroundings, at_home: bool
+        self, spec: bytes, names: list[str], surroundings: Surroundings, on_importing_thread: bool
     ) -> Tally:
         async with self._loading:
             if self._host is None:
                 self._actors = await threads.call(lambda: [ray.get_actor(name) for name in names])
-                self._host = Host(await unpack(spec, surroundings, at_home), self._send)
+                self._host = Host(await unpack(spec, surroundings, on_importing_thread), self._send)
         return self._host.tally
 
     async def greet(self) -> Tally | None:
@@ -57,14 +57,14 @@ class HostActor:
         return reply
 
 
-async def unpack(packed: bytes, surroundings: Surroundings, at_home: bool) -> Any:
+async def unpack(packed: bytes, surroundings: Surroundings, on_importing_thread: bool) -> Any:
     """Load what holds a user's code, on the thread that is going to call it."""
     surroundings.adopt()
     keep_handlers_from_children()
-    if not at_home:
+    if not on_importing_thread:
         return cloudpickle.loads(packed)
-    home.found_home()
-    return await home.call(cloudpickle.loads, packed)
+    judge_thread.start_steady_thread()
+    return await judge_thread.call(cloudpickle.loads, packed)
 
 
 async def result_of(call: Awaitable[Any]) -> Any:

@@ -13,7 +13,7 @@ Cycle = list[int]
 """Each element beat the next, and the last beat the first."""
 
 
-class Tangle:
+class CycleGraph:
     """The answers that lie on some cycle."""
 
     def __init__(self, winners: Elements, losers: Elements, n: int) -> None:

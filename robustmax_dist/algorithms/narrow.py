@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from robustmax_dist.algorithms.cycles import Cycle, Tangle
+from robustmax_dist.algorithms.cycles import Cycle, CycleGraph
 from robustmax_dist.algorithms.table import Settings, Table
 
 _EFFORT = 1_000_000
@@ -31,11 +31,11 @@ class Narrowing(NamedTuple):
 def narrow(table: Table, settings: Settings) -> Narrowing:
     k, rng = table.k, np.random.default_rng(settings.seed)
     winners, losers = table.answers()
-    tangle = Tangle(winners, losers, table.n)
-    packed = tangle.pack(k + 1, rng)
-    for _ in range(min(_MOST_TRIES, _EFFORT // (1 + len(tangle) * (1 + len(packed))))):
+    graph = CycleGraph(winners, losers, table.n)
+    packed = graph.pack(k + 1, rng)
+    for _ in range(min(_MOST_TRIES, _EFFORT // (1 + len(graph) * (1 + len(packed))))):
         if 0 < len(packed) < k:
-            packed = max(packed, tangle.pack(k + 1, rng), key=len)
+            packed = max(packed, graph.pack(k + 1, rng), key=len)
     if len(packed) > k:
         return Narrowing({}, {}, inconsistent=True)
 
@@ -43,7 +43,7 @@ def narrow(table: Table, settings: Settings) -> Narrowing:
     for cycle in packed:
         others = [other for other in packed if other is not cycle]
         for suspect in cycle:
-            petals = tangle.pack(k + 1 - len(others), rng, chain(*others), through=suspect)
+            petals = graph.pack(k + 1 - len(others), rng, chain(*others), through=suspect)
             if len(petals) + len(others) > k:
                 exposed[suspect] = petals + others
 
@@ -53,7 +53,7 @@ def narrow(table: Table, settings: Settings) -> Narrowing:
         cycles = [cycle for cycle in packed if victors.isdisjoint(cycle)]
         wanted = k + 1 - len(victors)
         if len(cycles) < wanted <= len(packed):
-            cycles += tangle.pack(wanted - len(cycles), rng, chain(victors, *cycles))
+            cycles += graph.pack(wanted - len(cycles), rng, chain(victors, *cycles))
         if len(cycles) >= wanted:
             ruled_out[element] = cycles[: max(0, wanted)]
     if set(table.shortlist()) <= {*ruled_out, *exposed}:

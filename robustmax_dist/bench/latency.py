@@ -20,7 +20,7 @@ from robustmax_dist.engine.ledger import Ledger
 from robustmax_dist.engine.pacing import Pacer
 from robustmax_dist.model.costs import Request
 from robustmax_dist.model.plan import Simulation
-from robustmax_dist.runs.play.record import Record
+from robustmax_dist.runs.play.recorder import Recorder
 from robustmax_dist.runs.runner import execute
 from robustmax_dist.runs.setup.preparing import prepare
 from robustmax_dist.transports.base import Transport
@@ -84,7 +84,7 @@ async def _beside_echo(transport: str, blocks: int) -> Row:
     ours: list[float] = []
     echoed: list[float] = []
 
-    class Timed(Record):
+    class Timed(Recorder):
         def request(self, request: Request, opponents: Elements) -> None:
             ours.append(request.latency_ms)
 

@@ -15,7 +15,7 @@ from robustmax_actors.protocol.messages import LEFT, RIGHT, TIED, Elements
 from robustmax_dist.algorithms import knockout
 from robustmax_dist.algorithms.table import Settings, Table
 
-Order = NDArray[np.intp]
+BestFirst = NDArray[np.intp]
 
 
 class NoisyJudge:
@@ -71,7 +71,7 @@ def nlargest(judge: NoisyJudge, size: int) -> list[int]:
     return heapq.nlargest(size, range(judge.n), key=key)
 
 
-def swiss(judge: NoisyJudge, calls: int) -> Order:
+def swiss(judge: NoisyJudge, calls: int) -> BestFirst:
     """Equal scores meet, no pair meets twice, and the opponents' scores break ties."""
     n = judge.n
     scores, met = np.zeros(n), np.eye(n, dtype=np.bool_)
@@ -91,7 +91,7 @@ def swiss(judge: NoisyJudge, calls: int) -> Order:
     return np.lexsort((-(met @ scores), -scores))
 
 
-def halving(judge: NoisyJudge, calls: int, finalists: int = 16) -> Order:
+def halving(judge: NoisyJudge, calls: int, finalists: int = 16) -> BestFirst:
     """Each phase gets the same share of the calls, and its better half goes on."""
     field, behind = np.arange(judge.n), []
     phases = math.ceil(math.log2(judge.n / finalists)) + 1
@@ -110,7 +110,7 @@ def halving(judge: NoisyJudge, calls: int, finalists: int = 16) -> Order:
     return np.concatenate([field, *behind[::-1]])
 
 
-def bradley_terry(judge: NoisyJudge, calls: int) -> Order:
+def bradley_terry(judge: NoisyJudge, calls: int) -> BestFirst:
     import evalica
 
     a, b = _random_pairs(judge, judge.n, calls)
@@ -124,13 +124,13 @@ def bradley_terry(judge: NoisyJudge, calls: int) -> Order:
     return np.array(scores.sort_values(ascending=False).index)
 
 
-def round_robin(judge: NoisyJudge, calls: int) -> Order:
+def round_robin(judge: NoisyJudge, calls: int) -> BestFirst:
     """Every pair in both orders, whatever `calls` allows: the limit."""
     a, b = np.nonzero(~np.eye(judge.n, dtype=np.bool_))
     return np.argsort(-np.bincount(np.where(judge.ask(a, b), a, b)), kind="stable")
 
 
-def _random_pairs(judge: NoisyJudge, size: int, count: int) -> tuple[Order, Order]:
+def _random_pairs(judge: NoisyJudge, size: int, count: int) -> tuple[BestFirst, BestFirst]:
     """Distinct ordered pairs, with everyone in equally many."""
     seats = judge.rng.permutation(size)
     steps = np.repeat(judge.rng.permutation(np.arange(1, size)), size)[:count]
@@ -138,7 +138,7 @@ def _random_pairs(judge: NoisyJudge, size: int, count: int) -> tuple[Order, Orde
     return seats[first], seats[(first + steps) % size]
 
 
-RIVALS: dict[str, Callable[[NoisyJudge, int], Order]] = {
+RIVALS: dict[str, Callable[[NoisyJudge, int], BestFirst]] = {
     "Swiss": swiss,
     "successive halving": halving,
     "Bradley-Terry on random pairs": bradley_terry,

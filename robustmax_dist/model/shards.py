@@ -12,7 +12,7 @@ def members_of(shard: int, n: int, shards: int) -> range:
     return range((shard - 1) * n // shards, shard * n // shards)
 
 
-class Signs(Struct):
+class Conduct(Struct):
     """What one table's answers show of the judge."""
 
     answers: int = 0
@@ -33,6 +33,6 @@ class Summary(Struct, kw_only=True):
     """Its answers and rounds. Requests are counted as they happen, lost ones included."""
     verdicts: dict[int, int]
     risk: float
-    signs: Signs
+    signs: Conduct
     best_records: list[tuple[float, int]] = []
     """Where nobody is left: points dropped less points won, and the element."""

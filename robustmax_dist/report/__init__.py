@@ -15,8 +15,8 @@ from robustmax_dist.model import wording
 from robustmax_dist.model.shards import FINAL
 from robustmax_dist.model.text import counted, figure, printable, spelt
 from robustmax_dist.report import charts, plots
-from robustmax_dist.report.entrants import Entrants
 from robustmax_dist.report.finalists import Finalists
+from robustmax_dist.report.records import ElementRecords
 
 _MOST_ROWS = 100
 
@@ -25,17 +25,19 @@ def render_report(journal: Journal, explain: list[str]) -> str:
     """`explain` names elements whose records must be included, and the first is shown."""
     result = journal.require_result()
     asked = [journal.names.name(number_of(journal, name)) for name in explain]
-    entrants = Entrants(journal, asked + ([result.truth.maximum] if result.truth else []))
+    element_records = ElementRecords(
+        journal, asked + ([result.truth.maximum] if result.truth else [])
+    )
     field, finals = charts.Field(result), list[Finalists]()
 
     def gather(evidence: Evidence) -> None:
-        entrants.add(evidence)
+        element_records.add(evidence)
         field.add(evidence)
         if evidence.shard == FINAL:
             finals.append(Finalists.of(evidence))
 
     verification, requests = verify(journal, gather), plots.Requests.read(journal)
-    records, liars = entrants.document(), set(result.truth.corrupted if result.truth else ())
+    records, liars = element_records.document(), set(result.truth.corrupted if result.truth else ())
 
     assets = files(__name__)
     script = assets.joinpath("report.js").read_text("utf-8")
@@ -54,7 +56,7 @@ def render_report(journal: Journal, explain: list[str]) -> str:
         plan=journal.header.plan,
         wording=wording,
         verification=verification,
-        wins=entrants.wins,
+        wins=element_records.wins,
         liars=liars,
         unreachable=set(result.unreachable),
         most_rows=_MOST_ROWS,

@@ -22,11 +22,11 @@ from robustmax_dist.runs.conclude.outcome import Standings, result_of
 from robustmax_dist.runs.play.driver import Driver
 from robustmax_dist.runs.play.field import play_field, stages_of
 from robustmax_dist.runs.play.progress import reporting
-from robustmax_dist.runs.play.record import Record
+from robustmax_dist.runs.play.recorder import Recorder
 from robustmax_dist.runs.setup.preparing import Run, budget_of, settings_of, table_for
 from robustmax_dist.runs.setup.sameness import without_working_state
 from robustmax_dist.transports.base import Transport
-from robustmax_dist.transports.crew import Crew
+from robustmax_dist.transports.workers import Workers
 
 
 async def execute(
@@ -36,7 +36,7 @@ async def execute(
     transport = lineup.transport
     player = (
         Driver(run, transport, ledger, pacer)
-        if isinstance(transport, Crew)
+        if isinstance(transport, Workers)
         else _Alone(run, transport, ledger, pacer)
     )
 
@@ -48,7 +48,7 @@ async def execute(
         if lineup.on_end:
             stack.push_async_callback(lineup.on_end)
         path, journal = run.journal, None
-        if not path and isinstance(transport, Crew) and lineup.policy.judged:
+        if not path and isinstance(transport, Workers) and lineup.policy.judged:
             path = Path(
                 stack.enter_context(TemporaryDirectory()), "journal"
             )  # for a shard that dies
@@ -56,18 +56,18 @@ async def execute(
             journal = stack.enter_context(writing_journal(path))
         await stack.enter_async_context(transport.connected())
         if path and not run.resumed:
-            ids, digests = lineup.entrants.ids, lineup.entrants.digests
+            ids, digests = lineup.identities.ids, lineup.identities.digests
             create_journal(path, run.header, ids, digests, run.reused.answers, run.reused.verdicts)
             journal = stack.enter_context(writing_journal(path))
         if journal:
-            journal.begin(run.header, lineup.entrants.digests)
+            journal.begin(run.header, lineup.identities.digests)
             stack.callback(_note_what_the_judge_changed, run, journal)
             for request in journal.read().requests():
                 ledger.carry_over(request)
 
         report = stack.enter_context(reporting(progress, on_progress))
         standings = await player.play(
-            Record(journal, log, transport.layout, report), journal, report
+            Recorder(journal, log, transport.layout, report), journal, report
         )
         cost = ledger.cost
         if lineup.policy.judged and cost.unanswered and not cost.queries + cost.reused:
@@ -90,7 +90,7 @@ class _Alone:
         return cost.rounds, cost.queries, int(np.count_nonzero(self._table.listed))
 
     async def play(
-        self, record: Record, journal: JournalWriter | None, report: Callable[[], None]
+        self, record: Recorder, journal: JournalWriter | None, report: Callable[[], None]
     ) -> Standings:
         run, plan, table = self._run, self._run.header.plan, self._table
         past = journal.read().rounds() if journal else filter(None, [run.reused.answers])

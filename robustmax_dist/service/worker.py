@@ -21,7 +21,7 @@ import msgspec
 import uvloop
 
 from robustmax_actors.errors import InputError, RobustmaxError, describe, shorten
-from robustmax_actors.process import home
+from robustmax_actors.process import judge_thread
 from robustmax_actors.process.reaper import exit_with_parent
 from robustmax_dist.audit.export import export
 from robustmax_dist.inputs import read_entries
@@ -63,7 +63,11 @@ def _run(folder: Path, plan: AnyPlan, out: BinaryIO, accept: bool) -> bytes:
             else:
                 run = prepare(plan, journal, reuse=_reused(folder), accept_changed_judge=accept)
             playing = execute(run, on_progress=tell)
-            result = home.run(playing, at_home=run.lineup.at_home, new_loop=uvloop.new_event_loop)
+            result = judge_thread.run(
+                playing,
+                on_importing_thread=run.lineup.on_importing_thread,
+                new_loop=uvloop.new_event_loop,
+            )
             break
         except JournalBusyError:
             time.sleep(0.2)  # a killed service's worker may take a moment to notice

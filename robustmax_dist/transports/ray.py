@@ -70,7 +70,10 @@ class RayTransport(Launcher):
         actor = self.actors[host]
         tally: Tally = await self._result_of(actor.greet.remote()) or await self._result_of(
             actor.load.remote(
-                self._packed[host], self._names, self._surroundings, self.specs[host].at_home
+                self._packed[host],
+                self._names,
+                self._surroundings,
+                self.specs[host].on_importing_thread,
             )
         )
         return tally

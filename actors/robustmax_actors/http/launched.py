@@ -17,7 +17,7 @@ from robustmax_actors.errors import InputError, describe
 from robustmax_actors.host import HostSpec
 from robustmax_actors.http.client import Address
 from robustmax_actors.http.server import Peer
-from robustmax_actors.process import home
+from robustmax_actors.process import judge_thread
 from robustmax_actors.process.reaper import exit_with_parent
 
 
@@ -59,7 +59,11 @@ def main() -> None:
     os.close(complaints)
     listener = socket.socket(fileno=descriptor)
     listener.set_inheritable(False)
-    home.run(_serve(launch, spec, listener), at_home=spec.at_home, new_loop=uvloop.new_event_loop)
+    judge_thread.run(
+        _serve(launch, spec, listener),
+        on_importing_thread=spec.on_importing_thread,
+        new_loop=uvloop.new_event_loop,
+    )
 
 
 if __name__ == "__main__":

@@ -17,7 +17,7 @@ from robustmax_actors.judges.busy import as_retry_later
 from robustmax_actors.judges.entries import revive_entry
 from robustmax_actors.judges.fingerprints import parts_of
 from robustmax_actors.judges.sources import changed_under_way, digest_of, file_of
-from robustmax_actors.process import home, threads, user_files
+from robustmax_actors.process import judge_thread, threads, user_files
 from robustmax_actors.process.loading import load_module, load_object
 from robustmax_actors.protocol.messages import Remarks
 
@@ -66,7 +66,11 @@ class FunctionJudge(Judge):
     async def ask(self, left: bytes, right: bytes, remarks: Remarks) -> object:
         a, b = self._revive(left), self._revive(right)
         try:
-            verdict = await home.call(self._function, a, b) if self.blocks else self._function(a, b)
+            verdict = (
+                await judge_thread.call(self._function, a, b)
+                if self.blocks
+                else self._function(a, b)
+            )
             return await verdict if inspect.isawaitable(verdict) else verdict
         except (Exception, SystemExit, asyncio.CancelledError) as error:
             task = asyncio.current_task()
@@ -126,6 +130,6 @@ def _place(error: BaseException) -> str:
     """Where the user's function was when it failed: the first frame that is not ours."""
     cause = error.__cause__ if isinstance(error, threads.EscapedError) else error
     for frame in traceback.extract_tb(cause.__traceback__ if cause else None):
-        if frame.filename not in (__file__, threads.__file__, home.__file__):
+        if frame.filename not in (__file__, threads.__file__, judge_thread.__file__):
             return f" ({Path(frame.filename).name}, line {frame.lineno})"
     return ""

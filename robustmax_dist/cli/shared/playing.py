@@ -16,7 +16,7 @@ from robustmax_dist.cli.shared.output import print_json
 from robustmax_dist.cli.shared.process import log_to_stderr, run_until_signal, stdout_reserved
 from robustmax_dist.model.costs import Progress
 from robustmax_dist.model.text import counted
-from robustmax_dist.runs.play.record import request_log
+from robustmax_dist.runs.play.recorder import request_log
 from robustmax_dist.runs.runner import execute
 from robustmax_dist.runs.setup.preparing import Run
 
@@ -31,7 +31,7 @@ def play(prepare: Callable[[], Run], *, log: Path | None, as_json: bool) -> None
         run = prepare()
         with request_log(log, run) as lines, _resume_hint(run), _progress(run) as on_progress:
             playing = execute(run, log=lines, on_progress=on_progress)
-            result = run_until_signal(playing, at_home=run.lineup.at_home)
+            result = run_until_signal(playing, on_importing_thread=run.lineup.on_importing_thread)
     assert result
     if as_json:
         for caution in result.warnings:

@@ -12,7 +12,7 @@ from typing import Any, TypeVar
 
 import uvloop
 
-from robustmax_actors.process import home
+from robustmax_actors.process import judge_thread
 from robustmax_actors.process.forks import keep_handlers_from_children
 from robustmax_dist.model.text import printable
 
@@ -20,7 +20,7 @@ T = TypeVar("T")
 
 
 def run_until_signal(
-    main: Coroutine[Any, Any, T], *, serving: bool = False, at_home: bool = False
+    main: Coroutine[Any, Any, T], *, serving: bool = False, on_importing_thread: bool = False
 ) -> T | None:
     """Run `main`. Ctrl-C or SIGTERM cancels it, lets it clean up, and ends the command.
 
@@ -45,7 +45,9 @@ def run_until_signal(
         signal.signal(number, interrupt)
     keep_handlers_from_children()
     try:
-        return home.run(guarded(), at_home=at_home, new_loop=uvloop.new_event_loop)
+        return judge_thread.run(
+            guarded(), on_importing_thread=on_importing_thread, new_loop=uvloop.new_event_loop
+        )
     except asyncio.CancelledError:
         if serving and received == [signal.SIGTERM]:
             return None

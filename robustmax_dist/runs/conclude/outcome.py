@@ -11,8 +11,8 @@ from robustmax_dist.algorithms.table import Ranking, Table
 from robustmax_dist.engine.ledger import Ledger
 from robustmax_dist.model.plan import WITHOUT_PROMISE, Contest, Plan, Simulation
 from robustmax_dist.model.result import Result, Truth
-from robustmax_dist.model.shards import Signs
-from robustmax_dist.runs.conclude.trust import best_records, cautions, signs_in, trust_in
+from robustmax_dist.model.shards import Conduct
+from robustmax_dist.runs.conclude.trust import best_records, cautions, conduct_in, trust_in
 from robustmax_dist.runs.setup.lineup import Secrets
 from robustmax_dist.runs.setup.preparing import Run, settings_of
 
@@ -25,7 +25,7 @@ class Standings(NamedTuple):
     risk: float
     members: Elements | None = None
     """Where the table is a final's: the numbers of its elements in the whole field."""
-    signs: Signs | None = None
+    signs: Conduct | None = None
     best_records: list[int] | None = None
     """For a final, these two are of all the shards."""
 
@@ -33,7 +33,7 @@ class Standings(NamedTuple):
 def result_of(run: Run, standings: Standings, ledger: Ledger) -> Result[str]:
     seconds, table, finished = ledger.seconds, standings.table, standings.finished
     plan, lineup = run.header.plan, run.lineup
-    name_in_field, members = Layout(lineup.n, 1, lineup.entrants.ids).name, standings.members
+    name_in_field, members = Layout(lineup.n, 1, lineup.identities.ids).name, standings.members
 
     def number(element: int) -> int:
         return element if members is None else int(members[element])
@@ -43,7 +43,7 @@ def result_of(run: Run, standings: Standings, ledger: Ledger) -> Result[str]:
 
     assumes_order = plan.narrow or plan.method in ("top", "rank")
     watched = isinstance(plan, Contest) or (assumes_order and not isinstance(plan, Simulation))
-    signs = standings.signs or (signs_in(table) if watched else Signs())
+    signs = standings.signs or (conduct_in(table) if watched else Conduct())
     consistent = signs.cycles <= plan.k or not assumes_order
     fields: dict[str, Any] = {}
     if plan.narrow and finished and consistent:

@@ -13,7 +13,7 @@ from robustmax_dist.algorithms.table import Table, answered
 from robustmax_dist.model.options import declared, flag
 from robustmax_dist.model.plan import Contest, Source, can_split_ties
 from robustmax_dist.model.result import Caution, Trust
-from robustmax_dist.model.shards import Signs
+from robustmax_dist.model.shards import Conduct
 from robustmax_dist.model.shares import wilson_interval
 from robustmax_dist.model.text import counted
 
@@ -23,8 +23,8 @@ _PARTIAL = 2 / 3
 _SIDES_IN_TURN = ("knockout", "panel", "top", "rank")
 
 
-def signs_in(table: Table) -> Signs:
-    from robustmax_dist.algorithms.cycles import Tangle  # scipy is slow to import
+def conduct_in(table: Table) -> Conduct:
+    from robustmax_dist.algorithms.cycles import CycleGraph  # scipy is slow to import
 
     outcomes = table.asked()[2]
     ties = int(np.count_nonzero(outcomes == TIED))
@@ -33,8 +33,8 @@ def signs_in(table: Table) -> Signs:
     by_ties = ~table.listed & (clear_losses <= table.k) & (clear_losses < table.losses)
     decided = ties if table.ranking else int(np.count_nonzero(by_ties))
     most = max(_MOST_CYCLES, table.k + 1)
-    cycles = len(Tangle(winners, losers, table.n).pack(most, np.random.default_rng(0)))
-    return Signs(int(np.count_nonzero(answered(outcomes))), ties, decided, cycles, cycles == most)
+    cycles = len(CycleGraph(winners, losers, table.n).pack(most, np.random.default_rng(0)))
+    return Conduct(int(np.count_nonzero(answered(outcomes))), ties, decided, cycles, cycles == most)
 
 
 def best_records(table: Table, count: int) -> list[tuple[float, int]]:
@@ -47,7 +47,7 @@ def best_records(table: Table, count: int) -> list[tuple[float, int]]:
     return [(float(scores[e]), e) for e in np.argsort(scores, kind="stable")[:count].tolist()]
 
 
-def trust_in(verdicts: Counter[int], signs: Signs) -> Trust:
+def trust_in(verdicts: Counter[int], signs: Conduct) -> Trust:
     decisive = verdicts[LEFT] + verdicts[RIGHT]
     low, high = wilson_interval(verdicts[LEFT], decisive)
     return Trust(
@@ -61,7 +61,7 @@ def trust_in(verdicts: Counter[int], signs: Signs) -> Trust:
 
 
 def cautions(
-    plan: Contest, trust: Trust, signs: Signs, *, nobody_left: bool, journal: Path | None
+    plan: Contest, trust: Trust, signs: Conduct, *, nobody_left: bool, journal: Path | None
 ) -> list[Caution]:
     found = list(_cautions(plan, trust, signs, nobody_left))
     for caution in found:
@@ -69,7 +69,7 @@ def cautions(
     return found
 
 
-def _cautions(plan: Contest, trust: Trust, signs: Signs, nobody_left: bool) -> Iterator[Caution]:
+def _cautions(plan: Contest, trust: Trust, signs: Conduct, nobody_left: bool) -> Iterator[Caution]:
     larger = {"k": 2 * plan.k + 1}
     split = {"ties": "split"} if can_split_ties(plan) and not plan.splits_ties else {}
     if nobody_left:

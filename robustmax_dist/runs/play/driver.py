@@ -23,18 +23,18 @@ from robustmax_dist.engine.together import together
 from robustmax_dist.journal.writer import JournalWriter
 from robustmax_dist.model.costs import Request
 from robustmax_dist.model.plan import MOST_QUERIES
-from robustmax_dist.model.shards import FINAL, Signs, Summary, members_of
+from robustmax_dist.model.shards import FINAL, Conduct, Summary, members_of
 from robustmax_dist.runs.conclude.outcome import Standings
-from robustmax_dist.runs.play.record import Record
-from robustmax_dist.runs.play.shard import Ending, Event, Order, Shard
+from robustmax_dist.runs.play.recorder import Recorder
+from robustmax_dist.runs.play.shard import Assignment, Ending, Event, Shard
 from robustmax_dist.runs.setup.preparing import Run, settings_of
 from robustmax_dist.transports.base import MOST_RESTARTS
-from robustmax_dist.transports.crew import Call, Crew
+from robustmax_dist.transports.workers import Call, Workers
 
 
 class Driver:
-    def __init__(self, run: Run, crew: Crew, ledger: Ledger, pacer: Pacer) -> None:
-        self._run, self._plan, self._crew = run, run.header.plan, crew
+    def __init__(self, run: Run, workers: Workers, ledger: Ledger, pacer: Pacer) -> None:
+        self._run, self._plan, self._workers = run, run.header.plan, workers
         self._ledger, self._pacer = ledger, pacer
         self._numbers = range(1, self._plan.shard_count + 1)
         self._summaries: dict[int, Summary] = {}
@@ -49,7 +49,7 @@ class Driver:
         return max(rounds), sum(queries), sum(listed)
 
     async def play(
-        self, record: Record, journal: JournalWriter | None, report: Callable[[], None]
+        self, record: Recorder, journal: JournalWriter | None, report: Callable[[], None]
     ) -> Standings:
         self._record, self._journal, self._report = record, journal, report
         for number in self._numbers if journal else ():
@@ -75,7 +75,7 @@ class Driver:
         return budget is not None and budget <= self._run.most_queries
 
     async def _see_through(self, number: int) -> None:
-        async with self._crew.hire(Shard) as call:
+        async with self._workers.worker(Shard) as call:
             for _ in range(MOST_RESTARTS + 1):
                 try:
                     await call("ready")
@@ -98,7 +98,7 @@ class Driver:
         """One life of a shard. When it dies, its slots are free again."""
         life = secrets.token_hex(8)
         slots = _Slots(self._pacer, lambda count: call("grant", life, count))
-        await call("start", self._order(number, life))
+        await call("start", self._assignment(number, life))
         try:
             while True:
                 collecting = asyncio.ensure_future(call("collect", life))
@@ -142,7 +142,7 @@ class Driver:
             case ["failed", error]:
                 raise error
 
-    def _order(self, number: int, life: str) -> Order:
+    def _assignment(self, number: int, life: str) -> Assignment:
         plan, lineup, earlier = self._plan, self._run.lineup, self._journal and self._journal.read()
         assert lineup.hosts_for
         seed = int.from_bytes(hashlib.sha256(f"{plan.seed} shard {number}".encode()).digest()[:8])
@@ -151,7 +151,7 @@ class Driver:
             budget = (plan.max_queries or 0) - self._spent.total() + self._spent[number]
         finalists, carried = self._field_of_the_final() if number == FINAL else ([], [])
         members = self._members(number)
-        return Order(
+        return Assignment(
             number=number,
             life=life,
             members=members,
@@ -204,7 +204,7 @@ class Driver:
             cost.ties += part.cost.ties
             self._ledger.verdicts.update(part.verdicts)
         in_shards = sum(part.signs.cycles for part in parts) - final.signs.cycles
-        signs = Signs(
+        signs = Conduct(
             cost.queries,
             cost.ties,
             sum(part.signs.decided_by_ties for part in parts),

@@ -22,8 +22,8 @@ from robustmax_dist.engine.ledger import Ledger
 from robustmax_dist.engine.policy import Policy
 from robustmax_dist.journal.reader import JudgeVerdict, PlayedRound, StoredStage
 from robustmax_dist.model.costs import Request
-from robustmax_dist.model.shards import FINAL, Signs, Summary
-from robustmax_dist.runs.conclude.trust import best_records, signs_in
+from robustmax_dist.model.shards import FINAL, Conduct, Summary
+from robustmax_dist.runs.conclude.trust import best_records, conduct_in
 from robustmax_dist.runs.play.field import play_field, stages_of
 from robustmax_dist.runs.play.progress import reporting
 from robustmax_dist.transports.local import LocalTransport
@@ -35,7 +35,7 @@ _BYTES_IN_A_MESSAGE = 16 << 20
 
 
 @dataclass(frozen=True, kw_only=True)
-class Order:
+class Assignment:
     """Elements have their numbers in the whole field."""
 
     number: int
@@ -73,16 +73,19 @@ class Shard:
         pass
 
     async def start(
-        self, order: Order | bytes, surroundings: Surroundings | None = None, at_home: bool = False
+        self,
+        assignment: Assignment | bytes,
+        surroundings: Surroundings | None = None,
+        on_importing_thread: bool = False,
     ) -> None:
         await self.stop()
-        if surroundings and isinstance(order, bytes):
+        if surroundings and isinstance(assignment, bytes):
             from robustmax_actors.ray_actor import unpack
 
-            order = await unpack(order, surroundings, at_home)
-        assert isinstance(order, Order)
-        self._link = _Link(order)
-        self._playing = asyncio.create_task(_play(order, self._link))
+            assignment = await unpack(assignment, surroundings, on_importing_thread)
+        assert isinstance(assignment, Assignment)
+        self._link = _Link(assignment)
+        self._playing = asyncio.create_task(_play(assignment, self._link))
 
     async def stop(self) -> None:
         if self._playing and self._playing.cancel():
@@ -96,7 +99,7 @@ class Shard:
             self._link_of(life).slots.release()
 
     def _link_of(self, life: str) -> "_Link":
-        if self._link is None or self._link.order.life != life:
+        if self._link is None or self._link.assignment.life != life:
             raise NoReplyError("the shard has restarted")
         return self._link
 
@@ -104,9 +107,9 @@ class Shard:
 class _Link:
     """The shard's `Gate` and `Scribe`. What passes here changes from its numbers to the field's."""
 
-    def __init__(self, order: Order) -> None:
-        self.order = order
-        members = order.members
+    def __init__(self, assignment: Assignment) -> None:
+        self.assignment = assignment
+        members = assignment.members
         self.members: Elements = (
             np.arange(members.start, members.stop, dtype=np.int32)
             if isinstance(members, range)
@@ -138,8 +141,8 @@ class _Link:
         self.tell("release", remarks)
 
     def request(self, request: Request, opponents: Elements) -> None:
-        request.shard = self.order.number
-        self.tell("request", request, opponents if self.order.logged else opponents[:0].copy())
+        request.shard = self.assignment.number
+        self.tell("request", request, opponents if self.assignment.logged else opponents[:0].copy())
 
     def error(self, text: str) -> None:
         self.tell("error", text)
@@ -149,7 +152,7 @@ class _Link:
         self.tell("verdict", verdict._replace(left=left, right=right), awaits_another)
 
     def answers(self, played: PlayedRound) -> None:
-        if self.order.journalled:
+        if self.assignment.journalled:
             self.tell(
                 "answers",
                 played._replace(left=self.members[played.left], right=self.members[played.right]),
@@ -160,9 +163,9 @@ class _Link:
         return self.members.searchsorted(np.asarray(elements, np.int32)).astype(np.int32)
 
 
-async def _play(order: Order, link: _Link) -> None:
+async def _play(assignment: Assignment, link: _Link) -> None:
     try:
-        link.tell("ended", await _to_the_end(order, link))
+        link.tell("ended", await _to_the_end(assignment, link))
     except Exception as error:
         known = isinstance(error, RobustmaxError)
         link.tell(
@@ -170,30 +173,39 @@ async def _play(order: Order, link: _Link) -> None:
         )
 
 
-async def _to_the_end(order: Order, link: _Link) -> Ending:
-    table, ledger = Table(len(link.members), order.k, split_ties=order.splits_ties), Ledger()
-    if order.number == FINAL:
-        left, right, outcomes = np.array(order.carried, np.int32).reshape(-1, 3).T
+async def _to_the_end(assignment: Assignment, link: _Link) -> Ending:
+    table, ledger = (
+        Table(len(link.members), assignment.k, split_ties=assignment.splits_ties),
+        Ledger(),
+    )
+    if assignment.number == FINAL:
+        left, right, outcomes = np.array(assignment.carried, np.int32).reshape(-1, 3).T
         table.record(link.own(left), link.own(right), outcomes.astype(np.int8))
-        table.drop(~np.isin(link.members, order.finalists))
+        table.drop(~np.isin(link.members, assignment.finalists))
     past = (
         played._replace(left=link.own(played.left), right=link.own(played.right))
-        for played in order.past
+        for played in assignment.past
     )
     verdicts = (
         JudgeVerdict._make((*link.own(said[:2]).tolist(), said.outcome, None))
-        for said in order.verdicts
+        for said in assignment.verdicts
     )
 
     def standing() -> tuple[int, int, int]:
         return ledger.cost.rounds, ledger.cost.queries, int(np.count_nonzero(table.listed))
 
-    transport = LocalTransport(order.hosts(link.members))
+    transport = LocalTransport(assignment.hosts(link.members))
     with reporting(standing, lambda now: link.tell("standing", *now)) as link.on_answers:
         async with transport.connected():
-            exchange = Exchange(transport, order.policy, link, ledger, link)
+            exchange = Exchange(transport, assignment.policy, link, ledger, link)
             finished = await play_field(
-                table, exchange, order.algorithm, order.settings, order.budget, past, verdicts
+                table,
+                exchange,
+                assignment.algorithm,
+                assignment.settings,
+                assignment.budget,
+                past,
+                verdicts,
             )
 
     nobody_left = not table.listed.any()
@@ -204,14 +216,14 @@ async def _to_the_end(order: Order, link: _Link) -> Ending:
         cost=ledger.cost,
         verdicts=dict(ledger.verdicts),
         risk=sum((stage.risk for stage in table.stages), 0.0),
-        signs=signs_in(table) if order.policy.judged else Signs(),
+        signs=conduct_in(table) if assignment.policy.judged else Conduct(),
         best_records=[
-            (score, int(link.members[e])) for score, e in best_records(table, 2 * order.k + 1)
+            (score, int(link.members[e])) for score, e in best_records(table, 2 * assignment.k + 1)
         ]
         if nobody_left
         else [],
     )
-    return Ending(summary, stages_of(table), table if order.number == FINAL else None)
+    return Ending(summary, stages_of(table), table if assignment.number == FINAL else None)
 
 
 def _carried(table: Table, members: Elements) -> list[tuple[int, int, int]]:

@@ -18,7 +18,14 @@ from robustmax_actors.protocol.messages import Elements
 from robustmax_dist.engine.policy import Policy
 from robustmax_dist.inputs import read_entries
 from robustmax_dist.model.plan import Contest
-from robustmax_dist.runs.setup.lineup import Entrants, Hosts, Lineup, entrants_of, lay_out, venue
+from robustmax_dist.runs.setup.lineup import (
+    Hosts,
+    Identities,
+    Lineup,
+    identities_of,
+    lay_out,
+    transport_for,
+)
 
 JUDGE_TIMEOUT = 300.0
 _USUAL_CONCURRENCY = 8
@@ -37,10 +44,10 @@ def line_up(plan: Contest) -> Lineup:
     judge = load_judge(plan, grouped_columns)
     folder = Path(plan.source.path).absolute()
     location = msgspec.json.encode(str(folder))[:-1] if folder.is_dir() else b""
-    entrants = entrants_of(ids, entries, location)
+    identities = identities_of(ids, entries, location)
     if plan.judge_model:
         entries = texts_for_model(plan, ids, entries, naming_columns)
-    return line_up_entries(plan, entries, entrants, judge, judge.identity())
+    return line_up_entries(plan, entries, identities, judge, judge.identity())
 
 
 def texts_for_model(
@@ -68,10 +75,14 @@ def _columns(plan: Contest) -> list[str]:
 
 
 def line_up_entries(
-    plan: Contest, entries: list[bytes], entrants: Entrants, judge: Judge, identity: Identity | None
+    plan: Contest,
+    entries: list[bytes],
+    identities: Identities,
+    judge: Judge,
+    identity: Identity | None,
 ) -> Lineup:
     concurrency = plan.concurrency or (1 if judge.blocks else _USUAL_CONCURRENCY)
-    at_home = judge.blocks and concurrency == 1
+    on_importing_thread = judge.blocks and concurrency == 1
     usual_hosts = 1 if plan.transport == "local" or plan.shards else 2
 
     def specs_for(members: range | Elements) -> list[HostSpec]:
@@ -82,7 +93,7 @@ def line_up_entries(
                 host,
                 layout,
                 Judged(held[host :: layout.hosts], judge),
-                at_home=at_home,
+                on_importing_thread=on_importing_thread,
                 block=block,
                 slots=concurrency,
             )
@@ -104,9 +115,11 @@ def line_up_entries(
         max_wait=plan.max_wait,
         invert=plan.minimize,
     )
-    here = at_home and plan.transport == "local"
+    here = on_importing_thread and plan.transport == "local"
     everyone, layout = range(len(entries)), lay_out(plan, len(entries), usual_hosts)
-    transport = venue(plan, layout, lambda: specs_for(everyone), at_home=at_home)
+    transport = transport_for(
+        plan, layout, lambda: specs_for(everyone), on_importing_thread=on_importing_thread
+    )
 
     def hosts_for(members: range | Elements) -> Hosts:
         specs = specs_for(members)
@@ -115,9 +128,9 @@ def line_up_entries(
     return Lineup(
         transport,
         policy,
-        entrants,
+        identities,
         identity,
-        at_home=here,
+        on_importing_thread=here,
         on_end=judge.aclose,
         hosts_for=hosts_for,
     )

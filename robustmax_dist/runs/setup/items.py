@@ -21,7 +21,7 @@ from robustmax_dist.runs.setup.contest import (
     load_judge,
     texts_for_model,
 )
-from robustmax_dist.runs.setup.lineup import Entrants, Lineup, digest
+from robustmax_dist.runs.setup.lineup import Identities, Lineup, digest
 
 log = logging.getLogger("robustmax")
 
@@ -67,12 +67,12 @@ def line_up_items(
     else:
         raise InputError("give one judge: a function, or judge_model")
     if not recorded:
-        return line_up_entries(plan, entries, Entrants(len(ids), ids), judge, None)
+        return line_up_entries(plan, entries, Identities(len(ids), ids), judge, None)
     digests = [_digest(item, key) for item in items]
-    entrants = Entrants(len(ids), ids, digests, lambda: list(map(_digest_in_format_1, items)))
+    identities = Identities(len(ids), ids, digests, lambda: list(map(_digest_in_format_1, items)))
     if judge_id is not None:
-        return line_up_entries(plan, entries, entrants, judge, {"judge_id": str(judge_id)})
-    lineup = line_up_entries(plan, entries, entrants, judge, judge.identity())
+        return line_up_entries(plan, entries, identities, judge, {"judge_id": str(judge_id)})
+    lineup = line_up_entries(plan, entries, identities, judge, judge.identity())
     return replace(lineup, judge_now=judge.identity)
 
 

@@ -16,7 +16,7 @@ from robustmax_dist.engine.policy import Policy
 from robustmax_dist.model.plan import Hosted
 from robustmax_dist.transports import load_transport
 from robustmax_dist.transports.base import Transport
-from robustmax_dist.transports.crew import Crew
+from robustmax_dist.transports.workers import Workers
 
 _MOST_HOSTS = 100_000
 
@@ -34,7 +34,7 @@ class Secrets(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Entrants:
+class Identities:
     n: int
     ids: list[str] | None = None
     """None where elements are known by their positions."""
@@ -46,13 +46,13 @@ class Entrants:
 
 @dataclass(frozen=True)
 class Lineup:
-    transport: Transport | Crew
+    transport: Transport | Workers
     policy: Policy
-    entrants: Entrants
+    identities: Identities
     judge: Identity | None = None
     judge_now: Callable[[], Identity] | None = None
     """For a judge that is an object of this process, and may change as it works."""
-    at_home: bool = False
+    on_importing_thread: bool = False
     """Whether this process calls a judge that should have the main thread."""
     on_end: Callable[[], Awaitable[None]] | None = None
     secrets: Secrets | None = None
@@ -61,17 +61,17 @@ class Lineup:
 
     @property
     def n(self) -> int:
-        return self.entrants.n
+        return self.identities.n
 
 
 def digest(content: bytes) -> str:
     return hashlib.sha256(content).hexdigest()[:32]
 
 
-def entrants_of(ids: list[str], contents: list[bytes], location: bytes = b"") -> Entrants:
+def identities_of(ids: list[str], contents: list[bytes], location: bytes = b"") -> Identities:
     """`location` is the part of each entry that says only where its folder is."""
     digests = [digest(content.replace(location, b"", 1)) for content in contents]
-    return Entrants(len(ids), ids, digests, lambda: [(digest(c)[:16], True) for c in contents])
+    return Identities(len(ids), ids, digests, lambda: [(digest(c)[:16], True) for c in contents])
 
 
 def lay_out(plan: Hosted, n: int, usual_hosts: int) -> Layout:
@@ -83,13 +83,20 @@ def lay_out(plan: Hosted, n: int, usual_hosts: int) -> Layout:
     return Layout(n, hosts)
 
 
-def venue(
-    plan: Hosted, layout: Layout, specs: Callable[[], list[HostSpec]], *, at_home: bool = False
-) -> Transport | Crew:
+def transport_for(
+    plan: Hosted,
+    layout: Layout,
+    specs: Callable[[], list[HostSpec]],
+    *,
+    on_importing_thread: bool = False,
+) -> Transport | Workers:
     """A sharded run has no hosts of its own: each shard builds those that it needs."""
     if plan.shards:
-        return Crew(
-            layout, on_ray=plan.transport == "ray", address=plan.ray_address, at_home=at_home
+        return Workers(
+            layout,
+            on_ray=plan.transport == "ray",
+            address=plan.ray_address,
+            on_importing_thread=on_importing_thread,
         )
     launcher = load_transport(plan.transport)
     if not plan.ray_address:  # a cluster that we join has its own memory

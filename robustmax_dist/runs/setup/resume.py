@@ -37,7 +37,7 @@ def prepare_resume(
                 f"that here as {path.name}-wal, or pass {accept} to pay for them again"
             )
         lineup = lining_up(plan, header.run)
-        require_same_entries(journal, lineup.entrants)
+        require_same_entries(journal, lineup.identities)
         nothing_to_mix = accept_changed_judge or not _holds_verdicts(journal, lineup)
         judge = same_judge(journal, lineup.judge, accept_change=nothing_to_mix, resuming=True)
     return Run(replace(header, plan=plan, judge=judge), lineup, path, resumed=True)

@@ -21,7 +21,7 @@ from robustmax_dist.journal.reader import Journal, JudgeVerdict, PlayedRound, op
 from robustmax_dist.journal.schema import REUSED
 from robustmax_dist.model.plan import AnyPlan, Contest
 from robustmax_dist.model.text import counted
-from robustmax_dist.runs.setup.lineup import Entrants, Lineup
+from robustmax_dist.runs.setup.lineup import Identities, Lineup
 from robustmax_dist.runs.setup.sameness import same_judge
 
 log = logging.getLogger("robustmax")
@@ -58,7 +58,7 @@ def gather_answers(
                     f"{path} is of another kind of run, and its answers are not this judge's"
                 )
             judge = same_judge(journal, lineup.judge, accept_change=accept_changed_judge)
-            now = _positions_now(journal, lineup.entrants)
+            now = _positions_now(journal, lineup.identities)
             for shard in journal.parts:
                 for a, b, outcome, reason in journal.verdicts(shard):
                     if min(pair := (int(now[a]), int(now[b]))) >= 0:
@@ -78,11 +78,11 @@ def gather_answers(
     return Reused(answers, list(verdicts.values()), judge)
 
 
-def _positions_now(journal: Journal, entrants: Entrants) -> Elements:
+def _positions_now(journal: Journal, identities: Identities) -> Elements:
     """For each of the journal's entries, where it is now, or -1."""
-    digests = entrants.digests or []
-    if journal.format == 1 and entrants.digests_in_format_1:
-        digests = [digest * exact for digest, exact in entrants.digests_in_format_1()]
+    digests = identities.digests or []
+    if journal.format == 1 and identities.digests_in_format_1:
+        digests = [digest * exact for digest, exact in identities.digests_in_format_1()]
     places = {copy: place for place, copy in enumerate(_numbered(digests)) if copy[0]}
     return np.array([places.get(copy, -1) for copy in _numbered(journal.digests or [])], np.int32)
 

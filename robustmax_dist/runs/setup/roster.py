@@ -6,7 +6,7 @@ from robustmax_actors.http.messages import ROSTER_BATCH
 from robustmax_actors.http.roster import Roster
 from robustmax_dist.engine.policy import Policy
 from robustmax_dist.model.plan import RosterContest
-from robustmax_dist.runs.setup.lineup import Entrants, Lineup
+from robustmax_dist.runs.setup.lineup import Identities, Lineup
 from robustmax_dist.transports.http import RosterTransport
 
 _USUAL_TIMEOUT = 10.0
@@ -30,4 +30,4 @@ def line_up(plan: RosterContest, run: str) -> Lineup:
         from robustmax_dist.transports.sealed import SealedTransport
 
         transport = SealedTransport(roster, keys, run, timeout, minimize=plan.minimize)
-    return Lineup(transport, policy, Entrants(len(roster.ids), roster.ids))
+    return Lineup(transport, policy, Identities(len(roster.ids), roster.ids))

@@ -6,7 +6,7 @@ from robustmax_actors.errors import InputError
 from robustmax_actors.judges.base import Identity
 from robustmax_actors.judges.fingerprints import OPAQUE
 from robustmax_dist.journal.reader import Journal
-from robustmax_dist.runs.setup.lineup import Entrants, Lineup
+from robustmax_dist.runs.setup.lineup import Identities, Lineup
 
 log = logging.getLogger("robustmax")
 
@@ -53,23 +53,23 @@ def without_working_state(before: Identity, after: Identity) -> Identity:
     return {part: value for part, value in before.items() if after.get(part) == value}
 
 
-def require_same_entries(journal: Journal, entrants: Entrants) -> None:
-    if journal.ids is None and entrants.ids is None:
+def require_same_entries(journal: Journal, identities: Identities) -> None:
+    if journal.ids is None and identities.ids is None:
         return
-    digests = entrants.digests or [""] * entrants.n
-    if journal.format == 1 and entrants.digests_in_format_1:
-        digests, exact = map(list, zip(*entrants.digests_in_format_1(), strict=True))
+    digests = identities.digests or [""] * identities.n
+    if journal.format == 1 and identities.digests_in_format_1:
+        digests, exact = map(list, zip(*identities.digests_in_format_1(), strict=True))
         if not all(exact):
             log.warning(
                 "%s is of format 1, which cannot show every change to such items", journal.path
             )
-    elif entrants.digests and not all([*digests, *(journal.digests or ())]):
+    elif identities.digests and not all([*digests, *(journal.digests or ())]):
         raise InputError(
             f"{journal.path} may be of other items, as some have no fingerprint; "
             f"{_NAME_THE_ITEMS}, in a new run"
         )
     before = dict(zip(journal.ids or (), journal.digests or (), strict=True))
-    now = dict(zip(entrants.ids or (), digests, strict=False))
+    now = dict(zip(identities.ids or (), digests, strict=False))
     changes = [
         _some("added", [name for name in now if name not in before]),
         _some("removed", [name for name in before if name not in now]),
@@ -88,7 +88,7 @@ def require_same_entries(journal: Journal, entrants: Entrants) -> None:
 
 def require_recognisable(lineup: Lineup, *, strictly: bool) -> None:
     """Before anything is paid for that a later run could not take up."""
-    digests = lineup.entrants.digests
+    digests = lineup.identities.digests
     if digests and not all(digests):
         problem = f"item {digests.index('')} has no fingerprint, so no run can go on from this one"
         if strictly:

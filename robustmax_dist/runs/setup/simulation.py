@@ -15,7 +15,14 @@ from robustmax_actors.host import HostSpec
 from robustmax_actors.protocol.messages import Elements
 from robustmax_dist.engine.policy import Policy
 from robustmax_dist.model.plan import Simulation
-from robustmax_dist.runs.setup.lineup import Entrants, Lineup, Secrets, entrants_of, lay_out, venue
+from robustmax_dist.runs.setup.lineup import (
+    Identities,
+    Lineup,
+    Secrets,
+    identities_of,
+    lay_out,
+    transport_for,
+)
 from robustmax_dist.runs.setup.population import (
     Computed,
     Listed,
@@ -39,7 +46,7 @@ Factory = Callable[[World], Adversary]
 
 def line_up(plan: Simulation, own: type[Adversary] | None = None) -> Lineup:
     """`own` is an adversary that is an object of the calling program."""
-    population, entrants = _population(plan)
+    population, identities = _population(plan)
     timeout, layout = plan.timeout or USUAL_TIMEOUT, lay_out(plan, population.n, _USUAL_HOSTS)
     world = make_world(population, plan, timeout)
     adversary = own or load_adversary(plan.adversary, plan.directory)
@@ -72,9 +79,9 @@ def line_up(plan: Simulation, own: type[Adversary] | None = None) -> Lineup:
         values if plan.method in ("top", "rank") else None,
     )
     return Lineup(
-        venue(plan, layout, lambda: hosting.specs(values, seen)),
+        transport_for(plan, layout, lambda: hosting.specs(values, seen)),
         policy,
-        entrants,
+        identities,
         secrets=secrets,
         hosts_for=lambda members: replace(hosting, population=population.for_shard(members)),
     )
@@ -131,7 +138,7 @@ class _Named:
         return load_adversary(self._name, self._directory)(world)
 
 
-def _population(plan: Simulation) -> tuple[Population, Entrants]:
+def _population(plan: Simulation) -> tuple[Population, Identities]:
     assert plan.seed is not None
     sign = -1 if plan.minimize else 1
     if plan.source is None:
@@ -139,8 +146,8 @@ def _population(plan: Simulation) -> tuple[Population, Entrants]:
             raise InputError("--value-column needs --values FILE")
         n = plan.n or USUAL_N
         if plan.shards and n > _MOST_LISTED:
-            return Computed.drawn(n, plan.seed, sign), Entrants(n)
-        return Listed(sign * random_values(n, plan.seed)), Entrants(n)
+            return Computed.drawn(n, plan.seed, sign), Identities(n)
+        return Listed(sign * random_values(n, plan.seed)), Identities(n)
     if plan.n is not None:
         raise InputError("give either -n or --values, not both")
     from robustmax_dist.inputs import read_values
@@ -149,7 +156,7 @@ def _population(plan: Simulation) -> tuple[Population, Entrants]:
     # Hosts get ranks, not values: a float holds any rank exactly, but not any number.
     rank_of = {value: rank for rank, value in enumerate(sorted(set(exact)))}
     ranks = np.array([rank_of[value] for value in exact], np.float64)
-    return Listed(sign * ranks), entrants_of(ids, [str(value).encode() for value in exact])
+    return Listed(sign * ranks), identities_of(ids, [str(value).encode() for value in exact])
 
 
 def _rehearse(adversary: type[Adversary], world: World, values: Values, name: str) -> None:

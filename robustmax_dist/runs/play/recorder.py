@@ -18,7 +18,7 @@ from robustmax_dist.runs.setup.preparing import Run
 log = logging.getLogger("robustmax")
 
 
-class Record:
+class Recorder:
     """The `Scribe` of a run."""
 
     def __init__(

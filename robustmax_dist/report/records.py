@@ -1,4 +1,4 @@
-"""The entrants' records, as the report's script reads them: all, or the strongest that fit."""
+"""The elements' records, as the report's script reads them: all, or the strongest that fit."""
 
 from typing import Any
 
@@ -17,7 +17,7 @@ _MOST_BYTES_WITH_REASONS = 3_400_000
 _WON, _LOST, _WON_A_TIE, _LOST_A_TIE, _SPLIT = range(5)
 
 
-class Entrants:
+class ElementRecords:
     def __init__(self, journal: Journal, wanted: list[str]) -> None:
         self._journal, self._wanted = journal, wanted
         self._result = result = journal.require_result()

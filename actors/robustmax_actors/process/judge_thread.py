@@ -1,7 +1,7 @@
 """Call a plain function on the thread that imported it, as a script would.
 
 An sqlite connection belongs to the thread that opened it, and signals to the main thread. So that
-thread stays at home and makes the calls, while the event loop runs beside it.
+thread stays where it is and makes the calls, while the event loop runs beside it.
 """
 
 import asyncio
@@ -22,7 +22,7 @@ T = TypeVar("T")
 NewLoop = Callable[[], asyncio.AbstractEventLoop]
 
 _INTERRUPT = signal.SIGURG  # ignored by default, and of no use to a judge
-_homes: WeakKeyDictionary[asyncio.AbstractEventLoop, "_Home"] = WeakKeyDictionary()
+_judge_threads: WeakKeyDictionary[asyncio.AbstractEventLoop, "_JudgeThread"] = WeakKeyDictionary()
 
 
 class _Abandoned(BaseException):
@@ -30,35 +30,46 @@ class _Abandoned(BaseException):
 
 
 def call(function: Callable[..., Any], *arguments: Any) -> asyncio.Future[Any]:
-    """At home if this loop has one and it is free, and on a spare thread if not."""
-    home = _homes.get(asyncio.get_running_loop())
-    if home is None or home.busy:
+    """On the judge thread if this loop has one and it is free, and on a spare thread if not."""
+    thread = _judge_threads.get(asyncio.get_running_loop())
+    if thread is None or thread.busy:
         return threads.call(function, *arguments)
-    return home.submit(partial(function, *arguments))
+    return thread.submit(partial(function, *arguments))
 
 
-def found_home() -> None:
+def start_steady_thread() -> None:
     """Where the main thread is not ours to use, give the running loop another steady one."""
-    if (loop := asyncio.get_running_loop()) not in _homes:
-        _homes[loop] = _Home(on_main_thread=False)
-        threading.Thread(target=_homes[loop].serve, daemon=True, name="robustmax-home").start()
+    if (loop := asyncio.get_running_loop()) not in _judge_threads:
+        _judge_threads[loop] = _JudgeThread(on_main_thread=False)
+        threading.Thread(
+            target=_judge_threads[loop].serve, daemon=True, name="robustmax-steady"
+        ).start()
 
 
-def run(main: Coroutine[Any, Any, T], *, at_home: bool, new_loop: NewLoop | None = None) -> T:
+def run(
+    main: Coroutine[Any, Any, T], *, on_importing_thread: bool, new_loop: NewLoop | None = None
+) -> T:
     """Like `asyncio.run`, and also where a loop is running already, as in a notebook."""
-    at_home = at_home and threading.current_thread() is threading.main_thread()
-    if at_home or asyncio._get_running_loop():
-        return _run_beside(main, at_home, new_loop)
+    on_importing_thread = (
+        on_importing_thread and threading.current_thread() is threading.main_thread()
+    )
+    if on_importing_thread or asyncio._get_running_loop():
+        return _run_beside(main, on_importing_thread, new_loop)
     with asyncio.Runner(loop_factory=new_loop) as runner:
         return runner.run(main)
 
 
-def _run_beside(main: Coroutine[Any, Any, T], at_home: bool, new_loop: NewLoop | None) -> T:
-    home, loop = _Home(on_main_thread=at_home), (new_loop or asyncio.new_event_loop)()
+def _run_beside(
+    main: Coroutine[Any, Any, T], on_importing_thread: bool, new_loop: NewLoop | None
+) -> T:
+    thread, loop = (
+        _JudgeThread(on_main_thread=on_importing_thread),
+        (new_loop or asyncio.new_event_loop)(),
+    )
     task = loop.create_task(main, context=contextvars.copy_context())
     ended: concurrent.futures.Future[T] = concurrent.futures.Future()
-    if at_home:
-        _homes[loop] = home
+    if on_importing_thread:
+        _judge_threads[loop] = thread
 
     def work() -> None:
         try:
@@ -67,11 +78,11 @@ def _run_beside(main: Coroutine[Any, Any, T], at_home: bool, new_loop: NewLoop |
             ended.set_result(result)
         except BaseException as error:
             ended.set_exception(error)
-        home.close()
+        thread.close()
 
     threading.Thread(target=work, daemon=True, name="robustmax-loop").start()
     try:
-        home.serve()
+        thread.serve()
     except BaseException:  # Ctrl-C: let the run close its journal and end its hosts
         with contextlib.suppress(RuntimeError):
             loop.call_soon_threadsafe(task.cancel)
@@ -80,7 +91,7 @@ def _run_beside(main: Coroutine[Any, Any, T], at_home: bool, new_loop: NewLoop |
     return ended.result()
 
 
-class _Home:
+class _JudgeThread:
     def __init__(self, *, on_main_thread: bool) -> None:
         self.busy = False
         self._on_main_thread = on_main_thread

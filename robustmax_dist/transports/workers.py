@@ -14,12 +14,18 @@ Call = Callable[..., Awaitable[Any]]
 """A worker's method by name, with its arguments. Raises `NoReplyError` if the worker has died."""
 
 
-class Crew:
-    def __init__(self, layout: Layout, *, on_ray: bool, address: str | None, at_home: bool) -> None:
+class Workers:
+    def __init__(
+        self, layout: Layout, *, on_ray: bool, address: str | None, on_importing_thread: bool
+    ) -> None:
         self.layout = layout
         """Of the hosts within a shard, which are in the shard's own process."""
         self.down: dict[int, str] = {}
-        self._on_ray, self._address, self._at_home = on_ray, address, at_home
+        self._on_ray, self._address, self._on_importing_thread = (
+            on_ray,
+            address,
+            on_importing_thread,
+        )
 
     @contextlib.asynccontextmanager
     async def connected(self) -> AsyncIterator[None]:
@@ -34,8 +40,8 @@ class Crew:
             yield
 
     @contextlib.asynccontextmanager
-    async def hire(self, kind: type) -> AsyncIterator[Call]:
-        """A worker has `ready()`, and `start(order)`, which may be given anything that pickles."""
+    async def worker(self, kind: type) -> AsyncIterator[Call]:
+        """A worker has `ready()`, and `start(...)`, which takes anything that pickles."""
         if not self._on_ray:
             async with self._turn:
                 worker = kind()
@@ -54,7 +60,9 @@ class Crew:
             require_ray()
             if method == "start":
                 return await result_of(
-                    actor.start.remote(ship(*arguments), self._surroundings, self._at_home)
+                    actor.start.remote(
+                        ship(*arguments), self._surroundings, self._on_importing_thread
+                    )
                 )
             waits_out_a_restart = {"max_task_retries": -1} if method == "ready" else {}
             return await result_of(
