@@ -11,7 +11,7 @@ from robustmax_actors.process.loading import lazy_exports
 
 if TYPE_CHECKING:
     from robustmax_dist.api import arank, aselect, asimulate, rank, select, simulate
-    from robustmax_dist.model.result import Result
+    from robustmax_dist.api.result import Result
 
 __all__ = [
     "TIE",
@@ -36,5 +36,5 @@ __getattr__ = lazy_exports(
     select="api",
     asimulate="api",
     simulate="api",
-    Result="model.result",
+    Result="api.result",
 )

@@ -175,6 +175,17 @@ class Table:
         winners = (low + high - losers)[losers != NOBODY]
         return np.bincount(winners, minlength=self.n)[elements]
 
+    def unmet_among(self, elements: Elements) -> int:
+        return len(elements) * (len(elements) - 1) // 2 - len(self.meetings_among(elements)[0])
+
+    def best_records(self, count: int) -> list[tuple[float, int]]:
+        """Points dropped less points won, and the element. The lowest come first."""
+        left, right, outcomes = self.asked()
+        heard = answered(outcomes)
+        played = np.bincount(np.concatenate((left[heard], right[heard])), minlength=self.n)
+        scores = 2 * self.points - played
+        return [(float(scores[e]), e) for e in np.argsort(scores, kind="stable")[:count].tolist()]
+
     def shortlist(self) -> list[int]:
         """Fewest losses first. Those who were out of reach earned no place, and come last."""
         listed = np.flatnonzero(self.listed)

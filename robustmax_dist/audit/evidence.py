@@ -94,7 +94,7 @@ class Evidence:
     @cached_property
     def halved(self) -> Mask:
         """The ties that cost both sides half a point."""
-        return self.ties & self.journal.header.plan.splits_ties
+        return self.ties & (self.journal.header.plan.tie_rule == "split")
 
     @cached_property
     def loss_counts(self) -> NDArray[Any]:
@@ -188,12 +188,12 @@ class Evidence:
             return standing
         if self.listed[element]:
             return f"is on the shortlist, with {counted(losses, 'loss', 'losses')}"
-        if plan.method == "top" and losses > k:
+        if (plan.top or 1) > 1 and losses > k:
             enough = (
                 "k+m or more" if losses >= k + (plan.top or 1) else f"more than {k} of them out too"
             )
             return f"is out: it lost to {losses} of the others, {enough}"
-        if losses > k and plan.splits_ties:
+        if losses > k and (plan.tie_rule == "split"):
             return f"is out: it dropped {counted(losses, 'point')}, and at most {k} can be lying"
         if losses > k:
             return f"is out: it lost to {losses} of the others, and at most {k} can be lying"

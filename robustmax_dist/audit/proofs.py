@@ -11,7 +11,7 @@ from robustmax_dist.model.text import counted, spelt
 
 def droppable(evidence: Evidence) -> Mask:
     plan, result = evidence.journal.header.plan, evidence.journal.require_result()
-    if plan.method == "top":
+    if (plan.top or 1) > 1:
         return _below_the_top(evidence, plan.k, plan.top or 1)
     proven: Mask = (evidence.loss_counts > plan.k) | (evidence.dropped_in_stage > 0)
     # These have grounds of their own, which are checked below.

@@ -7,7 +7,7 @@ import numpy as np
 from robustmax_actors.protocol.messages import NO_ANSWER, TIED
 from robustmax_dist.journal.reader import Journal
 from robustmax_dist.journal.schema import REUSED
-from robustmax_dist.model.plan import MOST_QUERIES, WITHOUT_PROMISE
+from robustmax_dist.model.plan import MOST_QUERIES
 from robustmax_dist.model.result import Result
 from robustmax_dist.model.shards import FINAL
 
@@ -15,11 +15,12 @@ from robustmax_dist.model.shards import FINAL
 def check_status(journal: Journal) -> Iterator[str]:
     result, header = journal.require_result(), journal.header
     plan, n, k = header.plan, header.n, header.plan.k
+    method = "rank" if plan.rank else "top" if (plan.top or 1) > 1 else plan.algorithm
     due = {
         "format": 1,
         "n": n,
         "k": k,
-        "algorithm": plan.method,
+        "algorithm": method,
         "top": plan.top,
         "sealed": getattr(plan, "sealed", False),
         "shards": plan.shard_count or 1,
@@ -29,7 +30,7 @@ def check_status(journal: Journal) -> Iterator[str]:
     for field, value in due.items():
         if getattr(result, field) != value:
             yield f"the result's {field} is not that of the run"
-    if (result.risk is None) != (plan.algorithm in WITHOUT_PROMISE):
+    if (result.risk is None) != (plan.algorithm in ("naive", "prune-and-rank")):
         yield f"the result's risk does not fit {plan.algorithm}"
     for names in (result.shortlist, result.unreachable):
         if len(set(names)) < len(names):
@@ -38,7 +39,7 @@ def check_status(journal: Journal) -> Iterator[str]:
         yield "an unreachable element is not on the shortlist"
     if (
         result.truth
-        and plan.method == plan.algorithm
+        and method == plan.algorithm
         and result.truth.kept != (result.truth.maximum in result.shortlist)
     ):
         yield "the result is wrong about whether it kept the maximum"

@@ -70,7 +70,7 @@ def verify(journal: Journal, on_part: Callable[[Evidence], None] = lambda _: Non
         problems.append("the result does not state the risk that the stages took")
     if unproven:
         others = counted(plan.k + 1, "distinct other") + " who are dropped too" * (
-            plan.method == "top"
+            (plan.top or 1) > 1
         )
         problems.append(f"{unproven:,} dropped without losing to {others}")
     if result.unproven:

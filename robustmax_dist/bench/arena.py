@@ -17,13 +17,12 @@ from msgspec.structs import replace
 from robustmax_actors.adversaries import load_adversary
 from robustmax_actors.holdings import compare_numbers
 from robustmax_actors.protocol.messages import LEFT, NO_ANSWER, TIED, Elements, Outcomes
-from robustmax_dist.algorithms import load_algorithm
 from robustmax_dist.algorithms.narrow import narrow
 from robustmax_dist.algorithms.table import Rounds, Table
 from robustmax_dist.bench.measured import Options
+from robustmax_dist.goals import goal_of
 from robustmax_dist.model.plan import Simulation
 from robustmax_dist.runs.setup.population import Listed, make_world, random_values
-from robustmax_dist.runs.setup.preparing import settings_of
 from robustmax_dist.runs.setup.simulation import USUAL_TIMEOUT
 from robustmax_dist.transports.ray_session import ray_session
 
@@ -99,10 +98,11 @@ def run_trial(plan: Simulation) -> Trial:
     arena = Arena(plan)
     if plan.algorithm in BASELINES:
         return _run_baseline(arena, plan)
-    table = Table(arena.world.n, plan.k)
-    arena.play(table, load_algorithm(plan.method).play(table, settings_of(plan)))
+    goal = goal_of(plan)
+    table = goal.table(arena.world.n)
+    arena.play(table, goal.algorithm.play(table, goal.settings))
     if plan.narrow:
-        narrow(table, settings_of(plan))
+        narrow(table, goal.settings)
     found = table.ranking.line.tolist() if table.ranking else table.shortlist()
     listed, kept = len(found), arena.is_right(plan, found)
     risk = sum(stage.risk for stage in table.stages)

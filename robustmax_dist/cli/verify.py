@@ -59,9 +59,9 @@ def _proof(found: "Verification", plan: "Plan") -> str:
             "each element of the ranking beat as many of the next as could be liars, and one more"
         )
     proof = f"lost to {counted(plan.k + 1, 'distinct other')}"
-    if plan.method == "top":
+    if (plan.top or 1) > 1:
         proof += f" who are out too, or to {plan.k + (plan.top or 1):,} in all"
-    if plan.splits_ties:
+    if plan.tie_rule == "split":
         proof = f"dropped more than {counted(plan.k, 'point')}"
     proof += (
         " or to its stage's panel" * bool(found.risk) + " or is ruled out by cycles" * plan.narrow

@@ -20,7 +20,6 @@ MOST_SHARDS = 10_000
 MOST_QUERIES = 250_000_000
 """A coordinator keeps every answer in memory."""
 MOST_SERVED_HOSTS = 16
-WITHOUT_PROMISE = ("naive", "prune-and-rank")
 PLACEMENTS = ("random", "first", "last", "strongest", "weakest")
 CHOICES = {"algorithm": ALGORITHMS, "placement": PLACEMENTS, "transport": tuple(TRANSPORTS)}
 
@@ -72,18 +71,13 @@ class Plan(Struct, kw_only=True, forbid_unknown_fields=True, tag_field="kind"):
     ] = None
 
     @property
-    def method(self) -> str:
-        """The name of the algorithm that is played."""
-        return "rank" if self.rank else "top" if (self.top or 1) > 1 else self.algorithm
-
-    @property
     def shard_count(self) -> int:
         """0 for a run that is not split."""
         return getattr(self, "shards", None) or 0
 
     @property
-    def splits_ties(self) -> bool:
-        return getattr(self, "ties", None) == "split"
+    def tie_rule(self) -> str:
+        return getattr(self, "ties", None) or "first"
 
 
 class Source(Struct, kw_only=True, forbid_unknown_fields=True):
@@ -281,8 +275,8 @@ def make_plan(kind: type[P], /, file: Path | None = None, **options: Any) -> P:
     reading = {name: given.pop(name) for name in declared(Source) if name in given}
     if file:
         given["source"] = {"path": absolute(file)} | reading
-    for name in () if file else reading:
-        raise InputError(f"{flag(name)} needs a file of entries")
+    elif reading:
+        raise InputError(f"{flag(next(iter(reading)))} needs a file of entries")
     try:
         plan = msgspec.convert(given, kind)
     except msgspec.ValidationError as error:
@@ -291,7 +285,7 @@ def make_plan(kind: type[P], /, file: Path | None = None, **options: Any) -> P:
         raise InputError(f"{name}: {problem}") from None
     for name, choices in CHOICES.items():
         require_choice(name, getattr(plan, name, choices[0]), choices)
-    require_combinable(plan)
+    _require_what_options_need(plan)
     return plan
 
 
@@ -300,44 +294,15 @@ def revise(plan: P, **changes: Any) -> P:
     return make_plan(type(plan), **msgspec.to_builtins(plan) | given)
 
 
-def require_combinable(plan: Plan) -> None:
-    """Options go together only where the promise has a proof for them."""
-    goals = [flag(name) for name in ("top", "rank", "narrow") if getattr(plan, name)]
-    goals = [goal for goal in goals if (goal, plan.top) != ("--top", 1) or plan.rank]
-    algorithm = f"--algorithm {plan.algorithm}"
-    clashes = [goals[:2]] if len(goals) > 1 else []
-    if (
-        goals
-        and plan.algorithm != "knockout"
-        and (not plan.narrow or plan.algorithm in WITHOUT_PROMISE)
-    ):
-        clashes.append([goals[0], algorithm])
-    if plan.splits_ties and not can_split_ties(plan):
-        clashes.append(["--ties split", [*goals, algorithm][0]])
+def _require_what_options_need(plan: Plan) -> None:
     if isinstance(plan, Contest):
         if plan.judge_model is not None and not plan.criterion:
             raise InputError("--judge-model needs --criterion, to say what makes an entry better")
         for name in ("criterion", "judge_columns", "judge_url"):
             if getattr(plan, name) is not None and plan.judge_model is None:
                 raise InputError(f"{flag(name)} needs --judge-model")
-    if isinstance(plan, Hosted) and plan.shards:
-        if not can_shard(plan):
-            clashes.append(["--shards", [*goals, algorithm][0]])
-        if plan.transport == "http":
-            raise InputError("--shards cannot be combined with --transport http: shards run on Ray")
-    for one, other in clashes:
-        raise InputError(
-            f"{one} cannot be combined with {other}: the promise has no proof for that"
-        )
-
-
-def can_shard(plan: Plan) -> bool:
-    return plan.method in ("knockout", "panel") and not plan.narrow
-
-
-def can_split_ties(plan: Plan) -> bool:
-    """The other proofs need a strict order."""
-    return plan.method in ("knockout", "round-robin") and not plan.narrow
+    if isinstance(plan, Hosted) and plan.shards and plan.transport == "http":
+        raise InputError("--shards cannot be combined with --transport http: shards run on Ray")
 
 
 def require_choice(option: str, value: str, choices: Collection[str]) -> None:

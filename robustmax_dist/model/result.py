@@ -1,16 +1,13 @@
 """What a run returns. `--json` prints a `Result` field for field."""
 
-from collections.abc import Sequence
 from copy import copy
-from typing import Any, Generic, Literal, TypeVar, cast
+from typing import Any, Generic, Literal, TypeVar
 
-import msgspec
 from msgspec import Struct, field
 
 from robustmax_dist.model.costs import Cost, Latency, Wait
 
 T = TypeVar("T")
-U = TypeVar("U")
 
 
 class Truth(Struct, kw_only=True):
@@ -101,38 +98,3 @@ class Result(Struct, Generic[T], kw_only=True, omit_defaults=True):
     cycles: list[list[T]] = _shown([])
     grounds: list[list[int]] = _shown([])
     """For each of `ruled_out` and then of `exposed`: which of the `cycles` show it."""
-
-    def to_dict(self) -> dict[str, Any]:
-        """The fields of the JSON, as dicts and lists. Your own items stay as they are."""
-        fields = msgspec.structs.asdict(self)
-        items = {name: fields[name] for name in _HOLD_ITEMS if fields[name]}
-        emptied = msgspec.structs.replace(self, **{name: [0] for name in items})
-        plain: dict[str, Any] = msgspec.to_builtins(emptied)
-        return plain | {name: list(held) for name, held in items.items()}
-
-    def _repr_html_(self) -> str:
-        from robustmax_dist.model.notebook import as_html
-
-        return as_html(self)
-
-
-_HOLD_ITEMS = (
-    "shortlist",
-    "unreachable",
-    "best_records",
-    "ranking",
-    "disputed",
-    "ruled_out",
-    "exposed",
-    "cycles",
-)
-
-
-def with_items(result: Result[str], items: Sequence[U]) -> Result[U]:
-    """For a run whose ids are positions: the same, with the items in their place."""
-
-    def look_up(held: Any) -> Any:
-        return items[int(held)] if isinstance(held, str) else held and list(map(look_up, held))
-
-    found = {name: look_up(getattr(result, name)) for name in _HOLD_ITEMS}
-    return cast("Result[U]", msgspec.structs.replace(result, **found))

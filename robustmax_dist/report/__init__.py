@@ -10,8 +10,8 @@ from markupsafe import Markup
 
 from robustmax_dist.audit.evidence import Evidence, number_of
 from robustmax_dist.audit.verify import verify
+from robustmax_dist.goals import goal_of, wording
 from robustmax_dist.journal.reader import Journal
-from robustmax_dist.model import wording
 from robustmax_dist.model.shards import FINAL
 from robustmax_dist.model.text import counted, figure, printable, spelt
 from robustmax_dist.report import charts, plots
@@ -54,6 +54,7 @@ def render_report(journal: Journal, explain: list[str]) -> str:
     return environment.from_string(assets.joinpath("report.html").read_text("utf-8")).render(
         result=result,
         plan=journal.header.plan,
+        goal=goal_of(journal.header.plan),
         wording=wording,
         verification=verification,
         wins=element_records.wins,

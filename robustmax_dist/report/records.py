@@ -74,8 +74,8 @@ class ElementRecords:
                 matches.append([texts.number(spelt(match.to)), match.round, kind])
                 reasons += [(matches[-1], match.reason)] if match.reason else []
             texts.bytes += 40 + 14 * len(matches)
-            halved = (
-                sum(match.tie for match in record.losses) * self._journal.header.plan.splits_ties
+            halved = sum(match.tie for match in record.losses) * (
+                self._journal.header.plan.tie_rule == "split"
             )
             still_in = record.listed or self._result.ranking is not None
             out = None if still_in else max((match.round for match in record.losses), default=0)
@@ -105,7 +105,7 @@ class ElementRecords:
         }
 
     def _matches(self, record: Explanation) -> list[tuple[Any, int]]:
-        tie = _SPLIT if self._journal.header.plan.splits_ties else _LOST_A_TIE
+        tie = _SPLIT if (self._journal.header.plan.tie_rule == "split") else _LOST_A_TIE
         matches = [(match, tie if match.tie else _LOST) for match in record.losses]
         matches += [(match, _WON_A_TIE if match.tie else _WON) for match in record.won]
         return matches

@@ -23,7 +23,7 @@ from robustmax_dist.runs.play.driver import Driver
 from robustmax_dist.runs.play.field import play_field, stages_of
 from robustmax_dist.runs.play.progress import reporting
 from robustmax_dist.runs.play.recorder import Recorder
-from robustmax_dist.runs.setup.preparing import Run, budget_of, settings_of, table_for
+from robustmax_dist.runs.setup.preparing import Run, budget_of
 from robustmax_dist.runs.setup.sameness import without_working_state
 from robustmax_dist.transports.base import Transport
 from robustmax_dist.transports.workers import Workers
@@ -83,7 +83,7 @@ class _Alone:
 
     def __init__(self, run: Run, transport: Transport, ledger: Ledger, pacer: Pacer) -> None:
         self._run, self._transport, self._ledger, self._pacer = run, transport, ledger, pacer
-        self._table = table_for(run.header.plan, run.lineup.n)
+        self._table = run.goal.table(run.lineup.n)
 
     def standing(self) -> tuple[int, int, int]:
         cost = self._ledger.cost
@@ -97,7 +97,7 @@ class _Alone:
         verdicts = journal.read().verdicts() if journal else run.reused.verdicts
         exchange = Exchange(self._transport, run.lineup.policy, self._pacer, self._ledger, record)
         finished = await play_field(
-            table, exchange, plan.method, settings_of(plan), budget_of(plan), past, verdicts
+            table, exchange, run.goal.method, run.goal.settings, budget_of(plan), past, verdicts
         )
         if journal:
             journal.set_stages(stages_of(table), FINAL)

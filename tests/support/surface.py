@@ -28,7 +28,8 @@ def members(path, kind):
     )
     if dataclasses.is_dataclass(kind):
         yield from parameters(path, kind)
-    for name, member in vars(kind).items():
+    ours = [base for base in kind.__mro__ if base.__module__.startswith("robustmax")]
+    for name, member in (item for base in ours for item in vars(base).items()):
         if not name.startswith("_"):
             yield f"{path}.{name}"
             yield from parameters(f"{path}.{name}", member) if inspect.isfunction(member) else ()

@@ -6,17 +6,18 @@ from collections.abc import Iterator
 from rich.text import Text
 
 from robustmax_dist.cli.shared.output import print_facts, print_table, say, some, text
-from robustmax_dist.model.costs import Estimate
-from robustmax_dist.model.plan import AnyPlan, Contest
-from robustmax_dist.model.result import Result
-from robustmax_dist.model.text import counted, figure, spelt
-from robustmax_dist.model.wording import (
+from robustmax_dist.goals import goal_of
+from robustmax_dist.goals.wording import (
     promise_in_words,
     shortfall_in_words,
     trust_in_words,
     truth_in_words,
     wait_in_words,
 )
+from robustmax_dist.model.costs import Estimate
+from robustmax_dist.model.plan import AnyPlan, Contest
+from robustmax_dist.model.result import Result
+from robustmax_dist.model.text import counted, figure, spelt
 
 _MOST_ROWS = 41
 _MOST_CYCLES = 5
@@ -36,24 +37,20 @@ def print_estimate(estimate: Estimate) -> None:
 
 
 def print_result(result: Result[str], plan: AnyPlan) -> None:
-    method = f"top {result.top:,}" if result.algorithm == "top" else result.algorithm
-    shards = f", in {counted(result.shards, 'shard')}" * bool(plan.shard_count)
-    say(f"{method}, n={result.n:,}, k={result.k:,}, {plan.setting}{shards}", "bold")
+    goal = goal_of(plan)
+    shards = f", in {counted(result.shards, 'shard')}" if plan.shard_count else ""
+    say(f"{goal.title(result)}, n={result.n:,}, k={result.k:,}, {plan.setting}{shards}", "bold")
     say()
-    heading, names = "shortlist", result.shortlist
-    losses = [f"{lost:,}" for lost in result.losses[:_MOST_ROWS]]
-    if result.ranking is not None or not names:
-        heading, losses = "ranking" if plan.rank else "best records", [""] * _MOST_ROWS
-        names = result.best_records or result.ranking or []
+    heading, names, losses = goal.listing(result)
     rows = [
-        (str(place), spelt(name), lost, _remark(name, result))
-        for place, name, lost in zip(range(1, _MOST_ROWS + 1), names, losses, strict=False)
+        (str(at + 1), spelt(name), f"{losses[at]:,}" if losses else "", _remark(name, result))
+        for at, name in enumerate(names[:_MOST_ROWS])
     ]
-    print_table(("", heading, "losses" * any(losses), ""), rows, "rlrl")
+    print_table(("", heading, "losses" if losses else "", ""), rows, "rlrl")
     if (hidden := len(names) - len(rows)) > 0:
         say(f"and {hidden:,} more, which --json lists", "dim")
     say()
-    for words, style in _verdicts(result):
+    for words, style in _verdicts(result, plan):
         say(words, style)
     print_facts([*_findings(result), *_facts(result, plan)])
 
@@ -69,12 +66,12 @@ def _remark(name: str, result: Result[str]) -> Text:
     return Text(", ").join(remarks)
 
 
-def _verdicts(result: Result[str]) -> Iterator[tuple[str, str]]:
+def _verdicts(result: Result[str], plan: AnyPlan) -> Iterator[tuple[str, str]]:
     if result.truth:
         yield truth_in_words(result), "bold green" if result.truth.kept else "bold red"
     elif result.risk is None:
         yield f"{result.algorithm} does not promise that the best entry is listed.", "bold yellow"
-    elif promise := promise_in_words(result):
+    elif promise := promise_in_words(result, plan):
         yield promise, "bold green"
     for caution in result.warnings:
         yield f"WARNING: {caution.message}. Try:", "bold yellow"
@@ -125,7 +122,7 @@ def _facts(result: Result[str], plan: AnyPlan) -> Iterator[tuple[str, str]]:
     queries = f"{cost.queries:,} in {counted(cost.rounds, 'round')}"
     if cost.reused:
         queries += f"; {cost.reused:,} more were reused"
-    elif result.floor and not plan.rank:
+    elif result.floor and goal_of(plan).has_a_floor:
         queries += f", {cost.queries / result.floor:.2f} times the floor of {result.floor:,}"
     yield "queries", queries + (f"; {cost.unanswered:,} unanswered" if cost.unanswered else "")
     if isinstance(plan, Contest):

@@ -7,11 +7,13 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from msgspec.structs import replace
 
 from robustmax_actors.protocol.messages import LEFT, RIGHT, TIED
 from robustmax_dist.algorithms.table import Table, answered
+from robustmax_dist.goals import clash_in, goal_of
 from robustmax_dist.model.options import declared, flag
-from robustmax_dist.model.plan import Contest, Source, can_split_ties
+from robustmax_dist.model.plan import Contest, Source
 from robustmax_dist.model.result import Caution, Trust
 from robustmax_dist.model.shards import Conduct
 from robustmax_dist.model.shares import wilson_interval
@@ -31,20 +33,10 @@ def conduct_in(table: Table) -> Conduct:
     winners, losers = table.answers(with_ties=False)
     clear_losses = np.bincount(losers, minlength=table.n)
     by_ties = ~table.listed & (clear_losses <= table.k) & (clear_losses < table.losses)
-    decided = ties if table.ranking else int(np.count_nonzero(by_ties))
+    decided = int(np.count_nonzero(by_ties))
     most = max(_MOST_CYCLES, table.k + 1)
     cycles = len(CycleGraph(winners, losers, table.n).pack(most, np.random.default_rng(0)))
     return Conduct(int(np.count_nonzero(answered(outcomes))), ties, decided, cycles, cycles == most)
-
-
-def best_records(table: Table, count: int) -> list[tuple[float, int]]:
-    """Points dropped less points won, and the element. The lowest come first."""
-    left, right, outcomes = table.asked()
-    heard = answered(outcomes)
-    scores = 2 * table.points - np.bincount(
-        np.concatenate((left[heard], right[heard])), minlength=table.n
-    )
-    return [(float(scores[e]), e) for e in np.argsort(scores, kind="stable")[:count].tolist()]
 
 
 def trust_in(verdicts: Counter[int], signs: Conduct) -> Trust:
@@ -71,16 +63,16 @@ def cautions(
 
 def _cautions(plan: Contest, trust: Trust, signs: Conduct, nobody_left: bool) -> Iterator[Caution]:
     larger = {"k": 2 * plan.k + 1}
-    split = {"ties": "split"} if can_split_ties(plan) and not plan.splits_ties else {}
+    goal, can_split = goal_of(plan), not clash_in(replace(plan, ties="split"))
+    split = {"ties": "split"} if can_split and plan.ties != "split" else {}
     if nobody_left:
         message = f"every entry dropped more than k={plan.k:,} points, so nobody is left"
         yield Caution(code="nobody-left", message=message, remedy=larger)
-    if signs.decided_by_ties and not plan.splits_ties:
-        what = counted(signs.decided_by_ties, "pair" if plan.rank else "drop")
+    if what := goal.decided_by_ties(signs.decided_by_ties, signs.ties):
         message = f"ties decided {what}, and a tie goes by the order of the input"
         yield Caution(code="ties", message=message, remedy=split or larger)
     low, high = trust.first_won_interval
-    fair_sides = plan.both_orders or plan.method in _SIDES_IN_TURN
+    fair_sides = plan.both_orders or goal.method in _SIDES_IN_TURN
     if trust.first_won is not None and fair_sides and (low > _PARTIAL or high < 1 - _PARTIAL):
         message = (
             f"the judge mostly follows position: the entry shown first won {trust.first_won:.0%} "

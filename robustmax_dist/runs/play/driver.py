@@ -27,7 +27,7 @@ from robustmax_dist.model.shards import FINAL, Conduct, Summary, members_of
 from robustmax_dist.runs.conclude.outcome import Standings
 from robustmax_dist.runs.play.recorder import Recorder
 from robustmax_dist.runs.play.shard import Assignment, Ending, Event, Shard
-from robustmax_dist.runs.setup.preparing import Run, settings_of
+from robustmax_dist.runs.setup.preparing import Run
 from robustmax_dist.transports.base import MOST_RESTARTS
 from robustmax_dist.transports.workers import Call, Workers
 
@@ -158,9 +158,9 @@ class Driver:
             hosts=lineup.hosts_for(members),
             policy=lineup.policy,
             k=plan.k,
-            splits_ties=plan.splits_ties,
+            splits_ties=plan.tie_rule == "split",
             algorithm="knockout" if number == FINAL else plan.algorithm,
-            settings=replace(settings_of(plan), seed=seed, risk=plan.risk / plan.shard_count),
+            settings=replace(self._run.goal.settings, seed=seed, risk=plan.risk / plan.shard_count),
             budget=budget,
             past=list(earlier.rounds(number)) if earlier else [],
             verdicts=list(earlier.verdicts(number)) if earlier else [],

@@ -23,7 +23,7 @@ from robustmax_dist.engine.policy import Policy
 from robustmax_dist.journal.reader import JudgeVerdict, PlayedRound, StoredStage
 from robustmax_dist.model.costs import Request
 from robustmax_dist.model.shards import FINAL, Conduct, Summary
-from robustmax_dist.runs.conclude.trust import best_records, conduct_in
+from robustmax_dist.runs.conclude.trust import conduct_in
 from robustmax_dist.runs.play.field import play_field, stages_of
 from robustmax_dist.runs.play.progress import reporting
 from robustmax_dist.transports.local import LocalTransport
@@ -218,7 +218,7 @@ async def _to_the_end(assignment: Assignment, link: _Link) -> Ending:
         risk=sum((stage.risk for stage in table.stages), 0.0),
         signs=conduct_in(table) if assignment.policy.judged else Conduct(),
         best_records=[
-            (score, int(link.members[e])) for score, e in best_records(table, 2 * assignment.k + 1)
+            (score, int(link.members[e])) for score, e in table.best_records(2 * assignment.k + 1)
         ]
         if nobody_left
         else [],

@@ -4,9 +4,9 @@ import logging
 from collections.abc import Iterator
 from pathlib import Path
 
+from robustmax_dist.goals import goal_of
 from robustmax_dist.model.options import declared, flag
 from robustmax_dist.model.plan import AnyPlan, Simulation, Source
-from robustmax_dist.model.text import counted
 
 log = logging.getLogger("robustmax")
 
@@ -15,19 +15,8 @@ _UNSEEDED = ("naive", "det-max-find", "round-robin")
 
 
 def point_out_nonsense(plan: AnyPlan, n: int) -> None:
-    if plan.method == "top" and plan.k + (plan.top or 1) >= n:
-        log.warning(
-            "--top %s at k=%s leaves hardly any of %s to drop; --rank puts all in order",
-            plan.top,
-            plan.k,
-            counted(n, "element"),
-        )
-    elif n > 1 and plan.k >= n - 1 and plan.method not in ("naive", "rank"):
-        log.warning(
-            "k=%s cannot drop any of %s: one is out only after losing to k+1 others; lower k",
-            f"{plan.k:,}",
-            counted(n, "element"),
-        )
+    for thought in goal_of(plan).second_thoughts(n):
+        log.warning("%s", thought)
     for name, reason in _ignored(plan):
         log.warning("%s has no effect: %s", flag(name), reason)
 

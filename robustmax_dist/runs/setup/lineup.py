@@ -5,9 +5,6 @@ from collections.abc import Awaitable, Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
-import numpy as np
-from numpy.typing import NDArray
-
 from robustmax_actors.errors import InputError
 from robustmax_actors.host import HostSpec
 from robustmax_actors.judges.base import Identity
@@ -27,10 +24,9 @@ Hosts = Callable[[Elements], list[HostSpec]]
 class Secrets(NamedTuple):
     """What only a simulation can know."""
 
-    maximum: int
+    honest: list[int]
+    """Best first, as far down as the goal looks."""
     liars: list[int]
-    values: NDArray[np.float64] | None = None
-    """Kept only where more than the maximum is looked for."""
 
 
 @dataclass(frozen=True)

@@ -7,11 +7,10 @@ from pathlib import Path
 from typing import TypeVar
 
 import msgspec
-import numpy as np
 
 from robustmax_actors.errors import InputError
-from robustmax_dist.algorithms import load_algorithm
-from robustmax_dist.algorithms.table import Settings, Table
+from robustmax_dist.goals import clash_in, goal_of, require_combinable
+from robustmax_dist.goals.best import Best
 from robustmax_dist.journal.schema import Header
 from robustmax_dist.journal.writer import require_free
 from robustmax_dist.model.costs import Estimate
@@ -23,8 +22,6 @@ from robustmax_dist.model.plan import (
     Contest,
     Plan,
     Simulation,
-    can_shard,
-    can_split_ties,
 )
 from robustmax_dist.model.text import counted
 from robustmax_dist.runs.setup import contest, simulation
@@ -50,30 +47,32 @@ class Run:
     reused: Reused = NOTHING_REUSED
 
     @property
+    def goal(self) -> Best:
+        return goal_of(self.header.plan)
+
+    @property
     def most_queries(self) -> int:
         """Of those that this run has to pay for."""
-        plan, n = self.header.plan, self.header.n
-        most = load_algorithm(plan.method).most_queries(n, plan.k, settings_of(plan))
-        if plan.shard_count and plan.algorithm == "panel":  # its shards may each waste a fifth
-            most = max(most, int(1.2 * (plan.k + 1) * n))
+        goal, n = self.goal, self.header.n
+        most = goal.most_queries(n)
         if answers := self.reused.answers:
-            table = table_for(plan, n)
+            table = goal.table(n)
             table.record(answers.left, answers.right, answers.outcomes)
-            most = min(most, _most_left(table, plan))
-        return min(most, budget_of(plan))
+            most = min(most, goal.most_queries_left(table))
+            if next(goal.algorithm.play(table, goal.settings), None) is None:
+                return 0
+        return min(most, budget_of(goal.plan))
 
     @property
     def usual_queries(self) -> int:
-        plan = self.header.plan
-        usual = load_algorithm(plan.method).usual_queries(self.header.n, plan.k, settings_of(plan))
-        return min(usual, self.most_queries)
+        return min(self.goal.usual_queries(self.header.n), self.most_queries)
 
     def estimate(self) -> Estimate:
         plan, policy, transport = self.header.plan, self.lineup.policy, self.lineup.transport
         most = self.most_queries
         calls = most * (1 + policy.both_orders) if policy.judged else 0
         return Estimate(
-            algorithm=plan.method,
+            algorithm=self.goal.method,
             n=self.header.n,
             k=plan.k,
             most_queries=most,
@@ -85,16 +84,6 @@ class Run:
                 transport.layout.host_name(h): why for h, why in transport.down.items()
             },
         )
-
-
-def _most_left(table: Table, plan: Plan) -> int:
-    """Each answer takes a point from those who can still drop one, and no pair is asked twice."""
-    lives = (plan.k + (plan.top or 1) - table.points).clip(0)
-    field = np.flatnonzero(np.ones(table.n) if plan.rank else lives >= 1).astype(np.int32)
-    unmet = len(field) * (len(field) - 1) // 2 - len(table.meetings_among(field)[0])
-    if next(load_algorithm(plan.method).play(table, settings_of(plan)), None) is None:
-        return 0
-    return unmet if plan.rank else min(unmet, int(lives[field].sum()))
 
 
 def line_up(plan: AnyPlan, run: str) -> Lineup:
@@ -131,24 +120,17 @@ def prepare(
 
 def settled(plan: P) -> P:
     """A real contest is paired the same way every time, unless its safety rests on a secret."""
+    require_combinable(plan)
     if isinstance(plan, Contest) and plan.ties is None:
-        split = plan.judge_model and can_split_ties(plan)
+        split = plan.judge_model and not clash_in(msgspec.structs.replace(plan, ties="split"))
         plan = msgspec.structs.replace(plan, ties="split" if split else "first")
     if isinstance(plan, Simulation) and plan.n and not plan.shards:
         plan = msgspec.structs.replace(plan, shards=_shards_needed(plan, plan.n))
     if plan.seed is not None:
         return plan
-    random = isinstance(plan, Simulation) or load_algorithm(plan.method).secret_seed
+    random = isinstance(plan, Simulation) or goal_of(plan).algorithm.secret_seed
     # 53 bits survive every JSON reader.
     return msgspec.structs.replace(plan, seed=secrets.randbits(53) if random else 0)
-
-
-def settings_of(plan: Plan) -> Settings:
-    return Settings(plan.seed or 0, plan.c, plan.risk, plan.top or 1)
-
-
-def table_for(plan: Plan, n: int) -> Table:
-    return Table(n, plan.k, split_ties=plan.splits_ties)
 
 
 def budget_of(plan: Plan) -> int:
@@ -177,32 +159,33 @@ def require_within_limit(plan: Plan, n: int, limit: int = MOST_QUERIES) -> None:
             + ("Raise --shards" if shards else "More need --shards, with knockout or panel on Ray")
         )
     if not _fits(plan, n, limit):
-        most = load_algorithm(plan.method).usual_queries(n, plan.k, settings_of(plan))
+        goal = goal_of(plan)
+        if goal.method != "panel" and "panel" in goal.algorithms:
+            advice += ", or use panel"
         raise InputError(
-            f"{plan.method} could need {most:,} queries at n={n:,}, k={plan.k:,}; the limit is "
-            f"{limit:,}. {advice}"
-            + ", or use panel"
-            * (plan.method not in ("panel", "top", "rank"))
+            f"{goal.method} could need {goal.usual_queries(n):,} queries at n={n:,}, "
+            f"k={plan.k:,}; the limit is {limit:,}. {advice}"
         )
 
 
 def _fits(plan: Plan, n: int, limit: int) -> bool:
-    algorithm = load_algorithm(plan.method)
+    goal = goal_of(plan)
     # Samplers stay far below their worst case, unless k is so large that the finals are the cost.
-    samples_well = algorithm.secret_seed and n > 100 * plan.k and 10 * plan.k**2 <= limit
-    return samples_well or algorithm.usual_queries(n, plan.k, settings_of(plan)) <= limit
+    samples_well = goal.algorithm.secret_seed and n > 100 * plan.k and 10 * plan.k**2 <= limit
+    return samples_well or goal.usual_queries(n) <= limit
 
 
 def _shards_needed(plan: Simulation, n: int) -> int | None:
     """None where one coordinator will do, or where shards would not."""
     if (
-        not can_shard(plan)
+        plan.algorithm not in goal_of(plan).algorithms_in_shards
         or plan.transport == "http"
         or (n <= MOST_ELEMENTS and _fits(plan, n, MOST_QUERIES))
     ):
         return None
     size = min(
-        _ELEMENTS_IN_A_SHARD, _QUERIES_IN_A_SHARD // (1 if plan.method == "panel" else plan.k + 1)
+        _ELEMENTS_IN_A_SHARD,
+        _QUERIES_IN_A_SHARD // (1 if plan.algorithm == "panel" else plan.k + 1),
     )
     shards = -(-n // max(1, size))
     return (

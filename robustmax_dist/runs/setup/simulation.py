@@ -14,6 +14,7 @@ from robustmax_actors.holdings import Numbers
 from robustmax_actors.host import HostSpec
 from robustmax_actors.protocol.messages import Elements
 from robustmax_dist.engine.policy import Policy
+from robustmax_dist.goals import goal_of
 from robustmax_dist.model.plan import Simulation
 from robustmax_dist.runs.setup.lineup import (
     Identities,
@@ -73,11 +74,9 @@ def line_up(plan: Simulation, own: type[Adversary] | None = None) -> Lineup:
         fetch_deadline=timeout / 2,
         delay=plan.delay,
     )
-    secrets = Secrets(
-        int(world.leaders[0]),
-        world.liars.tolist(),
-        values if plan.method in ("top", "rank") else None,
-    )
+    needed = goal_of(plan).honest_needed(population.n)
+    best = population.best(min(population.n, needed + len(world.liars)))
+    secrets = Secrets(best[~np.isin(best, world.liars)].tolist(), world.liars.tolist())
     return Lineup(
         transport_for(plan, layout, lambda: hosting.specs(values, seen)),
         policy,

@@ -2,20 +2,18 @@
 
 import reprlib
 from html import escape
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
+from robustmax_dist.goals.wording import truth_in_words
+from robustmax_dist.model.result import Result
 from robustmax_dist.model.text import counted, spelt
-from robustmax_dist.model.wording import truth_in_words
-
-if TYPE_CHECKING:
-    from robustmax_dist.model.result import Result
 
 _MOST_ROWS = 41
 _BRIEF = reprlib.Repr()
 _BRIEF.maxstring = _BRIEF.maxother = 100
 
 
-def as_html(result: "Result[Any]") -> str:
+def as_html(result: Result[Any]) -> str:
     cost, truth = result.cost, result.truth
     notes = [f"{counted(cost.queries, 'query', 'queries')} in {counted(cost.rounds, 'round')}."]
     if truth:
@@ -47,7 +45,7 @@ def _brief(item: object) -> str:
     return spelt(item if isinstance(item, str) and len(item) <= 100 else _BRIEF.repr(item))
 
 
-def _remark(item: object, result: "Result[Any]") -> str:
+def _remark(item: object, result: Result[Any]) -> str:
     if any(item is other for other in result.unreachable):
         return "unreachable"
     return "liar" if result.truth and item in result.truth.corrupted else ""

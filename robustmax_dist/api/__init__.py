@@ -12,8 +12,8 @@ from robustmax_actors.adversaries.base import Adversary
 from robustmax_actors.errors import InputError
 from robustmax_actors.judges.verdict import Ruling, Verdict
 from robustmax_actors.process import judge_thread
+from robustmax_dist.api.result import Result, with_ids, with_items
 from robustmax_dist.model.plan import Contest, Simulation, absolute, make_plan, seconds_of_delay
-from robustmax_dist.model.result import Result, with_items
 from robustmax_dist.runs.play.recorder import request_log
 from robustmax_dist.runs.runner import execute
 from robustmax_dist.runs.setup import simulation
@@ -157,7 +157,7 @@ async def asimulate(*, k: int, **options: Unpack[SimulateOptions]) -> Result[str
     else:
         run = prepare(plan, journal, lining_up=lining_up)
     with request_log(Path(lines) if lines else None, run) as log:
-        return await execute(run, log=log)
+        return with_ids(await execute(run, log=log))
 
 
 def _contest(

@@ -1,0 +1,49 @@
+"""A result as a program gets it: with its own items, `to_dict` and a view for notebooks."""
+
+from collections.abc import Sequence
+from typing import Any, TypeVar
+
+import msgspec
+
+from robustmax_dist.api.notebook import as_html
+from robustmax_dist.model import result as plain
+
+T = TypeVar("T")
+
+_HOLD_ITEMS = (
+    "shortlist",
+    "unreachable",
+    "best_records",
+    "ranking",
+    "disputed",
+    "ruled_out",
+    "exposed",
+    "cycles",
+)
+
+
+class Result(plain.Result[T]):
+    def to_dict(self) -> dict[str, Any]:
+        """The fields of the JSON, as dicts and lists. Your own items stay as they are."""
+        fields = msgspec.structs.asdict(self)
+        items = {name: fields[name] for name in _HOLD_ITEMS if fields[name]}
+        emptied = msgspec.structs.replace(self, **{name: [0] for name in items})
+        builtins: dict[str, Any] = msgspec.to_builtins(emptied)
+        return builtins | {name: list(held) for name, held in items.items()}
+
+    def _repr_html_(self) -> str:
+        return as_html(self)
+
+
+def with_ids(result: plain.Result[str]) -> Result[str]:
+    return Result(**msgspec.structs.asdict(result))
+
+
+def with_items(result: plain.Result[str], items: Sequence[T]) -> Result[T]:
+    """For a run whose ids are positions: the same, with the items in their place."""
+
+    def look_up(held: Any) -> Any:
+        return items[int(held)] if isinstance(held, str) else held and list(map(look_up, held))
+
+    found = {name: look_up(getattr(result, name)) for name in _HOLD_ITEMS}
+    return Result(**msgspec.structs.asdict(result) | found)

@@ -1,0 +1,51 @@
+"""What a run is after. Each goal is a module here, and a line in `GOALS`.
+
+A goal owns its legal options, its cost, when it is complete, its sentences and its remedies.
+`Best` is the usual one, and the others say only how they differ. The proofs that `verify` checks
+are in `audit`, on purpose: a checker that asked the goal would share its mistakes.
+"""
+
+from typing import Any
+
+from robustmax_actors.errors import InputError
+from robustmax_dist.goals.best import Best
+from robustmax_dist.goals.narrow import Narrow
+from robustmax_dist.goals.rank import Rank
+from robustmax_dist.goals.split import Split
+from robustmax_dist.goals.top import Top
+from robustmax_dist.model.plan import Plan
+from robustmax_dist.model.result import Result
+
+GOALS: tuple[type[Best], ...] = (Split, Top, Rank, Narrow)
+
+
+def goal_of(plan: Plan) -> Best:
+    return next((kind for kind in GOALS if kind.is_asked_for(plan)), Best)(plan)
+
+
+def goal_behind(result: Result[Any]) -> type[Best]:
+    """Enough to show a result whose plan is not at hand."""
+    return next((kind for kind in GOALS if kind.own_method == result.algorithm), Best)
+
+
+def require_combinable(plan: Plan) -> None:
+    """Options go together only where the promise has a proof for them."""
+    if clash := clash_in(plan):
+        one, other = clash
+        raise InputError(
+            f"{one} cannot be combined with {other}: the promise has no proof for that"
+        )
+
+
+def clash_in(plan: Plan) -> tuple[str, str] | None:
+    asked = [kind.option for kind in GOALS if kind.is_asked_for(plan)]
+    if plan.top == 1 and plan.rank:
+        return Top.option, Rank.option
+    if len(asked) > 1:
+        return asked[0], asked[1]
+    goal, algorithm = goal_of(plan), f"--algorithm {plan.algorithm}"
+    if plan.algorithm not in goal.algorithms:
+        return goal.option, algorithm
+    if plan.shard_count and plan.algorithm not in goal.algorithms_in_shards:
+        return "--shards", algorithm if goal.algorithms_in_shards else goal.option
+    return None

@@ -1,0 +1,163 @@
+"""The usual goal: a list of at most 2k+1 that holds the best honest element."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import Any, ClassVar, Generic, NamedTuple, TypeVar
+
+import numpy as np
+
+from robustmax_dist.algorithms import ALGORITHMS, Algorithm, load_algorithm
+from robustmax_dist.algorithms.table import Settings, Table
+from robustmax_dist.model.plan import Plan
+from robustmax_dist.model.result import Result
+from robustmax_dist.model.text import counted, spelt
+
+T = TypeVar("T")
+
+WITHOUT_PROMISE = ("naive", "prune-and-rank")
+
+
+class Play(NamedTuple):
+    """How the play has ended."""
+
+    table: Table
+    finished: bool
+    unanswered: int
+    consistent: bool
+    """False where the answers are known to be more at odds than k liars can explain."""
+
+
+@dataclass(kw_only=True)
+class Conclusion:
+    """The fields of a `Result` that depend on its goal. Elements have their table's numbers."""
+
+    shortlist: list[int]
+    fits: bool
+    """Whether the list has a length that the promise allows."""
+    unproven: str | None = None
+    best_records: list[int] = field(default_factory=list)
+    ranking: list[int] | None = None
+    disputed: list[list[int]] = field(default_factory=list)
+    disputed_places: list[list[int]] = field(default_factory=list)
+    ruled_out: list[int] = field(default_factory=list)
+    exposed: list[int] = field(default_factory=list)
+    cycles: list[list[int]] = field(default_factory=list)
+    grounds: list[list[int]] = field(default_factory=list)
+
+
+class Listing(NamedTuple, Generic[T]):
+    """The table that the terminal, the report and a notebook show."""
+
+    heading: str
+    elements: list[T]
+    losses: list[int | float] | None = None
+
+
+class Best:
+    option: ClassVar[str] = ""
+    """How a user asks for it."""
+    own_method: ClassVar[str | None] = None
+    """The algorithm that it plays in place of the plan's."""
+    algorithms: ClassVar[tuple[str, ...]] = ALGORITHMS
+    algorithms_in_shards: ClassVar[tuple[str, ...]] = ("knockout", "panel")
+    assumes_consistency: ClassVar[bool] = False
+    """Whether its proof is void where honest elements form cycles."""
+    has_a_floor: ClassVar[bool] = True
+    """Whether the paper's least number of queries is a fair yardstick for it."""
+
+    def __init__(self, plan: Plan) -> None:
+        self.plan = plan
+        self.method = self.own_method or plan.algorithm
+        self.wanted = plan.top or 1
+        """How many of the best honest elements the list must hold."""
+        self.most_listed = 2 * plan.k + self.wanted
+        self.makes_a_promise = plan.algorithm not in WITHOUT_PROMISE
+        self.settings = Settings(plan.seed or 0, plan.c, plan.risk, self.wanted)
+
+    @staticmethod
+    def is_asked_for(plan: Plan) -> bool:
+        return True
+
+    @property
+    def algorithm(self) -> Algorithm:
+        return load_algorithm(self.method)
+
+    def table(self, n: int) -> Table:
+        return Table(n, self.plan.k)
+
+    # What it costs.
+
+    def most_queries(self, n: int) -> int:
+        most = self.algorithm.most_queries(n, self.plan.k, self.settings)
+        if self.plan.shard_count and self.method == "panel":  # its shards may each waste a fifth
+            return max(most, int(1.2 * (self.plan.k + 1) * n))
+        return most
+
+    def usual_queries(self, n: int) -> int:
+        return self.algorithm.usual_queries(n, self.plan.k, self.settings)
+
+    def most_queries_left(self, table: Table) -> int:
+        """Each answer takes a point from those who can still drop one. No pair is asked twice."""
+        lives = self.plan.k + self.wanted - table.points
+        living = np.flatnonzero(lives >= 1).astype(np.int32)
+        return min(table.unmet_among(living), int(lives[living].sum()))
+
+    def second_thoughts(self, n: int) -> Iterator[str]:
+        """What the user should hear before paying."""
+        if n > 1 and self.plan.k >= n - 1 and self.method != "naive":
+            yield (
+                f"k={self.plan.k:,} cannot drop any of {counted(n, 'element')}: one is out only "
+                "after losing to k+1 others; lower k"
+            )
+
+    # What comes of it.
+
+    def conclude(self, play: Play) -> Conclusion:
+        shortlist = play.table.shortlist()
+        conclusion = Conclusion(shortlist=shortlist, fits=0 < len(shortlist) <= self.most_listed)
+        if not shortlist:
+            conclusion.best_records = self._best_records(play.table)
+        return conclusion
+
+    def is_right(self, conclusion: Conclusion, honest: list[int]) -> bool:
+        """`honest` is the true order, or at least its first `honest_needed`."""
+        return set(honest[: self.wanted]) <= set(conclusion.shortlist)
+
+    def honest_needed(self, n: int) -> int:
+        return self.wanted
+
+    def _best_records(self, table: Table) -> list[int]:
+        return [element for _, element in table.best_records(self.most_listed)]
+
+    @property
+    def _too_inconsistent(self) -> str:
+        return f"the answers are too inconsistent for k={self.plan.k:,}"
+
+    # What is said of it.
+
+    def promise(self, result: Result[Any]) -> str:
+        return f"{self._if_few_cheat}, the best honest entry is listed."
+
+    @property
+    def _if_few_cheat(self) -> str:
+        return f"If at most {counted(self.plan.k, 'cheats', 'cheat')}"
+
+    @staticmethod
+    def title(result: Result[Any]) -> str:
+        return result.algorithm
+
+    @staticmethod
+    def listing(result: Result[T]) -> Listing[T]:
+        if result.shortlist:
+            return Listing("shortlist", result.shortlist, result.losses)
+        return Listing("best records", result.best_records)
+
+    @staticmethod
+    def truth_in_words(result: Result[Any]) -> str:
+        assert result.truth
+        fate = "is on the shortlist" if result.truth.kept else "was dropped"
+        return f"the honest maximum, {spelt(result.truth.maximum)}, {fate}"
+
+    def decided_by_ties(self, drops: int, ties: int) -> str | None:
+        """`drops` counts the elements that would still be in but for ties."""
+        return counted(drops, "drop") if drops else None

@@ -1,0 +1,46 @@
+"""`--narrow`: the usual list, less those whom the cycles among the answers rule out."""
+
+from typing import Any
+
+from robustmax_dist.algorithms import ALGORITHMS
+from robustmax_dist.goals.best import WITHOUT_PROMISE, Best, Conclusion, Play
+from robustmax_dist.model.plan import Plan
+from robustmax_dist.model.result import Result
+
+
+class Narrow(Best):
+    option = "--narrow"
+    algorithms = tuple(name for name in ALGORITHMS if name not in WITHOUT_PROMISE)
+    algorithms_in_shards = ()
+    assumes_consistency = True
+
+    @staticmethod
+    def is_asked_for(plan: Plan) -> bool:
+        return plan.narrow
+
+    def conclude(self, play: Play) -> Conclusion:
+        from robustmax_dist.algorithms.narrow import Narrowing, narrow  # scipy is slow to import
+
+        found = Narrowing({}, {}, inconsistent=not play.consistent)
+        if play.finished and play.consistent:
+            found = narrow(play.table, self.settings)
+        conclusion = super().conclude(play)
+        if found.inconsistent:
+            conclusion.unproven = self._too_inconsistent
+            conclusion.best_records = self._best_records(play.table)
+        numbers: dict[tuple[int, ...], int] = {}
+        conclusion.grounds = [
+            [numbers.setdefault(tuple(cycle), len(numbers)) for cycle in cycles]
+            for cycles in (*found.ruled_out.values(), *found.exposed.values())
+        ]
+        conclusion.cycles = list(map(list, numbers))
+        conclusion.ruled_out, conclusion.exposed = list(found.ruled_out), list(found.exposed)
+        return conclusion
+
+    def promise(self, result: Result[Any]) -> str:
+        if not result.ruled_out and not result.exposed:
+            return super().promise(result)
+        return (
+            f"{self._if_few_cheat} and the rest compare consistently, the best honest entry is "
+            "listed."
+        )

@@ -1,0 +1,21 @@
+"""`--ties split`: a tie costs each side half a loss."""
+
+from robustmax_dist.algorithms.table import Table
+from robustmax_dist.goals.best import Best
+from robustmax_dist.model.plan import Plan
+
+
+class Split(Best):
+    option = "--ties split"
+    algorithms = ("knockout", "round-robin")
+    algorithms_in_shards = ("knockout",)
+
+    @staticmethod
+    def is_asked_for(plan: Plan) -> bool:
+        return plan.tie_rule == "split"
+
+    def table(self, n: int) -> Table:
+        return Table(n, self.plan.k, split_ties=True)
+
+    def decided_by_ties(self, drops: int, ties: int) -> str | None:
+        return None

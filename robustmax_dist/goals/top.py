@@ -1,0 +1,57 @@
+"""`--top M`: a list of at most 2k+m that holds the m best honest elements."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from robustmax_dist.goals.best import Best, Conclusion, Play
+from robustmax_dist.model.plan import Plan
+from robustmax_dist.model.result import Result
+from robustmax_dist.model.text import counted
+
+
+class Top(Best):
+    option = "--top"
+    own_method = "top"
+    algorithms = ("knockout",)
+    algorithms_in_shards = ()
+    assumes_consistency = True
+
+    @staticmethod
+    def is_asked_for(plan: Plan) -> bool:
+        return (plan.top or 1) > 1
+
+    def second_thoughts(self, n: int) -> Iterator[str]:
+        if self.plan.k + self.wanted >= n:
+            yield (
+                f"--top {self.wanted} at k={self.plan.k} leaves hardly any of "
+                f"{counted(n, 'element')} to drop; --rank puts all in order"
+            )
+
+    def conclude(self, play: Play) -> Conclusion:
+        conclusion = super().conclude(play)
+        listed = conclusion.shortlist
+        too_long = play.finished and not conclusion.fits and not play.unanswered
+        too_short = len(listed) < min(self.wanted, play.table.n - self.plan.k)
+        if too_long or too_short or not play.consistent:
+            conclusion.unproven = self._too_inconsistent
+            conclusion.best_records = self._best_records(play.table)
+        known = set(listed)
+        guesses = [element for element in conclusion.best_records if element not in known]
+        listed += guesses[: max(0, self.wanted - len(listed))]
+        return conclusion
+
+    def promise(self, result: Result[Any]) -> str:
+        return (
+            f"{self._if_few_cheat} and the rest compare consistently, the {self.wanted:,} best "
+            "honest entries are listed."
+        )
+
+    @staticmethod
+    def title(result: Result[Any]) -> str:
+        return f"top {result.top:,}"
+
+    @staticmethod
+    def truth_in_words(result: Result[Any]) -> str:
+        assert result.truth
+        extent = "all" if result.truth.kept else "not all"
+        return f"the {result.top:,} best honest elements are {extent} on the shortlist"

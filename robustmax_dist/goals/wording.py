@@ -1,0 +1,55 @@
+"""What a result means, in the sentences that the terminal, the report and a notebook share."""
+
+from typing import Any
+
+from robustmax_dist.goals import goal_behind, goal_of
+from robustmax_dist.model.costs import Wait
+from robustmax_dist.model.plan import Plan
+from robustmax_dist.model.result import Result, Trust
+from robustmax_dist.model.text import counted, figure
+
+
+def truth_in_words(result: Result[Any]) -> str:
+    assert result.truth
+    said, liars = goal_behind(result).truth_in_words(result), len(result.truth.corrupted)
+    if result.truth.kept:
+        return f"KEPT: {said}."
+    if liars > result.k:
+        said += f" ({liars:,} lied, more than k)"
+    return f"FOOLED: {said}."
+
+
+def promise_in_words(result: Result[Any], plan: Plan) -> str | None:
+    """None where the run itself has cast doubt on it."""
+    if result.warnings or result.unproven or result.risk is None:
+        return None
+    return goal_of(plan).promise(result)
+
+
+def shortfall_in_words(result: Result[Any]) -> str | None:
+    if result.stopped:
+        return "the budget of queries is spent"
+    if result.unproven or result.complete:
+        return result.unproven
+    return "too many pairs got no answer" if result.shortlist else "nobody is left"
+
+
+def trust_in_words(trust: Trust) -> str:
+    said = (
+        f"{trust.tie_share:.0%} ties; "
+        f"{'at least ' * trust.more_cycles}{counted(trust.cycles, 'disjoint cycle')}"
+    )
+    if trust.first_won is None:
+        return said
+    low, high = trust.first_won_interval
+    return f"the entry shown first won {trust.first_won:.0%} ({low:.0%} to {high:.0%}); {said}"
+
+
+def wait_in_words(wait: Wait) -> str:
+    said = (
+        f"a query waited {figure(wait.p50)} ms at p50, {figure(wait.p95)} at p95, "
+        f"{figure(wait.p99)} at p99"
+    )
+    parts = {"queueing": wait.queueing, "fetching": wait.fetch, "judging": wait.judge}
+    known = [f"{figure(spent)} {what}" for what, spent in parts.items() if spent is not None]
+    return f"{said}; on average {', '.join(known)}" if known else said
