@@ -16,8 +16,8 @@ from robustmax_dist.bench.measured import Measured, Options, Plot, Row, Suite
 from robustmax_dist.engine.asking import ValueAsker
 from robustmax_dist.engine.dispatch import Dispatcher
 from robustmax_dist.engine.exchange import Exchange
-from robustmax_dist.engine.ledger import Ledger
 from robustmax_dist.engine.pacing import Pacer
+from robustmax_dist.journal.ledger import Ledger
 from robustmax_dist.model.costs import Request
 from robustmax_dist.model.plan import Simulation
 from robustmax_dist.runs.play.recorder import Recorder
@@ -89,8 +89,8 @@ async def _beside_echo(transport: str, blocks: int) -> Row:
             ours.append(request.latency_ms)
 
     assert isinstance(lineup.transport, Transport)
-    record = Timed(None, None, lineup.transport.layout, lambda: None)
-    exchange = Exchange(lineup.transport, lineup.policy, Pacer(lineup.policy), Ledger(), record)
+    record = Timed(Ledger(), lineup.transport.layout)
+    exchange = Exchange(lineup.transport, lineup.policy, Pacer(lineup.policy), record)
     dispatcher = Dispatcher(ValueAsker(exchange))
     left, right = np.array([[0], [1]], np.int32)
     async with _cluster(transport), echo(transport) as bare, lineup.transport.connected():

@@ -8,7 +8,7 @@ twice, even if a new release would have paired the elements differently.
 The same take-over is the second chance of elements that were out of reach.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from itertools import chain
 
 import numpy as np
@@ -31,15 +31,16 @@ class _BudgetSpentError(Exception):
 
 
 class Coordinator:
-    def __init__(self, table: Table, dispatcher: Dispatcher, budget: int | None) -> None:
+    def __init__(
+        self, table: Table, dispatcher: Dispatcher, budget: int, on_answers: Callable[[], None]
+    ) -> None:
         exchange = dispatcher.exchange
         self._table = table
         self._dispatcher = dispatcher
-        self._transport, self._ledger, self._scribe = (
-            exchange.transport,
-            exchange.ledger,
-            exchange.scribe,
-        )
+        self._transport = exchange.transport
+        self._scorecard = exchange.scorecard
+        self._scribe = exchange.scribe
+        self._on_answers = on_answers
         self._budget = budget
         self._breaker = Breaker(table.k) if exchange.policy.judged else None
 
@@ -49,7 +50,7 @@ class Coordinator:
         """Play to the end and return True, or return False where the budget ran out first."""
         try:
             rounds, pairs, known = self._replay(algorithm, past, settings)
-            inherited_silence = self._ledger.cost.unanswered > 0
+            inherited_silence = self._scorecard.counts.unanswered > 0
             await self._play_out(rounds, pairs, known)
             if self._table.has_open_questions() and (
                 await self._transport.recover() or inherited_silence
@@ -95,8 +96,8 @@ class Coordinator:
         return rounds, pairs, None
 
     def _count_past(self, played: PlayedRound) -> None:
-        self._ledger.cost.rounds = played.number
-        self._ledger.count_outcomes(played.number, played.outcomes)
+        self._scorecard.counts.rounds = played.number
+        self._scorecard.count_outcomes(played.number, played.outcomes)
 
     async def _play_out(
         self, rounds: Rounds[None], pairs: Pairs | None, known: Outcomes | None = None
@@ -109,7 +110,7 @@ class Coordinator:
     ) -> Outcomes:
         if known is None:
             if self._affordable(len(left)):
-                self._ledger.cost.rounds += 1
+                self._scorecard.counts.rounds += 1
             if self._affordable(len(left)) == len(left):
                 return await self._dispatcher.play(left, right, self._note_batch)
             known = np.full(len(left), _UNASKED, np.int8)
@@ -123,18 +124,17 @@ class Coordinator:
         return known
 
     def _affordable(self, pairs: int) -> int:
-        if self._budget is None:
-            return pairs
-        return max(0, min(pairs, self._budget - self._ledger.cost.queries))
+        return max(0, min(pairs, self._budget - self._scorecard.counts.queries))
 
     def _note_batch(self, left: Elements, right: Elements, outcomes: Outcomes) -> None:
-        number = self._ledger.cost.rounds
-        self._ledger.count_outcomes(number, outcomes)
+        number = self._scorecard.counts.rounds
+        self._scorecard.count_outcomes(number, outcomes)
         self._scribe.answers(PlayedRound(number, left, right, outcomes))
+        self._on_answers()
         if self._breaker and outcomes[0] != NO_ANSWER:
             self._breaker.note_answer()
         elif self._breaker and self._breaker.trips_on_failure(int(left[0]), int(right[0])):
-            raise broken_judge(self._ledger.last_error)
+            raise broken_judge(self._scorecard.last_error)
 
 
 def broken_judge(error: str | None) -> RobustmaxError:

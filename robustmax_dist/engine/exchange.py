@@ -16,27 +16,25 @@ from robustmax_actors.protocol.messages import (
     count_unanswered,
 )
 from robustmax_actors.protocol.wire import TIMINGS
-from robustmax_dist.engine.ledger import Ledger, Scribe
 from robustmax_dist.engine.pacing import Gate
 from robustmax_dist.engine.policy import Policy
+from robustmax_dist.engine.scoring import Scorecard, Scribe
 from robustmax_dist.model.costs import Request
 from robustmax_dist.transports.base import Transport
 
 
 class Exchange:
-    def __init__(
-        self, transport: Transport, policy: Policy, gate: Gate, ledger: Ledger, scribe: Scribe
-    ) -> None:
+    def __init__(self, transport: Transport, policy: Policy, gate: Gate, scribe: Scribe) -> None:
         self.transport = transport
         self.policy = policy
-        self.ledger = ledger
+        self.scorecard = Scorecard()
         self.scribe = scribe
         self._gate = gate
         self._deadlines = Deadlines()
 
     async def request(self, host: int, left: Elements, right: Elements, *, retry: bool) -> Verdicts:
         """If the request fails, no pair has an answer, and the host is back or known to be down."""
-        record, reply = Request(self.ledger.cost.rounds, host, len(left), retry), None
+        record, reply = Request(self.scorecard.counts.rounds, host, len(left), retry), None
         await self._gate.admit()
         try:
             started = time.perf_counter()
@@ -44,14 +42,12 @@ class Exchange:
             record.latency_ms = 1000 * (time.perf_counter() - started)
         finally:
             self._gate.release(reply.remarks if reply else None, record.judge_ms)
-        record.at = self.ledger.seconds
-        self.ledger.count_request(record)
         self.scribe.request(record, right)
         if reply is None:
             await self.transport.check(host)
             return Verdicts(np.zeros(len(left), np.int8), Usage())
         if reply.error:
-            self.ledger.count_error(reply.error)
+            self.scorecard.last_error = reply.error
             self.scribe.error(reply.error)
         return reply
 

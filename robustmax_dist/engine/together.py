@@ -4,10 +4,11 @@ import asyncio
 from collections.abc import Awaitable, Iterable
 
 
-async def together(jobs: Iterable[Awaitable[None]]) -> None:
+async def together(jobs: Iterable[Awaitable[object]]) -> None:
     first, *others = list(jobs) or [asyncio.sleep(0)]
     if not others:
-        return await first
+        await first
+        return
     tasks = [asyncio.ensure_future(job) for job in (first, *others)]
     try:
         await asyncio.gather(*tasks)
@@ -16,4 +17,3 @@ async def together(jobs: Iterable[Awaitable[None]]) -> None:
             task.cancel()
         await asyncio.gather(*tasks, return_exceptions=True)
         raise
-    return None

@@ -1,6 +1,7 @@
 """What a run spends: request by request, and in all."""
 
 from msgspec import Struct
+from msgspec.structs import asdict, replace
 
 
 class Request(Struct, gc=False):
@@ -56,6 +57,25 @@ class Cost(Struct, kw_only=True):
     """Judge calls that were told to come again later."""
     input_tokens: int = 0
     output_tokens: int = 0
+
+
+class AnswerCounts(Struct, kw_only=True):
+    """The fields of `Cost` that each coordinator of a run counts for itself."""
+
+    queries: int = 0
+    unanswered: int = 0
+    rounds: int = 0
+    ties: int = 0
+    reused: int = 0
+
+    def beside(self, other: "AnswerCounts") -> "AnswerCounts":
+        """The two together, where they were played at the same time."""
+        return replace(self.then(other), rounds=max(self.rounds, other.rounds))
+
+    def then(self, other: "AnswerCounts") -> "AnswerCounts":
+        return AnswerCounts(
+            **{name: count + getattr(other, name) for name, count in asdict(self).items()}
+        )
 
 
 class Latency(Struct, kw_only=True):

@@ -2,7 +2,7 @@
 
 from msgspec import Struct
 
-from robustmax_dist.model.costs import Cost
+from robustmax_dist.model.costs import AnswerCounts
 
 FINAL = 0
 """Shards are numbered from 1. This is the number of their final, and of a run that is not split."""
@@ -29,8 +29,7 @@ class Summary(Struct, kw_only=True):
     finalists: list[int]
     carried: list[tuple[int, int, int]]
     """Each answer that cost a finalist something: left, right and outcome."""
-    cost: Cost
-    """Its answers and rounds. Requests are counted as they happen, lost ones included."""
+    cost: AnswerCounts
     verdicts: dict[int, int]
     risk: float
     signs: Conduct

@@ -1,8 +1,9 @@
-"""Where a run's events go: the journal, the request log, and whoever watches."""
+"""Where a run's events go: the ledger, the journal and the request log."""
 
 import contextlib
 import logging
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -10,52 +11,48 @@ import msgspec
 
 from robustmax_actors.errors import InputError
 from robustmax_actors.protocol.messages import Elements, Layout
+from robustmax_dist.journal.ledger import Ledger
 from robustmax_dist.journal.reader import JudgeVerdict, PlayedRound
 from robustmax_dist.journal.writer import JournalWriter
 from robustmax_dist.model.costs import Request
+from robustmax_dist.model.shards import FINAL
 from robustmax_dist.runs.setup.preparing import Run
 
 log = logging.getLogger("robustmax")
 
 
+@dataclass(frozen=True)
 class Recorder:
-    """The `Scribe` of a run."""
+    """The `Scribe` of one part of a run. The parts share everything but their number."""
 
-    def __init__(
-        self,
-        journal: JournalWriter | None,
-        lines: BinaryIO | None,
-        layout: Layout,
-        on_answers: Callable[[], None],
-    ) -> None:
-        self._journal = journal
-        self._lines = lines
-        self._layout = layout
-        self._on_answers = on_answers
-        self._has_warned = False
-        self.keeps_a_log = lines is not None
+    ledger: Ledger
+    layout: Layout
+    journal: JournalWriter | None = None
+    lines: BinaryIO | None = None
+    part: int = FINAL
 
     def request(self, request: Request, opponents: Elements) -> None:
-        if self._journal:
-            self._journal.add_request(request)
-        if self._lines:
-            self._lines.write(_log_line(request, opponents, self._layout))
+        request.at, request.shard = self.ledger.seconds, self.part
+        self.ledger.count_request(request)
+        if self.journal:
+            self.journal.add_request(request)
+        if self.lines:
+            self.lines.write(_log_line(request, opponents, self.layout))
 
     def error(self, text: str) -> None:
-        if not self._has_warned:
-            self._has_warned = True
+        if self.ledger.first_error is None:
             log.warning("%s; the pair is asked again, and further errors are only counted", text)
+        self.ledger.count_error(text)
 
-    def verdict(self, verdict: JudgeVerdict, *, awaits_another: bool, shard: int = 0) -> None:
-        if self._journal:
-            self._journal.add_verdict(verdict, shard)
+    def verdict(self, verdict: JudgeVerdict, *, awaits_another: bool) -> None:
+        if self.journal:
+            self.journal.add_verdict(verdict, self.part)
             if awaits_another:  # no answer follows at once, to share its commit
-                self._journal.commit()
+                self.journal.commit()
 
-    def answers(self, played: PlayedRound, shard: int = 0) -> None:
-        if self._journal:
-            self._journal.add_answers(played, shard)
-        self._on_answers()
+    def answers(self, played: PlayedRound) -> None:
+        if self.journal:
+            self.journal.add_answers(played, self.part)
 
 
 @contextlib.contextmanager

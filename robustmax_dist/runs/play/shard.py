@@ -1,4 +1,4 @@
-"""One shard: a coordinator and hosts of its own, in a Ray actor.
+"""A part that is played in a worker, with hosts of its own. `remote.py` is the driver's end.
 
 It keeps nothing that matters. It tells the driver of each request and answer, and asks the driver
 for each slot. A slot goes back in the same message as its answer, so the answer is journalled
@@ -6,62 +6,69 @@ before the slot is anyone else's.
 """
 
 import asyncio
-from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from robustmax_actors.errors import RobustmaxError, describe
-from robustmax_actors.host import HostSpec
 from robustmax_actors.process.surroundings import Surroundings
-from robustmax_actors.protocol.messages import TIED, Elements, NoReplyError, Remarks
-from robustmax_dist.algorithms.table import Settings, Table, answered, losers_of
+from robustmax_actors.protocol.messages import Elements, NoReplyError, Remarks
 from robustmax_dist.engine.exchange import Exchange
-from robustmax_dist.engine.ledger import Ledger
 from robustmax_dist.engine.policy import Policy
-from robustmax_dist.journal.reader import JudgeVerdict, PlayedRound, StoredStage
+from robustmax_dist.journal.reader import JudgeVerdict, PlayedRound
 from robustmax_dist.model.costs import Request
-from robustmax_dist.model.shards import FINAL, Conduct, Summary
-from robustmax_dist.runs.conclude.trust import conduct_in
-from robustmax_dist.runs.play.field import play_field, stages_of
-from robustmax_dist.runs.play.progress import reporting
+from robustmax_dist.runs.play.part import Ending, Part, Standing, play_part
+from robustmax_dist.runs.setup.lineup import Hosts
 from robustmax_dist.transports.local import LocalTransport
-
-Event = tuple[Any, ...]
-"""The name of what happened, and its details."""
 
 _BYTES_IN_A_MESSAGE = 16 << 20
 
 
+class SlotWanted(NamedTuple):
+    pass
+
+
+class SlotFreed(NamedTuple):
+    remarks: Remarks | None
+
+
+class Requested(NamedTuple):
+    request: Request
+    opponents: Elements
+
+
+class Erred(NamedTuple):
+    text: str
+
+
+class Judged(NamedTuple):
+    verdict: JudgeVerdict
+    awaits_another: bool
+
+
+Event = (
+    SlotWanted
+    | SlotFreed
+    | Requested
+    | Erred
+    | Judged
+    | PlayedRound
+    | Standing
+    | Ending
+    | RobustmaxError
+)
+
+
 @dataclass(frozen=True, kw_only=True)
 class Assignment:
-    """Elements have their numbers in the whole field."""
-
-    number: int
+    part: Part
     life: str
-    members: range | Elements
-    hosts: Callable[[Elements], list[HostSpec]]
+    """Tells this start of the part from those before a worker died."""
+    hosts: Hosts
     policy: Policy
-    k: int
-    splits_ties: bool
-    algorithm: str
-    settings: Settings
-    budget: int
-    past: Sequence[PlayedRound]
-    verdicts: Sequence[JudgeVerdict]
     journalled: bool
     logged: bool
-    finalists: Sequence[int] = ()
-    carried: Sequence[tuple[int, int, int]] = ()
-    """For the final, whose other members are those who beat a finalist, and are out."""
-
-
-class Ending(NamedTuple):
-    summary: Summary
-    stages: list[StoredStage]
-    table: Table | None
-    """The final's."""
 
 
 class Shard:
@@ -109,136 +116,55 @@ class _Link:
 
     def __init__(self, assignment: Assignment) -> None:
         self.assignment = assignment
-        members = assignment.members
-        self.members: Elements = (
-            np.arange(members.start, members.stop, dtype=np.int32)
-            if isinstance(members, range)
-            else members
-        )
         self.slots = asyncio.Semaphore(0)
-        self.on_answers: Callable[[], None] = lambda: None
+        self._in_field = assignment.part.in_field
         self._events: list[Event] = []
         self._news = asyncio.Event()
 
-    def tell(self, *event: Any) -> None:
+    def tell(self, event: Event) -> None:
         self._events.append(event)
         self._news.set()
 
     async def collect(self) -> list[Event]:
         await self._news.wait()
-        sizes = np.cumsum([9 * len(e[1].left) if e[0] == "answers" else 0 for e in self._events])
-        count = 1 + int(sizes.searchsorted(_BYTES_IN_A_MESSAGE))
+        sizes = [9 * len(e.left) if isinstance(e, PlayedRound) else 0 for e in self._events]
+        count = 1 + int(np.cumsum(sizes).searchsorted(_BYTES_IN_A_MESSAGE))
         events, self._events = self._events[:count], self._events[count:]
         if not self._events:
             self._news.clear()
         return events
 
     async def admit(self) -> None:
-        self.tell("admit")
+        self.tell(SlotWanted())
         await self.slots.acquire()
 
     def release(self, remarks: Remarks | None = None, judge_ms: float = 0.0) -> None:
-        self.tell("release", remarks)
+        self.tell(SlotFreed(remarks))
 
     def request(self, request: Request, opponents: Elements) -> None:
-        request.shard = self.assignment.number
-        self.tell("request", request, opponents if self.assignment.logged else opponents[:0].copy())
+        self.tell(Requested(request, opponents if self.assignment.logged else opponents[:0].copy()))
 
     def error(self, text: str) -> None:
-        self.tell("error", text)
+        self.tell(Erred(text))
 
     def verdict(self, verdict: JudgeVerdict, *, awaits_another: bool) -> None:
-        left, right = self.members[[verdict.left, verdict.right]].tolist()
-        self.tell("verdict", verdict._replace(left=left, right=right), awaits_another)
+        left, right = self._in_field(verdict[:2]).tolist()
+        self.tell(Judged(verdict._replace(left=left, right=right), awaits_another))
 
     def answers(self, played: PlayedRound) -> None:
         if self.assignment.journalled:
-            self.tell(
-                "answers",
-                played._replace(left=self.members[played.left], right=self.members[played.right]),
-            )
-        self.on_answers()
-
-    def own(self, elements: Any) -> Elements:
-        return self.members.searchsorted(np.asarray(elements, np.int32)).astype(np.int32)
+            left, right = self._in_field(played.left), self._in_field(played.right)
+            self.tell(played._replace(left=left, right=right))
 
 
 async def _play(assignment: Assignment, link: _Link) -> None:
+    part = assignment.part
     try:
-        link.tell("ended", await _to_the_end(assignment, link))
-    except Exception as error:
-        known = isinstance(error, RobustmaxError)
-        link.tell(
-            "failed", error if known else RobustmaxError(f"a shard failed: {describe(error)}")
-        )
-
-
-async def _to_the_end(assignment: Assignment, link: _Link) -> Ending:
-    table, ledger = (
-        Table(len(link.members), assignment.k, split_ties=assignment.splits_ties),
-        Ledger(),
-    )
-    if assignment.number == FINAL:
-        left, right, outcomes = np.array(assignment.carried, np.int32).reshape(-1, 3).T
-        table.record(link.own(left), link.own(right), outcomes.astype(np.int8))
-        table.drop(~np.isin(link.members, assignment.finalists))
-    past = (
-        played._replace(left=link.own(played.left), right=link.own(played.right))
-        for played in assignment.past
-    )
-    verdicts = (
-        JudgeVerdict._make((*link.own(said[:2]).tolist(), said.outcome, None))
-        for said in assignment.verdicts
-    )
-
-    def standing() -> tuple[int, int, int]:
-        return ledger.cost.rounds, ledger.cost.queries, int(np.count_nonzero(table.listed))
-
-    transport = LocalTransport(assignment.hosts(link.members))
-    with reporting(standing, lambda now: link.tell("standing", *now)) as link.on_answers:
+        transport = LocalTransport(assignment.hosts(part.in_field(np.arange(len(part.members)))))
         async with transport.connected():
-            exchange = Exchange(transport, assignment.policy, link, ledger, link)
-            finished = await play_field(
-                table,
-                exchange,
-                assignment.algorithm,
-                assignment.settings,
-                assignment.budget,
-                past,
-                verdicts,
-            )
-
-    nobody_left = not table.listed.any()
-    summary = Summary(
-        finished=finished,
-        finalists=link.members[table.listed].tolist(),
-        carried=_carried(table, link.members),
-        cost=ledger.cost,
-        verdicts=dict(ledger.verdicts),
-        risk=sum((stage.risk for stage in table.stages), 0.0),
-        signs=conduct_in(table) if assignment.policy.judged else Conduct(),
-        best_records=[
-            (score, int(link.members[e])) for score, e in table.best_records(2 * assignment.k + 1)
-        ]
-        if nobody_left
-        else [],
-    )
-    return Ending(summary, stages_of(table), table if assignment.number == FINAL else None)
-
-
-def _carried(table: Table, members: Elements) -> list[tuple[int, int, int]]:
-    carried: list[tuple[int, int, int]] = []
-    for left, right, outcomes in table.history:
-        rows = np.flatnonzero(table.listed[left] | table.listed[right])
-        left, right, outcomes = left[rows], right[rows], outcomes[rows]
-        halved = (outcomes == TIED) & (table.halves is not None)
-        rows = np.flatnonzero(
-            answered(outcomes) & (halved | table.listed[losers_of(left, right, outcomes)])
-        )
-        carried += zip(
-            members[left[rows]].tolist(),
-            members[right[rows]].tolist(),
-            outcomes[rows].tolist(),
-            strict=True,
-        )
-    return carried
+            exchange = Exchange(transport, assignment.policy, link, link)
+            link.tell(await play_part(part, exchange, link.tell))
+    except RobustmaxError as error:
+        link.tell(error)
+    except Exception as error:
+        link.tell(RobustmaxError(f"a shard failed: {describe(error)}"))

@@ -1,44 +1,22 @@
-"""Count and time everything that a run sends, and pass it on to whoever keeps the record."""
+"""What a run's requests add up to: their number, their size and their times."""
 
 import statistics
 import time
 from array import array
-from collections import Counter
-from typing import Protocol
 
 import numpy as np
 
-from robustmax_actors.protocol.messages import LEFT, NO_ANSWER, RIGHT, TIED, Elements, Outcomes
-from robustmax_dist.journal.reader import JudgeVerdict, PlayedRound
-from robustmax_dist.journal.schema import REUSED
 from robustmax_dist.model.costs import Cost, Latency, Request, Wait
-
-_DECISIVE = bytes([LEFT, RIGHT])
-
-
-class Scribe(Protocol):
-    """Hears of each thing as it happens."""
-
-    def request(self, request: Request, opponents: Elements) -> None: ...
-
-    def error(self, text: str) -> None:
-        """A judge's, or an adversary's."""
-
-    def verdict(self, verdict: JudgeVerdict, *, awaits_another: bool) -> None: ...
-
-    def answers(self, played: PlayedRound) -> None:
-        """These outcomes are final."""
 
 
 class Ledger:
     def __init__(self) -> None:
         self.cost = Cost()
+        """Without the answers, which each coordinator counts for itself."""
         self.first_error: str | None = None
         self.last_error: str | None = None
         self.failures = 0
         """Requests that left some pair without an answer."""
-        self.verdicts: Counter[int] = Counter()
-        """The judge's calls, by their outcome."""
         self._latencies = array("d")
         self._waiting = array("i")
         """For each of those requests, how many queries waited for it."""
@@ -83,26 +61,11 @@ class Ledger:
     def count_error(self, text: str) -> None:
         self.first_error, self.last_error = self.first_error or text, text
 
-    def count_outcomes(self, round: int, outcomes: Outcomes) -> None:
-        if round == REUSED:
-            self.cost.reused += len(outcomes)
-            return
-        # For a small batch, bytes are far quicker than numpy.
-        odd = (
-            outcomes.tobytes().translate(None, _DECISIVE)
-            if len(outcomes) < 256
-            else outcomes[(outcomes == NO_ANSWER) | (outcomes >= TIED)].tobytes()
-        )
-        ties = odd.count(TIED)
-        self.cost.queries += len(outcomes) - len(odd) + ties
-        self.cost.unanswered += len(odd) - ties
-        self.cost.ties += ties
-
-    def latency(self, seconds: float) -> Latency:
+    def latency(self, seconds: float, queries: int) -> Latency:
         if not self._latencies:
             return Latency()
         p50, p95, p99, most = np.percentile(self._latencies, [50, 95, 99, 100]).round(4).tolist()
-        per_query = 1000 * seconds / self.cost.queries if self.cost.queries else 0.0
+        per_query = 1000 * seconds / queries if queries else 0.0
         return Latency(p50=p50, p95=p95, p99=p99, max=most, per_query=float(f"{per_query:.4g}"))
 
     def wait(self, *, own_hosts: bool) -> Wait:

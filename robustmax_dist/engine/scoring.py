@@ -1,0 +1,48 @@
+"""Count one coordinator's answers, and pass all that happens on to whoever keeps the record."""
+
+from collections import Counter
+from typing import Protocol
+
+from robustmax_actors.protocol.messages import LEFT, NO_ANSWER, RIGHT, TIED, Elements, Outcomes
+from robustmax_dist.journal.reader import JudgeVerdict, PlayedRound
+from robustmax_dist.journal.schema import REUSED
+from robustmax_dist.model.costs import AnswerCounts, Request
+
+_DECISIVE = bytes([LEFT, RIGHT])
+
+
+class Scribe(Protocol):
+    """Hears of each thing as it happens."""
+
+    def request(self, request: Request, opponents: Elements) -> None: ...
+
+    def error(self, text: str) -> None:
+        """A judge's, or an adversary's."""
+
+    def verdict(self, verdict: JudgeVerdict, *, awaits_another: bool) -> None: ...
+
+    def answers(self, played: PlayedRound) -> None:
+        """These outcomes are final."""
+
+
+class Scorecard:
+    def __init__(self) -> None:
+        self.counts = AnswerCounts()
+        self.last_error: str | None = None
+        self.verdicts: Counter[int] = Counter()
+        """The judge's calls, by their outcome."""
+
+    def count_outcomes(self, round: int, outcomes: Outcomes) -> None:
+        if round == REUSED:
+            self.counts.reused += len(outcomes)
+            return
+        # For a small batch, bytes are far quicker than numpy.
+        odd = (
+            outcomes.tobytes().translate(None, _DECISIVE)
+            if len(outcomes) < 256
+            else outcomes[(outcomes == NO_ANSWER) | (outcomes >= TIED)].tobytes()
+        )
+        ties = odd.count(TIED)
+        self.counts.queries += len(outcomes) - len(odd) + ties
+        self.counts.unanswered += len(odd) - ties
+        self.counts.ties += ties

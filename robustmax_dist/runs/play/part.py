@@ -1,0 +1,126 @@
+"""Play one part of a run: one table, over one set of hosts.
+
+A split run has its shards and their final. A run that is not split is a final that all enter.
+"""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from robustmax_actors.protocol.messages import TIED, Elements
+from robustmax_dist.algorithms import load_algorithm
+from robustmax_dist.algorithms.table import Settings, Table, answered, losers_of
+from robustmax_dist.engine.asking import JudgeAsker, ValueAsker
+from robustmax_dist.engine.coordinator import Coordinator
+from robustmax_dist.engine.dispatch import Dispatcher
+from robustmax_dist.engine.exchange import Exchange
+from robustmax_dist.goals.best import Best
+from robustmax_dist.journal.reader import JudgeVerdict, PlayedRound, StoredStage
+from robustmax_dist.model.shards import FINAL, Conduct, Summary
+from robustmax_dist.runs.conclude.trust import conduct_in
+from robustmax_dist.runs.play.progress import reporting
+
+
+@dataclass(frozen=True, kw_only=True)
+class Part:
+    """Elements have their numbers in the whole field here. Its table numbers them from 0."""
+
+    number: int
+    members: range | Elements
+    goal: Best
+    algorithm: str
+    settings: Settings
+    budget: int
+    past: Iterable[PlayedRound]
+    verdicts: Iterable[JudgeVerdict]
+    finalists: Sequence[int] | None = None
+    carried: Sequence[tuple[int, int, int]] = ()
+    """For the shards' final, whose other members are those who beat a finalist, and are out."""
+
+    def on_table(self, elements: Any) -> Elements:
+        numbers = np.asarray(elements, np.int32)
+        if isinstance(self.members, range):
+            return numbers - np.int32(self.members.start)
+        return self.members.searchsorted(numbers).astype(np.int32)
+
+    def in_field(self, elements: Any) -> Elements:
+        numbers = np.asarray(elements, np.int32)
+        if isinstance(self.members, range):
+            return numbers + np.int32(self.members.start)
+        return self.members[numbers]
+
+
+class Standing(NamedTuple):
+    rounds: int
+    queries: int
+    listed: int
+
+
+class Ending(NamedTuple):
+    summary: Summary
+    stages: list[StoredStage]
+    table: Table | None
+    """The final's."""
+
+
+async def play_part(
+    part: Part, exchange: Exchange, watcher: Callable[[Standing], None] | None
+) -> Ending:
+    table, counts = _table_for(part), exchange.scorecard.counts
+    past = (
+        played._replace(left=part.on_table(played.left), right=part.on_table(played.right))
+        for played in part.past
+    )
+    verdicts = (
+        JudgeVerdict._make((*part.on_table(said[:2]).tolist(), said.outcome, None))
+        for said in part.verdicts
+    )
+    asker = JudgeAsker(exchange, verdicts) if exchange.policy.judged else ValueAsker(exchange)
+
+    def standing() -> Standing:
+        return Standing(counts.rounds, counts.queries, int(np.count_nonzero(table.listed)))
+
+    with reporting(standing, watcher) as report:
+        coordinator = Coordinator(table, Dispatcher(asker), part.budget, report)
+        finished = await coordinator.run(load_algorithm(part.algorithm), part.settings, past)
+
+    finalists = part.in_field(np.flatnonzero(table.listed)).tolist()
+    records = [] if finalists else table.best_records(part.goal.most_listed)
+    watched = exchange.policy.judged or (
+        part.goal.assumes_consistency and exchange.policy.strangers
+    )
+    summary = Summary(
+        finished=finished,
+        finalists=finalists,
+        carried=[] if part.number == FINAL else _carried(table, part),
+        cost=counts,
+        verdicts=dict(exchange.scorecard.verdicts),
+        risk=sum((stage.risk for stage in table.stages), 0.0),
+        signs=conduct_in(table) if watched else Conduct(),
+        best_records=[(score, int(part.in_field(element))) for score, element in records],
+    )
+    stages = [StoredStage(stage.j, stage.risk, stage.pool, stage.sample) for stage in table.stages]
+    return Ending(summary, stages, table if part.number == FINAL else None)
+
+
+def _table_for(part: Part) -> Table:
+    table = part.goal.table(len(part.members))
+    if part.finalists is not None:
+        left, right, outcomes = np.array(part.carried, np.int32).reshape(-1, 3).T
+        table.record(part.on_table(left), part.on_table(right), outcomes.astype(np.int8))
+        table.drop(~np.isin(part.members, part.finalists))
+    return table
+
+
+def _carried(table: Table, part: Part) -> list[tuple[int, int, int]]:
+    carried: list[tuple[int, int, int]] = []
+    for left, right, outcomes in table.history:
+        rows = np.flatnonzero(table.listed[left] | table.listed[right])
+        left, right, outcomes = left[rows], right[rows], outcomes[rows]
+        halved = (outcomes == TIED) & (table.halves is not None)
+        costly = answered(outcomes) & (halved | table.listed[losers_of(left, right, outcomes)])
+        columns = part.in_field(left[costly]), part.in_field(right[costly]), outcomes[costly]
+        carried += zip(*(column.tolist() for column in columns), strict=True)
+    return carried
