@@ -13,8 +13,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from robustmax_dist.algorithms.cycles import Cycle, CycleGraph
 from robustmax_dist.algorithms.table import Settings, Table
+from robustmax_dist.consistency.cycles import Cycle, CycleGraph
 
 _EFFORT = 1_000_000
 """Packings are tried again while the answers that they have looked at are fewer than this."""
@@ -43,7 +43,7 @@ def narrow(table: Table, settings: Settings) -> Narrowing:
     for cycle in packed:
         others = [other for other in packed if other is not cycle]
         for suspect in cycle:
-            petals = graph.pack(k + 1 - len(others), rng, chain(*others), through=suspect)
+            petals = graph.through(suspect, k + 1 - len(others), chain(*others))
             if len(petals) + len(others) > k:
                 exposed[suspect] = petals + others
 

@@ -26,7 +26,7 @@ _SIDES_IN_TURN = ("knockout", "panel", "top", "rank")
 
 
 def conduct_in(table: Table) -> Conduct:
-    from robustmax_dist.algorithms.cycles import CycleGraph  # scipy is slow to import
+    from robustmax_dist.consistency.cycles import CycleGraph  # scipy is slow to import
 
     outcomes = table.asked()[2]
     ties = int(np.count_nonzero(outcomes == TIED))
