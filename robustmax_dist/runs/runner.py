@@ -9,6 +9,7 @@ from typing import BinaryIO
 import msgspec
 
 from robustmax_actors.errors import RobustmaxError
+from robustmax_actors.process import threads
 from robustmax_dist.engine.coordinator import broken_judge
 from robustmax_dist.journal.ledger import Ledger
 from robustmax_dist.journal.writer import JournalWriter, create_journal, writing_journal
@@ -37,7 +38,7 @@ async def execute(
         counts = standings.counts
         if lineup.policy.judged and counts.unanswered and not counts.queries + counts.reused:
             raise broken_judge(ledger.first_error)
-        result = result_of(run, standings, ledger)
+        result = await threads.compute(lambda: result_of(run, standings, ledger))
         if journal:
             journal.finish(result)
         return result

@@ -4,6 +4,7 @@
 """
 
 import asyncio
+import concurrent.futures
 import contextlib
 import contextvars
 import os
@@ -11,8 +12,9 @@ import threading
 from collections.abc import Callable
 from functools import partial
 from queue import SimpleQueue
-from typing import Any
+from typing import Any, TypeVar
 
+T = TypeVar("T")
 _Inbox = SimpleQueue[Callable[["_Inbox"], None]]
 _idle: list[_Inbox] = []
 os.register_at_fork(after_in_child=_idle.clear)  # threads do not survive a fork
@@ -32,6 +34,28 @@ def call(function: Callable[..., Any], *arguments: Any) -> asyncio.Future[Any]:
     job = partial(contextvars.copy_context().run, function, *arguments)
     inbox.put(partial(_run, future, job))
     return future
+
+
+async def compute(work: Callable[[], T]) -> T:
+    """Long work of our own. The loop stays free, and a signal need not wait for its end."""
+    return await asyncio.get_running_loop().run_in_executor(_Detached(), work)
+
+
+class _Detached(concurrent.futures.Executor):
+    def submit(
+        self, work: Callable[..., T], /, *arguments: Any, **keywords: Any
+    ) -> concurrent.futures.Future[T]:
+        future: concurrent.futures.Future[T] = concurrent.futures.Future()
+        future.set_running_or_notify_cancel()
+
+        def perform() -> None:
+            try:
+                future.set_result(work(*arguments, **keywords))
+            except BaseException as error:
+                future.set_exception(error)
+
+        threading.Thread(target=perform, daemon=True, name="robustmax-compute").start()
+        return future
 
 
 def _work(inbox: _Inbox) -> None:
