@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from robustmax_actors.protocol.messages import Elements
 from robustmax_dist.algorithms.pairs import keys_of, locate, sides_of
-from robustmax_dist.algorithms.table import NOBODY, Rounds, Table, losers_of
+from robustmax_dist.algorithms.table import NOBODY, Rounds, Table
 
 UNASKED, IN_ORDER, UPSET, SILENT = range(4)
 Band = NDArray[np.int8]
@@ -85,7 +85,7 @@ class Line:
         a, b = place.take(left), place.take(right)
         upper, distance = np.minimum(a, b), np.abs(a - b)
         rows = np.flatnonzero((upper >= 0) & (distance <= band.shape[1]))
-        upper, losers = upper[rows], losers_of(left[rows], right[rows], outcomes[rows])
+        upper, losers = upper[rows], self._table.losers_of(left[rows], right[rows], outcomes[rows])
         how = np.where(losers == NOBODY, SILENT, IN_ORDER + (losers == self.members[upper]))
         band[upper, distance[rows] - 1] = how
 
@@ -96,7 +96,7 @@ class Line:
         rows = np.flatnonzero(inside.take(left) | inside.take(right))
         keys = keys_of(left[rows], right[rows])
         order = keys.argsort()
-        return keys[order], losers_of(left[rows], right[rows], outcomes[rows])[order]
+        return keys[order], self._table.losers_of(left[rows], right[rows], outcomes[rows])[order]
 
 
 def likely_order(table: Table) -> Elements:

@@ -1,6 +1,7 @@
 """The standings of a tournament, and the rules that hold for every algorithm.
 
-- A tie is a loss for the element that comes later, or if ties are split, half a loss for each.
+- A tie is a loss for the element that comes later, in the input or in a draw. If ties are split, it
+  is half a loss for each.
 - Silence is never a loss. A pair without an answer is a *gap*.
 - An element with k+1 gaps is *parked*: it plays no more, and stays on the list. While at most k
   elements are faulty, no honest one can collect that many.
@@ -68,17 +69,12 @@ def answered(outcomes: Outcomes) -> Mask:
     return (outcomes > NO_ANSWER) & (outcomes <= TIED)
 
 
-def losers_of(left: Elements, right: Elements, outcomes: Outcomes) -> Elements:
-    """Who lost each pair, or NOBODY."""
-    losers: Elements = left + (right - left) * (outcomes == LEFT)  # `where` is slow on coin flips
-    odd = ((outcomes != LEFT) & (outcomes != RIGHT)).nonzero()[0]
-    if len(odd):
-        losers[odd] = np.where(outcomes[odd] == TIED, np.maximum(left[odd], right[odd]), NOBODY)
-    return losers
-
-
 class Table:
-    def __init__(self, n: int, k: int, *, split_ties: bool = False) -> None:
+    def __init__(
+        self, n: int, k: int, *, split_ties: bool = False, lots: Elements | None = None
+    ) -> None:
+        self.lots = lots
+        """Each element's place in the order that settles ties, if that is not its number."""
         self.n = n
         self.k = k
         self.listed: Mask = np.ones(n, np.bool_)
@@ -91,6 +87,16 @@ class Table:
         self.ranking: Ranking | None = None
         self.history: list[tuple[Elements, Elements, Outcomes]] = []
 
+    def losers_of(self, left: Elements, right: Elements, outcomes: Outcomes) -> Elements:
+        """Who lost each pair, or NOBODY."""
+        losers: Elements = left + (right - left) * (outcomes == LEFT)  # faster than `where`
+        odd = ((outcomes != LEFT) & (outcomes != RIGHT)).nonzero()[0]
+        if len(odd):
+            a, b = left[odd], right[odd]
+            a_is_later = a > b if self.lots is None else self.lots[a] > self.lots[b]
+            losers[odd] = np.where(outcomes[odd] == TIED, np.where(a_is_later, a, b), NOBODY)
+        return losers
+
     def play(self, left: Elements, right: Elements) -> Rounds[Elements]:
         """Play pairs that have never met, as one round. Returns who lost each, or NOBODY."""
         if not len(left):
@@ -100,7 +106,7 @@ class Table:
 
     def record(self, left: Elements, right: Elements, outcomes: Outcomes) -> Elements:
         self.history.append((left, right, outcomes))
-        losers = losers_of(left, right, outcomes)
+        losers = self.losers_of(left, right, outcomes)
         all_answered = losers.min(initial=0) != NOBODY
         charged = losers if all_answered else losers[losers != NOBODY]
         if self.halves is None:
@@ -138,7 +144,7 @@ class Table:
     def answers(self, since: int = 0, *, with_ties: bool = True) -> tuple[Elements, Elements]:
         """Who beat whom: the winners, and the losers."""
         left, right, outcomes = self.asked(since)
-        losers = losers_of(left, right, outcomes)
+        losers = self.losers_of(left, right, outcomes)
         kept = answered(outcomes) if with_ties else (outcomes == LEFT) | (outcomes == RIGHT)
         return (
             (left + right - losers, losers)
@@ -163,7 +169,7 @@ class Table:
         for left, right, outcomes in self.history:
             rows = np.flatnonzero(inside[left] & inside[right])
             keys.append(keys_of(left[rows], right[rows]))
-            losers.append(losers_of(left[rows], right[rows], outcomes[rows]))
+            losers.append(self.losers_of(left[rows], right[rows], outcomes[rows]))
         all_keys = np.concatenate(keys)
         order = all_keys.argsort()
         return all_keys[order], np.concatenate(losers)[order]

@@ -54,7 +54,7 @@ class Options(_Shared, total=False):
     criterion: str | None
     judge_columns: str | Iterable[str] | None
     judge_url: str | None
-    ties: Literal["first", "split"] | None
+    ties: Literal["first", "lot", "split"] | None
     both_orders: bool
     rate: float | None
     max_wait: float
@@ -191,7 +191,8 @@ def _contest(
         )
     else:
         run = prepare(plan, journal, lining_up=lining_up, reuse=reuse, accept_changed_judge=changed)
-        require_recognisable(run.lineup, strictly=resume or bool(reuse))
+        if journal or reuse:
+            require_recognisable(run.lineup, strictly=resume or bool(reuse))
     return run, entries
 
 

@@ -36,7 +36,7 @@ class Explanation(Struct):
 
 
 class Answers(NamedTuple):
-    """A tie stands here as a win for the earlier element."""
+    """A tie stands here as a win for the element that is earlier, in the input or the draw."""
 
     winners: Elements
     losers: Elements
@@ -45,11 +45,12 @@ class Answers(NamedTuple):
 
     @classmethod
     def read(cls, journal: Journal, shard: int) -> Self:
-        parts = []
+        parts, lots = [], journal.lots
         for number, left, right, outcomes in journal.rounds(shard):
             kept = (outcomes == LEFT) | (outcomes == RIGHT) | (outcomes == TIED)
             left, right, ties = left[kept], right[kept], outcomes[kept] == TIED
-            left_won = (outcomes[kept] == LEFT) | (ties & (left < right))
+            earlier = left < right if lots is None else lots[left] < lots[right]
+            left_won = (outcomes[kept] == LEFT) | (ties & earlier)
             winners, losers = np.where(left_won, left, right), np.where(left_won, right, left)
             parts.append(cls(winners, losers, ties, np.full(len(left), number, np.int32)))
         return cls.joined(parts)

@@ -6,6 +6,7 @@ from typing import Any, ClassVar, Generic, NamedTuple, TypeVar
 
 import numpy as np
 
+from robustmax_actors.protocol.messages import Elements
 from robustmax_dist.algorithms import ALGORITHMS, Algorithm, load_algorithm
 from robustmax_dist.algorithms.table import Settings, Table
 from robustmax_dist.model.plan import Plan
@@ -82,8 +83,8 @@ class Best:
     def algorithm(self) -> Algorithm:
         return load_algorithm(self.method)
 
-    def table(self, n: int) -> Table:
-        return Table(n, self.plan.k)
+    def table(self, n: int, lots: Elements | None = None) -> Table:
+        return Table(n, self.plan.k, lots=lots)
 
     # What it costs.
 

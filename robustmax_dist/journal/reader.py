@@ -23,6 +23,7 @@ from robustmax_actors.protocol.messages import LEFT, OPPOSITE, TIED, Elements, L
 from robustmax_dist.journal import lock, wal
 from robustmax_dist.journal.schema import APPLICATION_ID, FORMAT, Header, header_from_format_1
 from robustmax_dist.model.costs import Request
+from robustmax_dist.model.lots import draw_lots
 from robustmax_dist.model.plan import MOST_ELEMENTS, MOST_SHARDED_ELEMENTS, Contest, RosterContest
 from robustmax_dist.model.result import Result
 from robustmax_dist.model.shards import FINAL, Summary
@@ -140,6 +141,15 @@ class Journal:
     @cached_property
     def digests(self) -> list[str] | None:
         return self._element_column("digest")
+
+    @cached_property
+    def lots(self) -> Elements | None:
+        """None unless a draw settles the ties."""
+        if self.header.plan.tie_rule != "lot":
+            return None
+        if self.digests is None:
+            raise self.damaged("its elements are missing")
+        return draw_lots(self.header.plan.seed or 0, self.digests)
 
     @cached_property
     def names(self) -> Layout:

@@ -7,7 +7,7 @@ from msgspec import Struct
 
 from robustmax_dist.model.plan import AnyPlan, Contest
 
-FORMAT = 2
+FORMAT = 3
 APPLICATION_ID = int.from_bytes(b"RMAX")
 REUSED = 0
 """The round of the answers that came from earlier journals."""
@@ -50,6 +50,9 @@ ALTER TABLE requests ADD fetch_ms REAL DEFAULT 0;
 ALTER TABLE requests ADD judge_ms REAL DEFAULT 0;
 ALTER TABLE requests ADD shard INTEGER DEFAULT 0;
 """
+
+STEP_TO_3 = "PRAGMA user_version = 3;"
+"""Only the JSON grows, by what earlier releases would take for damage."""
 
 
 class Header(Struct, kw_only=True, omit_defaults=True):

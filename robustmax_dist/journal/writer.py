@@ -21,7 +21,7 @@ from robustmax_actors.errors import InputError, RobustmaxError
 from robustmax_actors.protocol.messages import Elements, Outcomes
 from robustmax_dist.journal import lock, wal
 from robustmax_dist.journal.reader import Journal, JudgeVerdict, PlayedRound, StoredStage
-from robustmax_dist.journal.schema import FORMAT_1, STEP_TO_2, Header
+from robustmax_dist.journal.schema import FORMAT_1, STEP_TO_2, STEP_TO_3, Header
 from robustmax_dist.model.costs import Request
 from robustmax_dist.model.plan import Simulation
 from robustmax_dist.model.result import Result
@@ -50,7 +50,9 @@ def create_journal(
         with contextlib.closing(sqlite3.connect(draft)) as db, db:
             if _is_bulky(header):
                 db.execute("PRAGMA page_size = 65536")
-            db.executescript(f"PRAGMA journal_mode = OFF; BEGIN; {FORMAT_1} {STEP_TO_2}")
+            db.executescript(
+                f"PRAGMA journal_mode = OFF; BEGIN; {FORMAT_1} {STEP_TO_2} {STEP_TO_3}"
+            )
             for table in ("comparisons", "batches", "verdicts") if header.plan.shard_count else ():
                 db.execute(f"CREATE INDEX {table}_by_shard ON {table} (shard)")
             db.execute("INSERT INTO run VALUES ('header', ?)", [_json(header)])
@@ -114,6 +116,7 @@ class JournalWriter:
                     update = "UPDATE elements SET digest = ? WHERE position = ?"
                     self._db.executemany(update, zip(digests or (), count()))
                 self._db.execute("DELETE FROM run")
+                self._db.execute(STEP_TO_3)
                 self._db.execute("INSERT INTO run VALUES ('header', ?)", [_json(header)])
                 self._stamp(wal.MORE)
             self._db.executescript("PRAGMA journal_mode = WAL; PRAGMA wal_autocheckpoint = 0")

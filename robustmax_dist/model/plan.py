@@ -221,11 +221,11 @@ class Contest(Hosted, kw_only=True, tag="select"):
         ),
     ] = None
     ties: Annotated[
-        Literal["first", "split"] | None,
+        Literal["first", "lot", "split"] | None,
         Option(
-            "Give a tie to the earlier entry, or half to each.",
-            "first|split",
-            usual="first; split for a model",
+            "Give a tie to the earlier entry, to the one drawn first, or half to each.",
+            "first|lot|split",
+            usual="first; lot for a model",
         ),
     ] = None
     both_orders: Annotated[bool, Option("Ask both ways, and call a disagreement a tie.")] = False
@@ -240,6 +240,10 @@ class Contest(Hosted, kw_only=True, tag="select"):
             "Stop if the judge asks to wait for longer in a row.", "SECONDS", changes_result=False
         ),
     ] = 3600.0
+
+    @property
+    def usual_ties(self) -> Literal["first", "lot"]:
+        return "lot" if self.judge_model else "first"
 
     @property
     def setting(self) -> str:

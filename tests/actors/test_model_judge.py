@@ -59,7 +59,7 @@ def test_entries_go_as_text_without_ids_and_the_key_stays_out_of_the_record(tran
         KEY.encode() in Path(file).read_bytes() for file in ("run", "log", "report.html")
     )
     assert (
-        b'"ties":"split"' in Path("run").read_bytes() and "it is longer" in cli("export run").stdout
+        b'"ties":"lot"' in Path("run").read_bytes() and "it is longer" in cli("export run").stdout
     )
     other = SELECT.replace("longer --journal", "shorter --reuse")
     assert "(criterion)" in cli(other, status=2).stderr

@@ -232,8 +232,8 @@ def test_what_is_not_a_journal_of_ours_is_refused():
     assert "as a journal" in cli("verify e.csv", status=2).stderr
     assert "no journal at" in cli("resume nothing", status=2).stderr
     cli(SELECT)
-    sql("PRAGMA user_version = 3")
-    assert "has format 3" in cli("export run.journal", status=2).stderr
+    sql("PRAGMA user_version = 99")
+    assert "has format 99" in cli("export run.journal", status=2).stderr
 
 
 def test_hostile_names_stay_text():

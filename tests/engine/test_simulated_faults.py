@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 from robustmax_actors.protocol.messages import NO_ANSWER, RIGHT, TIED
-from robustmax_dist.algorithms import table
+from robustmax_dist.algorithms.table import Table
 from robustmax_dist.engine import asking, coordinator
 from support.network import FAULTS
 from support.scenario import Story
@@ -64,8 +64,8 @@ def test_a_seed_gives_an_exact_replay(tmp_path):
 
 
 def silence_is_a_loss(patch):
-    real = table.losers_of
-    patch(table, "losers_of", lambda a, b, o: real(a, b, np.where(o == NO_ANSWER, RIGHT, o)))
+    real = Table.losers_of
+    patch(Table, "losers_of", lambda t, a, b, o: real(t, a, b, np.where(o == NO_ANSWER, RIGHT, o)))
 
 
 def a_retry_from_the_other_side_is_not_turned_back(patch):
@@ -73,8 +73,8 @@ def a_retry_from_the_other_side_is_not_turned_back(patch):
 
 
 def a_tie_goes_to_the_right(patch):
-    real = table.losers_of
-    patch(table, "losers_of", lambda a, b, o: real(a, b, np.where(o == TIED, RIGHT, o)))
+    real = Table.losers_of
+    patch(Table, "losers_of", lambda t, a, b, o: real(t, a, b, np.where(o == TIED, RIGHT, o)))
 
 
 def resume_forgets_the_round_under_way(patch):

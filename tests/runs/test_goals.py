@@ -1,34 +1,18 @@
 """--top, --rank and --narrow as users meet them: with judges, journals, budgets and verify."""
 
 import asyncio
-import contextlib
-import json
 import operator
 import random
-import sqlite3
 from pathlib import Path
 
 import pytest
 
 from robustmax_dist import InputError, arank, rank, select, simulate
-from robustmax_dist.audit.verify import verify
-from robustmax_dist.journal.reader import open_journal
 from support.commands import cli, cli_json
+from support.journals import doctor, problems
 
 ITEMS = random.Random(1).sample(range(120), 120)
 GOALS = [{"top": 7}, {"rank": True}, {"narrow": True}]
-
-
-def problems(journal="run"):
-    with open_journal(Path(journal)) as opened:
-        return verify(opened).problems
-
-
-def doctor(edit):
-    with contextlib.closing(sqlite3.connect("run")) as db, db:
-        result = json.loads(db.execute("SELECT json FROM run WHERE key = 'result'").fetchone()[0])
-        edit(result)
-        db.execute("UPDATE run SET json = ? WHERE key = 'result'", [json.dumps(result)])
 
 
 def with_a_cheat(a, b):

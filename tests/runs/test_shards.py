@@ -16,12 +16,11 @@ import pytest
 
 from robustmax_actors.adversaries import ADVERSARIES
 from robustmax_dist import TIE, InputError, select, simulate
-from robustmax_dist.audit.verify import verify
-from robustmax_dist.journal.reader import open_journal
 from robustmax_dist.model.plan import PLACEMENTS, Simulation
 from robustmax_dist.runs.setup.population import Computed, Listed, make_world
 from robustmax_dist.runs.setup.preparing import prepare
 from support.commands import ROOT, cli, cli_json, family_of, require_namespaces, started, wait_until
+from support.journals import problems
 
 HERE = {"transport": "local", "seed": 3}
 JUDGE = """
@@ -36,11 +35,6 @@ async def better(a, b):
     note("end")
     return int(a["v"]) > int(b["v"])
 """
-
-
-def problems(journal="run"):
-    with open_journal(Path(journal)) as opened:
-        return verify(opened).problems
 
 
 @pytest.mark.parametrize("adversary", ADVERSARIES)

@@ -68,7 +68,8 @@ def _cautions(plan: Contest, trust: Trust, signs: Conduct, nobody_left: bool) ->
     if nobody_left:
         message = f"every entry dropped more than k={plan.k:,} points, so nobody is left"
         yield Caution(code="nobody-left", message=message, remedy=larger)
-    if what := goal.decided_by_ties(signs.decided_by_ties, signs.ties):
+    what = goal.decided_by_ties(signs.decided_by_ties, signs.ties)
+    if what and plan.ties != "lot":
         message = f"ties decided {what}, and a tie goes by the order of the input"
         yield Caution(code="ties", message=message, remedy=split or larger)
     low, high = trust.first_won_interval

@@ -99,7 +99,7 @@ class Driver:
     def _part(self, number: int) -> Part:
         goal, reused = self._run.goal, self._run.reused
         on_file = self._journal.read() if self._journal else None
-        whole = Part(
+        part = Part(
             number=number,
             members=range(self._run.header.n),
             goal=goal,
@@ -108,25 +108,27 @@ class Driver:
             budget=self._budget_of(number),
             past=on_file.rounds(number) if on_file else filter(None, [reused.answers]),
             verdicts=on_file.verdicts(number) if on_file else reused.verdicts,
+            lots=self._run.lots,
         )
-        if not self._shards:
-            return whole
-        seed = hashlib.sha256(f"{self._plan.seed} shard {number}".encode()).digest()[:8]
+        return self._cut_down(part) if self._shards else part
+
+    def _cut_down(self, whole: Part) -> Part:
+        """From the whole field to one shard of it, or to those who reach the final."""
+        seed = hashlib.sha256(f"{self._plan.seed} shard {whole.number}".encode()).digest()[:8]
         risk = self._plan.risk / len(self._shards)
-        part = replace(whole, settings=replace(goal.settings, seed=int.from_bytes(seed), risk=risk))
-        if number != FINAL:
-            return replace(part, members=self._members_of(number))
-        finalists = [e for shard in self._shards for e in self._summaries[shard].finalists]
-        carried = [row for shard in self._shards for row in self._summaries[shard].carried]
-        # The first element stands in where nobody is left, since a table is never empty.
-        known = np.array([0, *finalists, *(e for row in carried for e in row[:2])], np.int32)
-        return replace(
-            part,
-            members=np.unique(known),
-            algorithm="knockout",
-            finalists=finalists,
-            carried=carried,
+        part = replace(
+            whole, settings=replace(whole.settings, seed=int.from_bytes(seed), risk=risk)
         )
+        if part.number == FINAL:
+            finalists = [e for shard in self._shards for e in self._summaries[shard].finalists]
+            carried = [row for shard in self._shards for row in self._summaries[shard].carried]
+            # The first element stands in where nobody is left, since a table is never empty.
+            known = np.array([0, *finalists, *(e for row in carried for e in row[:2])], np.int32)
+            part = replace(part, algorithm="knockout", finalists=finalists, carried=carried)
+            part = replace(part, members=np.unique(known))
+        else:
+            part = replace(part, members=self._members_of(part.number))
+        return part if part.lots is None else replace(part, lots=part.lots[part.members])
 
     def _assignment(self, number: int) -> Assignment:
         part, lineup = self._part(number), self._run.lineup

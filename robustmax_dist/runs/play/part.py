@@ -11,7 +11,7 @@ import numpy as np
 
 from robustmax_actors.protocol.messages import TIED, Elements
 from robustmax_dist.algorithms import load_algorithm
-from robustmax_dist.algorithms.table import Settings, Table, answered, losers_of
+from robustmax_dist.algorithms.table import Settings, Table, answered
 from robustmax_dist.engine.asking import JudgeAsker, ValueAsker
 from robustmax_dist.engine.coordinator import Coordinator
 from robustmax_dist.engine.dispatch import Dispatcher
@@ -35,6 +35,7 @@ class Part:
     budget: int
     past: Iterable[PlayedRound]
     verdicts: Iterable[JudgeVerdict]
+    lots: Elements | None = None
     finalists: Sequence[int] | None = None
     carried: Sequence[tuple[int, int, int]] = ()
     """For the shards' final, whose other members are those who beat a finalist, and are out."""
@@ -106,7 +107,7 @@ async def play_part(
 
 
 def _table_for(part: Part) -> Table:
-    table = part.goal.table(len(part.members))
+    table = part.goal.table(len(part.members), part.lots)
     if part.finalists is not None:
         left, right, outcomes = np.array(part.carried, np.int32).reshape(-1, 3).T
         table.record(part.on_table(left), part.on_table(right), outcomes.astype(np.int8))
@@ -120,7 +121,9 @@ def _carried(table: Table, part: Part) -> list[tuple[int, int, int]]:
         rows = np.flatnonzero(table.listed[left] | table.listed[right])
         left, right, outcomes = left[rows], right[rows], outcomes[rows]
         halved = (outcomes == TIED) & (table.halves is not None)
-        costly = answered(outcomes) & (halved | table.listed[losers_of(left, right, outcomes)])
+        costly = answered(outcomes) & (
+            halved | table.listed[table.losers_of(left, right, outcomes)]
+        )
         columns = part.in_field(left[costly]), part.in_field(right[costly]), outcomes[costly]
         carried += zip(*(column.tolist() for column in columns), strict=True)
     return carried

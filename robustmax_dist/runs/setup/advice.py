@@ -32,7 +32,7 @@ def _ignored(plan: AnyPlan) -> Iterator[tuple[str, str]]:
         for name in filter(given, ("adversary", "placement")):
             if (plan.k if plan.liars is None else plan.liars) == 0:
                 yield name, "nobody lies"
-    elif plan.seed and plan.algorithm in _UNSEEDED:
+    elif plan.seed and plan.algorithm in _UNSEEDED and plan.tie_rule != "lot":
         yield "seed", f"{plan.algorithm} draws nothing"
     if source := getattr(plan, "source", None):
         yield from _ignored_in_reading(source)

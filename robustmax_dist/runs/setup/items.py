@@ -53,7 +53,7 @@ def line_up_items(
     key: Key | None,
     judge_id: str | None,
 ) -> Lineup:
-    """Fingerprints are taken only for a run that is `recorded`, or compared with one that was."""
+    """Fingerprints are taken only for a draw, or for a run that is or reuses a `recorded` one."""
     ids = [str(position) for position in range(len(items))]
     judge: Judge
     if plan.judge_model is None:
@@ -66,10 +66,14 @@ def line_up_items(
         judge, entries = load_judge(plan), texts_for_model(plan, ids, list(map(_as_json, items)))
     else:
         raise InputError("give one judge: a function, or judge_model")
+    identities = Identities(len(ids), ids)
+    if recorded or plan.ties == "lot":
+        digests = [_digest(item, key) for item in items]
+        identities = Identities(
+            len(ids), ids, digests, lambda: list(map(_digest_in_format_1, items))
+        )
     if not recorded:
-        return line_up_entries(plan, entries, Identities(len(ids), ids), judge, None)
-    digests = [_digest(item, key) for item in items]
-    identities = Identities(len(ids), ids, digests, lambda: list(map(_digest_in_format_1, items)))
+        return line_up_entries(plan, entries, identities, judge, None)
     if judge_id is not None:
         return line_up_entries(plan, entries, identities, judge, {"judge_id": str(judge_id)})
     lineup = line_up_entries(plan, entries, identities, judge, judge.identity())

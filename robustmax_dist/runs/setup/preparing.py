@@ -3,17 +3,20 @@
 import secrets
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import TypeVar
 
 import msgspec
 
 from robustmax_actors.errors import InputError
-from robustmax_dist.goals import clash_in, goal_of, require_combinable
+from robustmax_actors.protocol.messages import Elements
+from robustmax_dist.goals import goal_of, require_combinable
 from robustmax_dist.goals.best import Best
 from robustmax_dist.journal.schema import Header
 from robustmax_dist.journal.writer import require_free
 from robustmax_dist.model.costs import Estimate
+from robustmax_dist.model.lots import draw_lots
 from robustmax_dist.model.plan import (
     MOST_ELEMENTS,
     MOST_QUERIES,
@@ -50,13 +53,18 @@ class Run:
     def goal(self) -> Best:
         return goal_of(self.header.plan)
 
+    @cached_property
+    def lots(self) -> Elements | None:
+        plan, digests = self.header.plan, self.lineup.identities.digests
+        return draw_lots(plan.seed or 0, digests) if plan.tie_rule == "lot" and digests else None
+
     @property
     def most_queries(self) -> int:
         """Of those that this run has to pay for."""
         goal, n = self.goal, self.header.n
         most = goal.most_queries(n)
         if answers := self.reused.answers:
-            table = goal.table(n)
+            table = goal.table(n, self.lots)
             table.record(answers.left, answers.right, answers.outcomes)
             most = min(most, goal.most_queries_left(table))
             if next(goal.algorithm.play(table, goal.settings), None) is None:
@@ -122,8 +130,7 @@ def settled(plan: P) -> P:
     """A real contest is paired the same way every time, unless its safety rests on a secret."""
     require_combinable(plan)
     if isinstance(plan, Contest) and plan.ties is None:
-        split = plan.judge_model and not clash_in(msgspec.structs.replace(plan, ties="split"))
-        plan = msgspec.structs.replace(plan, ties="split" if split else "first")
+        plan = msgspec.structs.replace(plan, ties=plan.usual_ties)
     if isinstance(plan, Simulation) and plan.n and not plan.shards:
         plan = msgspec.structs.replace(plan, shards=_shards_needed(plan, plan.n))
     if plan.seed is not None:

@@ -28,6 +28,8 @@ def prepare_resume(
         header = journal.header
         before = settled(_relocated(header.plan, path))
         plan = _revised(before, wanted, path) if isinstance(wanted, dict) else wanted
+        if isinstance(plan, Contest) and isinstance(before, Contest) and plan.ties is None:
+            plan = replace(plan, ties=before.ties)  # the default may have been another
         plan = settled(replace(plan, seed=before.seed) if plan.seed is None else plan)
         _require_same_options(before, plan, path)
         if journal.lacks_its_log and isinstance(plan, Contest) and not accept_lost_answers:

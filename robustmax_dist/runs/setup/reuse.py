@@ -5,7 +5,6 @@ the second with the second. Where journals disagree about a pair, the one named 
 """
 
 import logging
-from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
@@ -19,6 +18,7 @@ from robustmax_dist.algorithms.pairs import keys_of
 from robustmax_dist.algorithms.table import answered
 from robustmax_dist.journal.reader import Journal, JudgeVerdict, PlayedRound, open_journal
 from robustmax_dist.journal.schema import REUSED
+from robustmax_dist.model.lots import numbered_copies
 from robustmax_dist.model.plan import AnyPlan, Contest
 from robustmax_dist.model.text import counted
 from robustmax_dist.runs.setup.lineup import Identities, Lineup
@@ -83,17 +83,10 @@ def _positions_now(journal: Journal, identities: Identities) -> Elements:
     digests = identities.digests or []
     if journal.format == 1 and identities.digests_in_format_1:
         digests = [digest * exact for digest, exact in identities.digests_in_format_1()]
-    places = {copy: place for place, copy in enumerate(_numbered(digests)) if copy[0]}
-    return np.array([places.get(copy, -1) for copy in _numbered(journal.digests or [])], np.int32)
-
-
-def _numbered(digests: list[str]) -> list[tuple[str, int]]:
-    seen: Counter[str] = Counter()
-    copies = []
-    for digest in digests:
-        seen[digest] += 1
-        copies.append((digest, seen[digest]))
-    return copies
+    places = {copy: place for place, copy in enumerate(numbered_copies(digests)) if copy[0]}
+    return np.array(
+        [places.get(copy, -1) for copy in numbered_copies(journal.digests or [])], np.int32
+    )
 
 
 def _first_of_each_pair(played: PlayedRound) -> PlayedRound | None:
