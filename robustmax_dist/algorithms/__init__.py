@@ -30,6 +30,8 @@ class Algorithm(NamedTuple):
     """Like `play`, from a table in any state."""
     cut_short: "Callable[[Table, Settings], None]"
     """Make the best of a table whose budget has run out."""
+    reuses_answers: bool
+    """Whether `play` itself can start from the answers of earlier runs."""
 
 
 def load_algorithm(name: str) -> Algorithm:
@@ -42,6 +44,7 @@ def load_algorithm(name: str) -> Algorithm:
         getattr(module, "usual_queries", module.most_queries),
         getattr(module, "take_over", knockout.play),
         getattr(module, "cut_short", knockout.cut_short),
+        getattr(module, "REUSES_ANSWERS", False),
     )
 
 

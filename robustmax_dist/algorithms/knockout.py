@@ -16,6 +16,7 @@ from robustmax_dist.algorithms.pairs import Keys, ends_of, merge, sides_of
 from robustmax_dist.algorithms.table import Rounds, Settings, Table
 
 SECRET_SEED = False
+REUSES_ANSWERS = True
 
 
 def play(table: Table, settings: Settings) -> Rounds[None]:

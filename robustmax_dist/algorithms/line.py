@@ -21,24 +21,39 @@ _SPREAD = 0.16
 class Line:
     def __init__(self, table: Table, members: Elements, rng: Generator) -> None:
         self.members = members
-        self._table = table
+        self.table = table
         self._rng = rng
 
     def __len__(self) -> int:
         return len(self.members)
 
+    def places(self) -> Elements:
+        """For every element, its place in the line, or -1."""
+        place = np.full(self.table.n, -1, np.int32)
+        place[self.members] = np.arange(len(self))
+        return place
+
     def remove(self, places: NDArray[np.intp] | NDArray[np.bool_]) -> Elements:
         removed, self.members = self.members[places], np.delete(self.members, places)
         return removed
 
-    def search(self, batch: Elements, *, insert: bool = True) -> Rounds[NDArray[np.intp]]:
+    def search(
+        self,
+        batch: Elements,
+        *,
+        insert: bool = True,
+        within: tuple[Elements, Elements] | None = None,
+    ) -> Rounds[NDArray[np.intp]]:
         """All search by halves at once. Of those who end in one gap, one goes in at a time.
 
         Without `insert`, returns each one's gap: the number of members above it.
+        `within` gives each one's first and last gap.
         """
-        table, rows = self._table, np.arange(len(batch))
+        table, rows = self.table, np.arange(len(batch))
         known_keys, known_losers = self._meetings_of(batch)
         low, high, gaps = np.zeros_like(rows), np.full_like(rows, len(self)), np.zeros_like(rows)
+        if within:
+            low[:], high[:] = within
         while True:
             going_on = ~table.parked[batch[rows]]
             if len(arrived := np.flatnonzero((low == high) & going_on)):
@@ -69,34 +84,33 @@ class Line:
     def meet_next(self, width: int) -> Rounds[Band]:
         """Have each member meet the next `width` below it."""
         band = np.zeros((len(self), width), np.int8)
-        place = np.full(self._table.n, -1, np.int32)
-        place[self.members] = np.arange(len(self))
+        place = self.places()
         self._note(band, place, 0)
         upper, offset = np.nonzero(band == UNASKED)
         inside = upper + offset + 1 < len(self)
         pairs = keys_of(self.members[upper[inside]], self.members[(upper + offset + 1)[inside]])
-        since = self._table.rounds
-        yield from self._table.play(*sides_of(pairs))
+        since = self.table.rounds
+        yield from self.table.play(*sides_of(pairs))
         self._note(band, place, since)
         return band
 
     def _note(self, band: Band, place: Elements, since: int) -> None:
-        left, right, outcomes = self._table.asked(since)
+        left, right, outcomes = self.table.asked(since)
         a, b = place.take(left), place.take(right)
         upper, distance = np.minimum(a, b), np.abs(a - b)
         rows = np.flatnonzero((upper >= 0) & (distance <= band.shape[1]))
-        upper, losers = upper[rows], self._table.losers_of(left[rows], right[rows], outcomes[rows])
+        upper, losers = upper[rows], self.table.losers_of(left[rows], right[rows], outcomes[rows])
         how = np.where(losers == NOBODY, SILENT, IN_ORDER + (losers == self.members[upper]))
         band[upper, distance[rows] - 1] = how
 
     def _meetings_of(self, batch: Elements) -> tuple[NDArray[np.int64], Elements]:
-        inside = np.zeros(self._table.n, np.bool_)
+        inside = np.zeros(self.table.n, np.bool_)
         inside[batch] = True
-        left, right, outcomes = self._table.asked()
+        left, right, outcomes = self.table.asked()
         rows = np.flatnonzero(inside.take(left) | inside.take(right))
         keys = keys_of(left[rows], right[rows])
         order = keys.argsort()
-        return keys[order], self._table.losers_of(left[rows], right[rows], outcomes[rows])[order]
+        return keys[order], self.table.losers_of(left[rows], right[rows], outcomes[rows])[order]
 
 
 def likely_order(table: Table) -> Elements:

@@ -1,11 +1,13 @@
 """A full ranking: insert by binary search, a batch at a time, and check each against the next few.
 
 An upset between neighbours sends both back to be inserted. Any other upset closes a triangle,
-which holds a liar, so its three are set aside.
+which holds a liar, so its three are set aside. So are both sides of a check that gets no answer,
+since nothing tells which of them is at fault.
 
 Invariant: with t triangles aside, at most k-t liars are in the line. In the end each member has
 beaten the next k-t+1. The next honest one is among those, so the honest are in their true order.
-Cost: about 0.8 (n log2 n + (k+1)n) queries, in about (log2 n)^2 rounds.
+Cost: about 0.8 (n log2 n + (k+1)n) queries, in about (log2 n)^2 rounds. A table that has a ranking
+goes on from it. Any other answers only spare the queries that they match, so they cannot cost more.
 """
 
 import math
@@ -14,27 +16,24 @@ import numpy as np
 
 from robustmax_actors.protocol.messages import Elements
 from robustmax_dist.algorithms.line import IN_ORDER, SILENT, UPSET, Band, Line, likely_order
-from robustmax_dist.algorithms.table import Ranking, Rounds, Settings, Table, answered
+from robustmax_dist.algorithms.table import Ranking, Rounds, Settings, Table
 
 SECRET_SEED = False
 _GLANCE = 2
 """The width of the checks between batches: enough to find those whom a liar has just misled."""
 
+Groups = list[list[int]]
+
 
 def play(table: Table, settings: Settings) -> Rounds[None]:
     table.listed[:] = True
-    rng = np.random.default_rng(settings.seed)
-    line = Line(table, likely_order(table), rng)
-    waiting = rng.permutation(np.setdiff1d(table.playing(), line.members))
-    triangles: list[list[int]] = []
-    left_out: list[int] = []
-    given_a_second_chance = False
+    rng, earlier = np.random.default_rng(settings.seed), _head_start(table)
+    line, triangles, unsettled = Line(table, earlier.line, rng), list(earlier.triangles), Groups()
+    waiting = rng.permutation(np.setdiff1d(table.playing(), earlier.members))
     while True:
         waiting = np.concatenate(((yield from _check(table, line, triangles, None)), waiting))
         if not len(waiting):
-            waiting = yield from _check(table, line, triangles, left_out)
-        if not len(waiting) and not given_a_second_chance and left_out:
-            waiting, given_a_second_chance = _blameless(table, line, left_out), True
+            waiting = yield from _check(table, line, triangles, unsettled)
         if not len(waiting):
             break
         # While the line is short, queries are few and rounds are the cost.
@@ -43,17 +42,15 @@ def play(table: Table, settings: Settings) -> Rounds[None]:
         yield from line.search(waiting[:size])
         waiting = waiting[size:]
 
-    disputed = np.array(triangles, np.int32).reshape(-1)
-    places = yield from line.search(disputed, insert=False)
-    table.parked[line.members] = False  # it has passed, and must not close up over a late silence
-    table.parked[left_out] = True
     line.remove(table.unreachable()[line.members])
-    table.ranking = Ranking(
-        line.members, triangles, places.clip(0, len(line)).reshape(-1, 3).tolist()
-    )
+    aside = np.array([e for group in triangles + unsettled for e in group], np.int32)
+    places = yield from line.search(aside, insert=False, within=_old_gaps(aside, earlier, line))
+    table.parked[line.members] = False  # it has passed, and must not close up over a late silence
+    gaps = dict(zip(aside.tolist(), places.tolist(), strict=True))
+    table.ranking = Ranking(line.members, triangles, gaps, unsettled)
     if len(triangles) <= table.k:  # the best honest element is at the head, or is not in the line
         table.drop(line.members[table.k - len(triangles) + 1 :])
-        table.drop(disputed[(table.losses[disputed] > table.k) & ~table.parked[disputed]])
+        table.drop(aside[(table.losses[aside] > table.k) & ~table.parked[aside]])
     else:
         table.drop((table.losses > table.k) & ~table.parked)
 
@@ -65,7 +62,7 @@ def cut_short(table: Table, settings: Settings) -> None:
     table.listed[:] = table.losses <= table.k
     order = likely_order(table)
     unheard = np.setdiff1d(np.arange(table.n, dtype=np.int32), order)
-    table.ranking = Ranking(np.concatenate((order, unheard)), [], [])
+    table.ranking = Ranking(np.concatenate((order, unheard)))
 
 
 def most_queries(n: int, k: int, settings: Settings) -> int:
@@ -77,18 +74,49 @@ def usual_queries(n: int, k: int, settings: Settings) -> int:
     return min(math.ceil(n * math.log2(n)) + (k + 1) * n, most_queries(n, k, settings))
 
 
+def _head_start(table: Table) -> Ranking:
+    """The table's ranking as far as its answers bear it out, or else the line that they form.
+
+    A start changes every later pair. So it is taken only where it saves more than luck can cost.
+    """
+    start = table.ranking or Ranking(likely_order(table))
+    line, triangles = start.line, np.array(start.triangles, np.int32).reshape(-1, 3)
+    closed = table.has_beaten(triangles.ravel(), np.roll(triangles, -1, axis=1).ravel())
+    start = Ranking(line, triangles[closed.reshape(-1, 3).all(axis=1)].tolist(), start.gaps)
+    links = table.has_beaten(line[:-1], line[1:])
+    is_a_line = table.ranking is not None or links.sum() >= 0.9 * len(links)
+    is_long = len(start.members) >= min(0.75 * table.n, max(24, table.n / 6))
+    return start if is_a_line and is_long else Ranking(line[:0])
+
+
+def _old_gaps(aside: Elements, earlier: Ranking, line: Line) -> tuple[Elements, Elements]:
+    """Where to look for each: between its earlier neighbours, if the answers still put it there."""
+    table = line.table
+    low, high = np.zeros_like(aside), np.full_like(aside, len(line))
+    gaps = np.array([earlier.gaps.get(element, -1) for element in aside.tolist()], np.intp)
+    place = line.places()
+    rows = np.flatnonzero(gaps > 0)
+    above = earlier.line[gaps[rows] - 1]
+    low[rows] = np.where(table.has_beaten(above, aside[rows]), place[above] + 1, 0)
+    rows = np.flatnonzero((gaps >= 0) & (gaps < len(earlier.line)))
+    below = earlier.line[gaps[rows]]
+    holds = table.has_beaten(aside[rows], below) & (place[below] >= low[rows])
+    high[rows] = np.where(holds, place[below], len(line))
+    return low, high
+
+
 def _check(
-    table: Table, line: Line, triangles: list[list[int]], left_out: list[int] | None
+    table: Table, line: Line, triangles: Groups, unsettled: Groups | None
 ) -> Rounds[Elements]:
     """Mend the line until it passes, and return those who must be inserted again.
 
-    With `left_out`, this is the full check. A pair without an answer then cannot stay.
+    With `unsettled`, this is the full check. A pair without an answer then cannot stay.
     """
     sent_back, reach = [np.empty(0, np.int32)], 0
     while True:
         line.remove(table.parked[line.members])
         unfound = table.k - len(triangles)
-        width = _GLANCE if left_out is None else max(_GLANCE, unfound + 1)
+        width = _GLANCE if unsettled is None else max(_GLANCE, unfound + 1)
         band = yield from line.meet_next(1 if reach or unfound < 0 else min(width, len(line) + 1))
         if table.parked[line.members].any():
             continue
@@ -99,10 +127,10 @@ def _check(
             sent_back.append(line.remove(np.unique(around)))
         elif reach:
             reach = 0
-            if left_out is not None:
+            if unsettled is not None:
                 return np.concatenate(sent_back)
-        elif left_out is not None and (band == SILENT).any():
-            left_out += line.remove(_most_silent(table, line, band)).tolist()
+        elif unsettled is not None and (band == SILENT).any():
+            unsettled += _take_out_the_silent(table, line, band)
         elif found := _triangles(band)[: unfound + 1]:
             triangles += line.members[found].tolist()
             line.remove(np.ravel(found))
@@ -124,24 +152,19 @@ def _triangles(band: Band) -> list[list[int]]:
     return found
 
 
-def _most_silent(table: Table, line: Line, band: Band) -> np.ndarray:
-    """Of each pair without an answer, the place of the one that has more such pairs."""
+def _take_out_the_silent(table: Table, line: Line, band: Band) -> Groups:
+    """Whoever was never heard from is out of reach. Other pairs leave whole, and are returned."""
     uppers, offsets = np.nonzero(band == SILENT)
-    lowers = uppers + offsets + 1
-    gaps = table.gaps[line.members]
-    return np.unique(np.where(gaps[uppers] > gaps[lowers], uppers, lowers))
-
-
-def _blameless(table: Table, line: Line, left_out: list[int]) -> Elements:
-    """Take from `left_out` those whose silent opponents have all left the line since."""
-    left, right, outcomes = table.asked()
-    left, right = left[~answered(outcomes)], right[~answered(outcomes)]
-    blamed = {
-        *left[np.isin(right, line.members)].tolist(),
-        *right[np.isin(left, line.members)].tolist(),
-    }
-    cleared = [
-        element for element in left_out if element not in blamed and not table.parked[element]
-    ]
-    left_out[:] = [element for element in left_out if element not in cleared]
-    return np.array(cleared, np.int32)
+    pairs = line.members[np.stack((uppers, uppers + offsets + 1), axis=1)]
+    unheard = pairs[table.unreachable()[pairs]]
+    if len(unheard):
+        table.parked[unheard] = True
+        return []
+    disjoint: Groups = []
+    taken: set[int] = set()
+    for pair in pairs.tolist():
+        if taken.isdisjoint(pair):
+            taken.update(pair)
+            disjoint.append(pair)
+    line.remove(np.isin(line.members, disjoint))
+    return disjoint

@@ -9,7 +9,7 @@
 """
 
 from collections.abc import Generator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
 import numpy as np
@@ -59,10 +59,17 @@ class Stage:
 class Ranking:
     line: Elements
     """Best first."""
-    triangles: list[list[int]]
+    triangles: list[list[int]] = field(default_factory=list)
     """In each, every element beat the next, and the last beat the first."""
-    places: list[list[int]]
-    """For each member of a triangle, about how many of the line are better."""
+    gaps: dict[int, int] = field(default_factory=dict)
+    """For each element that is set aside, about how many of the line are better."""
+    unsettled: list[list[int]] = field(default_factory=list)
+    """Pairs that had to meet, and got no answer."""
+
+    @property
+    def members(self) -> Elements:
+        """Those of the line and the triangles."""
+        return np.concatenate((self.line, np.array(self.triangles, np.int32).ravel()))
 
 
 def answered(outcomes: Outcomes) -> Mask:
@@ -152,6 +159,14 @@ class Table:
             else ((left + right - losers)[kept], losers[kept])
         )
 
+    def has_beaten(self, a: Elements, b: Elements) -> Mask:
+        if not len(a):
+            return np.zeros(0, np.bool_)
+        keys, losers = self.meetings_among(np.concatenate((a, b)))
+        places, met = locate(keys, keys_of(a, b))
+        met[met] = losers[places[met]] == b[met]
+        return met
+
     def drop(self, elements: Elements | Mask | int) -> None:
         self.listed[elements] = False
 
@@ -208,8 +223,8 @@ class Table:
         return unheard | (self.listed & self.parked)
 
     def has_open_questions(self) -> bool:
-        """Whether asking the unanswered pairs again could shorten the list."""
-        if (self.listed & self.parked).any():
+        """Whether asking the unanswered pairs again could improve the result."""
+        if (self.listed & self.parked).any() or (self.ranking and self.ranking.unsettled):
             return True
         _, losers = self.meetings_among(self.playing()) if self.gaps.any() else ((), ())
         return NOBODY in losers

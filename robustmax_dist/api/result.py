@@ -16,6 +16,8 @@ _HOLD_ITEMS = (
     "best_records",
     "ranking",
     "disputed",
+    "unsettled",
+    "order",
     "ruled_out",
     "exposed",
     "cycles",

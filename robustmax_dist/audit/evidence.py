@@ -8,11 +8,10 @@ import numpy as np
 from msgspec import Struct
 from numpy.typing import NDArray
 
-from robustmax_actors.errors import InputError, shorten
-from robustmax_actors.protocol.messages import LEFT, RIGHT, TIED, Elements, MalformedError
+from robustmax_actors.protocol.messages import LEFT, RIGHT, TIED, Elements
 from robustmax_dist.journal.reader import Journal, StoredStage
 from robustmax_dist.model.shards import FINAL
-from robustmax_dist.model.text import counted, spelt
+from robustmax_dist.model.text import counted
 
 Mask = NDArray[np.bool_]
 
@@ -141,7 +140,7 @@ class Evidence:
 
     def elements(self, names: list[str]) -> Elements:
         """Those of them that are here."""
-        numbers = np.array([number_of(self.journal, name) for name in names], np.int32)
+        numbers = np.array([self.journal.number_of(name) for name in names], np.int32)
         if self.members is None:
             return numbers
         return self.members.searchsorted(numbers[np.isin(numbers, self.members)]).astype(np.int32)
@@ -236,13 +235,3 @@ class Evidence:
     def _reasons(self) -> dict[tuple[int, int], str]:
         parts = self.journal.parts if self.shard == FINAL else [self.shard]
         return {pair: text for part in parts for pair, text in self.journal.reasons(part).items()}
-
-
-def number_of(journal: Journal, name: str) -> int:
-    try:
-        return journal.names.element(name)
-    except MalformedError:
-        for number, known in enumerate(journal.ids or ()):
-            if spelt(known) == name:  # as it is printed
-                return number
-        raise InputError(f"{journal.path} has no element {shorten(name)!r}") from None

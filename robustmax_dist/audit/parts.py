@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from robustmax_dist.audit.evidence import Answers, Evidence, number_of
+from robustmax_dist.audit.evidence import Answers, Evidence
 from robustmax_dist.journal.reader import Journal
 from robustmax_dist.model.shards import FINAL, members_of
 
@@ -12,7 +12,7 @@ from robustmax_dist.model.shards import FINAL, members_of
 def evidence_by_part(journal: Journal) -> Iterator[Evidence]:
     """Each shard, and then the final. A run that is not split is its own final."""
     n, shards = journal.header.n, journal.header.plan.shard_count
-    shortlist = [number_of(journal, name) for name in journal.require_result().shortlist]
+    shortlist = [journal.number_of(name) for name in journal.require_result().shortlist]
     if not shards:
         listed = np.zeros(n, np.bool_)
         listed[shortlist] = True

@@ -39,7 +39,10 @@ def check_ranking(evidence: Evidence) -> Iterator[str]:
     if result.ranking is None:
         return
     line = evidence.elements(result.ranking)
-    placed = [*result.ranking, *(name for triangle in result.disputed for name in triangle)]
+    placed = [
+        *result.ranking,
+        *(name for group in result.disputed + result.unsettled for name in group),
+    ]
     if len(set(placed)) < len(placed):
         yield "an element stands twice in the ranking and the disputed"
     if missing := evidence.n - len({*placed, *result.unreachable}):

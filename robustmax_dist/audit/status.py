@@ -57,7 +57,10 @@ def check_status(journal: Journal) -> Iterator[str]:
 def _why_incomplete(result: Result[str]) -> str | None:
     if result.stopped:
         return "it stopped at its budget"
-    if len(result.unreachable) > result.k:
+    if (
+        len(result.unreachable) + sum(map(set(result.unreachable).isdisjoint, result.unsettled))
+        > result.k
+    ):
         return "more than k are unreachable"
     if result.unproven or result.ranking is not None:
         return result.unproven and "it is unproven"

@@ -27,7 +27,6 @@ def command(
     import msgspec
 
     from robustmax_dist.audit import verify as checker
-    from robustmax_dist.audit.evidence import number_of
     from robustmax_dist.cli.shared.output import print_json
     from robustmax_dist.journal.reader import open_journal
 
@@ -41,7 +40,7 @@ def command(
 
     with open_journal(journal) as opened:
         for name in asked:
-            number_of(opened, name)
+            opened.number_of(name)
         verification = checker.verify(opened, explain_here)
     if json:
         extra = {"explanation": explained[0]} if explained else {}

@@ -10,7 +10,7 @@ from robustmax_actors.protocol.messages import Elements
 from robustmax_dist.algorithms import ALGORITHMS, Algorithm, load_algorithm
 from robustmax_dist.algorithms.table import Settings, Table
 from robustmax_dist.model.plan import Plan
-from robustmax_dist.model.result import Result
+from robustmax_dist.model.result import EarlierRanking, Result
 from robustmax_dist.model.text import counted, spelt
 
 T = TypeVar("T")
@@ -40,6 +40,8 @@ class Conclusion:
     ranking: list[int] | None = None
     disputed: list[list[int]] = field(default_factory=list)
     disputed_places: list[list[int]] = field(default_factory=list)
+    unsettled: list[list[int]] = field(default_factory=list)
+    order: list[int] = field(default_factory=list)
     ruled_out: list[int] = field(default_factory=list)
     exposed: list[int] = field(default_factory=list)
     cycles: list[list[int]] = field(default_factory=list)
@@ -83,7 +85,9 @@ class Best:
     def algorithm(self) -> Algorithm:
         return load_algorithm(self.method)
 
-    def table(self, n: int, lots: Elements | None = None) -> Table:
+    def table(
+        self, n: int, lots: Elements | None = None, earlier: EarlierRanking | None = None
+    ) -> Table:
         return Table(n, self.plan.k, lots=lots)
 
     # What it costs.
@@ -99,6 +103,8 @@ class Best:
 
     def most_queries_left(self, table: Table) -> int:
         """Each answer takes a point from those who can still drop one. No pair is asked twice."""
+        if self.method == "round-robin":
+            return table.unmet_among(np.arange(table.n, dtype=np.int32))
         lives = self.plan.k + self.wanted - table.points
         living = np.flatnonzero(lives >= 1).astype(np.int32)
         return min(table.unmet_among(living), int(lives[living].sum()))

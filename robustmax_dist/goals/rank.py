@@ -5,10 +5,11 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from robustmax_dist.algorithms.table import Table
+from robustmax_actors.protocol.messages import Elements
+from robustmax_dist.algorithms.table import Ranking, Table
 from robustmax_dist.goals.best import Best, Conclusion, Listing, Play
 from robustmax_dist.model.plan import Plan
-from robustmax_dist.model.result import Result
+from robustmax_dist.model.result import EarlierRanking, Result
 from robustmax_dist.model.text import counted
 
 T = TypeVar("T")
@@ -26,6 +27,15 @@ class Rank(Best):
     def is_asked_for(plan: Plan) -> bool:
         return plan.rank
 
+    def table(
+        self, n: int, lots: Elements | None = None, earlier: EarlierRanking | None = None
+    ) -> Table:
+        table = super().table(n, lots)
+        if earlier:
+            line = np.array(earlier.line, np.int32)
+            table.ranking = Ranking(line, earlier.triangles, earlier.gaps)
+        return table
+
     def most_queries_left(self, table: Table) -> int:
         return table.unmet_among(np.arange(table.n, dtype=np.int32))
 
@@ -40,14 +50,13 @@ class Rank(Best):
             fits=True,
             ranking=ranking.line.tolist(),
             disputed=ranking.triangles,
-            disputed_places=ranking.places,
+            disputed_places=[[ranking.gaps[e] for e in three] for three in ranking.triangles],
+            unsettled=ranking.unsettled,
+            order=_everyone_in_order(play.table, ranking),
         )
         if not play.consistent or len(ranking.triangles) > self.plan.k:
             conclusion.unproven = self._too_inconsistent
-            places, disputed = (
-                np.array(rows, np.intp).ravel() for rows in (ranking.places, ranking.triangles)
-            )
-            conclusion.best_records = np.insert(ranking.line, places, disputed).tolist()
+            conclusion.best_records = conclusion.order[: len(ranking.line) + len(ranking.gaps)]
         elif not play.finished:
             conclusion.unproven = "the budget ran out before the order was checked"
         return conclusion
@@ -60,19 +69,57 @@ class Rank(Best):
         return n
 
     def promise(self, result: Result[Any]) -> str:
+        if not _leaves_some_out(result):
+            return f"{self._if_few_cheat}, the honest entries are in their true order."
         return (
-            f"{self._if_few_cheat} and the rest compare consistently, the honest entries are in "
-            "their true order."
+            f"{self._if_few_cheat}, the honest entries that bear no mark are in their true order. "
+            "The places of the others are guesses."
         )
 
     @staticmethod
     def listing(result: Result[T]) -> Listing[T]:
-        return Listing("ranking", result.best_records or result.ranking or [])
+        if result.order:
+            return Listing("ranking", result.order)
+        # A result of format 2 or before, which has no `order`.
+        gaps = [gap for places in result.disputed_places for gap in places]
+        aside = [element for triangle in result.disputed for element in triangle]
+        order = _merged(result.ranking or [], aside, gaps)
+        return Listing("ranking", order + result.unreachable[: result.n - len(order)])
 
     @staticmethod
     def truth_in_words(result: Result[Any]) -> str:
         assert result.truth
-        return f"the honest elements are {'in' if result.truth.kept else 'not in'} their true order"
+        ranked = (
+            "honest elements that are ranked" if _leaves_some_out(result) else "honest elements"
+        )
+        return f"the {ranked} are {'in' if result.truth.kept else 'not in'} their true order"
 
     def decided_by_ties(self, drops: int, ties: int) -> str | None:
         return counted(ties, "pair") if ties else None
+
+
+def _leaves_some_out(result: Result[Any]) -> bool:
+    return len(result.ranking or ()) < result.n
+
+
+def _everyone_in_order(table: Table, ranking: Ranking) -> list[int]:
+    """Those who share a gap go by the places of their opponents, and by how they did."""
+    if len(ranking.line) == table.n:
+        return list(ranking.line.tolist())
+    place = np.full(table.n, float(len(ranking.line)))
+    place[ranking.line] = np.arange(len(ranking.line))
+    place[list(ranking.gaps)] = np.array(list(ranking.gaps.values())) - 0.5
+    winners, losers = table.answers()
+    spread = 1 + len(ranking.line) / 4
+    evidence = np.concatenate((place[losers] - spread, place[winners] + spread))
+    players = np.concatenate((winners, losers))
+    level = np.bincount(players, evidence, table.n) / np.bincount(players, None, table.n).clip(1)
+    aside = sorted(ranking.gaps, key=level.__getitem__)
+    order = _merged(ranking.line.tolist(), aside, [ranking.gaps[element] for element in aside])
+    return [*order, *np.setdiff1d(np.arange(table.n), order).tolist()]
+
+
+def _merged(line: list[T], aside: list[T], gaps: list[int]) -> list[T]:
+    places = [gap - 0.5 for gap in gaps] + list(range(len(line)))
+    everyone = aside + line
+    return [everyone[at] for at in np.argsort(places, kind="stable").tolist()]

@@ -4,6 +4,7 @@ from robustmax_actors.protocol.messages import Elements
 from robustmax_dist.algorithms.table import Table
 from robustmax_dist.goals.best import Best
 from robustmax_dist.model.plan import Plan
+from robustmax_dist.model.result import EarlierRanking
 
 
 class Split(Best):
@@ -15,7 +16,9 @@ class Split(Best):
     def is_asked_for(plan: Plan) -> bool:
         return plan.tie_rule == "split"
 
-    def table(self, n: int, lots: Elements | None = None) -> Table:
+    def table(
+        self, n: int, lots: Elements | None = None, earlier: EarlierRanking | None = None
+    ) -> Table:
         return Table(n, self.plan.k, split_ties=True)
 
     def decided_by_ties(self, drops: int, ties: int) -> str | None:

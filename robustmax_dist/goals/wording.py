@@ -1,5 +1,6 @@
 """What a result means, in the sentences that the terminal, the report and a notebook share."""
 
+from collections.abc import Callable, Hashable
 from typing import Any
 
 from robustmax_dist.goals import goal_behind, goal_of
@@ -17,6 +18,26 @@ def truth_in_words(result: Result[Any]) -> str:
     if liars > result.k:
         said += f" ({liars:,} lied, more than k)"
     return f"FOOLED: {said}."
+
+
+def marks_in(result: Result[Any], key: Callable[[Any], Hashable]) -> dict[Hashable, list[str]]:
+    """What stands beside an element in a listing. `key` makes a program's items hashable."""
+    groups = {
+        "unreachable": result.unreachable,
+        "disputed": [element for triangle in result.disputed for element in triangle],
+        "unsettled": [element for pair in result.unsettled for element in pair],
+        "liar": result.truth.corrupted if result.truth else [],
+    }
+    marks: dict[Hashable, list[str]] = {}
+    for mark, elements in groups.items():
+        for element in elements:
+            marks.setdefault(key(element), []).append(mark)
+    return marks
+
+
+def most_rows(result: Result[Any]) -> int:
+    """People read a finished contest's table to its end."""
+    return 41 if result.truth or result.stopped else 1000
 
 
 def promise_in_words(result: Result[Any], plan: Plan) -> str | None:
@@ -53,3 +74,7 @@ def wait_in_words(wait: Wait) -> str:
     parts = {"queueing": wait.queueing, "fetching": wait.fetch, "judging": wait.judge}
     known = [f"{figure(spent)} {what}" for what, spent in parts.items() if spent is not None]
     return f"{said}; on average {', '.join(known)}" if known else said
+
+
+DISPUTED = "each triangle holds a liar, or else a tie or an upset by the judge"
+UNSETTLED = "their own query got no answer, and nothing tells which of the two is at fault"

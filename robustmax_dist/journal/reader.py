@@ -18,8 +18,16 @@ import msgspec
 import numpy as np
 from numpy.typing import NDArray
 
-from robustmax_actors.errors import InputError, RobustmaxError
-from robustmax_actors.protocol.messages import LEFT, OPPOSITE, TIED, Elements, Layout, Outcomes
+from robustmax_actors.errors import InputError, RobustmaxError, shorten
+from robustmax_actors.protocol.messages import (
+    LEFT,
+    OPPOSITE,
+    TIED,
+    Elements,
+    Layout,
+    MalformedError,
+    Outcomes,
+)
 from robustmax_dist.journal import lock, wal
 from robustmax_dist.journal.schema import APPLICATION_ID, FORMAT, Header, header_from_format_1
 from robustmax_dist.model.costs import Request
@@ -27,6 +35,7 @@ from robustmax_dist.model.lots import draw_lots
 from robustmax_dist.model.plan import MOST_ELEMENTS, MOST_SHARDED_ELEMENTS, Contest, RosterContest
 from robustmax_dist.model.result import Result
 from robustmax_dist.model.shards import FINAL, Summary
+from robustmax_dist.model.text import spelt
 
 log = logging.getLogger("robustmax")
 
@@ -159,6 +168,15 @@ class Journal:
     def parts(self) -> list[int]:
         """The numbers under which its answers are filed."""
         return [*range(1, self.header.plan.shard_count + 1), FINAL]
+
+    def number_of(self, name: str) -> int:
+        try:
+            return self.names.element(name)
+        except MalformedError:
+            for number, known in enumerate(self.ids or ()):
+                if spelt(known) == name:  # as it is printed
+                    return number
+            raise InputError(f"{self.path} has no element {shorten(name)!r}") from None
 
     def host_name(self, shard: int, host: int) -> str:
         if isinstance(self.header.plan, RosterContest):

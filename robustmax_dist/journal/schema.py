@@ -6,6 +6,7 @@ import msgspec
 from msgspec import Struct
 
 from robustmax_dist.model.plan import AnyPlan, Contest
+from robustmax_dist.model.result import EarlierRanking
 
 FORMAT = 3
 APPLICATION_ID = int.from_bytes(b"RMAX")
@@ -64,6 +65,7 @@ class Header(Struct, kw_only=True, omit_defaults=True):
     """The judge's identity."""
     judge_digest: str | None = None
     """What format 1 has instead: the digest of the judge's file, or a function's name."""
+    ranking: EarlierRanking | None = None
 
 
 def header_from_format_1(header: Header) -> Header:

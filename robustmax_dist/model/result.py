@@ -42,6 +42,14 @@ class Caution(Struct, kw_only=True):
     command: str | None = None
 
 
+class EarlierRanking(Struct):
+    """The ranking of a reused journal, in this run's numbers. `rank` goes on from it."""
+
+    line: list[int]
+    triangles: list[list[int]]
+    gaps: dict[int, int]
+
+
 def _shown(default: Any) -> Any:
     """For a field that older results lack, and that is not left out of the JSON at its default."""
     return field(default_factory=lambda: copy(default))
@@ -88,9 +96,13 @@ class Result(Struct, Generic[T], kw_only=True, omit_defaults=True):
     ranking: list[T] | None = _shown(None)
     """Best first. The honest elements in it are in their true order."""
     disputed: list[list[T]] = _shown([])
-    """Triangles that were left out of the ranking. Each holds a liar."""
+    """Triangles that were left out of the ranking. Honest elements alone form none."""
     disputed_places: list[list[int]] = _shown([])
     """For each of their members, about how many of the ranking are better."""
+    unsettled: list[list[T]] = _shown([])
+    """Pairs that were left out of the ranking, because their own query got no answer."""
+    order: list[T] = _shown([])
+    """Everyone once: the ranking, with those whom it leaves out at their rough places."""
     ruled_out: list[T] = _shown([])
     """Taken off the shortlist by `narrow`."""
     exposed: list[T] = _shown([])

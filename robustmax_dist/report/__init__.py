@@ -8,7 +8,7 @@ from importlib.resources import files
 import jinja2
 from markupsafe import Markup
 
-from robustmax_dist.audit.evidence import Evidence, number_of
+from robustmax_dist.audit.evidence import Evidence
 from robustmax_dist.audit.verify import verify
 from robustmax_dist.goals import goal_of, wording
 from robustmax_dist.journal.reader import Journal
@@ -24,7 +24,7 @@ _MOST_ROWS = 100
 def render_report(journal: Journal, explain: list[str]) -> str:
     """`explain` names elements whose records must be included, and the first is shown."""
     result = journal.require_result()
-    asked = [journal.names.name(number_of(journal, name)) for name in explain]
+    asked = [journal.names.name(journal.number_of(name)) for name in explain]
     element_records = ElementRecords(
         journal, asked + ([result.truth.maximum] if result.truth else [])
     )
@@ -59,7 +59,8 @@ def render_report(journal: Journal, explain: list[str]) -> str:
         verification=verification,
         wins=element_records.wins,
         liars=liars,
-        unreachable=set(result.unreachable),
+        marks=wording.marks_in(result, str),
+        most_places=max(_MOST_ROWS, wording.most_rows(result)),
         most_rows=_MOST_ROWS,
         finalists=finals[0],
         drawing=Markup(plots.who_beat_whom(finals[0], liars)),

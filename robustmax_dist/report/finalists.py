@@ -22,7 +22,7 @@ class Finalists(NamedTuple):
     def of(cls, evidence: Evidence) -> Self:
         result = evidence.journal.require_result()
         names = result.shortlist + result.ruled_out + result.exposed or result.best_records
-        names = result.ranking[:_OF_A_RANKING] if result.ranking else names
+        names = (result.order or result.ranking)[:_OF_A_RANKING] if result.ranking else names
         elements = evidence.elements(names[:_MOST])
         seat = np.full(evidence.n, -1, np.int8)
         seat[elements] = np.arange(len(elements))

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from robustmax_dist.audit.evidence import Evidence, Explanation
+from robustmax_dist.goals import goal_behind
 from robustmax_dist.journal.reader import Journal
 from robustmax_dist.model.shards import FINAL
 from robustmax_dist.model.text import printable, spelt
@@ -21,7 +22,7 @@ class ElementRecords:
     def __init__(self, journal: Journal, wanted: list[str]) -> None:
         self._journal, self._wanted = journal, wanted
         self._result = result = journal.require_result()
-        leaders = result.best_records or result.ranking or result.shortlist
+        leaders = goal_behind(result).listing(result).elements
         disputed = [name for triangle in result.disputed for name in triangle]
         self._places = {name: place for place, name in enumerate(leaders, 1)}
         self._named = [

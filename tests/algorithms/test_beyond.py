@@ -38,6 +38,7 @@ def check_rank(table, order, beats):
     assert len(triangles) <= table.k and table.listed[order[0]]
     assert all(beats[a, b] and beats[b, c] and beats[c, a] for a, b, c in triangles)
     aside = {*np.ravel(triangles).tolist(), *np.flatnonzero(table.unreachable()).tolist()}
+    aside |= set(np.ravel(table.ranking.unsettled).tolist())
     assert sorted([*line, *aside]) == list(range(table.n))
 
 

@@ -62,7 +62,7 @@ def test_entrants_are_searched_sorted_and_opened_with_the_judges_reasons(page):
 def test_a_ranking_shows_its_disputed_triangles(page):
     result = cli_json("simulate -n 80 -k 3 --rank --adversary random", LOCAL)
     open_report(page)
-    assert page.locator("#ranking button").all_inner_texts() == result["ranking"]
+    assert page.locator("#ranking button").all_inner_texts() == result["order"]
     assert page.locator("#disputed li").count() == len(result["disputed"]) > 0
     assert_usable(page)
 

@@ -8,6 +8,10 @@ from rich.text import Text
 from robustmax_dist.cli.shared.output import print_facts, print_table, say, some, text
 from robustmax_dist.goals import goal_of
 from robustmax_dist.goals.wording import (
+    DISPUTED,
+    UNSETTLED,
+    marks_in,
+    most_rows,
     promise_in_words,
     shortfall_in_words,
     trust_in_words,
@@ -21,6 +25,7 @@ from robustmax_dist.model.text import counted, figure, spelt
 
 _MOST_ROWS = 41
 _MOST_CYCLES = 5
+_COLOURS = {"liar": "red", "honest maximum": "green"}
 
 
 def print_estimate(estimate: Estimate) -> None:
@@ -42,9 +47,17 @@ def print_result(result: Result[str], plan: AnyPlan) -> None:
     say(f"{goal.title(result)}, n={result.n:,}, k={result.k:,}, {plan.setting}{shards}", "bold")
     say()
     heading, names, losses = goal.listing(result)
+    marks = marks_in(result, str)
+    if result.truth:
+        marks.setdefault(result.truth.maximum, []).append("honest maximum")
     rows = [
-        (str(at + 1), spelt(name), f"{losses[at]:,}" if losses else "", _remark(name, result))
-        for at, name in enumerate(names[:_MOST_ROWS])
+        (
+            str(at + 1),
+            spelt(name),
+            f"{losses[at]:,}" if losses else "",
+            _remark(marks.get(name, [])),
+        )
+        for at, name in enumerate(names[: most_rows(result)])
     ]
     print_table(("", heading, "losses" if losses else "", ""), rows, "rlrl")
     if (hidden := len(names) - len(rows)) > 0:
@@ -55,15 +68,8 @@ def print_result(result: Result[str], plan: AnyPlan) -> None:
     print_facts([*_findings(result), *_facts(result, plan)])
 
 
-def _remark(name: str, result: Result[str]) -> Text:
-    remarks = [text("unreachable", "yellow")] if name in result.unreachable else []
-    if any(name in triangle for triangle in result.disputed):
-        remarks.append(text("disputed", "yellow"))
-    if result.truth and name in result.truth.corrupted:
-        remarks.append(text("liar", "red"))
-    if result.truth and name == result.truth.maximum:
-        remarks.append(text("honest maximum", "green"))
-    return Text(", ").join(remarks)
+def _remark(marks: list[str]) -> Text:
+    return Text(", ").join(text(mark, _COLOURS.get(mark, "yellow")) for mark in marks)
 
 
 def _verdicts(result: Result[str], plan: AnyPlan) -> Iterator[tuple[str, str]]:
@@ -89,14 +95,13 @@ def _verdicts(result: Result[str], plan: AnyPlan) -> Iterator[tuple[str, str]]:
 
 
 def _findings(result: Result[str]) -> Iterator[tuple[str, str]]:
-    for triangle, places in list(zip(result.disputed, result.disputed_places, strict=True))[
-        :_MOST_ROWS
-    ]:
-        near = (
-            f"{spelt(name)} (near {place + 1:,})"
-            for name, place in zip(triangle, places, strict=True)
-        )
-        yield "disputed", ", ".join(near)
+    for label, groups, meaning in (
+        ("disputed", result.disputed, DISPUTED),
+        ("unsettled", result.unsettled, UNSETTLED),
+    ):
+        if groups:
+            yield label, f"{meaning}:"
+            yield from (("", some(group)) for group in groups[:_MOST_ROWS])
     for label, names in (("ruled out", result.ruled_out), ("exposed", result.exposed)):
         if names:
             yield label, some(names)

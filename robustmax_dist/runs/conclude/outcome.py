@@ -38,6 +38,8 @@ def result_of(run: Run, standings: Standings, ledger: Ledger) -> Result[str]:
     conduct = _conduct(standings)
     found = goal.conclude(Play(table, finished, cost.unanswered, conduct.cycles <= plan.k))
     unreachable = np.flatnonzero(table.unreachable()).tolist()
+    out_of_reach = set(unreachable)
+    other_silences = sum(map(out_of_reach.isdisjoint, found.unsettled))
     sealed = getattr(plan, "sealed", False)
     host_name = lineup.transport.layout.host_name
     result = Result(
@@ -52,7 +54,10 @@ def result_of(run: Run, standings: Standings, ledger: Ledger) -> Result[str]:
         shortlist=names(found.shortlist),
         losses=[int(x) if x % 1 == 0 else x for x in table.points[found.shortlist].tolist()],
         unreachable=names(unreachable),
-        complete=finished and found.fits and not found.unproven and len(unreachable) <= plan.k,
+        complete=finished
+        and found.fits
+        and not found.unproven
+        and len(unreachable) + other_silences <= plan.k,
         stopped=None if finished else "max-queries",
         unproven=found.unproven,
         best_records=list(
@@ -65,6 +70,8 @@ def result_of(run: Run, standings: Standings, ledger: Ledger) -> Result[str]:
         ranking=None if found.ranking is None else names(found.ranking),
         disputed=groups(found.disputed),
         disputed_places=found.disputed_places,
+        unsettled=groups(found.unsettled),
+        order=names(found.order),
         ruled_out=names(found.ruled_out),
         exposed=names(found.exposed),
         cycles=groups(found.cycles),

@@ -109,6 +109,7 @@ class Driver:
             past=on_file.rounds(number) if on_file else filter(None, [reused.answers]),
             verdicts=on_file.verdicts(number) if on_file else reused.verdicts,
             lots=self._run.lots,
+            ranking=self._run.header.ranking,
         )
         return self._cut_down(part) if self._shards else part
 

@@ -18,6 +18,7 @@ from robustmax_dist.engine.dispatch import Dispatcher
 from robustmax_dist.engine.exchange import Exchange
 from robustmax_dist.goals.best import Best
 from robustmax_dist.journal.reader import JudgeVerdict, PlayedRound, StoredStage
+from robustmax_dist.model.result import EarlierRanking
 from robustmax_dist.model.shards import FINAL, Conduct, Summary
 from robustmax_dist.runs.conclude.trust import conduct_in
 from robustmax_dist.runs.play.progress import reporting
@@ -36,6 +37,7 @@ class Part:
     past: Iterable[PlayedRound]
     verdicts: Iterable[JudgeVerdict]
     lots: Elements | None = None
+    ranking: EarlierRanking | None = None
     finalists: Sequence[int] | None = None
     carried: Sequence[tuple[int, int, int]] = ()
     """For the shards' final, whose other members are those who beat a finalist, and are out."""
@@ -107,7 +109,7 @@ async def play_part(
 
 
 def _table_for(part: Part) -> Table:
-    table = part.goal.table(len(part.members), part.lots)
+    table = part.goal.table(len(part.members), part.lots, part.ranking)
     if part.finalists is not None:
         left, right, outcomes = np.array(part.carried, np.int32).reshape(-1, 3).T
         table.record(part.on_table(left), part.on_table(right), outcomes.astype(np.int8))

@@ -64,7 +64,7 @@ class Run:
         goal, n = self.goal, self.header.n
         most = goal.most_queries(n)
         if answers := self.reused.answers:
-            table = goal.table(n, self.lots)
+            table = goal.table(n, self.lots, self.header.ranking)
             table.record(answers.left, answers.right, answers.outcomes)
             most = min(most, goal.most_queries_left(table))
             if next(goal.algorithm.play(table, goal.settings), None) is None:
@@ -122,7 +122,8 @@ def prepare(
     require_within_limit(plan, lineup.n)
     point_out_nonsense(plan, lineup.n)
     reused = gather_answers(reuse, plan, lineup, accept_changed_judge) if reuse else NOTHING_REUSED
-    header = Header(run=name, n=lineup.n, plan=plan, judge=reused.judge or lineup.judge)
+    judge, ranking = reused.judge or lineup.judge, reused.ranking if plan.rank else None
+    header = Header(run=name, n=lineup.n, plan=plan, judge=judge, ranking=ranking)
     return Run(header, lineup, journal, reused=reused)
 
 

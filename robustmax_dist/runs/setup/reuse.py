@@ -5,7 +5,7 @@ the second with the second. Where journals disagree about a pair, the one named 
 """
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -13,24 +13,29 @@ import numpy as np
 
 from robustmax_actors.errors import InputError
 from robustmax_actors.judges.base import Identity
-from robustmax_actors.protocol.messages import MIRRORED, OPPOSITE, Elements
+from robustmax_actors.protocol.messages import MIRRORED, OPPOSITE, Elements, Outcomes
+from robustmax_dist.algorithms import load_algorithm
 from robustmax_dist.algorithms.pairs import keys_of
 from robustmax_dist.algorithms.table import answered
 from robustmax_dist.journal.reader import Journal, JudgeVerdict, PlayedRound, open_journal
 from robustmax_dist.journal.schema import REUSED
 from robustmax_dist.model.lots import numbered_copies
 from robustmax_dist.model.plan import AnyPlan, Contest
+from robustmax_dist.model.result import EarlierRanking
 from robustmax_dist.model.text import counted
 from robustmax_dist.runs.setup.lineup import Identities, Lineup
 from robustmax_dist.runs.setup.sameness import same_judge
 
 log = logging.getLogger("robustmax")
 
+Verdicts = dict[tuple[int, int], JudgeVerdict]
+
 
 class Reused(NamedTuple):
     answers: PlayedRound | None = None
     verdicts: Sequence[JudgeVerdict] = ()
     judge: Identity | None = None
+    ranking: EarlierRanking | None = None
 
 
 NOTHING_REUSED = Reused()
@@ -41,15 +46,16 @@ def gather_answers(
 ) -> Reused:
     if not isinstance(plan, Contest):
         raise InputError("--reuse does not apply to a roster, whose values may change between runs")
-    if plan.algorithm != "knockout":
+    if not load_algorithm(plan.algorithm).reuses_answers:
         raise InputError(
             f"--reuse cannot be combined with --algorithm {plan.algorithm}, which starts afresh"
         )
     if plan.shards:
         raise InputError("--reuse cannot be combined with --shards: old answers cross the shards")
     parts = [(np.empty(0, np.int32), np.empty(0, np.int32), np.empty(0, np.int8))]
-    verdicts: dict[tuple[int, int], JudgeVerdict] = {}
-    judge = None
+    behind_answers: Verdicts = {}
+    other_verdicts: Verdicts = {}
+    rankings, judge = [], None
     for path in paths:
         with open_journal(path, untouched=True) as journal:
             old = journal.header.plan
@@ -58,24 +64,64 @@ def gather_answers(
                     f"{path} is of another kind of run, and its answers are not this judge's"
                 )
             judge = same_judge(journal, lineup.judge, accept_change=accept_changed_judge)
-            now = _positions_now(journal, lineup.identities)
-            for shard in journal.parts:
-                for a, b, outcome, reason in journal.verdicts(shard):
-                    if min(pair := (int(now[a]), int(now[b]))) >= 0:
-                        verdicts.setdefault(pair, JudgeVerdict(*pair, outcome, reason))
-                # Under --both-orders, an answer of one order is only half of one: a verdict.
-                for _, left, right, outcomes in (
-                    journal.rounds(shard) if old.both_orders >= plan.both_orders else ()
-                ):
-                    rows = (now[left] >= 0) & (now[right] >= 0) & answered(outcomes)
-                    outcomes = outcomes if old.minimize == plan.minimize else OPPOSITE[outcomes]
-                    parts.append((now[left[rows]], now[right[rows]], outcomes[rows]))
+            now, turned = _positions_now(journal, lineup.identities), old.minimize != plan.minimize
+            verdicts = _verdicts_in(journal, now)
+            # Under --both-orders, an answer of one order is only half of one: a verdict.
+            if old.both_orders >= plan.both_orders:
+                earlier = np.concatenate([keys_of(left, right) for left, right, _ in parts])
+                for left, right, outcomes in _answers_in(journal, now):
+                    parts.append((left, right, OPPOSITE[outcomes] if turned else outcomes))
+                    new = ~np.isin(keys_of(left, right), earlier)
+                    for a, b in zip(left[new].tolist(), right[new].tolist(), strict=True):
+                        behind_answers |= {
+                            p: verdicts[p] for p in ((a, b), (b, a)) if p in verdicts
+                        }
+                rankings.append(_ranking_in(journal, now, turned))
+            other_verdicts = verdicts | other_verdicts
     answers = _first_of_each_pair(
         PlayedRound(REUSED, *map(np.concatenate, zip(*parts, strict=True)))
     )
-    if not answers and not verdicts:
+    if not answers and not other_verdicts:
         log.warning("nothing is reused: no two of the entries have met in those journals")
-    return Reused(answers, list(verdicts.values()), judge)
+    longest = max(filter(None, rankings), key=lambda ranking: len(ranking.line), default=None)
+    return Reused(answers, list((other_verdicts | behind_answers).values()), judge, longest)
+
+
+def _verdicts_in(journal: Journal, now: Elements) -> Verdicts:
+    """Of a pair that was asked again after a crash, the last verdict is the one that counted."""
+    verdicts: Verdicts = {}
+    for part in journal.parts:
+        for a, b, outcome, reason in journal.verdicts(part):
+            if min(pair := (int(now[a]), int(now[b]))) >= 0:
+                verdicts[pair] = JudgeVerdict(*pair, outcome, reason)
+    return verdicts
+
+
+def _answers_in(journal: Journal, now: Elements) -> Iterator[tuple[Elements, Elements, Outcomes]]:
+    for part in journal.parts:
+        for _, left, right, outcomes in journal.rounds(part):
+            rows = (now[left] >= 0) & (now[right] >= 0) & answered(outcomes)
+            yield now[left[rows]], now[right[rows]], outcomes[rows]
+
+
+def _ranking_in(journal: Journal, now: Elements, turned: bool) -> EarlierRanking | None:
+    result = journal.result
+    if result is None or result.ranking is None or result.stopped:
+        return None
+
+    def present(names: list[str]) -> Elements:
+        return now[[journal.number_of(name) for name in names]]
+
+    line, step = present(result.ranking), -1 if turned else 1
+    staying_above = np.concatenate(([0], np.cumsum(line >= 0)))
+    found = EarlierRanking(line[line >= 0][::step].tolist(), [], {})
+    for names, places in zip(result.disputed, result.disputed_places, strict=False):
+        if (triangle := present(names)).min() >= 0:
+            gaps = staying_above.take(places, mode="clip")
+            gaps = len(found.line) - gaps if turned else gaps
+            found.triangles.append(triangle[::step].tolist())
+            found.gaps.update(zip(triangle.tolist(), gaps.tolist(), strict=False))
+    return found
 
 
 def _positions_now(journal: Journal, identities: Identities) -> Elements:

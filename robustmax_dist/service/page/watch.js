@@ -81,7 +81,11 @@ function pulseOf({ progress, result }) {
   ].filter(Boolean).join(" · ");
 }
 
-function outcomeOf({ ranking, shortlist, best_records: best }) {
+function outcomeOf({ ranking, order, shortlist, best_records: best, unproven }) {
+  if (order?.length) {
+    const ranked = new Set(ranking);
+    return `Ranking${unproven ? ", unproven" : ""}: ${names(order.map((id) => (ranked.has(id) ? id : `${id} (a guess)`)))}`;
+  }
   if (best?.length) return `Best records, unproven: ${names(best)}`;
   return ranking ? `Ranking: ${names(ranking)}` : `Shortlist: ${names(shortlist)}`;
 }
