@@ -6,14 +6,17 @@ Cost: n(n-1)/2 queries, in a few large rounds.
 
 import numpy as np
 
+from robustmax_dist.algorithms.pairs import keys_of, locate
 from robustmax_dist.algorithms.table import Rounds, Settings, Table
 
 SECRET_SEED = False
+REUSES_ANSWERS = True
 _PAIRS_PER_ROUND = 1 << 22
 
 
 def play(table: Table, settings: Settings) -> Rounds[None]:
     n, k = table.n, table.k
+    met, _ = table.meetings_among(np.arange(n, dtype=np.int32))
     # Seat everyone in a circle, and play by distance. A short first round finds the silent.
     start, width = 1, k // 2 + 1
     while start <= n // 2:
@@ -23,6 +26,7 @@ def play(table: Table, settings: Settings) -> Rounds[None]:
         right = (left + distance) % n
         once = (2 * distance < n) | (left < right)
         due = once & ~table.parked[left] & ~table.parked[right]
+        due &= ~locate(met, keys_of(left, right))[1]
         yield from table.play(left[due], right[due])
         start, width = start + width, max(1, _PAIRS_PER_ROUND // n)
 

@@ -91,3 +91,11 @@ def test_a_folder_is_known_again_under_another_name():
     cli("select week1 -k 1 --judge j.py:better --journal old")
     Path("week1").rename("week2")
     assert cli_json("select week2 -k 1 --judge j.py:better --reuse old")["cost"]["queries"] == 0
+
+
+def test_a_late_entry_joins_a_round_robin():
+    options = {"algorithm": "round-robin", "ties": "split"}
+    select(ITEMS[:20], operator.gt, 2, journal="old", **options)
+    late = select([*ITEMS[:20], 5000], operator.gt, 2, reuse="old", journal="run", **options)
+    assert (late.cost.queries, late.cost.reused, late.shortlist[0]) == (20, 190, 5000)
+    assert late.losses == [0, 1, 2, 3, 4] and cli_json("verify run")["verified"]
