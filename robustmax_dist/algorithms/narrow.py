@@ -5,6 +5,8 @@ cycle. If x were honest at all, each cycle would hold a liar other than x.
 
 Invariant: x is ruled out only if those who beat it, and disjoint cycles that avoid them, number
 more than k. It is exposed only if k+1 cycles have no element in common but x.
+A judge's ties are left out, since it may tie entries that are merely close. And as its own upsets
+make cycles too, only those are exposed who lie on three of their own, and together explain all.
 Cost: no queries. The most cycles is a hard problem, so a greedy packing may rule out too few.
 """
 
@@ -19,6 +21,7 @@ from robustmax_dist.consistency.cycles import Cycle, CycleGraph
 _EFFORT = 1_000_000
 """Packings are tried again while the answers that they have looked at are fewer than this."""
 _MOST_TRIES = 8
+_MORE_THAN_NOISE = 3
 
 
 class Narrowing(NamedTuple):
@@ -28,9 +31,10 @@ class Narrowing(NamedTuple):
     """No k liars explain the answers, so nothing follows from them, and nobody is dropped."""
 
 
-def narrow(table: Table, settings: Settings) -> Narrowing:
+def narrow(table: Table, settings: Settings, least_liars: int | None = None) -> Narrowing:
+    """`least_liars` is given for a judge: how many it takes to explain all that it has said."""
     k, rng = table.k, np.random.default_rng(settings.seed)
-    winners, losers = table.answers()
+    winners, losers = table.answers(with_ties=least_liars is None)
     graph = CycleGraph(winners, losers, table.n)
     packed = graph.pack(k + 1, rng)
     for _ in range(min(_MOST_TRIES, _EFFORT // (1 + len(graph) * (1 + len(packed))))):
@@ -43,9 +47,12 @@ def narrow(table: Table, settings: Settings) -> Narrowing:
     for cycle in packed:
         others = [other for other in packed if other is not cycle]
         for suspect in cycle:
-            petals = graph.through(suspect, k + 1 - len(others), chain(*others))
-            if len(petals) + len(others) > k:
+            wanted = max(k + 1 - len(others), 0 if least_liars is None else _MORE_THAN_NOISE)
+            petals = graph.through(suspect, wanted, chain(*others))
+            if len(petals) == wanted:
                 exposed[suspect] = petals + others
+    if len(exposed) < (least_liars or 0):
+        exposed = {}
 
     ruled_out = {}
     for element in set(table.shortlist()) - exposed.keys():

@@ -199,13 +199,15 @@ class Table:
     def unmet_among(self, elements: Elements) -> int:
         return len(elements) * (len(elements) - 1) // 2 - len(self.meetings_among(elements)[0])
 
-    def best_records(self, count: int) -> list[tuple[float, int]]:
+    def best_records(self, count: int, among: Elements | None = None) -> list[tuple[float, int]]:
         """Points dropped less points won, and the element. The lowest come first."""
         left, right, outcomes = self.asked()
         heard = answered(outcomes)
         played = np.bincount(np.concatenate((left[heard], right[heard])), minlength=self.n)
         scores = 2 * self.points - played
-        return [(float(scores[e]), e) for e in np.argsort(scores, kind="stable")[:count].tolist()]
+        rivals = np.arange(self.n) if among is None else np.sort(among)
+        best = rivals[np.argsort(scores[rivals], kind="stable")[:count]]
+        return [(float(scores[element]), element) for element in best.tolist()]
 
     def shortlist(self) -> list[int]:
         """Fewest losses first. Those who were out of reach earned no place, and come last."""

@@ -3,6 +3,7 @@
 import logging
 import os
 from collections.abc import Awaitable, Callable, Iterable
+from functools import partial
 from pathlib import Path
 from typing import Any, Literal, TypedDict, TypeVar, Unpack
 
@@ -12,8 +13,11 @@ from robustmax_actors.adversaries.base import Adversary
 from robustmax_actors.errors import InputError
 from robustmax_actors.judges.verdict import Ruling, Verdict
 from robustmax_actors.process import judge_thread
+from robustmax_dist.api.advice import call_of
 from robustmax_dist.api.result import Result, with_ids, with_items
+from robustmax_dist.goals.wording import cost_in_words
 from robustmax_dist.model.plan import Contest, Simulation, absolute, make_plan, seconds_of_delay
+from robustmax_dist.runs.conclude.remedies import Spelling
 from robustmax_dist.runs.play.recorder import request_log
 from robustmax_dist.runs.runner import execute
 from robustmax_dist.runs.setup import simulation
@@ -22,6 +26,8 @@ from robustmax_dist.runs.setup.lineup import Lineup
 from robustmax_dist.runs.setup.preparing import Run, prepare
 from robustmax_dist.runs.setup.resume import prepare_resume
 from robustmax_dist.runs.setup.sameness import require_recognisable
+
+log = logging.getLogger("robustmax")
 
 T = TypeVar("T")
 Better = Callable[[T, T], Verdict | Ruling | Awaitable[Verdict | Ruling]]
@@ -156,13 +162,13 @@ async def asimulate(*, k: int, **options: Unpack[SimulateOptions]) -> Result[str
         run = prepare_resume(journal, plan, lining_up=lining_up)
     else:
         run = prepare(plan, journal, lining_up=lining_up)
-    with request_log(Path(lines) if lines else None, run) as log:
-        return with_ids(await execute(run, log=log))
+    with request_log(Path(lines) if lines else None, run) as requests:
+        return with_ids(await execute(run, log=requests))
 
 
 def _contest(
     function: str, items: Iterable[T], better: object, k: int | None, options: Options
-) -> tuple[Run, list[T]]:
+) -> tuple[Run, list[T], Spelling]:
     given = _checked(function, Options, k, options)
     given["rank"] = function.endswith("rank")
     journal, resume = _journal(given)
@@ -193,17 +199,19 @@ def _contest(
         run = prepare(plan, journal, lining_up=lining_up, reuse=reuse, accept_changed_judge=changed)
         if journal or reuse:
             require_recognisable(run.lineup, strictly=resume or bool(reuse))
-    return run, entries
+    return run, entries, partial(call_of, function, keyed=key is not None, judge_id=judge_id)
 
 
-def _wait_for(run: Run, entries: list[T]) -> Result[T]:
-    return judge_thread.run(_play(run, entries), on_importing_thread=run.lineup.on_importing_thread)
+def _wait_for(run: Run, entries: list[T], spell: Spelling) -> Result[T]:
+    return judge_thread.run(
+        _play(run, entries, spell), on_importing_thread=run.lineup.on_importing_thread
+    )
 
 
-async def _play(run: Run, entries: list[T]) -> Result[T]:
-    result = await execute(run)
+async def _play(run: Run, entries: list[T], spell: Spelling) -> Result[T]:
+    result = await execute(run, spell=spell)
     for caution in result.warnings:
-        logging.getLogger("robustmax").warning("%s; try %s", caution.message, caution.command)
+        log.warning("%s; try%s: %s", caution.message, cost_in_words(caution), caution.command)
     return with_items(result, entries)
 
 

@@ -6,7 +6,7 @@ from html import escape
 from typing import Any
 
 from robustmax_dist.goals import goal_behind
-from robustmax_dist.goals.wording import marks_in, most_rows, truth_in_words
+from robustmax_dist.goals.wording import cost_in_words, marks_in, most_rows, truth_in_words
 from robustmax_dist.model.result import Result
 from robustmax_dist.model.text import counted, spelt
 
@@ -43,7 +43,9 @@ def _notes(result: Result[Any]) -> Iterator[str]:
     if result.unproven:
         yield f"Unproven: {result.unproven}."
     for caution in result.warnings:
-        yield f"Warning: {caution.message}. Try {caution.command}"
+        yield f"Warning: {caution.message}. Try{cost_in_words(caution)}: {caution.command}"
+    if result.tied_out:
+        yield f"Put out by ties: {', '.join(map(_brief, result.tied_out[:12]))}"
     for triangle in result.disputed[:10]:
         yield f"Disputed: {', '.join(map(_brief, triangle))}"
 

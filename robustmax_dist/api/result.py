@@ -14,6 +14,7 @@ _HOLD_ITEMS = (
     "shortlist",
     "unreachable",
     "best_records",
+    "tied_out",
     "ranking",
     "disputed",
     "unsettled",

@@ -5,6 +5,7 @@ from msgspec import Struct
 
 from robustmax_dist.audit.evidence import Evidence
 from robustmax_dist.consistency.cycles import CycleGraph
+from robustmax_dist.model.plan import Contest
 
 MOST_EXAMPLES = 5
 
@@ -17,7 +18,8 @@ class Cycles(Struct):
 
 
 def find_cycles(evidence: Evidence) -> Cycles:
-    decisive = ~evidence.halved
+    # Values that tie are equal. A judge may also tie entries that are merely close.
+    decisive = ~(evidence.ties & isinstance(evidence.plan, Contest))
     graph = CycleGraph(evidence.winners[decisive], evidence.losers[decisive], evidence.n)
     on_a_cycle = np.flatnonzero(graph.wins)
     busiest = on_a_cycle[np.argsort(-graph.wins[on_a_cycle], kind="stable")[:MOST_EXAMPLES]]

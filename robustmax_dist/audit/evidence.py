@@ -2,36 +2,18 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import chain
 from typing import Any, NamedTuple, Self
 
 import numpy as np
-from msgspec import Struct
 from numpy.typing import NDArray
 
 from robustmax_actors.protocol.messages import LEFT, RIGHT, TIED, Elements
 from robustmax_dist.journal.reader import Journal, StoredStage
+from robustmax_dist.model.plan import AnyPlan
 from robustmax_dist.model.shards import FINAL
-from robustmax_dist.model.text import counted
 
 Mask = NDArray[np.bool_]
-
-
-class Match(Struct, omit_defaults=True):
-    to: str
-    """The opponent."""
-    round: int
-    tie: bool
-    reason: str | None = None
-
-
-class Explanation(Struct):
-    id: str
-    listed: bool
-    wins: int
-    losses: list[Match]
-    """With every tie, where ties are split."""
-    reason: str
-    won: list[Match]
 
 
 class Answers(NamedTuple):
@@ -77,6 +59,12 @@ class Evidence:
     shard: int = FINAL
     members: Elements | None = None
     """The numbers in the whole field, where they differ."""
+    carried: int = 0
+    """So many of a final's first answers are from the shards."""
+
+    @property
+    def plan(self) -> AnyPlan:
+        return self.journal.header.plan
 
     @property
     def n(self) -> int:
@@ -92,9 +80,20 @@ class Evidence:
         return self.journal.stages(self.shard, self.n)
 
     @cached_property
+    def calls(self) -> NDArray[np.int32]:
+        """A row for each of the judge's verdicts: who was shown first, who second, the outcome."""
+        rows = (verdict[:3] for verdict in self.journal.verdicts(self.shard))
+        calls = np.fromiter(chain.from_iterable(rows), np.int32).reshape(-1, 3)
+        pairs = self.own(calls[:, :2].ravel())
+        if len(pairs) < 2 * len(calls):
+            raise self.journal.damaged("a verdict names an element of another shard")
+        calls[:, :2] = pairs.reshape(-1, 2)
+        return calls
+
+    @cached_property
     def halved(self) -> Mask:
         """The ties that cost both sides half a point."""
-        return self.ties & (self.journal.header.plan.tie_rule == "split")
+        return self.ties & (self.plan.tie_rule == "split")
 
     @cached_property
     def loss_counts(self) -> NDArray[Any]:
@@ -121,12 +120,13 @@ class Evidence:
             stage_of[(losses > stage.j) & stage.pool & (stage_of == 0)] = number
         return stage_of
 
-    def beat(self, winners: NDArray[Any], losers: NDArray[Any]) -> Mask:
-        """For each pair, whether the journal has the one beating the other."""
+    def beat(self, winners: NDArray[Any], losers: NDArray[Any], *, clearly: bool = False) -> Mask:
+        """For each pair, whether the one beat the other, on a tie too unless `clearly`."""
         if not len(self._wins):
             return np.zeros(len(winners), np.bool_)
-        wanted = winners.astype(np.int64) * self.n + losers
-        found: Mask = self._wins.take(self._wins.searchsorted(wanted), mode="clip") == wanted
+        wanted = 2 * (winners.astype(np.int64) * self.n + losers)
+        beyond = self._wins.take(self._wins.searchsorted(wanted), mode="clip") - wanted
+        found: Mask = (beyond == 0) | ((beyond == 1) & (not clearly))
         return found
 
     def number(self, element: int) -> int:
@@ -140,98 +140,14 @@ class Evidence:
 
     def elements(self, names: list[str]) -> Elements:
         """Those of them that are here."""
-        numbers = np.array([self.journal.number_of(name) for name in names], np.int32)
+        return self.own(np.array([self.journal.number_of(name) for name in names], np.int32))
+
+    def own(self, numbers: Elements) -> Elements:
+        """From the field's numbers to this part's, for those that are here."""
         if self.members is None:
             return numbers
         return self.members.searchsorted(numbers[np.isin(numbers, self.members)]).astype(np.int32)
 
-    def explain(self, elements: list[int]) -> list[Explanation]:
-        lost: dict[int, list[Match]] = {element: [] for element in elements}
-        won: dict[int, list[Match]] = {element: [] for element in elements}
-        wanted = np.zeros(self.n, np.bool_)
-        wanted[elements] = True
-        rows = np.flatnonzero(wanted[self.losers] | wanted[self.winners])
-        columns = (self.losers, self.winners, self.rounds, self.ties, self.halved)
-        for loser, winner, number, tie, halved in zip(
-            *(c[rows].tolist() for c in columns), strict=True
-        ):
-            reason = self.reason(winner, loser)
-            if loser in lost:
-                lost[loser].append(Match(self.name(winner), number, tie, reason))
-            if winner in won:
-                (lost if halved else won)[winner].append(
-                    Match(self.name(loser), number, tie, reason)
-                )
-        return [
-            Explanation(
-                self.name(e), bool(self.listed[e]), len(won[e]), lost[e], self.why(e), won[e]
-            )
-            for e in lost
-        ]
-
-    def reason(self, a: int, b: int) -> str | None:
-        """A judge speaks of the first and the second, so each reason says who was shown first."""
-        if not self._reasons:
-            return None
-        said = (
-            (first, self._reasons.get((self.number(first), self.number(second))))
-            for first, second in ((a, b), (b, a))
-        )
-        return (
-            " / ".join(f"[{self.name(first)} first] {text}" for first, text in said if text) or None
-        )
-
-    def why(self, element: int) -> str:
-        plan, losses = self.journal.header.plan, self.loss_counts[element].item()
-        losses, k = int(losses) if losses % 1 == 0 else losses, plan.k
-        if standing := self._standings.get(element):
-            return standing
-        if self.listed[element]:
-            return f"is on the shortlist, with {counted(losses, 'loss', 'losses')}"
-        if (plan.top or 1) > 1 and losses > k:
-            enough = (
-                "k+m or more" if losses >= k + (plan.top or 1) else f"more than {k} of them out too"
-            )
-            return f"is out: it lost to {losses} of the others, {enough}"
-        if losses > k and (plan.tie_rule == "split"):
-            return f"is out: it dropped {counted(losses, 'point')}, and at most {k} can be lying"
-        if losses > k:
-            return f"is out: it lost to {losses} of the others, and at most {k} can be lying"
-        if stage := self.dropped_in_stage[element]:
-            return f"is out: it lost to more of stage {stage}'s sample than are likely to be lying"
-        return f"was dropped without evidence: it lost to {losses} of the others, and {k} may lie"
-
-    @cached_property
-    def _standings(self) -> dict[int, str]:
-        result = self.journal.require_result()
-        said = {
-            name: f"is number {place:,} in the ranking"
-            for place, name in enumerate(result.ranking or (), 1)
-        }
-        for names, words in (
-            (
-                [name for triangle in result.disputed for name in triangle],
-                "is disputed: it is in a triangle, which holds a liar",
-            ),
-            (
-                result.ruled_out,
-                "is out: those who beat it, and the cycles that avoid them, are more than k",
-            ),
-            (result.exposed, "is exposed: no k others could explain the cycles"),
-            (
-                result.unreachable,
-                "is on the shortlist: it was out of reach, and silence is no evidence",
-            ),
-        ):
-            said |= dict.fromkeys(names, words)
-        here = self.elements(list(said)).tolist()
-        return {element: said[self.name(element)] for element in here}
-
     @cached_property
     def _wins(self) -> NDArray[np.int64]:
-        return np.sort(self.winners.astype(np.int64) * self.n + self.losers)
-
-    @cached_property
-    def _reasons(self) -> dict[tuple[int, int], str]:
-        parts = self.journal.parts if self.shard == FINAL else [self.shard]
-        return {pair: text for part in parts for pair, text in self.journal.reasons(part).items()}
+        return np.sort(2 * (self.winners.astype(np.int64) * self.n + self.losers) + self.ties)

@@ -39,9 +39,8 @@ def _as_list(chunks: Iterator[bytes]) -> Iterator[bytes]:
 def _lines(journal: Journal, form: str) -> Iterator[bytes]:
     """The columns of reasons are there only if the judge gave some."""
     spell = cache(_csv_cell if form == "csv" else json.dumps)
-    reasons = {shard: found for shard in journal.parts if (found := journal.reasons(shard))}
     both_orders = getattr(journal.header.plan, "both_orders", False)
-    extra = ["reason", "reason_swapped"][: bool(reasons) * (1 + both_orders)]
+    extra = ["reason", "reason_swapped"][: 1 + both_orders] if journal.has_reasons else []
     columns = ["left", "right", "winner", *extra]
     if form == "csv":
         line = ",".join(["{}"] * len(columns)) + "\r\n"
@@ -53,11 +52,15 @@ def _lines(journal: Journal, form: str) -> Iterator[bytes]:
     name = (lambda element: spell(ids[element])) if ids else name
     winners = {outcome: spell(word) for outcome, word in _WINNERS.items()}
 
-    def said(shard: int, a: int, b: int) -> list[str]:
-        texts = (reasons.get(shard, {}).get(pair) for pair in ((a, b), (b, a))[: len(extra)])
+    reasons: dict[tuple[int, int], str] = {}
+
+    def said(a: int, b: int) -> list[str]:
+        texts = (reasons.get(pair) for pair in ((a, b), (b, a))[: len(extra)])
         return [_csv_cell(text or "") if form == "csv" else json.dumps(text) for text in texts]
 
     for shard in journal.parts:
+        reasons.clear()  # one shard's at a time
+        reasons |= journal.reasons(shard)
         for played in journal.rounds(shard):
             for start in range(0, len(played.left), _ROWS_PER_CHUNK):
                 chunk = (
@@ -65,7 +68,7 @@ def _lines(journal: Journal, form: str) -> Iterator[bytes]:
                     for c in (played.left, played.right, played.outcomes)
                 )
                 yield "".join(
-                    line.format(name(a), name(b), winners[outcome], *(extra and said(shard, a, b)))
+                    line.format(name(a), name(b), winners[outcome], *(extra and said(a, b)))
                     for a, b, outcome in zip(*chunk, strict=True)
                     if outcome in winners
                 ).encode()

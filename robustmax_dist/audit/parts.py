@@ -9,10 +9,9 @@ from robustmax_dist.journal.reader import Journal
 from robustmax_dist.model.shards import FINAL, members_of
 
 
-def evidence_by_part(journal: Journal) -> Iterator[Evidence]:
+def evidence_by_part(journal: Journal, shortlist: list[int]) -> Iterator[Evidence]:
     """Each shard, and then the final. A run that is not split is its own final."""
     n, shards = journal.header.n, journal.header.plan.shard_count
-    shortlist = [journal.number_of(name) for name in journal.require_result().shortlist]
     if not shards:
         listed = np.zeros(n, np.bool_)
         listed[shortlist] = True
@@ -58,4 +57,7 @@ def evidence_by_part(journal: Journal) -> Iterator[Evidence]:
     )
     winners, losers = (members.searchsorted(side).astype(np.int32) for side in answers[:2])
     masks = np.isin(members, shortlist), np.isin(members, finalists)
-    yield Evidence(journal, winners, losers, answers.ties, answers.rounds, *masks, FINAL, members)
+    carried = len(winners) - len(final.winners)
+    yield Evidence(
+        journal, winners, losers, answers.ties, answers.rounds, *masks, FINAL, members, carried
+    )

@@ -2,92 +2,72 @@
 
 from collections.abc import Iterator
 
-import numpy as np
-
-from robustmax_actors.protocol.messages import NO_ANSWER, TIED
-from robustmax_dist.journal.reader import Journal
-from robustmax_dist.journal.schema import REUSED
-from robustmax_dist.model.plan import MOST_QUERIES
-from robustmax_dist.model.result import Result
-from robustmax_dist.model.shards import FINAL
+from robustmax_dist.audit.proofs.best import Proof
+from robustmax_dist.model.plan import MOST_QUERIES, RosterContest, Simulation
 
 
-def check_status(journal: Journal) -> Iterator[str]:
-    result, header = journal.require_result(), journal.header
-    plan, n, k = header.plan, header.n, header.plan.k
-    method = "rank" if plan.rank else "top" if (plan.top or 1) > 1 else plan.algorithm
+def check_status(proof: Proof) -> Iterator[str]:
+    result, plan, n, k = proof.result, proof.plan, proof.journal.header.n, proof.k
+    sealed = isinstance(plan, RosterContest) and plan.sealed
+    open_peers = isinstance(plan, RosterContest) and not sealed
     due = {
         "format": 1,
         "n": n,
         "k": k,
-        "algorithm": method,
+        "algorithm": proof.method,
         "top": plan.top,
-        "sealed": getattr(plan, "sealed", False),
+        "sealed": sealed,
         "shards": plan.shard_count or 1,
         "floor": max(0, (n - 2 * k - 1) * (k + 1)),
         "seed": plan.seed or 0,
+        "self_reported": ["peer_requests", "messages", "bytes"] if open_peers else [],
     }
     for field, value in due.items():
         if getattr(result, field) != value:
             yield f"the result's {field} is not that of the run"
     if (result.risk is None) != (plan.algorithm in ("naive", "prune-and-rank")):
         yield f"the result's risk does not fit {plan.algorithm}"
-    for names in (result.shortlist, result.unreachable):
+    for names in (result.shortlist, result.unreachable, result.best_records):
         if len(set(names)) < len(names):
             yield "the result names an element twice"
     if not set(result.unreachable) <= set(result.shortlist):
         yield "an unreachable element is not on the shortlist"
-    if (
-        result.truth
-        and method == plan.algorithm
-        and result.truth.kept != (result.truth.maximum in result.shortlist)
-    ):
-        yield "the result is wrong about whether it kept the maximum"
     budget = MOST_QUERIES if plan.max_queries is None else plan.max_queries
     if result.stopped and result.cost.queries < budget:
         yield "the result says that the budget is spent, but it is not"
-    shortfall = _why_incomplete(result)
+    shortfall = _why_incomplete(proof)
     if result.complete and shortfall:
         yield f"the result is marked complete, but {shortfall}"
     if not result.complete and not shortfall:
         yield "the result is marked incomplete, but nothing is missing"
-    yield from _check_counts(journal)
+    yield from _check_truth(proof)
 
 
-def _why_incomplete(result: Result[str]) -> str | None:
+def _why_incomplete(proof: Proof) -> str | None:
+    result, unreachable = proof.result, set(proof.result.unreachable)
     if result.stopped:
         return "it stopped at its budget"
-    if (
-        len(result.unreachable) + sum(map(set(result.unreachable).isdisjoint, result.unsettled))
-        > result.k
-    ):
+    if len(unreachable) + sum(map(unreachable.isdisjoint, result.unsettled)) > proof.k:
         return "more than k are unreachable"
-    if result.unproven or result.ranking is not None:
-        return result.unproven and "it is unproven"
-    if len(result.shortlist) > 2 * result.k + (result.top or 1):
-        return f"its list is longer than 2k+{result.top or 1}"
-    return None if result.shortlist else "its list is empty"
+    return "it is unproven" if result.unproven else proof.wrong_length()
 
 
-def _check_counts(journal: Journal) -> Iterator[str]:
-    result = journal.require_result()
-    found = dict.fromkeys(("queries", "reused", "unanswered", "ties", "rounds"), 0)
-    never_silent = {
-        journal.names.element(name) for name in result.unreachable if name in result.shortlist
-    }
-    for part in journal.parts:
-        number = 0
-        for number, left, right, outcomes in journal.rounds(part):
-            silent = (outcomes == NO_ANSWER) | (outcomes > TIED)
-            never_silent.difference_update(left[silent].tolist(), right[silent].tolist())
-            found["reused" if number == REUSED else "queries"] += int(np.count_nonzero(~silent))
-            found["unanswered"] += int(np.count_nonzero(silent))
-            found["ties"] += int(np.count_nonzero(outcomes == TIED)) * (number != REUSED)
-        found["rounds"] = (
-            found["rounds"] + number if part == FINAL else max(found["rounds"], number)
-        )
-    for field, count in found.items():
-        if (stated := getattr(result.cost, field)) != count:
-            yield f"the result's count of {field} is {stated:,}, but the journal's is {count:,}"
-    if never_silent:
-        yield "an element is called unreachable, but none of its pairs went unanswered"
+def _check_truth(proof: Proof) -> Iterator[str]:
+    """The values are not on file, so this is only what follows from the rest."""
+    result, plan, truth = proof.result, proof.plan, proof.result.truth
+    if (truth is not None) != isinstance(plan, Simulation):
+        yield "only a simulation knows the truth, and each one does"
+    if not truth or not isinstance(plan, Simulation):
+        return
+    liars = min(plan.k, result.n - 1) if plan.liars is None else plan.liars
+    if len(set(truth.corrupted) - {truth.maximum}) != liars or len(truth.corrupted) != liars:
+        yield f"the result does not name the run's {liars:,} liars"
+    listed = truth.maximum in result.shortlist
+    if proof.method == plan.algorithm:
+        fits = truth.kept == listed
+    elif liars <= plan.k and not result.unproven:
+        fits = truth.kept and listed
+    else:
+        fits = listed or plan.rank or not truth.kept
+    if not fits:
+        yield "the result is wrong about whether it kept the maximum"

@@ -6,16 +6,24 @@ from fractions import Fraction
 
 import numpy as np
 from msgspec import Struct
+from msgspec.structs import replace
 
+from robustmax_dist.audit.conduct import Conduct, conduct_of, heard_in, is_watched, of_the_whole
 from robustmax_dist.audit.cycles import MOST_EXAMPLES, Cycles, find_cycles
+from robustmax_dist.audit.doubts import doubts_about, trust_in
 from robustmax_dist.audit.evidence import Evidence
+from robustmax_dist.audit.explain import explain
+from robustmax_dist.audit.listing import check_listing
 from robustmax_dist.audit.parts import evidence_by_part
-from robustmax_dist.audit.proofs import check_narrowing, check_ranking, droppable
+from robustmax_dist.audit.proofs import proof_of
+from robustmax_dist.audit.proofs.best import Proof
 from robustmax_dist.audit.status import check_status
+from robustmax_dist.audit.totals import Pairs, check_totals
+from robustmax_dist.audit.verdicts import check_verdicts
 from robustmax_dist.journal.reader import Journal
+from robustmax_dist.model.plan import Contest
 from robustmax_dist.model.result import Caution
 from robustmax_dist.model.shards import FINAL
-from robustmax_dist.model.text import counted
 
 
 class Counterexample(Struct):
@@ -37,42 +45,41 @@ class Verification(Struct, kw_only=True):
     counterexample: Counterexample | None
     cycles: Cycles
     warnings: list[Caution]
-    """The result's own: the answers may prove it, and still be a poor judge's."""
+    """From the answers, which may prove the result and still be a poor judge's."""
 
 
 def verify(journal: Journal, on_part: Callable[[Evidence], None] = lambda _: None) -> Verification:
     """`on_part` sees each part's evidence while it is in memory."""
-    result, plan = journal.require_result(), journal.header.plan
-    problems, risks = list(check_status(journal)), []
+    proof, silent = proof_of(journal), Pairs()
+    result, plan = proof.result, proof.plan
+    problems = [*check_status(proof), *check_totals(journal, silent)]
+    risks: list[float] = []
+    conducts: list[Conduct] = []
     unproven, counterexample, cycles = 0, None, Cycles(0, [])
-    for evidence in evidence_by_part(journal):
+    for evidence in evidence_by_part(journal, list(map(journal.number_of, result.shortlist))):
         taken = [_tail(int(s.pool.sum()), plan.k, len(s.sample), s.j) for s in evidence.stages]
-        problems += [*_check_answers(evidence), *_check_stages(evidence, taken)]
+        problems += [*_check_answers(evidence), *check_verdicts(evidence)]
+        problems += [*_check_stages(evidence, taken), *_check_maximum(proof, evidence)]
         risks += taken
-        suspects = np.flatnonzero(evidence.entered & ~evidence.listed & ~droppable(evidence))
+        suspects = np.flatnonzero(evidence.entered & ~evidence.listed & ~proof.droppable(evidence))
         unproven += len(suspects)
         counterexample = counterexample or _counterexample(evidence, suspects)
         found = find_cycles(evidence)
         examples = (found.examples + cycles.examples)[:MOST_EXAMPLES]
         cycles = Cycles(cycles.elements + found.elements, examples)
+        conducts.append(conduct_of(heard_in(evidence), plan) if is_watched(plan) else Conduct())
         on_part(evidence)
         if evidence.shard == FINAL:
-            problems += [
-                *_check_losses(evidence),
-                *check_ranking(evidence),
-                *check_narrowing(evidence),
-            ]
+            problems += [*check_listing(proof, evidence, silent), *proof.check(evidence)]
         del evidence
 
-    if sum(risks) > plan.risk:
-        problems.append(f"the stages took a risk of {sum(risks):.3g}, above the {plan.risk:g}")
-    if not math.isclose(sum(risks), result.risk or 0, rel_tol=1e-4):
-        problems.append("the result does not state the risk that the stages took")
+    conduct = of_the_whole(conducts)
+    warnings = _warnings_due(proof, conduct)
+    problems += [*_check_conduct(proof, conduct, warnings), *_check_risk(proof, sum(risks))]
     if unproven:
-        others = counted(plan.k + 1, "distinct other") + " who are dropped too" * (
-            (plan.top or 1) > 1
+        problems.append(
+            f"{unproven:,} dropped without losing enough: each must have {proof.grounds_of_a_drop}"
         )
-        problems.append(f"{unproven:,} dropped without losing to {others}")
     if result.unproven:
         problems.append(f"the result is marked unproven: {result.unproven}")
     return Verification(
@@ -81,18 +88,59 @@ def verify(journal: Journal, on_part: Callable[[Evidence], None] = lambda _: Non
         queries=result.cost.queries + result.cost.reused,
         dropped=journal.header.n - len(set(result.shortlist)),
         risk=sum(risks, 0.0),
-        problems=problems,
+        problems=list(dict.fromkeys(problems)),
         counterexample=counterexample,
         cycles=cycles,
-        warnings=result.warnings,
+        warnings=warnings,
     )
 
 
+def _warnings_due(proof: Proof, conduct: Conduct) -> list[Caution]:
+    """Each with the advice that the run gave for it, if it gave any."""
+    result, plan = proof.result, proof.plan
+    if not isinstance(plan, Contest):
+        return []
+    advised = {caution.code: caution for caution in result.warnings}
+    nobody_left = not result.shortlist and not plan.rank
+    return [
+        replace(advised.get(due.code, due), message=due.message)
+        for due in doubts_about(conduct, plan, nobody_left=nobody_left)
+    ]
+
+
+def _check_conduct(proof: Proof, conduct: Conduct, warnings: list[Caution]) -> Iterator[str]:
+    result = proof.result
+    if proof.needs_consistency and conduct.least_liars > proof.k and not result.unproven:
+        yield "no k liars can explain the answers, but the result is not marked unproven"
+    if proof.journal.format < 3:  # whose results were written by other rules
+        return
+    if [caution.code for caution in result.warnings] != [caution.code for caution in warnings]:
+        yield "the result's warnings are not those that the answers call for"
+    if result.trust != (trust_in(conduct) if isinstance(proof.plan, Contest) else None):
+        yield "what the result says of the judge is not what its verdicts show"
+    if result.tied_out != [proof.journal.names.name(number) for _, number in conduct.tied_out]:
+        yield "the result does not name those whom ties put out"
+
+
+def _check_risk(proof: Proof, taken: float) -> Iterator[str]:
+    if taken > proof.plan.risk:
+        yield f"the stages took a risk of {taken:.3g}, above the {proof.plan.risk:g}"
+    if not math.isclose(taken, proof.result.risk or 0, rel_tol=1e-4):
+        yield "the result does not state the risk that the stages took"
+
+
+def _check_maximum(proof: Proof, evidence: Evidence) -> Iterator[str]:
+    if truth := proof.result.truth:
+        victors = evidence.winners[np.isin(evidence.losers, evidence.elements([truth.maximum]))]
+        if not np.isin(victors, evidence.elements(truth.corrupted)).all():
+            yield "the honest maximum lost to an element that is not named as a liar"
+
+
 def _counterexample(evidence: Evidence, suspects: np.ndarray) -> Counterexample | None:
-    suspects = suspects[evidence.loss_counts[suspects] <= evidence.journal.header.plan.k]
+    suspects = suspects[evidence.loss_counts[suspects] <= evidence.plan.k]
     if not len(suspects):
         return None
-    (suspect,) = evidence.explain([int(suspects[evidence.win_counts[suspects].argmax()])])
+    (suspect,) = explain(evidence, [int(suspects[evidence.win_counts[suspects].argmax()])])
     return Counterexample(suspect.id, [loss.to for loss in suspect.losses])
 
 
@@ -101,12 +149,6 @@ def _check_answers(evidence: Evidence) -> Iterator[str]:
     pairs = np.sort(low * evidence.n + np.maximum(evidence.winners, evidence.losers))
     if repeats := np.count_nonzero(pairs[1:] == pairs[:-1]):
         yield f"{repeats:,} of the answers repeat a pair"
-
-
-def _check_losses(evidence: Evidence) -> Iterator[str]:
-    result = evidence.journal.require_result()
-    if evidence.loss_counts[evidence.elements(result.shortlist)].tolist() != result.losses:
-        yield "the shortlist's losses are not those that the result states"
 
 
 def _check_stages(evidence: Evidence, risks: list[float]) -> Iterator[str]:

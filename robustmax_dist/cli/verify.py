@@ -6,12 +6,12 @@ import typer
 
 from robustmax_dist.cli.shared import options as o
 from robustmax_dist.cli.shared.options import option
-from robustmax_dist.model.text import counted, spelt
+from robustmax_dist.model.text import spelt
 
 if TYPE_CHECKING:
-    from robustmax_dist.audit.evidence import Evidence, Explanation
+    from robustmax_dist.audit.evidence import Evidence
+    from robustmax_dist.audit.explain import Explanation
     from robustmax_dist.audit.verify import Verification
-    from robustmax_dist.model.plan import Plan
 
 
 _MOST_MATCHES = 1000
@@ -27,6 +27,8 @@ def command(
     import msgspec
 
     from robustmax_dist.audit import verify as checker
+    from robustmax_dist.audit.explain import explain as explain_elements
+    from robustmax_dist.audit.proofs import proof_of
     from robustmax_dist.cli.shared.output import print_json
     from robustmax_dist.journal.reader import open_journal
 
@@ -35,45 +37,31 @@ def command(
 
     def explain_here(evidence: "Evidence") -> None:
         explained.extend(
-            evidence.explain([e for e in evidence.elements(asked).tolist() if evidence.decided[e]])
+            explain_elements(
+                evidence, [e for e in evidence.elements(asked).tolist() if evidence.decided[e]]
+            )
         )
 
     with open_journal(journal) as opened:
         for name in asked:
             opened.number_of(name)
         verification = checker.verify(opened, explain_here)
+        proof = proof_of(opened).in_words(verification.dropped, sampled=bool(verification.risk))
     if json:
         extra = {"explanation": explained[0]} if explained else {}
         print_json(msgspec.structs.asdict(verification) | extra)
     else:
-        _print_verification(verification, opened.header.plan)
+        _print_verification(verification, proof)
         for explanation in explained:
             _print_explanation(explanation)
     raise typer.Exit(0 if verification.verified else 1)
 
 
-def _proof(found: "Verification", plan: "Plan") -> str:
-    if plan.rank:
-        return (
-            "each element of the ranking beat as many of the next as could be liars, and one more"
-        )
-    proof = f"lost to {counted(plan.k + 1, 'distinct other')}"
-    if (plan.top or 1) > 1:
-        proof += f" who are out too, or to {plan.k + (plan.top or 1):,} in all"
-    if plan.tie_rule == "split":
-        proof = f"dropped more than {counted(plan.k, 'point')}"
-    proof += (
-        " or to its stage's panel" * bool(found.risk) + " or is ruled out by cycles" * plan.narrow
-    )
-    few = {0: "nothing was dropped", 1: f"the one dropped element {proof}"}
-    return few.get(found.dropped, f"each of the {found.dropped:,} dropped elements {proof}")
-
-
-def _print_verification(found: "Verification", plan: "Plan") -> None:
+def _print_verification(found: "Verification", proof: str) -> None:
     from robustmax_dist.cli.shared.output import print_facts, say, some
 
     if found.verified:
-        say(f"VERIFIED: {_proof(found, plan)}.", "bold yellow" if found.warnings else "bold green")
+        say(f"VERIFIED: {proof}.", "bold yellow" if found.warnings else "bold green")
     else:
         say("NOT VERIFIED", "bold red")
     facts = [("problem", problem) for problem in found.problems]
@@ -108,7 +96,7 @@ def _print_explanation(explanation: "Explanation") -> None:
             (
                 str(match.round or "reused"),
                 spelt(match.to),
-                "on a tie" * match.tie,
+                "on a tie" if match.tie else "",
                 match.reason or "",
             )
             for match in matches[:_MOST_MATCHES]

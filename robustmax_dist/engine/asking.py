@@ -129,6 +129,6 @@ class JudgeAsker(Asker):
         return int(silence.item())
 
     def _remember(self, verdict: JudgeVerdict) -> None:
-        self.exchange.scorecard.verdicts[verdict.outcome] += 1
+        self.exchange.scorecard.calls.extend(verdict[:3])
         if self._both_orders:
             self._known[verdict.left, verdict.right] = verdict.outcome

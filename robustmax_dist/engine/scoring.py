@@ -1,6 +1,6 @@
 """Count one coordinator's answers, and pass all that happens on to whoever keeps the record."""
 
-from collections import Counter
+from array import array
 from typing import Protocol
 
 from robustmax_actors.protocol.messages import LEFT, NO_ANSWER, RIGHT, TIED, Elements, Outcomes
@@ -29,8 +29,8 @@ class Scorecard:
     def __init__(self) -> None:
         self.counts = AnswerCounts()
         self.last_error: str | None = None
-        self.verdicts: Counter[int] = Counter()
-        """The judge's calls, by their outcome."""
+        self.calls = array("i")
+        """For each of the judge's verdicts: who was shown first, who second, and the outcome."""
 
     def count_outcomes(self, round: int, outcomes: Outcomes) -> None:
         if round == REUSED:

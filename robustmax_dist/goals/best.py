@@ -1,6 +1,6 @@
 """The usual goal: a list of at most 2k+1 that holds the best honest element."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass, field
 from typing import Any, ClassVar, Generic, NamedTuple, TypeVar
 
@@ -24,8 +24,12 @@ class Play(NamedTuple):
     table: Table
     finished: bool
     unanswered: int
-    consistent: bool
-    """False where the answers are known to be more at odds than k liars can explain."""
+    least_liars: int
+    """So many are surely needed to explain the answers."""
+
+    @property
+    def consistent(self) -> bool:
+        return self.least_liars <= self.table.k
 
 
 @dataclass(kw_only=True)
@@ -35,6 +39,7 @@ class Conclusion:
     shortlist: list[int]
     fits: bool
     """Whether the list has a length that the promise allows."""
+    nobody_left: bool = False
     unproven: str | None = None
     best_records: list[int] = field(default_factory=list)
     ranking: list[int] | None = None
@@ -63,8 +68,6 @@ class Best:
     """The algorithm that it plays in place of the plan's."""
     algorithms: ClassVar[tuple[str, ...]] = ALGORITHMS
     algorithms_in_shards: ClassVar[tuple[str, ...]] = ("knockout", "panel")
-    assumes_consistency: ClassVar[bool] = False
-    """Whether its proof is void where honest elements form cycles."""
     has_a_floor: ClassVar[bool] = True
     """Whether the paper's least number of queries is a fair yardstick for it."""
 
@@ -121,10 +124,8 @@ class Best:
 
     def conclude(self, play: Play) -> Conclusion:
         shortlist = play.table.shortlist()
-        conclusion = Conclusion(shortlist=shortlist, fits=0 < len(shortlist) <= self.most_listed)
-        if not shortlist:
-            conclusion.best_records = self._best_records(play.table)
-        return conclusion
+        fits = 0 < len(shortlist) <= self.most_listed
+        return Conclusion(shortlist=shortlist, fits=fits, nobody_left=not shortlist)
 
     def is_right(self, conclusion: Conclusion, honest: list[int]) -> bool:
         """`honest` is the true order, or at least its first `honest_needed`."""
@@ -142,12 +143,21 @@ class Best:
 
     # What is said of it.
 
-    def promise(self, result: Result[Any]) -> str:
-        return f"{self._if_few_cheat}, the best honest entry is listed."
+    def promise(self, result: Result[Any]) -> str | None:
+        """None where the run itself has cast doubt on it."""
+        if result.warnings or result.unproven or not self.makes_a_promise:
+            return None
+        cheats = counted(self.plan.k, "cheats", "cheat")
+        said = f"If at most {cheats} and the rest compare consistently, {self._claim(result)}"
+        if result.risk:
+            said += f", but for a chance of {self.plan.risk:g}"
+        if result.cost.ties or (result.trust and result.trust.tie_share):
+            first = "is drawn first" if self.plan.tie_rule == "lot" else "comes first"
+            said += f". Of two equals, the one that {first} counts as the better"
+        return f"{said}."
 
-    @property
-    def _if_few_cheat(self) -> str:
-        return f"If at most {counted(self.plan.k, 'cheats', 'cheat')}"
+    def _claim(self, result: Result[Any]) -> str:
+        return "the best honest entry is listed"
 
     @staticmethod
     def title(result: Result[Any]) -> str:
@@ -165,6 +175,14 @@ class Best:
         fate = "is on the shortlist" if result.truth.kept else "was dropped"
         return f"the honest maximum, {spelt(result.truth.maximum)}, {fate}"
 
-    def decided_by_ties(self, drops: int, ties: int) -> str | None:
-        """`drops` counts the elements that would still be in but for ties."""
-        return counted(drops, "drop") if drops else None
+    # What would help.
+
+    def remedy(self, doubt: str, all_doubts: Collection[str], n: int) -> dict[str, Any]:
+        """The options to change, by the code of a warning."""
+        if doubt == "ties":
+            return {"ties": "lot"}
+        if doubt == "position" and not getattr(self.plan, "both_orders", False):
+            return {"both_orders": True} | (
+                {"ties": "lot"} if self.plan.tie_rule == "first" else {}
+            )
+        return {"k": max(self.plan.k + 1, min(2 * self.plan.k + 1, n - 2))}

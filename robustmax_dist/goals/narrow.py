@@ -1,18 +1,14 @@
 """`--narrow`: the usual list, less those whom the cycles among the answers rule out."""
 
-from typing import Any
-
 from robustmax_dist.algorithms import ALGORITHMS
 from robustmax_dist.goals.best import WITHOUT_PROMISE, Best, Conclusion, Play
-from robustmax_dist.model.plan import Plan
-from robustmax_dist.model.result import Result
+from robustmax_dist.model.plan import Contest, Plan
 
 
 class Narrow(Best):
     option = "--narrow"
     algorithms = tuple(name for name in ALGORITHMS if name not in WITHOUT_PROMISE)
     algorithms_in_shards = ()
-    assumes_consistency = True
 
     @staticmethod
     def is_asked_for(plan: Plan) -> bool:
@@ -21,9 +17,10 @@ class Narrow(Best):
     def conclude(self, play: Play) -> Conclusion:
         from robustmax_dist.algorithms.narrow import Narrowing, narrow  # scipy is slow to import
 
+        judged = isinstance(self.plan, Contest)
         found = Narrowing({}, {}, inconsistent=not play.consistent)
         if play.finished and play.consistent:
-            found = narrow(play.table, self.settings)
+            found = narrow(play.table, self.settings, play.least_liars if judged else None)
         conclusion = super().conclude(play)
         if found.inconsistent:
             conclusion.unproven = self._too_inconsistent
@@ -36,11 +33,3 @@ class Narrow(Best):
         conclusion.cycles = list(map(list, numbers))
         conclusion.ruled_out, conclusion.exposed = list(found.ruled_out), list(found.exposed)
         return conclusion
-
-    def promise(self, result: Result[Any]) -> str:
-        if not result.ruled_out and not result.exposed:
-            return super().promise(result)
-        return (
-            f"{self._if_few_cheat} and the rest compare consistently, the best honest entry is "
-            "listed."
-        )

@@ -10,7 +10,6 @@ from robustmax_dist.algorithms.table import Ranking, Table
 from robustmax_dist.goals.best import Best, Conclusion, Listing, Play
 from robustmax_dist.model.plan import Plan
 from robustmax_dist.model.result import EarlierRanking, Result
-from robustmax_dist.model.text import counted
 
 T = TypeVar("T")
 
@@ -20,7 +19,6 @@ class Rank(Best):
     own_method = "rank"
     algorithms = ("knockout",)
     algorithms_in_shards = ()
-    assumes_consistency = True
     has_a_floor = False
 
     @staticmethod
@@ -68,13 +66,10 @@ class Rank(Best):
     def honest_needed(self, n: int) -> int:
         return n
 
-    def promise(self, result: Result[Any]) -> str:
-        if not _leaves_some_out(result):
-            return f"{self._if_few_cheat}, the honest entries are in their true order."
-        return (
-            f"{self._if_few_cheat}, the honest entries that bear no mark are in their true order. "
-            "The places of the others are guesses."
-        )
+    def _claim(self, result: Result[Any]) -> str:
+        if _leaves_some_out(result):
+            return "the honest entries that bear no mark are in their true order"
+        return "the honest entries are in their true order"
 
     @staticmethod
     def listing(result: Result[T]) -> Listing[T]:
@@ -93,9 +88,6 @@ class Rank(Best):
             "honest elements that are ranked" if _leaves_some_out(result) else "honest elements"
         )
         return f"the {ranked} are {'in' if result.truth.kept else 'not in'} their true order"
-
-    def decided_by_ties(self, drops: int, ties: int) -> str | None:
-        return counted(ties, "pair") if ties else None
 
 
 def _leaves_some_out(result: Result[Any]) -> bool:

@@ -1,10 +1,17 @@
-"""`--ties split`: a tie costs each side half a loss."""
+"""`--ties split`: a tie costs each side half a loss.
+
+That is no order, so equal best entries can put each other out, and less is promised.
+"""
+
+from collections.abc import Collection
+from typing import Any
 
 from robustmax_actors.protocol.messages import Elements
 from robustmax_dist.algorithms.table import Table
 from robustmax_dist.goals.best import Best
 from robustmax_dist.model.plan import Plan
-from robustmax_dist.model.result import EarlierRanking
+from robustmax_dist.model.result import EarlierRanking, Result
+from robustmax_dist.model.text import counted
 
 
 class Split(Best):
@@ -21,5 +28,17 @@ class Split(Best):
     ) -> Table:
         return Table(n, self.plan.k, split_ties=True)
 
-    def decided_by_ties(self, drops: int, ties: int) -> str | None:
-        return None
+    def promise(self, result: Result[Any]) -> str | None:
+        """That ties may have put the best entry out does not touch this one."""
+        if any(caution.code != "ties" for caution in result.warnings):
+            return None
+        return (
+            f"Every entry that would drop at most {counted(self.plan.k, 'point')} against the "
+            "whole field is listed. A loss costs a point, and a tie half a point."
+        )
+
+    def remedy(self, doubt: str, all_doubts: Collection[str], n: int) -> dict[str, Any]:
+        if doubt != "nobody-left":
+            return super().remedy(doubt, all_doubts, n)
+        noisy = "cycles" in all_doubts or "noise" in all_doubts
+        return {"ties": "lot"} | (super().remedy(doubt, all_doubts, n) if noisy else {})

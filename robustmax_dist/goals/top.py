@@ -14,7 +14,6 @@ class Top(Best):
     own_method = "top"
     algorithms = ("knockout",)
     algorithms_in_shards = ()
-    assumes_consistency = True
 
     @staticmethod
     def is_asked_for(plan: Plan) -> bool:
@@ -38,13 +37,11 @@ class Top(Best):
         known = set(listed)
         guesses = [element for element in conclusion.best_records if element not in known]
         listed += guesses[: max(0, self.wanted - len(listed))]
+        conclusion.nobody_left = not listed
         return conclusion
 
-    def promise(self, result: Result[Any]) -> str:
-        return (
-            f"{self._if_few_cheat} and the rest compare consistently, the {self.wanted:,} best "
-            "honest entries are listed."
-        )
+    def _claim(self, result: Result[Any]) -> str:
+        return f"the {min(self.wanted, result.n):,} best honest entries are listed"
 
     @staticmethod
     def title(result: Result[Any]) -> str:

@@ -3,10 +3,9 @@
 from collections.abc import Callable, Hashable
 from typing import Any
 
-from robustmax_dist.goals import goal_behind, goal_of
+from robustmax_dist.goals import goal_behind
 from robustmax_dist.model.costs import Wait
-from robustmax_dist.model.plan import Plan
-from robustmax_dist.model.result import Result, Trust
+from robustmax_dist.model.result import Caution, Result
 from robustmax_dist.model.text import counted, figure
 
 
@@ -40,13 +39,6 @@ def most_rows(result: Result[Any]) -> int:
     return 41 if result.truth or result.stopped else 1000
 
 
-def promise_in_words(result: Result[Any], plan: Plan) -> str | None:
-    """None where the run itself has cast doubt on it."""
-    if result.warnings or result.unproven or result.risk is None:
-        return None
-    return goal_of(plan).promise(result)
-
-
 def shortfall_in_words(result: Result[Any]) -> str | None:
     if result.stopped:
         return "the budget of queries is spent"
@@ -55,15 +47,26 @@ def shortfall_in_words(result: Result[Any]) -> str | None:
     return "too many pairs got no answer" if result.shortlist else "nobody is left"
 
 
-def trust_in_words(trust: Trust) -> str:
-    said = (
-        f"{trust.tie_share:.0%} ties; "
-        f"{'at least ' * trust.more_cycles}{counted(trust.cycles, 'disjoint cycle')}"
-    )
-    if trust.first_won is None:
-        return said
-    low, high = trust.first_won_interval
-    return f"the entry shown first won {trust.first_won:.0%} ({low:.0%} to {high:.0%}); {said}"
+def trust_in_words(result: Result[Any]) -> str:
+    trust, said = result.trust, []
+    assert trust
+    if trust.first_won is not None:
+        low, high = trust.first_won_interval
+        said.append(f"the entry shown first won {trust.first_won:.0%} ({low:.0%} to {high:.0%})")
+        if trust.is_lopsided and all(caution.code != "position" for caution in result.warnings):
+            said[0] += ", which these answers cannot pin on the judge"
+    said.append(f"{trust.tie_share:.0%} ties")
+    if trust.disagreements:
+        said.append(f"the two orders disagree on {counted(trust.disagreements, 'pair')}")
+    cycles = counted(trust.cycles, "disjoint cycle")
+    return "; ".join([*said, f"at least {cycles}" if trust.more_cycles else cycles])
+
+
+def cost_in_words(caution: Caution) -> str:
+    """To go after the word "try"."""
+    if caution.most_judge_calls is None:
+        return ""
+    return f", for at most {counted(caution.most_judge_calls, 'more judge call')} if none fails"
 
 
 def wait_in_words(wait: Wait) -> str:

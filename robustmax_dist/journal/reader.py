@@ -207,6 +207,12 @@ class Journal:
                     raise ValueError("it holds a verdict that no judge can give")
                 yield JudgeVerdict(left, right, outcome, None if reason is None else str(reason))
 
+    @cached_property
+    def has_reasons(self) -> bool:
+        with self._reading():
+            query = "SELECT 1 FROM verdicts WHERE reason <> '' LIMIT 1"
+            return self.format > 1 and bool(self._db.execute(query).fetchone())
+
     def reasons(self, shard: int = 0) -> dict[tuple[int, int], str]:
         """By the pair, in the order in which the judge saw it."""
         verdicts = self.verdicts(shard) if self.format > 1 else ()

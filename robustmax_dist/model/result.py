@@ -30,16 +30,26 @@ class Trust(Struct, kw_only=True):
     """How many were found that share no entry."""
     more_cycles: bool
     """Whether the search for them stopped at its limit."""
+    disagreements: int = 0
+    """Pairs on which its two orders disagree."""
+
+    @property
+    def is_lopsided(self) -> bool:
+        """Whether one side's share of the wins is surely above two thirds."""
+        low, high = self.first_won_interval
+        return low > 2 / 3 or high < 1 / 3
 
 
 class Caution(Struct, kw_only=True):
     """A reason not to rely on the promise."""
 
-    code: Literal["ties", "position", "cycles", "nobody-left"]
+    code: Literal["ties", "position", "cycles", "noise", "nobody-left"]
     message: str
     remedy: dict[str, Any]
     """The options to change in a new run, which can reuse this one's answers."""
     command: str | None = None
+    most_judge_calls: int | None = None
+    """What that run can cost, if no call fails."""
 
 
 class EarlierRanking(Struct):
@@ -90,6 +100,8 @@ class Result(Struct, Generic[T], kw_only=True, omit_defaults=True):
     """Why the list or the order is only the best guess."""
     best_records: list[T] = _shown([])
     """That guess, where the shortlist or the ranking does not hold it."""
+    tied_out: list[T] = _shown([])
+    """Where ties are split: those who are out with at most k clear losses, the fewest first."""
     sealed: bool = _shown(False)
     shards: int = _shown(1)
     top: int | None = _shown(None)

@@ -12,16 +12,6 @@ def members_of(shard: int, n: int, shards: int) -> range:
     return range((shard - 1) * n // shards, shard * n // shards)
 
 
-class Conduct(Struct):
-    """What one table's answers show of the judge."""
-
-    answers: int = 0
-    ties: int = 0
-    decided_by_ties: int = 0
-    cycles: int = 0
-    more_cycles: bool = False
-
-
 class Summary(Struct, kw_only=True):
     """Elements have their numbers in the whole field."""
 
@@ -30,8 +20,6 @@ class Summary(Struct, kw_only=True):
     carried: list[tuple[int, int, int]]
     """Each answer that cost a finalist something: left, right and outcome."""
     cost: AnswerCounts
-    verdicts: dict[int, int]
     risk: float
-    signs: Conduct
     best_records: list[tuple[float, int]] = []
     """Where nobody is left: points dropped less points won, and the element."""

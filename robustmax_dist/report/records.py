@@ -4,7 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from robustmax_dist.audit.evidence import Evidence, Explanation
+from robustmax_dist.audit.evidence import Evidence
+from robustmax_dist.audit.explain import Explanation, explain
 from robustmax_dist.goals import goal_behind
 from robustmax_dist.journal.reader import Journal
 from robustmax_dist.model.shards import FINAL
@@ -52,7 +53,7 @@ class ElementRecords:
         fitting = (matches <= _MOST_MATCHES // share) | np.isin(
             chosen, evidence.elements(self._wanted)
         )
-        self._records += evidence.explain(chosen[fitting][:_MOST_RECORDS].tolist())
+        self._records += explain(evidence, chosen[fitting][:_MOST_RECORDS].tolist())
         if evidence.shard == FINAL:
             listed = self._result.shortlist[:100]
             self.wins = dict(

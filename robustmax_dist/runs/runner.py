@@ -9,13 +9,13 @@ from typing import BinaryIO
 import msgspec
 
 from robustmax_actors.errors import RobustmaxError
-from robustmax_actors.process import threads
 from robustmax_dist.engine.coordinator import broken_judge
 from robustmax_dist.journal.ledger import Ledger
 from robustmax_dist.journal.writer import JournalWriter, create_journal, writing_journal
 from robustmax_dist.model.costs import Progress
 from robustmax_dist.model.result import Result
-from robustmax_dist.runs.conclude.outcome import result_of
+from robustmax_dist.runs.conclude.outcome import conclude
+from robustmax_dist.runs.conclude.remedies import Spelling
 from robustmax_dist.runs.play.driver import Driver
 from robustmax_dist.runs.play.recorder import Recorder
 from robustmax_dist.runs.setup.preparing import Run
@@ -23,7 +23,11 @@ from robustmax_dist.runs.setup.sameness import without_working_state
 
 
 async def execute(
-    run: Run, *, log: BinaryIO | None = None, on_progress: Callable[[Progress], None] | None = None
+    run: Run,
+    *,
+    log: BinaryIO | None = None,
+    on_progress: Callable[[Progress], None] | None = None,
+    spell: Spelling | None = None,
 ) -> Result[str]:
     lineup, ledger = run.lineup, Ledger()
     async with contextlib.AsyncExitStack() as stack:
@@ -38,7 +42,8 @@ async def execute(
         counts = standings.counts
         if lineup.policy.judged and counts.unanswered and not counts.queries + counts.reused:
             raise broken_judge(ledger.first_error)
-        result = await threads.compute(lambda: result_of(run, standings, ledger))
+        on_file = journal.read() if journal else None
+        result = await conclude(run, standings, ledger, on_file, spell)
         if journal:
             journal.finish(result)
         return result

@@ -75,8 +75,6 @@ def _run(folder: Path, plan: AnyPlan, out: BinaryIO, accept: bool) -> bytes:
         raise RobustmaxError("another process is writing the run's journal")
     for copy in folder.glob(REUSED.format("*") + "*"):
         copy.unlink()
-    for caution in result.warnings:
-        caution.command = None  # it holds the service's paths, and `remedy` says the same
     first_error = result.first_error and _for_a_client(result.first_error, folder)
     return msgspec.json.encode(
         msgspec.structs.replace(result, journal=None, first_error=first_error)

@@ -54,7 +54,7 @@ def test_entrants_are_searched_sorted_and_opened_with_the_judges_reasons(page):
     expect(page.locator("#explanation tr.lost")).to_have_count(2)
     expect(page.locator("#explanation")).to_contain_text("<img src=x onerror=alert(1)>")
 
-    expect(page.locator("#judge")).to_contain_text("--ties split")
+    expect(page.locator("#judge")).to_contain_text("--ties lot")
     assert result["warnings"] and not page.locator(".good").count()
     assert_usable(page)
 

@@ -116,6 +116,20 @@ def test_split_ties_are_carried_into_the_final():
     assert select([1] * 4, lambda a, b: TIE, 0, ties="split", shards=2, **HERE).best_records == [1]
 
 
+def test_the_best_records_of_a_final_are_finalists():
+    scores = [0, 99, 2, 3, 99, 5, 6, 99, 8, 9, 99, 11]
+    result = select(
+        scores,
+        lambda a, b: TIE if a == b else a > b,
+        1,
+        ties="split",
+        shards=2,
+        journal="run",
+        **HERE,
+    )
+    assert (result.shortlist, result.best_records) == ([], [99, 99, 99]) and not problems()
+
+
 @pytest.mark.parametrize(
     "edit",
     [

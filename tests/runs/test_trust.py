@@ -48,7 +48,7 @@ def test_when_equals_knock_each_other_out_the_best_records_are_named():
         [9, 9, 1, 2], lambda a, b: TIE if a == b else a > b, 0, ties="split", journal="run"
     )
     assert (result.shortlist, result.best_records, result.complete) == ([], [9], False)
-    assert result.warnings[0].command == "select(..., k=1, reuse='run')"
+    assert result.tied_out == [9, 9] and result.warnings[0].remedy == {"ties": "lot"}
     assert cli_json("verify run")["verified"]
     again = select(
         [9, 9, 1, 2], lambda a, b: TIE if a == b else a > b, 1, ties="split", reuse="run"
@@ -74,18 +74,72 @@ def test_more_cycles_than_k():
     assert "cycles" in codes(result) and result.trust.cycles > 2
 
 
-def test_the_promise_is_held_back_and_the_command_that_helps_runs():
-    Path("my entries.csv").write_text("id,v\n" + "".join(f"e{v},{v}\n" for v in range(12)))
-    Path("j.py").write_text("def better(a, b):\n    return int(a['v']) + 2 > int(b['v'])\n")
-    shown = cli(
-        "select -k 1 --judge j.py:better --both-orders --journal run", ["my entries.csv"]
-    ).stdout
-    assert "WARNING: ties decided" in shown and "is listed" not in shown
-    assert "ties decided" in cli("verify run").stdout
-    command = shlex.split(next(line for line in shown.splitlines() if "--ties split" in line))
-    helped = cli_json(command[1:], "--journal split")
-    assert helped["cost"]["reused"] and "e11" in helped["shortlist"] and helped["losses"][0] == 0.5
-    assert "dropped more than 1 point" in cli("verify split").stdout
+def test_split_ties_do_not_promise_the_best_and_name_whom_they_put_out():
+    Path("e.csv").write_text("id,v\nann,5\nbo,5\ncheat,9\ndi,1\n")
+    Path("j.py").write_text(
+        "from robustmax_dist import TIE\n"
+        "def better(a, b):\n    return TIE if a['v'] == b['v'] else a['v'] > b['v']\n"
+    )
+    shown = cli("select e.csv -k 1 --judge j.py:better --ties split --journal run").stdout
+    assert "best honest entry is listed" not in shown and "would drop at most 1 point" in shown
+    assert "tied out    ann, bo" in shown and "--ties lot" in shown
+    verified = cli("verify run").stdout
+    assert "dropped more than 1 point" in verified and "best honest one may be among" in verified
+
+
+@pytest.mark.parametrize("ties", ["first", "lot", "split"])
+def test_a_cheat_that_draws_every_game_raises_no_warning(ties):
+    result = select(range(31), lambda a, b: TIE if 7 in (a, b) else a > b, 3, ties=ties)
+    assert result.cost.ties > 3 and not result.warnings
+
+
+def test_an_exact_judge_is_not_said_to_follow_position():
+    alternating = [size + 500 * odd for size in range(80, 0, -1) for odd in (1, 0)]
+    results = [select(alternating, operator.gt, 3)]
+    select(range(50), operator.gt, 1, algorithm="round-robin", journal="old")
+    results.append(select(range(50), operator.gt, 1, reuse="old"))
+    assert all(result.trust.is_lopsided and not result.warnings for result in results)
+
+
+def test_sorted_rows_do_not_make_a_fair_noisy_judge_follow_position():
+    def noisy(a, b):
+        return (a > b) != (random.Random(min(a, b) * 999 + max(a, b)).random() < 0.05)
+
+    result = select([size + 500 * odd for size in range(80, 0, -1) for odd in (1, 0)], noisy, 3)
+    assert result.trust.is_lopsided and codes(result) == ["cycles"]
+
+
+def test_orders_that_disagree_show_a_noisy_judge():
+    result = select(range(40), lambda a, b: a + 3 > b, 2, both_orders=True, ties="lot")
+    (warning,) = result.warnings
+    assert (warning.code, result.trust.cycles) == ("noise", 0)
+    assert "the judge is noisy" in warning.message
+    assert f"two orders disagree on {result.cost.ties} pairs" in warning.message
+
+
+def test_ties_between_unequal_entries_void_the_promise_and_expose_nobody():
+    def close_ones_tie(a, b):
+        return TIE if abs(a - b) <= 2 else a > b
+
+    for seed in range(12):
+        items = random.Random(seed).sample(range(12), 12)
+        result = select(items, close_ones_tie, 1, narrow=True, ties="lot", seed=seed)
+        assert not result.exposed and 11 not in result.ruled_out
+    whole = select(items, close_ones_tie, 1, algorithm="round-robin", ties="lot")
+    assert "it ties entries that its other answers put in order" in whole.warnings[0].message
+
+
+def test_the_upsets_of_a_mildly_noisy_judge_expose_nobody():
+    proven = 0
+    for seed in range(150):
+
+        def noisy(a, b, seed=seed):
+            return random.Random(f"{seed} {a} {b}").gauss(a - b, 2) > 0
+
+        result = select(range(16), noisy, 1 + seed % 3, narrow=True, seed=seed)
+        proven += bool(result.complete and result.trust.cycles)
+        assert not result.exposed
+    assert proven > 30
 
 
 def test_a_judges_first_error_shows_at_once():

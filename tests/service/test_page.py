@@ -142,8 +142,8 @@ def test_failures_waits_and_warnings_show_and_each_has_a_way_on(page, tmp_path):
         expect(state).to_have_class("warn")
         page.locator("#more summary").click()
         assert_usable(page)
-        press(page, "Try ties split")
-        expect(page.locator("[name=ties]")).to_have_value("split")
+        press(page, "Try ties lot")
+        expect(page.locator("[name=ties]")).to_have_value("lot")
         expect(page.locator("#reusing")).to_contain_text("pies.csv")
 
 

@@ -2,7 +2,6 @@
 
 import contextlib
 import logging
-import shlex
 import sys
 import time
 from collections.abc import Callable, Iterator
@@ -12,8 +11,10 @@ import typer
 
 from robustmax_actors.errors import InputError
 from robustmax_dist.cli.shared import summary
+from robustmax_dist.cli.shared.advice import resume_command, select_command
 from robustmax_dist.cli.shared.output import print_json
 from robustmax_dist.cli.shared.process import log_to_stderr, run_until_signal, stdout_reserved
+from robustmax_dist.goals.wording import cost_in_words
 from robustmax_dist.model.costs import Progress
 from robustmax_dist.model.text import counted
 from robustmax_dist.runs.play.recorder import request_log
@@ -30,12 +31,13 @@ def play(prepare: Callable[[], Run], *, log: Path | None, as_json: bool) -> None
     with stdout_reserved():
         run = prepare()
         with request_log(log, run) as lines, _resume_hint(run), _progress(run) as on_progress:
-            playing = execute(run, log=lines, on_progress=on_progress)
+            playing = execute(run, log=lines, on_progress=on_progress, spell=select_command)
             result = run_until_signal(playing, on_importing_thread=run.lineup.on_importing_thread)
     assert result
     if as_json:
         for caution in result.warnings:
-            logging.getLogger("robustmax").warning("%s; try: %s", caution.message, caution.command)
+            advice = f"try{cost_in_words(caution)}: {caution.command}"
+            logging.getLogger("robustmax").warning("%s; %s", caution.message, advice)
         print_json(result)
     else:
         summary.print_result(result, run.header.plan)
@@ -71,7 +73,7 @@ def _resume_hint(run: Run) -> Iterator[None]:
         raise
     except BaseException:
         if run.journal and run.journal.exists():
-            log.info("stopped; go on with: robustmax resume %s", shlex.quote(str(run.journal)))
+            log.info("stopped; go on with: %s", resume_command(run.journal))
         raise
 
 

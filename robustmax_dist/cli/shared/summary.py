@@ -1,18 +1,20 @@
 """A result, laid out to be taken in at a glance."""
 
-import shlex
 from collections.abc import Iterator
+from itertools import zip_longest
+from pathlib import Path
 
 from rich.text import Text
 
+from robustmax_dist.cli.shared.advice import resume_command
 from robustmax_dist.cli.shared.output import print_facts, print_table, say, some, text
 from robustmax_dist.goals import goal_of
 from robustmax_dist.goals.wording import (
     DISPUTED,
     UNSETTLED,
+    cost_in_words,
     marks_in,
     most_rows,
-    promise_in_words,
     shortfall_in_words,
     trust_in_words,
     truth_in_words,
@@ -77,21 +79,35 @@ def _verdicts(result: Result[str], plan: AnyPlan) -> Iterator[tuple[str, str]]:
         yield truth_in_words(result), "bold green" if result.truth.kept else "bold red"
     elif result.risk is None:
         yield f"{result.algorithm} does not promise that the best entry is listed.", "bold yellow"
-    elif promise := promise_in_words(result, plan):
+    elif promise := goal_of(plan).promise(result):
         yield promise, "bold green"
-    for caution in result.warnings:
-        yield f"WARNING: {caution.message}. Try:", "bold yellow"
-        yield f"  {caution.command}", ""
-
+    for caution, following in zip_longest(result.warnings, result.warnings[1:]):
+        if following and following.command == caution.command:
+            yield f"WARNING: {caution.message}.", "bold yellow"
+        else:
+            yield f"WARNING: {caution.message}. Try{cost_in_words(caution)}:", "bold yellow"
+            yield f"  {caution.command}", ""
     if shortfall := shortfall_in_words(result):
-        resume = f"robustmax resume {shlex.quote(result.journal)}" if result.journal else None
-        advice = ""
-        if resume and result.stopped:
-            advice = f" Go on with: {resume} --max-queries MORE"
-        elif resume and result.shortlist and not result.unproven:
-            advice = f" Try them again with: {resume}"
-        advice += " What is shown is an unproven guess." * bool(result.unproven)
-        yield f"INCOMPLETE: {shortfall}.{advice}", "bold yellow"
+        guess = " What is shown is an unproven guess." if result.unproven else ""
+        advice, command = _way_on(result, plan)
+        yield f"INCOMPLETE: {shortfall}.{guess}{advice}", "bold yellow"
+        if command:
+            yield f"  {command}", ""
+
+
+def _way_on(result: Result[str], plan: AnyPlan) -> tuple[str, str | None]:
+    if not result.journal:
+        return "", None
+    journal, spent, goal = Path(result.journal), result.cost.queries, goal_of(plan)
+    left = goal.most_queries(result.n) - spent
+    at_most = f" At most {counted(left, 'query is', 'queries are')} left." if left > 0 else ""
+    if result.stopped:
+        more = plan.max_queries or goal.usual_queries(result.n)  # the same budget again
+        more = min(more, left) if left > 0 else more
+        return f"{at_most} Go on for up to {more:,} more:", resume_command(journal, spent + more)
+    if result.cost.unanswered and result.shortlist and not result.unproven:
+        return f"{at_most} Once the cause is mended, ask again:", resume_command(journal)
+    return "", None
 
 
 def _findings(result: Result[str]) -> Iterator[tuple[str, str]]:
@@ -100,9 +116,13 @@ def _findings(result: Result[str]) -> Iterator[tuple[str, str]]:
         ("unsettled", result.unsettled, UNSETTLED),
     ):
         if groups:
-            yield label, f"{meaning}:"
+            yield label, f"{sum(map(len, groups)):,} of {result.n:,} places are guesses; {meaning}:"
             yield from (("", some(group)) for group in groups[:_MOST_ROWS])
-    for label, names in (("ruled out", result.ruled_out), ("exposed", result.exposed)):
+    for label, names in (
+        ("tied out", result.tied_out),
+        ("ruled out", result.ruled_out),
+        ("exposed", result.exposed),
+    ):
         if names:
             yield label, some(names)
     for number, cycle in enumerate(result.cycles[:_MOST_CYCLES]):
@@ -110,7 +130,7 @@ def _findings(result: Result[str]) -> Iterator[tuple[str, str]]:
     if (more := len(result.cycles) - _MOST_CYCLES) > 0:
         yield "", f"and {more:,} more, which --json lists"
     if result.trust:
-        yield "judge", trust_in_words(result.trust)
+        yield "judge", trust_in_words(result)
 
 
 def _facts(result: Result[str], plan: AnyPlan) -> Iterator[tuple[str, str]]:

@@ -1,50 +1,94 @@
 """From the final standings to a result."""
 
-from collections import Counter
 from collections.abc import Iterable
 from dataclasses import replace
+from functools import partial
 
 import msgspec
 import numpy as np
 
-from robustmax_actors.protocol.messages import Layout
+from robustmax_actors.process import threads
+from robustmax_actors.protocol.messages import TIED, Layout
 from robustmax_dist.algorithms import floor
-from robustmax_dist.goals.best import Play
+from robustmax_dist.algorithms.table import answered
+from robustmax_dist.audit.conduct import (
+    Conduct,
+    Heard,
+    conduct_of,
+    heard_in,
+    is_watched,
+    of_the_whole,
+)
+from robustmax_dist.audit.doubts import doubts_about, trust_in
+from robustmax_dist.audit.parts import evidence_by_part
+from robustmax_dist.goals.best import Conclusion, Play
 from robustmax_dist.journal.ledger import Ledger
+from robustmax_dist.journal.reader import Journal
 from robustmax_dist.model.plan import Contest
 from robustmax_dist.model.result import Result, Truth
-from robustmax_dist.model.shards import Conduct
-from robustmax_dist.runs.conclude.trust import cautions, trust_in
+from robustmax_dist.runs.conclude.remedies import Spelling, with_remedies
 from robustmax_dist.runs.play.driver import Standings
 from robustmax_dist.runs.setup.preparing import Run
 
 
-def result_of(run: Run, standings: Standings, ledger: Ledger) -> Result[str]:
-    seconds, table, finished = ledger.seconds, standings.table, standings.finished
-    plan, goal, lineup = run.header.plan, run.goal, run.lineup
-    name = Layout(lineup.n, 1, lineup.identities.ids).name
+async def conclude(
+    run: Run, standings: Standings, ledger: Ledger, journal: Journal | None, spell: Spelling | None
+) -> Result[str]:
+    plan, seconds = run.header.plan, ledger.seconds
+    conduct = await _conduct(run, standings, journal) if is_watched(plan) else Conduct()
+    play = Play(
+        standings.table, standings.finished, standings.counts.unanswered, conduct.least_liars
+    )
+    found = await threads.compute(partial(run.goal.conclude, play))
+    result = _result(run, standings, found, ledger, seconds)
+    name = _names_in(run).name
+    if isinstance(plan, Contest):
+        doubts = list(doubts_about(conduct, plan, nobody_left=found.nobody_left))
+        result.trust = trust_in(conduct)
+        result.warnings = with_remedies(doubts, run, standings, spell)
+        result.tied_out = [name(element) for _, element in conduct.tied_out]
+    if known := run.lineup.secrets:
+        in_field = replace(found, shortlist=standings.final.in_field(found.shortlist).tolist())
+        result.truth = Truth(
+            maximum=name(known.honest[0]),
+            corrupted=list(map(name, known.liars)),
+            kept=run.goal.is_right(in_field, known.honest),
+        )
+    return result
 
-    def numbers(elements: list[int]) -> list[int]:
-        found: list[int] = standings.final.in_field(elements).tolist()
-        return found
+
+async def _conduct(run: Run, standings: Standings, journal: Journal | None) -> Conduct:
+    plan, table = run.header.plan, standings.table
+    parts: Iterable[Heard]
+    if plan.shard_count:  # the driver holds no shard's answers, but a judged run has them on file
+        assert journal
+        parts = map(heard_in, evidence_by_part(journal, standings.summaries[-1].finalists))
+    else:
+        outcomes = table.asked()[2]
+        ties, everyone = outcomes[answered(outcomes)] == TIED, np.ones(table.n, np.bool_)
+        parts = [Heard(*table.answers(), ties, standings.calls, table.listed, everyone)]
+    return of_the_whole([await threads.compute(partial(conduct_of, part, plan)) for part in parts])
+
+
+def _result(
+    run: Run, standings: Standings, found: Conclusion, ledger: Ledger, seconds: float
+) -> Result[str]:
+    plan, lineup, table, name = run.header.plan, run.lineup, standings.table, _names_in(run).name
 
     def names(elements: list[int]) -> list[str]:
-        return list(map(name, numbers(elements)))
-
-    def groups(rows: Iterable[list[int]]) -> list[list[str]]:
-        return list(map(names, rows))
+        return list(map(name, standings.final.in_field(elements).tolist()))
 
     cost = msgspec.structs.replace(ledger.cost, **msgspec.structs.asdict(standings.counts))
-    conduct = _conduct(standings)
-    found = goal.conclude(Play(table, finished, cost.unanswered, conduct.cycles <= plan.k))
     unreachable = np.flatnonzero(table.unreachable()).tolist()
-    out_of_reach = set(unreachable)
-    other_silences = sum(map(out_of_reach.isdisjoint, found.unsettled))
-    sealed = getattr(plan, "sealed", False)
-    host_name = lineup.transport.layout.host_name
-    result = Result(
+    silent = len(unreachable) + sum(map(set(unreachable).isdisjoint, found.unsettled))
+    best_records = names(found.best_records)
+    if found.nobody_left and not best_records:
+        best_records = list(map(name, _best_records(standings)))
+    sealed, host_name = getattr(plan, "sealed", False), lineup.transport.layout.host_name
+    open_peers = lineup.policy.strangers and not sealed
+    return Result(
         format=1,
-        algorithm=goal.method,
+        algorithm=run.goal.method,
         n=lineup.n,
         k=plan.k,
         top=plan.top,
@@ -54,29 +98,20 @@ def result_of(run: Run, standings: Standings, ledger: Ledger) -> Result[str]:
         shortlist=names(found.shortlist),
         losses=[int(x) if x % 1 == 0 else x for x in table.points[found.shortlist].tolist()],
         unreachable=names(unreachable),
-        complete=finished
-        and found.fits
-        and not found.unproven
-        and len(unreachable) + other_silences <= plan.k,
-        stopped=None if finished else "max-queries",
+        complete=standings.finished and found.fits and not found.unproven and silent <= plan.k,
+        stopped=None if standings.finished else "max-queries",
         unproven=found.unproven,
-        best_records=list(
-            map(
-                name,
-                found.best_records
-                and (_records_of_the_shards(standings) or numbers(found.best_records)),
-            )
-        ),
+        best_records=best_records,
         ranking=None if found.ranking is None else names(found.ranking),
-        disputed=groups(found.disputed),
+        disputed=list(map(names, found.disputed)),
         disputed_places=found.disputed_places,
-        unsettled=groups(found.unsettled),
+        unsettled=list(map(names, found.unsettled)),
         order=names(found.order),
         ruled_out=names(found.ruled_out),
         exposed=names(found.exposed),
-        cycles=groups(found.cycles),
+        cycles=list(map(names, found.cycles)),
         grounds=found.grounds,
-        risk=sum(part.risk for part in standings.summaries) if goal.makes_a_promise else None,
+        risk=sum(part.risk for part in standings.summaries) if run.goal.makes_a_promise else None,
         seconds=round(seconds, 6),
         cost=cost,
         floor=floor(lineup.n, plan.k),
@@ -84,45 +119,18 @@ def result_of(run: Run, standings: Standings, ledger: Ledger) -> Result[str]:
         query_wait_ms=ledger.wait(own_hosts=not lineup.policy.strangers),
         queries_per_second=round(cost.queries / seconds, 3),
         unreachable_hosts={host_name(h): why for h, why in sorted(lineup.transport.down.items())},
-        self_reported=["peer_requests", "messages", "bytes"]
-        if lineup.policy.strangers and not sealed
-        else [],
+        self_reported=["peer_requests", "messages", "bytes"] if open_peers else [],
         first_error=ledger.first_error,
         journal=str(run.journal) if run.journal else None,
     )
-    if isinstance(plan, Contest):
-        result.trust = trust_in(
-            sum((Counter(part.verdicts) for part in standings.summaries), Counter()), conduct
-        )
-        nobody_left = not found.shortlist and found.ranking is None
-        result.warnings = cautions(
-            plan, result.trust, conduct, nobody_left=nobody_left, journal=run.journal
-        )
-    if known := lineup.secrets:
-        result.truth = Truth(
-            maximum=name(known.honest[0]),
-            corrupted=list(map(name, known.liars)),
-            kept=goal.is_right(replace(found, shortlist=numbers(found.shortlist)), known.honest),
-        )
-    return result
 
 
-def _conduct(standings: Standings) -> Conduct:
-    *shards, final = every = [part.signs for part in standings.summaries]
-    counts = standings.counts
-    return Conduct(
-        counts.queries if shards else final.answers,
-        counts.ties if shards else final.ties,
-        sum(part.decided_by_ties for part in every),
-        max(sum(shard.cycles for shard in shards), final.cycles),  # the two may share an entry
-        any(part.more_cycles for part in every),
-    )
+def _names_in(run: Run) -> Layout:
+    return Layout(run.lineup.n, 1, run.lineup.identities.ids)
 
 
-def _records_of_the_shards(standings: Standings) -> list[int]:
-    """Where nobody reached the final."""
-    shards = standings.summaries[:-1]
-    if any(shard.finalists for shard in shards):
-        return []
-    records = sorted(record for shard in shards for record in shard.best_records)
+def _best_records(standings: Standings) -> list[int]:
+    """Where nobody is left: of the finalists, or if there were none, of the shards."""
+    *shards, final = standings.summaries
+    records = final.best_records or sorted(row for shard in shards for row in shard.best_records)
     return [element for _, element in records[: standings.final.goal.most_listed]]

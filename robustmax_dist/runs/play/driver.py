@@ -12,6 +12,7 @@ from functools import partial, reduce
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from robustmax_dist.algorithms.table import Table, answered
 from robustmax_dist.engine.exchange import Exchange
@@ -34,6 +35,7 @@ class Standings(NamedTuple):
 
     final: Part
     table: Table
+    calls: NDArray[np.int32]
     summaries: list[Summary]
     """Of the shards, and last of the final."""
 
@@ -75,10 +77,10 @@ class Driver:
                     await self._see_through(shard)
             else:
                 await together(map(self._see_through, due))
-            table = (await self._see_through(FINAL)).table
-        assert table
+            final = await self._see_through(FINAL)
+        assert final.table and final.calls is not None
         summaries = [self._summaries[part] for part in (*self._shards, FINAL)]
-        return Standings(self._part(FINAL), table, summaries)
+        return Standings(self._part(FINAL), final.table, final.calls, summaries)
 
     async def _see_through(self, number: int) -> Ending:
         transport, policy = self._run.lineup.transport, self._run.lineup.policy

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from robustmax_actors.protocol.messages import TIED, Elements
 from robustmax_dist.algorithms import load_algorithm
@@ -19,8 +20,7 @@ from robustmax_dist.engine.exchange import Exchange
 from robustmax_dist.goals.best import Best
 from robustmax_dist.journal.reader import JudgeVerdict, PlayedRound, StoredStage
 from robustmax_dist.model.result import EarlierRanking
-from robustmax_dist.model.shards import FINAL, Conduct, Summary
-from robustmax_dist.runs.conclude.trust import conduct_in
+from robustmax_dist.model.shards import FINAL, Summary
 from robustmax_dist.runs.play.progress import reporting
 
 
@@ -64,8 +64,9 @@ class Standing(NamedTuple):
 class Ending(NamedTuple):
     summary: Summary
     stages: list[StoredStage]
-    table: Table | None
-    """The final's."""
+    table: Table | None = None
+    calls: NDArray[np.int32] | None = None
+    """These two are the final's only."""
 
 
 async def play_part(
@@ -90,22 +91,20 @@ async def play_part(
         finished = await coordinator.run(load_algorithm(part.algorithm), part.settings, past)
 
     finalists = part.in_field(np.flatnonzero(table.listed)).tolist()
-    records = [] if finalists else table.best_records(part.goal.most_listed)
-    watched = exchange.policy.judged or (
-        part.goal.assumes_consistency and exchange.policy.strangers
-    )
+    entered = None if part.finalists is None else part.on_table(part.finalists)
+    records = [] if finalists else table.best_records(part.goal.most_listed, entered)
     summary = Summary(
         finished=finished,
         finalists=finalists,
         carried=[] if part.number == FINAL else _carried(table, part),
         cost=counts,
-        verdicts=dict(exchange.scorecard.verdicts),
         risk=sum((stage.risk for stage in table.stages), 0.0),
-        signs=conduct_in(table) if watched else Conduct(),
         best_records=[(score, int(part.in_field(element))) for score, element in records],
     )
     stages = [StoredStage(stage.j, stage.risk, stage.pool, stage.sample) for stage in table.stages]
-    return Ending(summary, stages, table if part.number == FINAL else None)
+    if part.number != FINAL:
+        return Ending(summary, stages)
+    return Ending(summary, stages, table, np.array(exchange.scorecard.calls).reshape(-1, 3))
 
 
 def _table_for(part: Part) -> Table:

@@ -10,7 +10,7 @@ from robustmax_dist.model.plan import AnyPlan, Simulation, Source
 
 log = logging.getLogger("robustmax")
 
-_READ_ONLY_BY = {"risk": "panel", "c": "prune-and-rank"}
+READ_ONLY_BY = {"risk": "panel", "c": "prune-and-rank"}
 _UNSEEDED = ("naive", "det-max-find", "round-robin")
 
 
@@ -25,7 +25,7 @@ def _ignored(plan: AnyPlan) -> Iterator[tuple[str, str]]:
     def given(name: str) -> bool:
         return bool(getattr(plan, name) != declared(type(plan))[name].default)
 
-    for name, algorithm in _READ_ONLY_BY.items():
+    for name, algorithm in READ_ONLY_BY.items():
         if given(name) and plan.algorithm != algorithm:
             yield name, f"only {algorithm} reads it, and the algorithm is {plan.algorithm}"
     if isinstance(plan, Simulation):

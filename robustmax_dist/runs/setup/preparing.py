@@ -11,6 +11,7 @@ import msgspec
 
 from robustmax_actors.errors import InputError
 from robustmax_actors.protocol.messages import Elements
+from robustmax_dist.algorithms.table import Table
 from robustmax_dist.goals import goal_of, require_combinable
 from robustmax_dist.goals.best import Best
 from robustmax_dist.journal.schema import Header
@@ -58,18 +59,27 @@ class Run:
         plan, digests = self.header.plan, self.lineup.identities.digests
         return draw_lots(plan.seed or 0, digests) if plan.tie_rule == "lot" and digests else None
 
-    @property
+    @cached_property
     def most_queries(self) -> int:
         """Of those that this run has to pay for."""
-        goal, n = self.goal, self.header.n
-        most = goal.most_queries(n)
-        if answers := self.reused.answers:
-            table = goal.table(n, self.lots, self.header.ranking)
-            table.record(answers.left, answers.right, answers.outcomes)
-            most = min(most, goal.most_queries_left(table))
-            if next(goal.algorithm.play(table, goal.settings), None) is None:
-                return 0
-        return min(most, budget_of(goal.plan))
+        goal, table = self.goal, self._table_of_the_reused()
+        if table and next(goal.algorithm.play(table, goal.settings), None) is None:
+            return 0
+        return self.most_queries_at_worst
+
+    @property
+    def most_queries_at_worst(self) -> int:
+        """The same by the goal's bounds alone, without a look at what it would ask first."""
+        goal, table = self.goal, self._table_of_the_reused()
+        most = min(goal.most_queries(self.header.n), budget_of(goal.plan))
+        return min(most, goal.most_queries_left(table)) if table else most
+
+    def _table_of_the_reused(self) -> Table | None:
+        if not (answers := self.reused.answers):
+            return None
+        table = self.goal.table(self.header.n, self.lots, self.header.ranking)
+        table.record(answers.left, answers.right, answers.outcomes)
+        return table
 
     @property
     def usual_queries(self) -> int:

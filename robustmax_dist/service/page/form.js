@@ -109,7 +109,7 @@ export function reuse(run, changes = {}) {
   form.reset();
   form.elements.kind.value = "select";
   showKind();
-  for (const [name, value] of Object.entries({ ...run.request, max_queries: null, ...changes })) {
+  for (const [name, value] of Object.entries({ ...run.request, ...changes })) {
     const field = NOT_FIELDS.includes(name) ? undefined : control(name);
     if (field?.type === "checkbox") field.checked = value;
     else if (field) field.value = value ?? "";

@@ -90,10 +90,11 @@ function outcomeOf({ ranking, order, shortlist, best_records: best, unproven }) 
   return ranking ? `Ranking: ${names(ranking)}` : `Shortlist: ${names(shortlist)}`;
 }
 
-function warning({ message, remedy }) {
+function warning({ message, remedy, most_judge_calls: calls }) {
   const changes = Object.entries(remedy).map(([name, value]) => (value === true ? name : `${name} ${value}`));
   const button = make("button", { type: "button", className: "quiet", onclick: () => reuse(current, remedy) }, `Try ${changes.join(" and ")}`);
-  return make("p", {}, make("span", { className: "warn" }, `Warning: ${message}. `), button);
+  const cost = calls === undefined ? "" : ` That takes at most ${counted(calls, "more judge call")}, if none fails.`;
+  return make("p", {}, make("span", { className: "warn" }, `Warning: ${message}. `), button, cost);
 }
 
 function showField(points) {

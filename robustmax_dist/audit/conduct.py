@@ -1,0 +1,165 @@
+"""What a run's answers show of its judge. The run states it, and `verify` works it out again.
+
+An exact judge has one order of the entries, in which some may be equal. Whatever contradicts that
+must involve a cheat, so k cheats explain the answers only if k entries touch every contradiction.
+"""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from robustmax_actors.protocol.messages import LEFT, MIRRORED, TIED, Elements
+from robustmax_dist.audit.evidence import Evidence, Mask
+from robustmax_dist.audit.tied_out import may_hide_the_best, put_out_by_ties
+from robustmax_dist.model.plan import Contest, Plan, Simulation
+
+_MOST_CYCLES = 50
+
+
+class Heard(NamedTuple):
+    """All that one part of a run has heard, in the part's own numbers."""
+
+    winners: Elements
+    losers: Elements
+    ties: Mask
+    calls: NDArray[np.int32]
+    """A row for each verdict: who was shown first, who second, and the outcome."""
+    listed: Mask
+    entered: Mask
+    carried: int = 0
+    """So many of the first answers are of earlier parts."""
+    members: Elements | None = None
+    """The numbers in the whole field, where they differ."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Conduct:
+    answers: int = 0
+    ties: int = 0
+    wins_by_side: NDArray[np.intp] = field(default_factory=lambda: np.zeros((2, 2), np.intp))
+    """Calls won by the first and the second, where the earlier row came first, and the later."""
+    calls_of_the_rest: int = 0
+    """Decisive calls that involve none of the k busiest entries."""
+    disagreements: int = 0
+    """Pairs that got two different verdicts."""
+    cycles: int = 0
+    """Of clear wins, and sharing no entry."""
+    more_cycles: bool = False
+    ties_on_cycles: bool = False
+    least_liars: int = 0
+    """It takes at least so many to explain it all. Counted up to k+1."""
+    disjoint_ties: int = 0
+    """Counted up to k+1."""
+    tied_out: list[tuple[int, int]] = field(default_factory=list)
+    """Where ties are split: the clear losses and the number of each whom ties put out."""
+    best_may_be_tied_out: bool = False
+
+
+def is_watched(plan: Plan) -> bool:
+    """Simulated values compare exactly, and a peer's cycles matter only to a proof from order."""
+    if isinstance(plan, Simulation):
+        return plan.narrow and (plan.liars or 0) > plan.k
+    return isinstance(plan, Contest) or plan.narrow or plan.rank or (plan.top or 1) > 1
+
+
+def heard_in(evidence: Evidence) -> Heard:
+    return Heard(
+        evidence.winners,
+        evidence.losers,
+        evidence.ties,
+        evidence.calls,
+        evidence.listed,
+        evidence.entered,
+        evidence.carried,
+        evidence.members,
+    )
+
+
+def conduct_of(heard: Heard, plan: Plan) -> Conduct:
+    from robustmax_dist.consistency.cycles import CycleGraph  # scipy is slow to import
+    from robustmax_dist.consistency.liars import least_liars
+
+    n, k, members = len(heard.listed), plan.k, heard.members
+    # Sorted, so that the searches find the same in whatever order the answers came.
+    rows = np.lexsort((heard.losers, heard.winners))
+    winners, losers, ties = heard.winners[rows], heard.losers[rows], heard.ties[rows]
+    graph = CycleGraph(winners[~ties], losers[~ties], n)
+    most = max(_MOST_CYCLES, k + 1)
+    cycles = len(graph.pack(most, np.random.default_rng(0)))
+
+    low, high = _disagreements(heard.calls, n)
+    if cycles <= k and (ties.any() or len(low)):
+        agreed = ~np.isin(_keys(winners, losers, n), _keys(low, high, n))
+        graph = CycleGraph(  # two verdicts that differ are a cycle of two
+            np.concatenate((winners[agreed], low, high)),
+            np.concatenate((losers[agreed], high, low)),
+            n,
+            np.concatenate((ties[agreed], np.zeros(2 * len(low), np.bool_))),
+        )
+    out = put_out_by_ties(losers[~ties], heard.entered & ~heard.listed, plan)
+    return Conduct(
+        answers=len(ties) - heard.carried,
+        ties=int(heard.ties[heard.carried :].sum()),
+        wins_by_side=_wins_by_side(heard.calls),
+        calls_of_the_rest=_calls_of_the_rest(heard.calls, k),
+        disagreements=len(low),
+        cycles=cycles,
+        more_cycles=cycles == most,
+        ties_on_cycles=graph.has_ties,
+        least_liars=k + 1 if cycles > k else max(cycles, least_liars(graph, k + 1)),
+        disjoint_ties=_count_disjoint(winners[ties], losers[ties], k + 1),
+        tied_out=[(lost, e if members is None else int(members[e])) for lost, e in out],
+        best_may_be_tied_out=may_hide_the_best(out, winners, losers, ties, heard.listed, k),
+    )
+
+
+def of_the_whole(parts: list[Conduct]) -> Conduct:
+    """The final comes last. It shares entries with the shards, which share none."""
+    *shards, final = parts
+    return Conduct(
+        answers=sum(part.answers for part in parts),
+        ties=sum(part.ties for part in parts),
+        wins_by_side=np.sum([part.wins_by_side for part in parts], axis=0),
+        calls_of_the_rest=sum(part.calls_of_the_rest for part in parts),
+        disagreements=sum(part.disagreements for part in parts),
+        cycles=max(final.cycles, sum(shard.cycles for shard in shards)),
+        more_cycles=any(part.more_cycles for part in parts),
+        ties_on_cycles=any(part.ties_on_cycles for part in shards or parts),
+        least_liars=max(final.least_liars, sum(shard.least_liars for shard in shards)),
+        disjoint_ties=max(final.disjoint_ties, sum(shard.disjoint_ties for shard in shards)),
+        tied_out=sorted(row for part in parts for row in part.tied_out),
+        best_may_be_tied_out=any(part.best_may_be_tied_out for part in parts),
+    )
+
+
+def _keys(a: Elements, b: Elements, n: int) -> NDArray[np.int64]:
+    return np.minimum(a, b).astype(np.int64) * n + np.maximum(a, b)
+
+
+def _disagreements(calls: NDArray[np.int32], n: int) -> tuple[Elements, Elements]:
+    first, second, outcomes = calls.T
+    from_the_lower = np.where(first < second, outcomes, MIRRORED[outcomes])
+    pairs = np.unique(4 * _keys(first, second, n) + from_the_lower) // 4
+    low, high = np.divmod(np.unique(pairs[1:][pairs[1:] == pairs[:-1]]), n)
+    return low.astype(np.int32), high.astype(np.int32)
+
+
+def _wins_by_side(calls: NDArray[np.int32]) -> NDArray[np.intp]:
+    first, second, outcomes = calls[calls[:, 2] != TIED].T
+    return np.bincount(2 * (first > second) + (outcomes != LEFT), minlength=4).reshape(2, 2)
+
+
+def _calls_of_the_rest(calls: NDArray[np.int32], k: int) -> int:
+    pairs = calls[calls[:, 2] != TIED, :2]
+    busiest = np.argsort(-np.bincount(pairs.ravel()), kind="stable")[:k]
+    return int(np.count_nonzero(~np.isin(pairs, busiest).any(axis=1)))
+
+
+def _count_disjoint(a: Elements, b: Elements, enough: int) -> int:
+    taken: set[int] = set()
+    for pair in zip(a.tolist(), b.tolist(), strict=True):
+        if len(taken) < 2 * enough and taken.isdisjoint(pair):
+            taken.update(pair)
+    return len(taken) // 2

@@ -1,0 +1,18 @@
+"""For each kind of result: who may be dropped by the answers, and what else must hold."""
+
+from robustmax_dist.audit.proofs.best import Proof, SplitProof
+from robustmax_dist.audit.proofs.narrow import NarrowProof
+from robustmax_dist.audit.proofs.rank import RankProof
+from robustmax_dist.audit.proofs.top import TopProof
+from robustmax_dist.journal.reader import Journal
+
+
+def proof_of(journal: Journal) -> Proof:
+    plan = journal.header.plan
+    if plan.rank:
+        return RankProof(journal)
+    if (plan.top or 1) > 1:
+        return TopProof(journal)
+    if plan.narrow:
+        return NarrowProof(journal)
+    return SplitProof(journal) if plan.tie_rule == "split" else Proof(journal)

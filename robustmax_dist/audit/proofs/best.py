@@ -1,0 +1,116 @@
+"""The proof of the usual list, and of one under split ties. The others say how they differ."""
+
+from collections.abc import Iterator
+from functools import cached_property
+from typing import ClassVar
+
+import numpy as np
+
+from robustmax_dist.audit.evidence import Evidence, Mask
+from robustmax_dist.journal.reader import Journal
+from robustmax_dist.model.text import counted
+
+OF_A_RANKING = ("disputed", "disputed_places", "unsettled", "order")
+OF_NARROWING = ("ruled_out", "exposed", "cycles", "grounds")
+
+
+class Proof:
+    """That the best honest element is listed: whoever is out lost to k+1 others."""
+
+    own_fields: ClassVar[tuple[str, ...]] = ()
+    needs_consistency: ClassVar[bool] = False
+
+    def __init__(self, journal: Journal) -> None:
+        self.journal = journal
+        self.plan = journal.header.plan
+        self.result = journal.require_result()
+        self.k = self.plan.k
+        self.m = self.plan.top or 1
+
+    @property
+    def method(self) -> str:
+        return self.plan.algorithm
+
+    @property
+    def all_listed_meet(self) -> bool:
+        return self.method not in ("naive", "prune-and-rank")
+
+    @property
+    def grounds_of_a_drop(self) -> str:
+        return f"lost to {counted(self.k + 1, 'distinct other')}"
+
+    def droppable(self, evidence: Evidence) -> Mask:
+        proven: Mask = (evidence.loss_counts > self.k) | (evidence.dropped_in_stage > 0)
+        return proven
+
+    def must_go(self, evidence: Evidence) -> Mask:
+        """The paper's algorithms may fill their list with some who could be dropped."""
+        gone: Mask = (evidence.loss_counts > self.k) & (self.method in ("knockout", "panel"))
+        return gone
+
+    def wrong_length(self) -> str | None:
+        if len(self.result.shortlist) > 2 * self.k + self.m:
+            return f"its list is longer than 2k+{self.m}"
+        return None if self.result.shortlist else "its list is empty"
+
+    def check(self, evidence: Evidence) -> Iterator[str]:
+        """What the final's answers must show, besides the drops."""
+        foreign = {*OF_A_RANKING, *OF_NARROWING} - set(self.own_fields)
+        has_foreign = any(getattr(self.result, field) for field in foreign)
+        if has_foreign or (self.result.ranking is not None) != self.plan.rank:
+            yield "the result is not of the kind that the run asked for"
+
+    def in_words(self, dropped: int, *, sampled: bool) -> str:
+        grounds = self.grounds_of_a_drop + (" or to its stage's panel" if sampled else "")
+        if not dropped:
+            return "nothing was dropped"
+        if dropped == 1:
+            return f"the one dropped element {grounds}"
+        return f"each of the {dropped:,} dropped elements {grounds}"
+
+    def why(self, evidence: Evidence, element: int) -> str:
+        losses = evidence.loss_counts[element].item()
+        losses = int(losses) if losses % 1 == 0 else losses
+        if standing := self._standings.get(evidence.name(element)):
+            return standing
+        if evidence.listed[element]:
+            return f"is on the shortlist, with {counted(losses, 'loss', 'losses')}"
+        if losses > self.k:
+            return f"is out: {self._why_out(losses)}"
+        if stage := evidence.dropped_in_stage[element]:
+            return f"is out: it lost to more of stage {stage}'s sample than are likely to be lying"
+        return (
+            f"was dropped without evidence: it lost to {losses} of the others, and {self.k} may lie"
+        )
+
+    def _why_out(self, losses: float) -> str:
+        return f"it lost to {losses} of the others, and at most {self.k} can be lying"
+
+    def _named(self) -> dict[str, str]:
+        return {}
+
+    @cached_property
+    def _standings(self) -> dict[str, str]:
+        words = "is on the shortlist: it was out of reach, and silence is no evidence"
+        return self._named() | dict.fromkeys(self.result.unreachable, words)
+
+
+class SplitProof(Proof):
+    """That whoever would drop at most k points is listed."""
+
+    @property
+    def grounds_of_a_drop(self) -> str:
+        return f"dropped more than {counted(self.k, 'point')}"
+
+    def _why_out(self, losses: float) -> str:
+        return f"it dropped {counted(losses, 'point')}, more than k={self.k}; a tie costs a half"
+
+
+def members_of(groups: list[list[str]]) -> list[str]:
+    return [name for group in groups for name in group]
+
+
+def is_cycle(evidence: Evidence, names: list[str], *, clearly: bool = False) -> bool:
+    members = evidence.elements(names)
+    closed = evidence.beat(members, np.roll(members, -1), clearly=clearly).all()
+    return len(members) > 2 and bool(closed)

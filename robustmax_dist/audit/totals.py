@@ -1,0 +1,73 @@
+"""Check a result's counts and times against the journal's answers and requests."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+from msgspec.structs import asdict, replace
+
+from robustmax_actors.protocol.messages import NO_ANSWER, TIED
+from robustmax_dist.journal.ledger import Ledger
+from robustmax_dist.journal.reader import Journal
+from robustmax_dist.journal.schema import REUSED
+from robustmax_dist.model.costs import AnswerCounts
+from robustmax_dist.model.plan import RosterContest
+from robustmax_dist.model.shards import FINAL
+
+Pairs = set[tuple[int, int]]
+
+
+def check_totals(journal: Journal, silent: Pairs) -> Iterator[str]:
+    """Adds to `silent` each pair without an answer that the result may rest on, lower first."""
+    result, ledger, last_request = journal.require_result(), Ledger(), 0.0
+    for request in journal.requests():
+        ledger.count_request(request)
+        last_request = max(last_request, request.at)
+    counts = _count_answers(journal, silent)
+    for field, count in (asdict(ledger.cost) | asdict(counts)).items():
+        if (stated := getattr(result.cost, field)) != count:
+            yield f"the result's count of {field} is {stated:,}, but the journal's is {count:,}"
+
+    seconds, stated = result.seconds, result.latency_ms
+    if seconds < last_request - 1e-6 or seconds <= 0:
+        yield "the result's time is less than its requests took"
+        return
+    latency = ledger.latency(seconds, counts.queries)
+    same_latency = replace(latency, per_query=stated.per_query) == stated
+    if not same_latency or not _close(stated.per_query, latency.per_query):
+        yield "the result's latency is not that of its requests"
+    if journal.format == 1:  # which has neither of the next two
+        return
+    if result.query_wait_ms != ledger.wait(
+        own_hosts=not isinstance(journal.header.plan, RosterContest)
+    ):
+        yield "the result's wait is not that of its requests"
+    if not _close(result.queries_per_second or 0, counts.queries / seconds):
+        yield "the result's throughput is not its queries over its time"
+
+
+def _close(stated: float, due: float) -> bool:
+    """Both come from rounded figures."""
+    return math.isclose(stated, due, rel_tol=0.02, abs_tol=0.001)
+
+
+def _count_answers(journal: Journal, silent: Pairs) -> AnswerCounts:
+    result, total = journal.require_result(), AnswerCounts()
+    names = [*result.shortlist, *(name for pair in result.unsettled for name in pair)]
+    named = np.array([journal.number_of(name) for name in names], np.int32)
+    for part in journal.parts:
+        counts = AnswerCounts()
+        for number, left, right, outcomes in journal.rounds(part):
+            counts.rounds = number
+            unheard = np.flatnonzero((outcomes == NO_ANSWER) | (outcomes > TIED))
+            counts.unanswered += len(unheard)
+            if number == REUSED:
+                counts.reused += len(outcomes) - len(unheard)
+            else:
+                counts.queries += len(outcomes) - len(unheard)
+                counts.ties += int(np.count_nonzero(outcomes == TIED))
+            if len(unheard):
+                pairs = np.sort(np.stack((left[unheard], right[unheard]), axis=1))
+                silent.update(map(tuple, pairs[np.isin(pairs, named).any(axis=1)].tolist()))
+        total = total.then(counts) if part == FINAL else total.beside(counts)
+    return total

@@ -1,0 +1,53 @@
+"""How many liars it takes to explain the answers: the fewest elements that break every cycle.
+
+That is a hard problem, so the search has a limit, and gives a number that is surely needed.
+"""
+
+import numpy as np
+
+from robustmax_dist.consistency.cycles import Cycle, CycleGraph
+
+_MOST_TRIES = 60
+_EFFORT = 5_000_000
+"""Tries end once the answers that they have looked at are this many."""
+_PACKINGS_IN_A_TRY = 6
+_MOST_BRANCHES = 500
+
+
+def least_liars(graph: CycleGraph, enough: int) -> int:
+    """Up to `enough`. Blame the fewest for the cycles that are known, and look for others."""
+    rng = np.random.default_rng(0)
+    cycles = graph.pack(enough, rng)
+    least = len(cycles)
+    for _ in range(min(_MOST_TRIES, _EFFORT // (1 + len(graph) * (1 + least)))):
+        if not 0 < least < enough or (blamed := _fewest_to_break(cycles)) is None:
+            break
+        others = graph.pack(enough, rng, blamed)
+        least = max(least, len(blamed))
+        if not others:
+            break
+        cycles += others
+        for _ in range(_PACKINGS_IN_A_TRY - 1):  # sparing some of the blamed brings out more
+            cycles += graph.pack(enough, rng, rng.permutation(blamed)[1:].tolist())
+    return min(least, enough)
+
+
+def _fewest_to_break(cycles: list[Cycle]) -> list[int] | None:
+    """None where the solver cannot show that no fewer would do."""
+    from scipy.optimize import Bounds, LinearConstraint, milp  # slow to import
+    from scipy.sparse import csr_array
+
+    distinct = sorted({tuple(sorted(cycle)) for cycle in cycles})
+    elements, columns = np.unique(np.concatenate(distinct), return_inverse=True)
+    rows = np.repeat(np.arange(len(distinct)), list(map(len, distinct)))
+    solution = milp(
+        np.ones(len(elements)),
+        integrality=np.ones(len(elements), np.intp),
+        bounds=Bounds(0, 1),
+        constraints=LinearConstraint(csr_array((np.ones(len(rows)), (rows, columns))), lb=1),
+        options={"node_limit": _MOST_BRANCHES},
+    )
+    if not solution.success or solution.x is None:
+        return None
+    blamed: list[int] = elements[solution.x > 0.5].tolist()
+    return blamed
