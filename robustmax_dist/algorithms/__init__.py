@@ -26,6 +26,8 @@ class Algorithm(NamedTuple):
     """Whether liars who knew the seed could defeat it."""
     usual_queries: "Callable[[int, int, Settings], int]"
     """What to expect, where that is far below the most."""
+    most_unanswered: "Callable[[int, int, Settings], int]"
+    """The most pairs that it can ask in vain, while no host is lost."""
     take_over: "Callable[[Table, Settings], Rounds[None]]"
     """Like `play`, from a table in any state."""
     cut_short: "Callable[[Table, Settings], None]"
@@ -42,6 +44,7 @@ def load_algorithm(name: str) -> Algorithm:
         module.most_queries,
         module.SECRET_SEED,
         getattr(module, "usual_queries", module.most_queries),
+        getattr(module, "most_unanswered", lambda n, k, settings: n * (n - 1) // 2),
         getattr(module, "take_over", knockout.play),
         getattr(module, "cut_short", knockout.cut_short),
         getattr(module, "REUSES_ANSWERS", False),

@@ -53,3 +53,8 @@ def cut_short(table: Table, settings: Settings) -> None:
 
 def most_queries(n: int, k: int, settings: Settings) -> int:
     return min((k + 1) * n, n * (n - 1) // 2)
+
+
+def most_unanswered(n: int, k: int, settings: Settings) -> int:
+    """An element with k gaps may play k+1 more pairs before it is parked. Two share each gap."""
+    return (2 * k + 1) * n // 2

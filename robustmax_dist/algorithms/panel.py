@@ -53,6 +53,11 @@ def most_queries(n: int, k: int, settings: Settings) -> int:
     return max(knockout.most_queries(n, k, settings), int(_CEILING * floor(n, k)))
 
 
+def most_unanswered(n: int, k: int, settings: Settings) -> int:
+    """An element with k gaps may meet a whole panel before it is parked."""
+    return (3 * k + 1) * n
+
+
 def _choose_panel(table: Table, sample: Elements, j: int, rng: Generator) -> Rounds[Elements]:
     """Play off the sample with j in place of k, and line up its best 2j+1, living or not.
 

@@ -49,6 +49,11 @@ def most_queries(n: int, k: int, settings: Settings) -> int:
     return min((k + settings.top) * n, n * (n - 1) // 2)
 
 
+def most_unanswered(n: int, k: int, settings: Settings) -> int:
+    """As for `knockout`, with up to k+m lives."""
+    return (2 * k + settings.top) * n // 2
+
+
 def usual_queries(n: int, k: int, settings: Settings) -> int:
     again = 2 * (k + 1) * settings.top * n.bit_length() + (2 * k + settings.top) ** 2 // 2
     return min((k + 1) * n + again, most_queries(n, k, settings))

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any, ClassVar, Generic, NamedTuple, TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 
 from robustmax_actors.protocol.messages import Elements
 from robustmax_dist.algorithms import ALGORITHMS, Algorithm, load_algorithm
@@ -106,11 +107,31 @@ class Best:
 
     def most_queries_left(self, table: Table) -> int:
         """Each answer takes a point from those who can still drop one. No pair is asked twice."""
-        if self.method == "round-robin":
-            return table.unmet_among(np.arange(table.n, dtype=np.int32))
-        lives = self.plan.k + self.wanted - table.points
-        living = np.flatnonzero(lives >= 1).astype(np.int32)
-        return min(table.unmet_among(living), int(lives[living].sum()))
+        contenders = self._contenders(table)
+        unmet = table.unmet_among(contenders)
+        return (
+            unmet
+            if self._everyone_plays_on
+            else min(unmet, int(self._lives(table)[contenders].sum()))
+        )
+
+    def most_pairs_asked(self, n: int, answers: int, table: Table | None) -> int:
+        """For so many answers, with all the pairs that may get none."""
+        contenders = len(self._contenders(table)) if table else n
+        unmet = table.unmet_among(self._contenders(table)) if table else n * (n - 1) // 2
+        in_vain = min(unmet, self.algorithm.most_unanswered(contenders, self.plan.k, self.settings))
+        again_in_the_final = in_vain if self.plan.shard_count else 0
+        return min(unmet, answers + in_vain) + again_in_the_final
+
+    @property
+    def _everyone_plays_on(self) -> bool:
+        return self.method == "round-robin"
+
+    def _lives(self, table: Table) -> NDArray[Any]:
+        return np.asarray(self.plan.k + self.wanted - table.points)
+
+    def _contenders(self, table: Table) -> Elements:
+        return np.flatnonzero((self._lives(table) >= 1) | self._everyone_plays_on).astype(np.int32)
 
     def second_thoughts(self, n: int) -> Iterator[str]:
         """What the user should hear before paying."""

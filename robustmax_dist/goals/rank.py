@@ -34,8 +34,9 @@ class Rank(Best):
             table.ranking = Ranking(line, earlier.triangles, earlier.gaps)
         return table
 
-    def most_queries_left(self, table: Table) -> int:
-        return table.unmet_among(np.arange(table.n, dtype=np.int32))
+    @property
+    def _everyone_plays_on(self) -> bool:
+        return True
 
     def second_thoughts(self, n: int) -> Iterator[str]:
         yield from ()

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from typing import Any
 
+from robustmax_dist.algorithms import load_algorithm
 from robustmax_dist.goals.best import Best, Conclusion, Play
 from robustmax_dist.model.plan import Plan
 from robustmax_dist.model.result import Result
@@ -24,6 +25,14 @@ class Top(Best):
             yield (
                 f"--top {self.wanted} at k={self.plan.k} leaves hardly any of "
                 f"{counted(n, 'element')} to drop; --rank puts all in order"
+            )
+            return
+        top = self.usual_queries(n)
+        ranking = load_algorithm("rank").usual_queries(n, self.plan.k, self.settings)
+        if top > 1.4 * ranking:  # both are upper estimates, and top's is the looser
+            yield (
+                f"--top {self.wanted} plays every pair of its list, and may take up to about "
+                f"{top:,} queries; --rank puts all in order, usually in under {ranking:,}"
             )
 
     def conclude(self, play: Play) -> Conclusion:

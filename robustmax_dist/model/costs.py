@@ -110,8 +110,12 @@ class Estimate(Struct, kw_only=True):
     usual_queries: int
     reused: int
     most_judge_calls: int
+    """If none fails."""
     most_judge_calls_with_retries: int
+    """However many fail. Calls that are told to wait, or lost with their host, come on top."""
     unreachable_hosts: dict[str, str]
+    notes: list[str] = []
+    """What to know before paying, such as a cheaper way."""
 
 
 class Progress(Struct):

@@ -34,13 +34,13 @@ def print_estimate(estimate: Estimate) -> None:
     say(f"{estimate.algorithm}, n={estimate.n:,}, k={estimate.k:,}: nothing was asked", "bold")
     if estimate.reused:
         print_facts([("reused", counted(estimate.reused, "answer"))])
-    usual = f", and usually under {estimate.usual_queries:,}" * (
-        estimate.usual_queries < estimate.most_queries
-    )
-    print_facts([("queries", f"at most {estimate.most_queries:,}{usual}")])
+    queries = f"at most {estimate.most_queries:,}"
+    if estimate.usual_queries < estimate.most_queries:
+        queries += f", and usually under {estimate.usual_queries:,}"
+    print_facts([("queries", queries)])
     if calls := estimate.most_judge_calls:
-        retried = f"{estimate.most_judge_calls_with_retries:,} if each needs all its retries"
-        print_facts([("judge calls", f"at most {calls:,} ({retried})")])
+        failing = f"{estimate.most_judge_calls_with_retries:,} however many do"
+        print_facts([("judge calls", f"at most {calls:,} if none fails, and {failing}")])
 
 
 def print_result(result: Result[str], plan: AnyPlan) -> None:

@@ -88,7 +88,8 @@ class Run:
     def estimate(self) -> Estimate:
         plan, policy, transport = self.header.plan, self.lineup.policy, self.lineup.transport
         most = self.most_queries
-        calls = most * (1 + policy.both_orders) if policy.judged else 0
+        asked = self.goal.most_pairs_asked(self.header.n, most, self._table_of_the_reused())
+        calls_for_a_pair = 1 + policy.both_orders if policy.judged and most else 0
         return Estimate(
             algorithm=self.goal.method,
             n=self.header.n,
@@ -96,8 +97,9 @@ class Run:
             most_queries=most,
             usual_queries=self.usual_queries,
             reused=len(self.reused.answers.left) if self.reused.answers else 0,
-            most_judge_calls=calls,
-            most_judge_calls_with_retries=calls * (1 + len(policy.backoff)),
+            most_judge_calls=most * calls_for_a_pair,
+            most_judge_calls_with_retries=asked * calls_for_a_pair * (1 + len(policy.backoff)),
+            notes=list(self.goal.second_thoughts(self.header.n)),
             unreachable_hosts={
                 transport.layout.host_name(h): why for h, why in transport.down.items()
             },

@@ -76,7 +76,8 @@ async function estimate() {
     if (mine !== estimates) return;
     const usual = most.usual_queries < most.most_queries ? ` It usually needs under ${counted(most.usual_queries, "query", "queries")}.` : "";
     const reused = most.reused ? `, with ${counted(most.reused, "answer")} reused` : "";
-    $("#estimate").textContent = `${counted(most.n, "entry", "entries")}: at most ${count(most.most_judge_calls)} judge calls${reused}.${usual}`;
+    const notes = most.notes.map((note) => ` Note: ${note.replaceAll("--", "")}.`).join("");
+    $("#estimate").textContent = `${counted(most.n, "entry", "entries")}: at most ${count(most.most_judge_calls)} judge calls if none fails${reused}.${usual}${notes}`;
     refuse(null);
   } catch (error) {
     if (mine === estimates) refuse(error);
