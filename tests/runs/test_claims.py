@@ -1,0 +1,173 @@
+"""Whenever the summary prints a promise, that very sentence is true of the result.
+
+The judge is exact and has ties. At most k entries cheat, and may also make it fail. The sentence
+is read from what is printed, and checked against the true scores.
+"""
+
+import itertools
+import logging
+import random
+import re
+from collections import Counter
+from dataclasses import dataclass
+from pathlib import Path
+
+import pytest
+
+from robustmax_dist import TIE, RobustmaxError
+from robustmax_dist.cli.shared.summary import print_result
+from robustmax_dist.model.plan import Contest
+from robustmax_dist.runs.runner import execute
+from support.contests import in_virtual_time, prepared
+from support.journals import problems
+
+ALGORITHMS = ("knockout", "panel", "det-max-find", "round-robin")
+GOALS = [{"top": 3}, {"rank": True}]
+GOALS += [{"algorithm": name, "narrow": narrow} for name in ALGORITHMS for narrow in (False, True)]
+TRICKS = ("wins", "draws", "random", "follows position", "fails", "snipes", "fails once")
+
+
+@dataclass
+class Field:
+    seed: str
+
+    def __post_init__(self):
+        rng = self.rng = random.Random(self.seed)
+        self.n, self.k = rng.randint(5, 16), rng.randint(0, 3)
+        levels = rng.choice([2, 5, 1000])
+        self.scores = [rng.randrange(levels) for _ in range(self.n)]
+        cheats = rng.sample(range(self.n), rng.choice([self.k, rng.randint(0, self.k)]))
+        self.tricks = {cheat: rng.choice(TRICKS) for cheat in cheats}
+        self.honest = [entry for entry in range(self.n) if entry not in cheats]
+        self.target = max(self.honest, key=self.scores.__getitem__)
+
+    def verdict(self, a, b):
+        if a in self.honest and b in self.honest:
+            return TIE if self.scores[a] == self.scores[b] else self.scores[a] > self.scores[b]
+        cheat = min({a, b} & self.tricks.keys())
+        match self.tricks[cheat]:
+            case "wins":
+                return a == cheat
+            case "draws":
+                return TIE
+            case "follows position":
+                return True
+            case "fails":
+                return None
+            case "snipes":
+                return (a == cheat) == (self.target in (a, b))
+            case "fails once":
+                return None if self.target in (a, b) else a == cheat
+        return random.Random(f"{self.seed} {a} {b}").choice([True, False, TIE, None])
+
+    async def better(self, a, b):
+        return self.verdict(a, b)
+
+    def most_points_dropped(self, entry):
+        """Cheats may answer by the side that they are on, so this takes the worse of the two."""
+
+        def dropped(other):
+            first, second = self.verdict(entry, other), self.verdict(other, entry)
+            costs = {True: 0, False: 1, TIE: 0.5, None: 0}
+            return max(costs[first], 0 if second is None else 1 - costs[second])
+
+        return sum(dropped(other) for other in range(self.n) if other != entry)
+
+
+def check(promise, table, field, run):
+    """Returns which kind of sentence it was."""
+    listed = [entry for entry, _ in table]
+    if found := re.fullmatch(r"Every entry that would drop at most (\d+) points? .*", promise):
+        due = {e for e in range(field.n) if field.most_points_dropped(e) <= int(found[1])}
+        assert due <= set(listed)
+        return "points"
+    claim, _, equals = promise.removesuffix(".").partition(". ")
+    condition, claim = claim.split(", ", 1)
+    assert re.fullmatch(
+        rf"If at most {field.k} cheats? and the rest compare consistently", condition
+    )
+    turn = run.lots if "drawn first" in equals else range(field.n)
+    order = sorted(field.honest, key=lambda entry: (-field.scores[entry], turn[entry]))
+    same = (
+        (lambda entries: entries)
+        if equals
+        else (lambda entries: [field.scores[e] for e in entries])
+    )
+    if "true order" in claim:
+        assert sorted(listed) == list(range(field.n))
+        shown = [e for e, mark in table if e in order and not (mark and "no mark" in claim)]
+        assert same(shown) == same([entry for entry in order if entry in shown])
+        return "order"
+    found = re.fullmatch(r"the (?:(\d+) )?best honest entr(?:y is|ies are) listed", claim)
+    best = order[: int(found[1] or 1)]
+    assert same(best) == same([entry for entry in order if entry in listed][: len(best)])
+    return "best"
+
+
+def play(field, options, capsys):
+    reuse = []
+    if options.pop("reuse"):
+        earlier = Contest(k=field.rng.randint(0, 2), rank=field.rng.random() < 0.5, ties="lot")
+        entries = field.rng.sample(range(field.n), field.n - field.rng.randint(0, 2))
+        in_virtual_time(execute(prepared(earlier, entries, field.better, Path("old"))))
+        reuse = [Path("old")]
+    budget = field.rng.randrange(3 * field.n) if options.pop("budget") else None
+    both_orders = field.rng.random() < 0.25
+    plan = Contest(k=field.k, max_queries=budget, both_orders=both_orders, **options)
+    run = prepared(plan, list(range(field.n)), field.better, Path("run"), reuse)
+    result = in_virtual_time(execute(run))
+    print_result(result, run.header.plan)
+    return run, result, capsys.readouterr().out
+
+
+@pytest.mark.parametrize(
+    "first", [0, *(pytest.param(at, marks=pytest.mark.soak) for at in range(4, 100, 4))]
+)
+@pytest.mark.parametrize("goal", GOALS, ids=lambda goal: " ".join(map(str, goal.items())))
+def test_every_printed_promise_is_true(goal, first, capsys, caplog):
+    caplog.set_level(logging.ERROR, "robustmax")
+    seen = Counter()
+    choices = (
+        ("first", "lot", "split"),
+        (False, True),
+        (None, 3),
+        (False, True),
+        range(first, first + 4),
+    )
+    for ties, reuse, shards, budget, seed in itertools.product(*choices):
+        options = goal | {"ties": ties, "reuse": reuse, "shards": shards, "budget": budget}
+        field = Field(f"{options} {seed}")
+        for journal in ("old", "run"):
+            Path(journal).unlink(missing_ok=True)
+        try:
+            run, result, shown = play(field, options, capsys)
+        except RobustmaxError as error:
+            all_held_a_cheat = field.tricks and "keeps failing" in str(error)
+            if "cannot be combined" in str(error) or all_held_a_cheat:
+                continue
+            raise
+        story = f"{field.seed}\n{field.scores} {field.tricks}\n{shown}"
+
+        cut_short = result.stopped and run.header.plan.rank
+        assert len(problems()) == bool(cut_short), (problems(), story)
+        assert set(map(int, result.exposed)) <= field.tricks.keys(), story
+        assert (
+            len(field.honest) < 3
+            or not set(map(int, result.unreachable)) & set(field.honest)
+            or result.stopped
+        ), story
+        honest_ties = len({field.scores[entry] for entry in field.honest}) < len(field.honest)
+        excused = {"split": {"ties", "nobody-left"}, "first": {"ties"} if honest_ties else set()}
+        assert {warning.code for warning in result.warnings} <= excused.get(ties, set()), story
+        assert result.complete or result.stopped or result.warnings or len(field.honest) < 3, story
+
+        promise = re.search(r"(?m)^(If at most|Every entry) .*", shown)
+        assert promise or result.warnings or cut_short, story
+        if promise:
+            rows = re.findall(r"(?m)^ *\d+ +(\d+) *(?:[\d.]+)? *([a-z, ]*?) *$", shown)
+            try:
+                seen[check(promise[0], [(int(e), mark) for e, mark in rows], field, run)] += 1
+            except AssertionError as error:
+                error.add_note(story)
+                raise
+    assert seen.total() >= 8
