@@ -96,9 +96,6 @@ def changes(value, ids):
 def test_no_field_can_be_changed_unnoticed(name):
     take(name)
     result, honest = stored("result"), problems()
-    assert honest == [f"the result is marked unproven: {result['unproven']}"] * bool(
-        result["unproven"]
-    )
     ids, unnoticed = list(map(str, range(result["n"]))), []
     for caution in result["warnings"]:  # advice is no claim about this run
         caution.update(remedy={}, most_judge_calls=None)
@@ -233,3 +230,131 @@ def test_half_points_are_carried_into_a_final():
     assert result.tied_out.count(9) >= 2 and not problems()
     kept = select([9, 9, 1, 9, 9, 2], levels, 2, ties="split", shards=2, journal="kept", **HERE)
     assert (kept.shortlist, kept.losses) == ([9] * 4, [1.5] * 4) and not problems("kept")
+
+
+def setting(**fields):
+    return lambda result: result.update(fields)
+
+
+def within(field, **fields):
+    return lambda result: result[field].update(fields)
+
+
+def turning(*fields):
+    return lambda result: [result[field].reverse() for field in fields]
+
+
+def listing(entry, losses):
+    def edit(result):
+        result["shortlist"].append(str(ITEMS.index(entry)))
+        result["losses"].append(losses)
+
+    return edit
+
+
+def moving_a_disputed(step):
+    def edit(result):
+        name, order = result["disputed"][0][0], result["order"]
+        gap = result["disputed_places"][0][0] = result["disputed_places"][0][0] + step
+        order.remove(name)
+        order.insert(order.index(result["ranking"][gap]), name)
+
+    return edit
+
+
+@pytest.mark.parametrize(
+    ("name", "edit", "problem"),
+    [
+        ("best", turning("shortlist", "losses"), "not in the order of its losses"),
+        ("best", setting(losses=[0, 1, 1]), "losses are not those"),
+        ("best", listing(0, 3), "listed although the answers put it out"),
+        ("top", listing(0, 2), "listed although the answers put it out"),
+        ("rank", listing(0, 9), "listed although the answers put it out"),
+        ("best", setting(floor=0), "floor is not that of the run"),
+        ("best", setting(self_reported=["bytes"]), "self_reported is not"),
+        ("best", setting(risk=None), "risk does not fit"),
+        ("best", setting(risk=0.1), "does not state the risk"),
+        ("best", setting(complete=False), "nothing is missing"),
+        ("best", setting(stopped="max-queries"), "the budget is spent, but it is not"),
+        ("best", setting(unreachable=["3"]), "not on the shortlist"),
+        ("best", lambda r: r.update(unreachable=r["shortlist"][-1:]), "none of its pairs went"),
+        ("best", setting(best_records=["3"]), "best records are not"),
+        ("best", setting(exposed=["3"]), "not of the kind"),
+        ("best", setting(ranking=[]), "not of the kind"),
+        ("best", setting(seconds=1e-5), "less than its requests took"),
+        ("best", setting(queries_per_second=1), "throughput"),
+        ("best", within("latency_ms", p99=99), "latency is not"),
+        ("best", within("latency_ms", per_query=99), "latency is not"),
+        ("best", within("query_wait_ms", p50=99), "wait is not"),
+        ("best", within("cost", judge_calls=1), "count of judge_calls is 1,"),
+        ("best", within("trust", cycles=1), "says of the judge"),
+        ("stopped", setting(complete=True), "complete, but it stopped"),
+        ("stopped", setting(stopped=None), "have not met"),
+        ("nobody", setting(complete=True), "complete, but its list is empty"),
+        ("nobody", setting(best_records=["3"]), "best records are not"),
+        ("noisy shards", setting(best_records=["3"]), "best records are not"),
+        ("noisy", setting(warnings=[]), "warnings are not those"),
+        ("split", setting(tied_out=[]), "whom ties put out"),
+        ("silent", setting(unreachable=[]), "have not met"),
+        ("silent", within("truth", kept=False), "whether it kept"),
+        ("silent", within("truth", corrupted=[]), "name the run's 2 liars"),
+        ("silent", setting(truth=None), "only a simulation"),
+        ("simulated top", within("truth", kept=False), "whether it kept"),
+        ("simulated top", within("truth", corrupted=["0", "1"]), "not named as a liar"),
+        ("top", setting(shortlist=[], losses=[]), "a list of this length"),
+        ("rank", turning("order"), "order is not the ranking"),
+        ("rank", lambda r: r["order"].pop(), "order is not the ranking"),
+        ("rank", moving_a_disputed(1), "not where its answers put it"),
+        ("rank", moving_a_disputed(-1), "not where its answers put it"),
+        ("rank", setting(disputed_places=[]), "not where its answers put it"),
+        ("rank", lambda r: r["ranking"].append(r["disputed"][0][0]), "stands twice"),
+        ("rank", setting(stopped="max-queries"), "cut short, but is not marked"),
+        ("noisy rank", setting(unproven=None), "more than k triangles"),
+        ("noisy rank", turning("best_records"), "best records are not"),
+        ("unsettled", setting(unsettled=[["0", "1"]]), "never went unanswered"),
+        ("narrow", setting(grounds=[]), "without giving its grounds"),
+        ("narrow", lambda r: r["grounds"][-1].append(99), "without giving its grounds"),
+        ("narrow", lambda r: r["grounds"].__setitem__(-1, [0]), "do not expose"),
+        ("narrow", lambda r: r["grounds"].__setitem__(-1, [0, 0]), "do not expose"),
+        ("narrow", listing(15, 15), "listed although the answers put it out"),
+    ],
+)
+def test_each_edit_is_named(name, edit, problem):
+    take(name)
+    doctor(edit)
+    assert problem in " ".join(problems())
+
+
+@pytest.mark.parametrize("name", RUNS)
+def test_an_untouched_journal_has_no_other_problem_than_its_own_mark(name):
+    take(name)
+    unproven = stored("result")["unproven"]
+    assert problems() == [f"the result is marked unproven: {unproven}"] * bool(unproven)
+
+
+@pytest.mark.parametrize(
+    ("edit", "problem"),
+    [
+        ("risk = risk / 2", "states a risk"),
+        ("j = 0", "above the 0.1"),
+        ("sample = CAST(substr(sample, 1, 4) || sample AS BLOB)", "not a subset of its pool"),
+        ("pool = zeroblob(length(pool))", "not a subset of its pool"),
+        ("j = j + 1", "dropped without losing"),
+    ],
+)
+def test_a_stage_is_checked(edit, problem):
+    take("panel")
+    run_sql(f"UPDATE stages SET {edit}")
+    assert problem in " ".join(problems())
+
+
+def test_cycles_of_ties_are_no_grounds():
+    take("narrow")
+    cycle = list(map(int, stored("result")["cycles"][-1]))
+    pair = next(pair for pair in zip(cycle, cycle[1:] + cycle, strict=False) if pair[0] < pair[1])
+    run_sql(
+        "UPDATE comparisons SET outcome = 3 WHERE min(left, right) = ? AND max(left, right) = ?",
+        *pair,
+    )
+    found = " ".join(problems())
+    assert "do not expose" in found and "is no cycle" not in found
