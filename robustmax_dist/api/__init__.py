@@ -218,8 +218,8 @@ async def _play(run: Run, entries: list[T], spell: Spelling) -> Result[T]:
 def _checked(function: str, known: Any, k: int | None, options: Any) -> dict[str, Any]:
     if k is None:
         raise InputError(f"{function}() needs k, the number that may cheat")
-    for name in options.keys() - known.__annotations__.keys():
-        raise TypeError(f"{function}() got an unexpected keyword argument {name!r}")
+    if unknown := options.keys() - known.__annotations__.keys():
+        raise TypeError(f"{function}() got an unexpected keyword argument {min(unknown)!r}")
     return {name: _plain(value) for name, value in {"k": k, **options}.items() if value is not None}
 
 

@@ -32,7 +32,7 @@ def export(journal: Journal, form: str) -> Iterator[bytes]:
 def _as_list(chunks: Iterator[bytes]) -> Iterator[bytes]:
     yield b"["
     for number, chunk in enumerate(filter(None, chunks)):
-        yield b"," * bool(number) + b"\n" + chunk.rstrip().replace(b"\n", b",\n")
+        yield (b",\n" if number else b"\n") + chunk.rstrip().replace(b"\n", b",\n")
     yield b"\n]\n"
 
 

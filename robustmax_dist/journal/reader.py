@@ -181,8 +181,9 @@ class Journal:
     def host_name(self, shard: int, host: int) -> str:
         if isinstance(self.header.plan, RosterContest):
             return self.names.name(host)
-        part = f"shard {shard}, " if shard else "final, " * bool(self.header.plan.shard_count)
-        return f"{part}host {host}"
+        if not self.header.plan.shard_count:
+            return f"host {host}"
+        return f"final, host {host}" if shard == FINAL else f"shard {shard}, host {host}"
 
     def summary(self, shard: int) -> Summary | None:
         with self._reading():

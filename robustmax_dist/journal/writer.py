@@ -213,7 +213,7 @@ def require_free(path: Path) -> None:
         raise _taken(path)
     if not path.parent.is_dir():
         raise InputError(f"cannot create the journal {path}: there is no folder {path.parent}")
-    for stray in wal.side_files(path):
+    if stray := next(iter(wal.side_files(path)), None):
         raise InputError(
             f"{stray} holds answers of an earlier run named {path.name}; move it beside that "
             "run's journal or delete it, or name another journal"

@@ -48,7 +48,7 @@ class Admission:
                 _copy_journal, self._store.folder(run), folder / REUSED.format(f"{number:02}")
             )
         job = "estimate" if estimate or earlier else "check"
-        flags = ["accept"] * order["accept_changed_judge"]
+        flags = ["accept"] if order["accept_changed_judge"] else []
         async with (
             self._checkers,
             worker(job, folder, msgspec.json.encode(plan).decode(), *flags) as process,

@@ -112,8 +112,8 @@ class Offers:
 
 def revised(plan: AnyPlan, changes: Order) -> AnyPlan:
     """The plan with which a run is resumed."""
-    for name in changes.keys() - declared(type(plan)).keys():
-        raise FieldError(name, "does not apply to this run")
+    if foreign := changes.keys() - declared(type(plan)).keys():
+        raise FieldError(min(foreign), "does not apply to this run")
     if changes.get("hosts") == "each":
         raise FieldError("hosts", f"the service runs at most {MOST_SERVED_HOSTS} hosts")
     if isinstance(plan, Simulation) and changes.get("max_queries", 0) > MOST_QUERIES:

@@ -116,7 +116,8 @@ class Launcher(Transport):
     async def connected(self) -> AsyncIterator[None]:
         async with self.launched():
             await self.roll_call(list(range(len(self.specs))), 120 + 3 * len(self.specs))
-            for host, reason in self.down.items():
+            if self.down:
+                host, reason = min(self.down.items())
                 raise RobustmaxError(f"host {host} did not start: {reason}")
             yield
 

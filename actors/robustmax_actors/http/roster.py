@@ -86,7 +86,8 @@ def _parse(document: dict[str, Any]) -> list[_Entry]:
         raise InputError(f"it has format {document['format']!r}; this release reads {FORMAT}")
     if not document.get("peers"):
         raise InputError("it lists no [[peers]]; each needs an id and a url")
-    for name in document.keys() - {"format", "peers"}:
+    if unknown := document.keys() - {"format", "peers"}:
+        name = min(unknown)
         raise InputError(f"{name[:80]!r} has no meaning in a roster; it lists [[peers]]")
     tables = document["peers"] if isinstance(document["peers"], list) else [None]
     peers = [_entry(number, table) for number, table in enumerate(tables, 1)]

@@ -82,7 +82,7 @@ def _parse(kind: type, name: str, text: str) -> Any:
             return int(number)
     except (ValueError, ArithmeticError):
         pass
-    whole = "whole " * (kind is shapes.IntType)
+    whole = "whole " if kind is shapes.IntType else ""
     raise InputError(f"{name} takes a {whole}number, such as 12 or 1e6, not {text[:80]!r}")
 
 

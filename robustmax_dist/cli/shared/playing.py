@@ -82,8 +82,11 @@ def _progress(run: Run) -> Iterator[Callable[[Progress], None]]:
     def words(now: Progress) -> str:
         queries = counted(now.queries, "query", "queries")
         said = f"round {now.round:,}: {queries}, {now.listed:,} of {now.n:,} still in"
-        said += f", {counted(now.failures, 'failure')}" * bool(now.failures)
-        return said + f"; waiting {now.waiting:,.0f} s, as the judge asks" * bool(now.waiting)
+        if now.failures:
+            said += f", {counted(now.failures, 'failure')}"
+        if now.waiting:
+            said += f"; waiting {now.waiting:,.0f} s, as the judge asks"
+        return said
 
     if not sys.stderr.isatty():
         next_line_at, has_waited = time.monotonic() + _LINE_EVERY_SECONDS, False

@@ -151,7 +151,7 @@ def _facts(result: Result[str], plan: AnyPlan) -> Iterator[tuple[str, str]]:
         queries += f", {cost.queries / result.floor:.2f} times the floor of {result.floor:,}"
     yield "queries", queries + (f"; {cost.unanswered:,} unanswered" if cost.unanswered else "")
     if isinstance(plan, Contest):
-        deferred = f"; {cost.deferred:,} were told to wait" * bool(cost.deferred)
+        deferred = f"; {cost.deferred:,} were told to wait" if cost.deferred else ""
         yield "judge calls", f"{cost.judge_calls:,}, with {counted(cost.ties, 'tie')}{deferred}"
     if cost.input_tokens:
         yield "tokens", f"{cost.input_tokens:,} in, {cost.output_tokens:,} out"

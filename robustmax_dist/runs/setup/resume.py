@@ -47,8 +47,8 @@ def prepare_resume(
 
 def _revised(plan: AnyPlan, options: dict[str, Any], path: Path) -> AnyPlan:
     given = {name: value for name, value in options.items() if value is not None}
-    for name in given.keys() - declared(type(plan)).keys():
-        raise InputError(f"{name.replace('_', '-')} does not apply to the run in {path}")
+    if foreign := given.keys() - declared(type(plan)).keys():
+        raise InputError(f"{min(foreign).replace('_', '-')} does not apply to the run in {path}")
     if not isinstance(plan, RosterContest) and given.get("transport", "ray") != "ray":
         plan = replace(plan, ray_address=None)
     return revise(plan, **given)
