@@ -1,9 +1,11 @@
 """Beyond the maximum: what the top m, a ranking and narrowing cost, and what people use instead."""
 
 import math
+import time
 from statistics import mean, median
 
 import uvloop
+from msgspec.structs import replace
 
 from robustmax_actors.adversaries import ADVERSARIES
 from robustmax_dist.bench.arena import repeat, run_trial
@@ -61,6 +63,15 @@ def measure(options: Options) -> Suite:
         for (plan, plain), (_, narrowed) in zip(results, results, strict=True)
     ]
     yield Measured("narrow", "The median list at n=1,000 and k=10", rows)
+
+    plan, rows = Simulation(n=options.pick(5000, 100_000), k=30, seed=options.seed), []
+    for adversary in options.track(("random", "decoy", "gatekeeper", "cycle"), "narrowing"):
+        rows.append({"adversary": adversary})
+        for name, narrow in (("seconds", False), ("with_narrow", True)):
+            started = time.perf_counter()
+            uvloop.run(execute(prepare(replace(plan, adversary=adversary, narrow=narrow))))
+            rows[-1][name] = time.perf_counter() - started
+    yield Measured("narrow-speed", f"A whole run at n={plan.n:,} and k=30, on local", rows)
 
     rows = [
         row for name in options.track(options.transports, "speed") for row in _speeds(name, options)

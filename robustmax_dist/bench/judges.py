@@ -23,14 +23,11 @@ def measure(options: Options) -> Suite:
 
     rows = []
     for s, bias, k in options.track(_JUDGES, "the order of the rows"):
-        for ties in ("first", "split"):
+        for ties in ("first", "lot", "split"):
             rows.append({"s": s, "bias": bias, "k": k, "ties": ties})
             for name, row in (("best_in_first_row", 0), ("best_in_last_row", -1)):
                 judges = [NoisyJudge(s, bias, seed, row) for seed in seeds]
-                lists = (
-                    play_knockout(judge, k, both_orders=True, split=ties == "split")
-                    for judge in judges
-                )
+                lists = (play_knockout(judge, k, both_orders=True, ties=ties) for judge in judges)
                 rows[-1][name] = mean(
                     float(j.best in listed) for j, listed in zip(judges, lists, strict=True)
                 )
@@ -64,13 +61,13 @@ def _at_equal_calls(s: float, bias: float, k: int, seeds: range, rivals: list[st
     seen: dict[str, list[tuple[int, int, bool, bool | None]]] = defaultdict(list)
     for seed in seeds:
         judge, sizes = NoisyJudge(s, bias, seed), []
-        for name, lives, both_orders, split in (
-            ("knockout, both orders, ties first", k, True, False),
-            ("knockout, both orders, ties split", k, True, True),
-            ("knockout, one order, at 2k+1", 2 * k + 1, False, False),
+        for name, lives, both_orders, ties in (
+            ("knockout, both orders, ties first", k, True, "first"),
+            ("knockout, both orders, ties split", k, True, "split"),
+            ("knockout, one order, at 2k+1", 2 * k + 1, False, "first"),
         ):
             judge.calls = 0
-            listed = play_knockout(judge, lives, both_orders=both_orders, split=split)
+            listed = play_knockout(judge, lives, both_orders=both_orders, ties=ties)
             seen[name].append((judge.calls, len(listed), judge.best in listed, None))
             sizes.append(len(listed))
         _, short, long = sizes

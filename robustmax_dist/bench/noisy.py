@@ -48,14 +48,15 @@ class NoisyJudge:
 
 
 def play_knockout(
-    judge: NoisyJudge, k: int, *, both_orders: bool, split: bool = False
+    judge: NoisyJudge, k: int, *, both_orders: bool, ties: str = "first"
 ) -> list[int]:
     def outcomes(a: Elements, b: Elements) -> NDArray[np.int8]:
         first = judge.ask(a, b)
         disagree = first == judge.ask(b, a) if both_orders else False
         return np.where(disagree, TIED, np.where(first, LEFT, RIGHT)).astype(np.int8)
 
-    table = Table(judge.n, k, split_ties=split)
+    lots = judge.rng.permutation(judge.n).astype(np.int32) if ties == "lot" else None
+    table = Table(judge.n, k, split_ties=ties == "split", lots=lots)
     rounds = knockout.play(table, Settings())
     try:
         pairs = next(rounds)

@@ -34,6 +34,7 @@ class ElementRecords:
             *disputed,
             *leaders[100:_MOST_RECORDS],
         ]
+        self._splits_ties = journal.header.plan.tie_rule == "split"
         self._records: list[Explanation] = []
         self.wins: dict[str, int] = {}
 
@@ -76,9 +77,7 @@ class ElementRecords:
                 matches.append([texts.number(spelt(match.to)), match.round, kind])
                 reasons += [(matches[-1], match.reason)] if match.reason else []
             texts.bytes += 40 + 14 * len(matches)
-            halved = sum(match.tie for match in record.losses) * (
-                self._journal.header.plan.tie_rule == "split"
-            )
+            halved = sum(match.tie for match in record.losses) if self._splits_ties else 0
             still_in = record.listed or self._result.ranking is not None
             out = None if still_in else max((match.round for match in record.losses), default=0)
             name, standing = texts.number(spelt(record.id)), texts.number(record.reason)
@@ -107,7 +106,7 @@ class ElementRecords:
         }
 
     def _matches(self, record: Explanation) -> list[tuple[Any, int]]:
-        tie = _SPLIT if (self._journal.header.plan.tie_rule == "split") else _LOST_A_TIE
+        tie = _SPLIT if self._splits_ties else _LOST_A_TIE
         matches = [(match, tie if match.tie else _LOST) for match in record.losses]
         matches += [(match, _WON_A_TIE if match.tie else _WON) for match in record.won]
         return matches

@@ -64,9 +64,8 @@ def describe_api() -> Json:
             usual = f" By default: {option.usual}." if option.usual else ""
             schemas[name]["properties"][field]["description"] = without_flags(option.help) + usual
         for field in schemas[name]["properties"].keys() & CHOICES.keys():
-            schemas[name]["properties"][field]["enum"] = CHOICES[field] + [None] * (
-                name == "ResumeOrder"
-            )
+            unchanged = [None] if name == "ResumeOrder" else []
+            schemas[name]["properties"][field]["enum"] = CHOICES[field] + unchanged
 
     def operation(
         summary: str, content: Json, *refusals: int, status: int = 200, **more: Any

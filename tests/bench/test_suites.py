@@ -23,7 +23,7 @@ def test_the_papers_claims_hold_with_trials_on_ray():
         ("queries", {"queries", "growth"}),
         ("panel", {"panel-cost", "panel-risk"}),
         ("judges", {"ties", "rivals", "choosing-k"}),
-        ("beyond", {"beyond", "narrow", "beyond-speed"}),
+        ("beyond", {"beyond", "narrow", "narrow-speed", "beyond-speed"}),
         ("sealed", {"sealed"}),
         ("scale", {"scale", "shards"}),
         pytest.param(

@@ -22,7 +22,7 @@ def codes(result):
 @pytest.mark.parametrize("row", [0, -1])
 def test_with_ties_split_the_row_does_not_decide(row):
     judges = [NoisyJudge(4, 3, seed, row) for seed in range(200)]
-    assert sum(j.best in play_knockout(j, 6, both_orders=True, split=True) for j in judges) >= 170
+    assert sum(j.best in play_knockout(j, 6, both_orders=True, ties="split") for j in judges) >= 170
 
 
 @pytest.mark.parametrize("algorithm", ["knockout", "round-robin"])
