@@ -31,10 +31,12 @@ class Narrowing(NamedTuple):
     """No k liars explain the answers, so nothing follows from them, and nobody is dropped."""
 
 
-def narrow(table: Table, settings: Settings, least_liars: int | None = None) -> Narrowing:
-    """`least_liars` is given for a judge: how many it takes to explain all that it has said."""
+def narrow(
+    table: Table, settings: Settings, *, judged: bool = False, to_explain: float = 0
+) -> Narrowing:
+    """`to_explain` is how many liars the answers take. Nobody is exposed unless so many are."""
     k, rng = table.k, np.random.default_rng(settings.seed)
-    winners, losers = table.answers(with_ties=least_liars is None)
+    winners, losers = table.answers(with_ties=not judged)
     graph = CycleGraph(winners, losers, table.n)
     packed = graph.pack(k + 1, rng)
     for _ in range(min(_MOST_TRIES, _EFFORT // (1 + len(graph) * (1 + len(packed))))):
@@ -47,11 +49,11 @@ def narrow(table: Table, settings: Settings, least_liars: int | None = None) -> 
     for cycle in packed:
         others = [other for other in packed if other is not cycle]
         for suspect in cycle:
-            wanted = max(k + 1 - len(others), 0 if least_liars is None else _MORE_THAN_NOISE)
+            wanted = max(k + 1 - len(others), _MORE_THAN_NOISE if judged else 0)
             petals = graph.through(suspect, wanted, chain(*others))
             if len(petals) == wanted:
                 exposed[suspect] = petals + others
-    if len(exposed) < (least_liars or 0):
+    if len(exposed) < to_explain:
         exposed = {}
 
     ruled_out = {}

@@ -27,6 +27,8 @@ class Play(NamedTuple):
     unanswered: int
     least_liars: int
     """So many are surely needed to explain the answers."""
+    one_side_wins_more: bool
+    """Surely, and in a judge that was asked in one order only."""
 
     @property
     def consistent(self) -> bool:

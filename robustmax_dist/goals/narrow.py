@@ -1,5 +1,7 @@
 """`--narrow`: the usual list, less those whom the cycles among the answers rule out."""
 
+import math
+
 from robustmax_dist.algorithms import ALGORITHMS
 from robustmax_dist.goals.best import WITHOUT_PROMISE, Best, Conclusion, Play
 from robustmax_dist.model.plan import Contest, Plan
@@ -17,10 +19,13 @@ class Narrow(Best):
     def conclude(self, play: Play) -> Conclusion:
         from robustmax_dist.algorithms.narrow import Narrowing, narrow  # scipy is slow to import
 
-        judged = isinstance(self.plan, Contest)
         found = Narrowing({}, {}, inconsistent=not play.consistent)
-        if play.finished and play.consistent:
-            found = narrow(play.table, self.settings, play.least_liars if judged else None)
+        if play.finished and play.consistent and isinstance(self.plan, Contest):
+            # A judge that leans to one side makes cycles that no number of cheats accounts for.
+            to_explain = math.inf if play.one_side_wins_more else play.least_liars
+            found = narrow(play.table, self.settings, judged=True, to_explain=to_explain)
+        elif play.finished and play.consistent:
+            found = narrow(play.table, self.settings)
         conclusion = super().conclude(play)
         if found.inconsistent:
             conclusion.unproven = self._too_inconsistent

@@ -169,3 +169,9 @@ def test_a_command_gives_its_reason_as_a_line_of_json():
     said = json.dumps({"verdict": "tie", "reason": "одинаково"})
     cli("select e.csv -k 0 --journal run --judge-command", [f"printf %s {shlex.quote(said)}"])
     assert cli("export run").stdout.splitlines()[1].endswith("tie,одинаково")
+
+
+def test_a_judge_that_leans_to_one_side_exposes_nobody():
+    items, options = [5, 4, 7, 0, 2, 1, 3, 6], {"algorithm": "round-robin", "narrow": True}
+    result = select(items, lambda a, b: a + 2.5 > b, 1, **options)
+    assert result.complete and result.trust.cycles == 1 and not result.exposed

@@ -118,13 +118,13 @@ def _findings(result: Result[str]) -> Iterator[tuple[str, str]]:
         if groups:
             yield label, f"{sum(map(len, groups)):,} of {result.n:,} places are guesses; {meaning}:"
             yield from (("", some(group)) for group in groups[:_MOST_ROWS])
-    for label, names in (
-        ("tied out", result.tied_out),
-        ("ruled out", result.ruled_out),
-        ("exposed", result.exposed),
+    for label, names, meaning in (
+        ("tied out", result.tied_out, ""),
+        ("ruled out", result.ruled_out, ""),
+        ("exposed", result.exposed, " (lying, if the rest compare consistently)"),
     ):
         if names:
-            yield label, some(names)
+            yield label, some(names) + meaning
     for number, cycle in enumerate(result.cycles[:_MOST_CYCLES]):
         yield "" if number else "by cycles", " > ".join(map(spelt, [*cycle, cycle[0]]))
     if (more := len(result.cycles) - _MOST_CYCLES) > 0:

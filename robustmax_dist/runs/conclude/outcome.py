@@ -36,16 +36,18 @@ async def conclude(
 ) -> Result[str]:
     plan, seconds = run.header.plan, ledger.seconds
     conduct = await _conduct(run, standings, journal) if is_watched(plan) else Conduct()
-    play = Play(
-        standings.table, standings.finished, standings.counts.unanswered, conduct.least_liars
-    )
+    trust = trust_in(conduct)
+    low, high = trust.first_won_interval
+    leans = not low <= 0.5 <= high and not run.lineup.policy.both_orders
+    unanswered = standings.counts.unanswered
+    play = Play(standings.table, standings.finished, unanswered, conduct.least_liars, leans)
     found = await threads.compute(partial(run.goal.conclude, play))
     result = _result(run, standings, found, ledger, seconds)
     name = _names_in(run).name
     if isinstance(plan, Contest):
         doubts = list(doubts_about(conduct, plan, nobody_left=found.nobody_left))
-        result.trust = trust_in(conduct)
-        result.warnings = with_remedies(doubts, run, standings, spell)
+        result.trust = trust
+        result.warnings = with_remedies(doubts, trust, run, standings, spell)
         result.tied_out = [name(element) for _, element in conduct.tied_out]
     if known := run.lineup.secrets:
         in_field = replace(found, shortlist=standings.final.in_field(found.shortlist).tolist())
