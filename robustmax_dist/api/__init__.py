@@ -15,7 +15,7 @@ from robustmax_actors.judges.verdict import Ruling, Verdict
 from robustmax_actors.process import judge_thread
 from robustmax_dist.api.advice import call_of
 from robustmax_dist.api.result import Result, with_ids, with_items
-from robustmax_dist.goals.wording import cost_in_words
+from robustmax_dist.goals.wording import warning_lines
 from robustmax_dist.model.plan import Contest, Simulation, absolute, make_plan, seconds_of_delay
 from robustmax_dist.runs.conclude.remedies import Spelling
 from robustmax_dist.runs.play.recorder import request_log
@@ -199,7 +199,13 @@ def _contest(
         run = prepare(plan, journal, lining_up=lining_up, reuse=reuse, accept_changed_judge=changed)
         if journal or reuse:
             require_recognisable(run.lineup, strictly=resume or bool(reuse))
-    return run, entries, partial(call_of, function, keyed=key is not None, judge_id=judge_id)
+    return (
+        run,
+        entries,
+        partial(
+            call_of, awaited=function.startswith("a"), keyed=key is not None, judge_id=judge_id
+        ),
+    )
 
 
 def _wait_for(run: Run, entries: list[T], spell: Spelling) -> Result[T]:
@@ -210,8 +216,8 @@ def _wait_for(run: Run, entries: list[T], spell: Spelling) -> Result[T]:
 
 async def _play(run: Run, entries: list[T], spell: Spelling) -> Result[T]:
     result = await execute(run, spell=spell)
-    for caution in result.warnings:
-        log.warning("%s; try%s: %s", caution.message, cost_in_words(caution), caution.command)
+    for line in warning_lines(result.warnings):
+        log.warning("%s", line)
     return with_items(result, entries)
 
 

@@ -1,5 +1,6 @@
 """The call that a warning advises, for a program that names its arguments as `select` does."""
 
+import zlib
 from itertools import count
 from pathlib import Path
 
@@ -8,19 +9,20 @@ from robustmax_dist.runs.conclude.remedies import options_to_give
 
 
 def call_of(
-    function: str, plan: Contest, reuse: Path | None, *, keyed: bool, judge_id: object
+    plan: Contest, reuse: Path | None, *, awaited: bool, keyed: bool, judge_id: object
 ) -> str:
     options = options_to_give(plan)
-    options.pop("rank", None)  # the function's name says so
+    ranks = options.pop("rank", False)  # the function's name says so
     if judge_id is not None:
         options["judge_id"] = str(judge_id)
-    if reuse:
-        names = (reuse.with_stem(f"{reuse.stem}-{number}") for number in count(2))
+    if reuse:  # a name for each advice, and no harm in following it twice
+        stem = f"{reuse.stem}-{zlib.crc32(repr(options).encode()) % 16**4:04x}"
+        names = (reuse.with_stem(stem + "+" * more) for more in count())
         unused = next(name for name in names if not name.exists())
-        options |= {"reuse": str(reuse), "journal": str(unused)}
+        options |= {"reuse": str(reuse), "journal": str(unused), "resume": True}
     arguments = ["items"] if plan.judge_model else ["items", "better"]
     arguments += [f"{name}={value!r}" for name, value in options.items()]
     if keyed:
         arguments.append("key=key")
-    call = f"{function}({', '.join(arguments)})"
-    return f"await {call}" if function.startswith("a") else call
+    call = f"{'rank' if ranks else 'select'}({', '.join(arguments)})"
+    return f"await a{call}" if awaited else call

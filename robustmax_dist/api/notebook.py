@@ -6,7 +6,7 @@ from html import escape
 from typing import Any
 
 from robustmax_dist.goals import goal_behind
-from robustmax_dist.goals.wording import cost_in_words, marks_in, most_rows, truth_in_words
+from robustmax_dist.goals.wording import marks_in, most_rows, truth_in_words, warning_lines
 from robustmax_dist.model.result import Result
 from robustmax_dist.model.text import counted, spelt
 
@@ -42,8 +42,8 @@ def _notes(result: Result[Any]) -> Iterator[str]:
         yield truth_in_words(result)
     if result.unproven:
         yield f"Unproven: {result.unproven}."
-    for caution in result.warnings:
-        yield f"Warning: {caution.message}. Try{cost_in_words(caution)}: {caution.command}"
+    for line in warning_lines(result.warnings):
+        yield f"Warning: {line}"
     if result.tied_out:
         yield f"Put out by ties: {', '.join(map(_brief, result.tied_out[:12]))}"
     for triangle in result.disputed[:10]:

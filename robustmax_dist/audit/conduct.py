@@ -98,6 +98,7 @@ def conduct_of(heard: Heard, plan: Plan) -> Conduct:
             n,
             np.concatenate((ties[agreed], np.zeros(2 * len(low), np.bool_))),
         )
+    pairs = np.stack((low, high), axis=1).tolist()
     out = put_out_by_ties(losers[~ties], heard.entered & ~heard.listed, plan)
     return Conduct(
         answers=len(ties) - heard.carried,
@@ -108,7 +109,7 @@ def conduct_of(heard: Heard, plan: Plan) -> Conduct:
         cycles=cycles,
         more_cycles=cycles == most,
         ties_on_cycles=graph.has_ties,
-        least_liars=k + 1 if cycles > k else max(cycles, least_liars(graph, k + 1)),
+        least_liars=k + 1 if cycles > k else max(cycles, least_liars(graph, k + 1, pairs)),
         disjoint_ties=_count_disjoint(winners[ties], losers[ties], k + 1),
         tied_out=[(lost, e if members is None else int(members[e])) for lost, e in out],
         best_may_be_tied_out=may_hide_the_best(out, winners, losers, ties, heard.listed, k),

@@ -58,7 +58,7 @@ def doubts_about(conduct: Conduct, plan: Contest, *, nobody_left: bool) -> Itera
         yield Caution(code="position", message=message, remedy={})
     signs = " and ".join(_signs_of_noise(conduct))
     message = (
-        f"the judge is noisy, or more than k={k:,} cheat: {signs}, so the best entry may have "
+        f"the judge is noisy, or more than k={k:,} cheat: {signs}, so honest entries may have "
         "been upset too"
     )
     yield Caution(code="cycles" if conduct.cycles > k else "noise", message=message, remedy={})

@@ -3,6 +3,8 @@
 That is a hard problem, so the search has a limit, and gives a number that is surely needed.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from robustmax_dist.consistency.cycles import Cycle, CycleGraph
@@ -12,13 +14,15 @@ _EFFORT = 5_000_000
 """Tries end once the answers that they have looked at are this many."""
 _PACKINGS_IN_A_TRY = 6
 _MOST_BRANCHES = 500
+_MOST_KNOWN = 2000
 
 
-def least_liars(graph: CycleGraph, enough: int) -> int:
+def least_liars(graph: CycleGraph, enough: int, known: Sequence[Cycle] = ()) -> int:
     """Up to `enough`. Blame the fewest for the cycles that are known, and look for others."""
     rng = np.random.default_rng(0)
     cycles = graph.pack(enough, rng)
     least = len(cycles)
+    cycles += known[:_MOST_KNOWN]
     for _ in range(min(_MOST_TRIES, _EFFORT // (1 + len(graph) * (1 + least)))):
         if not 0 < least < enough or (blamed := _fewest_to_break(cycles)) is None:
             break

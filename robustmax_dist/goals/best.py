@@ -11,7 +11,7 @@ from robustmax_actors.protocol.messages import Elements
 from robustmax_dist.algorithms import ALGORITHMS, Algorithm, load_algorithm
 from robustmax_dist.algorithms.table import Settings, Table
 from robustmax_dist.model.plan import Plan
-from robustmax_dist.model.result import EarlierRanking, Result
+from robustmax_dist.model.result import EarlierRanking, Result, Trust
 from robustmax_dist.model.text import counted, spelt
 
 T = TypeVar("T")
@@ -71,6 +71,7 @@ class Best:
     """The algorithm that it plays in place of the plan's."""
     algorithms: ClassVar[tuple[str, ...]] = ALGORITHMS
     algorithms_in_shards: ClassVar[tuple[str, ...]] = ("knockout", "panel")
+    losses_heading: ClassVar[str] = "losses"
     has_a_floor: ClassVar[bool] = True
     """Whether the paper's least number of queries is a fair yardstick for it."""
 
@@ -200,12 +201,21 @@ class Best:
 
     # What would help.
 
-    def remedy(self, doubt: str, all_doubts: Collection[str], n: int) -> dict[str, Any]:
-        """The options to change, by the code of a warning."""
+    def remedy(
+        self, doubt: str, all_doubts: Collection[str], trust: Trust, n: int
+    ) -> dict[str, Any]:
+        """The options to change, by the code of a warning. Empty where no other run would help."""
         if doubt == "ties":
             return {"ties": "lot"}
-        if doubt == "position" and not getattr(self.plan, "both_orders", False):
+        if "position" in all_doubts and not getattr(self.plan, "both_orders", False):
             return {"both_orders": True} | (
                 {"ties": "lot"} if self.plan.tie_rule == "first" else {}
             )
-        return {"k": max(self.plan.k + 1, min(2 * self.plan.k + 1, n - 2))}
+        if trust.tie_share > 0.9:  # the judge tells hardly any two apart
+            return {}
+        return self._against_noise(trust, n)
+
+    def _against_noise(self, trust: Trust, n: int) -> dict[str, Any]:
+        """A larger k, while the list that it allows is still shorter than the field."""
+        k = min(2 * self.plan.k + 1, (n - 1 - self.wanted) // 2)
+        return {"k": k} if k > self.plan.k else {}

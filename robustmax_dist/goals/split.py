@@ -10,7 +10,7 @@ from robustmax_actors.protocol.messages import Elements
 from robustmax_dist.algorithms.table import Table
 from robustmax_dist.goals.best import Best
 from robustmax_dist.model.plan import Plan
-from robustmax_dist.model.result import EarlierRanking, Result
+from robustmax_dist.model.result import EarlierRanking, Result, Trust
 from robustmax_dist.model.text import counted
 
 
@@ -18,6 +18,7 @@ class Split(Best):
     option = "--ties split"
     algorithms = ("knockout", "round-robin")
     algorithms_in_shards = ("knockout",)
+    losses_heading = "points lost"
 
     @staticmethod
     def is_asked_for(plan: Plan) -> bool:
@@ -37,8 +38,10 @@ class Split(Best):
             "whole field is listed. A loss costs a point, and a tie half a point."
         )
 
-    def remedy(self, doubt: str, all_doubts: Collection[str], n: int) -> dict[str, Any]:
+    def remedy(
+        self, doubt: str, all_doubts: Collection[str], trust: Trust, n: int
+    ) -> dict[str, Any]:
         if doubt != "nobody-left":
-            return super().remedy(doubt, all_doubts, n)
+            return super().remedy(doubt, all_doubts, trust, n)
         noisy = "cycles" in all_doubts or "noise" in all_doubts
-        return {"ties": "lot"} | (super().remedy(doubt, all_doubts, n) if noisy else {})
+        return {"ties": "lot"} | (super().remedy(doubt, all_doubts, trust, n) if noisy else {})

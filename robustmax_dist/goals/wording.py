@@ -3,6 +3,8 @@
 from collections.abc import Callable, Hashable
 from typing import Any
 
+from msgspec.structs import replace
+
 from robustmax_dist.goals import goal_behind
 from robustmax_dist.model.costs import Wait
 from robustmax_dist.model.result import Caution, Result
@@ -62,11 +64,31 @@ def trust_in_words(result: Result[Any]) -> str:
     return "; ".join([*said, f"at least {cycles}" if trust.more_cycles else cycles])
 
 
-def cost_in_words(caution: Caution) -> str:
-    """To go after the word "try"."""
+def warning_in_words(caution: Caution) -> str:
+    """It ends with a colon where a command is to follow."""
+    if not caution.remedy:
+        return f"{caution.message}."
     if caution.most_judge_calls is None:
-        return ""
-    return f", for at most {counted(caution.most_judge_calls, 'more judge call')} if none fails"
+        return f"{caution.message}. Try:"
+    calls = counted(caution.most_judge_calls, "more judge call")
+    return f"{caution.message}. Try, for at most {calls} if none fails:"
+
+
+def warnings_with_advice_once(warnings: list[Caution]) -> list[Caution]:
+    """Of those that share a remedy, only the last keeps it."""
+    return [
+        replace(caution, remedy={}, command=None)
+        if any(later.remedy == caution.remedy for later in warnings[at + 1 :])
+        else caution
+        for at, caution in enumerate(warnings)
+    ]
+
+
+def warning_lines(warnings: list[Caution]) -> list[str]:
+    return [
+        f"{warning_in_words(caution)} {caution.command or ''}".rstrip()
+        for caution in warnings_with_advice_once(warnings)
+    ]
 
 
 def wait_in_words(wait: Wait) -> str:

@@ -137,6 +137,38 @@ def test_a_program_gets_a_call_that_runs(function):
     call = f"{function}(items, better, 1, journal='run', key=key, judge_id='v1', max_queries=500)"
     (warning,) = evaluate("await " * (function == "aselect") + call).warnings
     result = evaluate(warning.command)
-    assert "max_queries=500" in warning.command and result.journal == "run-2"
+    assert (
+        "max_queries=500" in warning.command
+        and evaluate(warning.command).shortlist == result.shortlist
+    )
     assert not result.warnings and result.cost.reused
     assert result.cost.judge_calls <= warning.most_judge_calls
+
+
+def test_no_run_is_advised_for_a_judge_that_only_follows_position():
+    names = vars(robustmax_dist) | {"select": robustmax_dist.select}
+    names |= {"items": range(16), "better": lambda a, b: True}
+    first = eval("select(items, better, 1, journal='run')", names)
+    (command,) = {warning.command for warning in first.warnings}
+    second = eval(command, names)
+    assert second.warnings and not any(w.command or w.remedy for w in second.warnings)
+    assert eval("select(items, better, 14, both_orders=True, ties='lot')", names).warnings
+
+
+def test_a_noisy_ranking_is_led_to_a_better_order_of_everyone():
+    def misplaced(names):
+        return sum(abs(23 - place - int(name[1:])) for place, name in enumerate(names))
+
+    shown = select("-k 2 --rank --judge j.py:noisy --journal run", status=3)
+    cost, command = advice_in(shown, "noisy")
+    result = follow(command)
+    assert len(result["shortlist"]) == 24 and result["cost"]["judge_calls"] <= cost
+    assert misplaced(result["shortlist"]) < misplaced(re.findall(r"(?m)^ *\d+ +(e\d+)", shown))
+
+
+def test_items_without_a_fingerprint_are_not_advised_to_reuse():
+    names = {"select": robustmax_dist.select, "better": lambda a, b: TIE}
+    names["items"] = [object() for _ in range(12)]
+    (warning,) = eval("select(items, better, 1, journal='run')", names).warnings
+    result = eval(warning.command, names)
+    assert not result.warnings and 0 < result.cost.judge_calls <= warning.most_judge_calls

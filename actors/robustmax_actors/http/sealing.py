@@ -98,7 +98,7 @@ def x_is_greater(of_x: Tags, of_y: Tags) -> bool | None:
 
 
 class Notary:
-    """Conduct a run's key with a party's TLS key, and checks others'. Without TLS, nobody can."""
+    """Signs a run's key with a party's TLS key, and checks others'. Without TLS, nobody can."""
 
     def __init__(self, credentials: Credentials | None) -> None:
         self._files = credentials and credentials.files

@@ -14,7 +14,7 @@ from robustmax_dist.cli.shared import summary
 from robustmax_dist.cli.shared.advice import resume_command, select_command
 from robustmax_dist.cli.shared.output import print_json
 from robustmax_dist.cli.shared.process import log_to_stderr, run_until_signal, stdout_reserved
-from robustmax_dist.goals.wording import cost_in_words
+from robustmax_dist.goals.wording import warning_lines
 from robustmax_dist.model.costs import Progress
 from robustmax_dist.model.text import counted
 from robustmax_dist.runs.play.recorder import request_log
@@ -35,9 +35,8 @@ def play(prepare: Callable[[], Run], *, log: Path | None, as_json: bool) -> None
             result = run_until_signal(playing, on_importing_thread=run.lineup.on_importing_thread)
     assert result
     if as_json:
-        for caution in result.warnings:
-            advice = f"try{cost_in_words(caution)}: {caution.command}"
-            logging.getLogger("robustmax").warning("%s; %s", caution.message, advice)
+        for line in warning_lines(result.warnings):
+            logging.getLogger("robustmax").warning("%s", line)
         print_json(result)
     else:
         summary.print_result(result, run.header.plan)

@@ -1,7 +1,6 @@
 """A result, laid out to be taken in at a glance."""
 
 from collections.abc import Iterator
-from itertools import zip_longest
 from pathlib import Path
 
 from rich.text import Text
@@ -12,13 +11,14 @@ from robustmax_dist.goals import goal_of
 from robustmax_dist.goals.wording import (
     DISPUTED,
     UNSETTLED,
-    cost_in_words,
     marks_in,
     most_rows,
     shortfall_in_words,
     trust_in_words,
     truth_in_words,
     wait_in_words,
+    warning_in_words,
+    warnings_with_advice_once,
 )
 from robustmax_dist.model.costs import Estimate
 from robustmax_dist.model.plan import AnyPlan, Contest
@@ -61,7 +61,7 @@ def print_result(result: Result[str], plan: AnyPlan) -> None:
         )
         for at, name in enumerate(names[: most_rows(result)])
     ]
-    print_table(("", heading, "losses" if losses else "", ""), rows, "rlrl")
+    print_table(("", heading, goal.losses_heading if losses else "", ""), rows, "rlrl")
     if (hidden := len(names) - len(rows)) > 0:
         say(f"and {hidden:,} more, which --json lists", "dim")
     say()
@@ -81,11 +81,9 @@ def _verdicts(result: Result[str], plan: AnyPlan) -> Iterator[tuple[str, str]]:
         yield f"{result.algorithm} does not promise that the best entry is listed.", "bold yellow"
     elif promise := goal_of(plan).promise(result):
         yield promise, "bold green"
-    for caution, following in zip_longest(result.warnings, result.warnings[1:]):
-        if following and following.command == caution.command:
-            yield f"WARNING: {caution.message}.", "bold yellow"
-        else:
-            yield f"WARNING: {caution.message}. Try{cost_in_words(caution)}:", "bold yellow"
+    for caution in warnings_with_advice_once(result.warnings):
+        yield f"WARNING: {warning_in_words(caution)}", "bold yellow"
+        if caution.command:
             yield f"  {caution.command}", ""
     if shortfall := shortfall_in_words(result):
         guess = " What is shown is an unproven guess." if result.unproven else ""
@@ -116,7 +114,8 @@ def _findings(result: Result[str]) -> Iterator[tuple[str, str]]:
         ("unsettled", result.unsettled, UNSETTLED),
     ):
         if groups:
-            yield label, f"{sum(map(len, groups)):,} of {result.n:,} places are guesses; {meaning}:"
+            share = f"{sum(map(len, groups)):,} of {result.n:,} places are guesses; "
+            yield label, f"{'' if result.unproven else share}{meaning}:"
             yield from (("", some(group)) for group in groups[:_MOST_ROWS])
     for label, names, meaning in (
         ("tied out", result.tied_out, ""),

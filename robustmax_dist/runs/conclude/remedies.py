@@ -13,28 +13,33 @@ from robustmax_dist.journal.reader import PlayedRound
 from robustmax_dist.journal.schema import REUSED
 from robustmax_dist.model.options import declared
 from robustmax_dist.model.plan import Contest
-from robustmax_dist.model.result import Caution
+from robustmax_dist.model.result import Caution, Trust
 from robustmax_dist.runs.play.driver import Standings
 from robustmax_dist.runs.setup.advice import READ_ONLY_BY
 from robustmax_dist.runs.setup.preparing import Run
 from robustmax_dist.runs.setup.reuse import Reused
+from robustmax_dist.runs.setup.sameness import is_reusable
 
 Spelling = Callable[[Contest, Path | None], str]
 """How a surface's user would start this plan, reusing that journal."""
 
 
 def with_remedies(
-    doubts: list[Caution], run: Run, standings: Standings, spell: Spelling | None
+    doubts: list[Caution], trust: Trust, run: Run, standings: Standings, spell: Spelling | None
 ) -> list[Caution]:
     plan, codes, cautions = run.header.plan, {doubt.code for doubt in doubts}, []
     assert isinstance(plan, Contest)
+    journal = run.journal if is_reusable(run.lineup) else None
     for doubt in doubts:
-        remedy = run.goal.remedy(doubt.code, codes, run.header.n)
-        if run.journal:
+        remedy = run.goal.remedy(doubt.code, codes, trust, run.header.n)
+        if not remedy:
+            cautions.append(doubt)
+            continue
+        if journal:
             remedy |= _to_reuse(plan)
         better = msgspec.structs.replace(plan, **remedy)
-        command = spell(better, run.journal) if spell else None
-        calls = _most_calls(better, run, standings)
+        command = spell(better, journal) if spell else None
+        calls = _most_calls(better, replace(run, journal=journal), standings)
         cautions.append(
             msgspec.structs.replace(doubt, remedy=remedy, command=command, most_judge_calls=calls)
         )
@@ -44,7 +49,7 @@ def with_remedies(
 def options_to_give(plan: Contest) -> dict[str, Any]:
     """Those that a user would have to give, to get this plan."""
     usual = {name: field.default for name, field in declared(Contest).items()}
-    usual |= {"ties": plan.usual_ties, "seed": 0}
+    usual |= {"ties": None if plan.judge_model else "first", "seed": 0}
     if plan.shards or plan.ray_address:
         usual["transport"] = "ray"
     unread = {name for name, algorithm in READ_ONLY_BY.items() if plan.algorithm != algorithm}

@@ -86,6 +86,12 @@ def require_same_entries(journal: Journal, identities: Identities) -> None:
         )
 
 
+def is_reusable(lineup: Lineup) -> bool:
+    """Whether a later run could know these entries and this judge again."""
+    unknown = [part for part in _opaque(lineup.judge or {}) if " global " not in part]
+    return all(lineup.identities.digests or [""]) and not unknown
+
+
 def require_recognisable(lineup: Lineup, *, strictly: bool) -> None:
     """Before anything is paid for that a later run could not take up."""
     digests = lineup.identities.digests

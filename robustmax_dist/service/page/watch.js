@@ -90,11 +90,14 @@ function outcomeOf({ ranking, order, shortlist, best_records: best, unproven }) 
   return ranking ? `Ranking: ${names(ranking)}` : `Shortlist: ${names(shortlist)}`;
 }
 
-function warning({ message, remedy, most_judge_calls: calls }) {
-  const changes = Object.entries(remedy).map(([name, value]) => (value === true ? name : `${name} ${value}`));
-  const button = make("button", { type: "button", className: "quiet", onclick: () => reuse(current, remedy) }, `Try ${changes.join(" and ")}`);
-  const cost = calls === undefined ? "" : ` That takes at most ${counted(calls, "more judge call")}, if none fails.`;
-  return make("p", {}, make("span", { className: "warn" }, `Warning: ${message}. `), button, cost);
+/** Of warnings that share a remedy, only the last has its button. */
+function warning({ message, remedy, most_judge_calls: calls }, at, all) {
+  const line = make("p", {}, make("span", { className: "warn" }, `Warning: ${message}. `));
+  const changes = Object.entries(remedy).map(([name, value]) => ({ true: name, false: `no ${name}` })[value] ?? `${name} ${value}`);
+  if (!changes.length || all.slice(at + 1).some((later) => JSON.stringify(later.remedy) === JSON.stringify(remedy))) return line;
+  line.append(make("button", { type: "button", className: "quiet", onclick: () => reuse(current, remedy) }, `Try ${changes.join(" and ")}`));
+  if (calls !== undefined) line.append(` That takes at most ${counted(calls, "more judge call")}, if none fails.`);
+  return line;
 }
 
 function showField(points) {
