@@ -65,9 +65,9 @@ def doubts_about(conduct: Conduct, plan: Contest, *, nobody_left: bool) -> Itera
 
 
 def _one_side_won_all(conduct: Conduct) -> bool:
-    """A small contest may hold no contradiction, even if its judge never looks at an entry."""
+    """A small contest may hold few contradictions, even if its judge never looks at an entry."""
     fewer, more = sorted(conduct.wins_by_side.sum(axis=0).tolist())
-    enough = more >= 20 and conduct.calls_of_the_rest >= 8
+    enough = more >= 20 and conduct.calls_of_the_rest >= 8 and conduct.least_liars > 0
     return not fewer and enough and _leans_whichever_row_is_first(conduct)
 
 

@@ -85,11 +85,15 @@ def sides(*wins):
             {"both_orders": True},
             ["position", "noise"],
         ),
-        ({"wins_by_side": sides(10, 0, 10, 0), "calls_of_the_rest": 8}, {}, ["position"]),
-        ({"wins_by_side": sides(10, 0, 10, 0), "calls_of_the_rest": 7}, {}, []),
-        ({"wins_by_side": sides(10, 0, 9, 0), "calls_of_the_rest": 8}, {}, []),
-        ({"wins_by_side": sides(20, 0, 20, 1), "calls_of_the_rest": 8}, {}, []),
-        ({"wins_by_side": sides(40, 0, 0, 0), "calls_of_the_rest": 8}, {}, []),
+        (
+            {"wins_by_side": sides(10, 0, 10, 0), "calls_of_the_rest": 8, "least_liars": 1},
+            {},
+            ["position"],
+        ),
+        ({"wins_by_side": sides(10, 0, 10, 0), "calls_of_the_rest": 7, "least_liars": 1}, {}, []),
+        ({"wins_by_side": sides(10, 0, 9, 0), "calls_of_the_rest": 8, "least_liars": 1}, {}, []),
+        ({"wins_by_side": sides(20, 0, 20, 1), "calls_of_the_rest": 8, "least_liars": 1}, {}, []),
+        ({"wins_by_side": sides(40, 0, 0, 0), "calls_of_the_rest": 8, "least_liars": 1}, {}, []),
     ],
 )
 def test_the_warnings(found, options, codes):

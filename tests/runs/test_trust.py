@@ -98,6 +98,10 @@ def test_an_exact_judge_is_not_said_to_follow_position():
     results = [select(alternating, operator.gt, 3)]
     select(range(50), operator.gt, 1, algorithm="round-robin", journal="old")
     results.append(select(range(50), operator.gt, 1, reuse="old"))
+    select(range(50), operator.gt, 1, algorithm="det-max-find", journal="one-sided")
+    results.append(
+        select(random.Random(1).sample(range(50), 50), operator.gt, 1, reuse="one-sided")
+    )
     assert all(result.trust.is_lopsided and not result.warnings for result in results)
 
 
