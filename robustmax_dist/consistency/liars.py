@@ -12,8 +12,10 @@ from robustmax_dist.consistency.cycles import Cycle, CycleGraph
 _MOST_TRIES = 60
 _EFFORT = 5_000_000
 """Tries end once the answers that they have looked at are this many."""
+_SOLVER_EFFORT = 70_000
+"""Or once the cycles that the solver was given, times the liars that are needed, are this many."""
 _PACKINGS_IN_A_TRY = 6
-_MOST_BRANCHES = 500
+_MOST_BRANCHES = 100
 _MOST_KNOWN = 2000
 
 
@@ -23,8 +25,12 @@ def least_liars(graph: CycleGraph, enough: int, known: Sequence[Cycle] = ()) -> 
     cycles = graph.pack(enough, rng)
     least = len(cycles)
     cycles += known[:_MOST_KNOWN]
+    solved = 0
     for _ in range(min(_MOST_TRIES, _EFFORT // (1 + len(graph) * (1 + least)))):
-        if not 0 < least < enough or (blamed := _fewest_to_break(cycles)) is None:
+        solved += len(set(map(frozenset, cycles))) * least
+        if not 0 < least < enough or solved > _SOLVER_EFFORT:
+            break
+        if (blamed := _fewest_to_break(cycles)) is None:
             break
         others = graph.pack(enough, rng, blamed)
         least = max(least, len(blamed))
