@@ -3,6 +3,7 @@
 That is a hard problem, so the search has a limit, and gives a number that is surely needed.
 """
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -15,7 +16,8 @@ _EFFORT = 5_000_000
 _SOLVER_EFFORT = 70_000
 """Or once the cycles that the solver was given, times the liars that are needed, are this many."""
 _PACKINGS_IN_A_TRY = 6
-_MOST_BRANCHES = 100
+_SMALL = 64
+"""Among more elements than this, branching takes the solver seconds, and seldom ends."""
 _MOST_KNOWN = 2000
 
 
@@ -30,10 +32,9 @@ def least_liars(graph: CycleGraph, enough: int, known: Sequence[Cycle] = ()) -> 
         solved += len(set(map(frozenset, cycles))) * least
         if not 0 < least < enough or solved > _SOLVER_EFFORT:
             break
-        if (blamed := _fewest_to_break(cycles)) is None:
-            break
+        needed, blamed = _fewest_to_break(cycles)
         others = graph.pack(enough, rng, blamed)
-        least = max(least, len(blamed))
+        least = max(least, needed)
         if not others:
             break
         cycles += others
@@ -42,8 +43,8 @@ def least_liars(graph: CycleGraph, enough: int, known: Sequence[Cycle] = ()) -> 
     return min(least, enough)
 
 
-def _fewest_to_break(cycles: list[Cycle]) -> list[int] | None:
-    """None where the solver cannot show that no fewer would do."""
+def _fewest_to_break(cycles: list[Cycle]) -> tuple[int, list[int]]:
+    """How many are surely needed, and the fewest that the solver has found to do."""
     from scipy.optimize import Bounds, LinearConstraint, milp  # slow to import
     from scipy.sparse import csr_array
 
@@ -55,9 +56,8 @@ def _fewest_to_break(cycles: list[Cycle]) -> list[int] | None:
         integrality=np.ones(len(elements), np.intp),
         bounds=Bounds(0, 1),
         constraints=LinearConstraint(csr_array((np.ones(len(rows)), (rows, columns))), lb=1),
-        options={"node_limit": _MOST_BRANCHES},
+        options={"node_limit": 100 if len(elements) <= _SMALL else 1},
     )
-    if not solution.success or solution.x is None:
-        return None
-    blamed: list[int] = elements[solution.x > 0.5].tolist()
-    return blamed
+    if solution.x is None or solution.mip_dual_bound is None:
+        return 0, elements.tolist()
+    return math.ceil(solution.mip_dual_bound - 1e-4), elements[solution.x > 0.5].tolist()
