@@ -64,6 +64,13 @@ def doubts_about(conduct: Conduct, plan: Contest, *, nobody_left: bool) -> Itera
     yield Caution(code="cycles" if conduct.cycles > k else "noise", message=message, remedy={})
 
 
+def leans_to_a_side(conduct: Conduct) -> bool:
+    """Too little for a warning, but enough to account for some cycles."""
+    low, high = trust_in(conduct).first_won_interval
+    leads = conduct.wins_by_side[:, 0] - conduct.wins_by_side[:, 1]
+    return bool((low > 0.5 and (leads >= 0).all()) or (high < 0.5 and (leads <= 0).all()))
+
+
 def _one_side_won_all(conduct: Conduct) -> bool:
     """A small contest may hold few contradictions, even if its judge never looks at an entry."""
     fewer, more = sorted(conduct.wins_by_side.sum(axis=0).tolist())

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from robustmax_actors.protocol.messages import LEFT, RIGHT, TIED, Elements
+from robustmax_actors.protocol.messages import LEFT, NO_ANSWER, RIGHT, TIED, Elements, Outcomes
 from robustmax_dist.journal.reader import Journal, StoredStage
 from robustmax_dist.model.plan import AnyPlan
 from robustmax_dist.model.shards import FINAL
@@ -89,6 +89,20 @@ class Evidence:
             raise self.journal.damaged("a verdict names an element of another shard")
         calls[:, :2] = pairs.reshape(-1, 2)
         return calls
+
+    @cached_property
+    def unanswered(self) -> tuple[Elements, Elements, Outcomes]:
+        """The pairs that got no answer since silence was last forgiven: left, right, outcome."""
+        parts = [(np.empty(0, np.int32), np.empty(0, np.int32), np.empty(0, np.int8))]
+        if self.journal.require_result().cost.unanswered:  # which is checked by itself
+            for number, left, right, outcomes in self.journal.rounds(self.shard):
+                silent = (outcomes == NO_ANSWER) | (outcomes > TIED)
+                rows = silent & (number > self.journal.forgiven)
+                parts.append((self.own(left[rows]), self.own(right[rows]), outcomes[rows]))
+        left, right, outcomes = map(np.concatenate, zip(*parts, strict=True))
+        if not len(left) == len(right) == len(outcomes):
+            raise self.journal.damaged("its final names an element that did not reach it")
+        return left, right, outcomes
 
     @cached_property
     def halved(self) -> Mask:

@@ -1,4 +1,4 @@
-"""Check the shortlist itself: its losses, its order, its silences and its best records."""
+"""Check the shortlist itself: its losses, its order and its best records."""
 
 from collections.abc import Iterator
 
@@ -6,10 +6,9 @@ import numpy as np
 
 from robustmax_dist.audit.evidence import Evidence
 from robustmax_dist.audit.proofs.best import Proof
-from robustmax_dist.audit.totals import Pairs
 
 
-def check_listing(proof: Proof, evidence: Evidence, silent: Pairs) -> Iterator[str]:
+def check_listing(proof: Proof, evidence: Evidence) -> Iterator[str]:
     """`evidence` is the final's."""
     result = proof.result
     listed = evidence.elements(result.shortlist)
@@ -22,40 +21,17 @@ def check_listing(proof: Proof, evidence: Evidence, silent: Pairs) -> Iterator[s
             yield "the shortlist is not in the order of its losses"
         if proof.must_go(evidence)[listed].any():
             yield "an element is listed although the answers put it out"
-        if proof.all_listed_meet and not result.stopped:
-            yield from _check_all_have_met(evidence, listed[~out_of_reach], silent)
-    yield from _check_silence(proof, silent)
     if not _are_the_best_records(proof, evidence):
         yield "the best records are not those of the answers"
-
-
-def _check_all_have_met(evidence: Evidence, listed: np.ndarray, silent: Pairs) -> Iterator[str]:
-    inside = np.isin(evidence.winners, listed) & np.isin(evidence.losers, listed)
-    numbers = set(map(evidence.number, listed.tolist()))
-    asked = {pair for pair in silent if numbers.issuperset(pair)}
-    for pair in zip(
-        evidence.winners[inside].tolist(), evidence.losers[inside].tolist(), strict=True
-    ):
-        asked.add((evidence.number(min(pair)), evidence.number(max(pair))))
-    if len(asked) < len(numbers) * (len(numbers) - 1) // 2:
-        yield "the run is said to have ended, but some who are listed have not met"
-
-
-def _check_silence(proof: Proof, silent: Pairs) -> Iterator[str]:
-    result, number_of = proof.result, proof.journal.number_of
-    waited = {element for pair in silent for element in pair}
-    unreachable = set(map(number_of, result.unreachable))
-    if not unreachable <= waited:
-        yield "an element is called unreachable, but none of its pairs went unanswered"
-    if not all(tuple(sorted(map(number_of, pair))) in silent for pair in result.unsettled):
-        yield "a pair is called unsettled, but it never went unanswered"
 
 
 def _are_the_best_records(proof: Proof, evidence: Evidence) -> bool:
     result = proof.result
     if result.ranking is not None:
-        order = result.order or result.best_records
-        return result.best_records == (order[: len(result.best_records)] if result.unproven else [])
+        if not result.unproven or not result.best_records or not result.order:
+            return bool(result.unproven or not result.best_records)
+        unreachable = set(result.unreachable)
+        return result.best_records == [name for name in result.order if name not in unreachable]
     if result.shortlist and not result.unproven:
         return not result.best_records
     most = 2 * proof.k + proof.m

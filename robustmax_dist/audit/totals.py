@@ -14,16 +14,13 @@ from robustmax_dist.model.costs import AnswerCounts
 from robustmax_dist.model.plan import RosterContest
 from robustmax_dist.model.shards import FINAL
 
-Pairs = set[tuple[int, int]]
 
-
-def check_totals(journal: Journal, silent: Pairs) -> Iterator[str]:
-    """Adds to `silent` each pair without an answer that the result may rest on, lower first."""
+def check_totals(journal: Journal) -> Iterator[str]:
     result, ledger, last_request = journal.require_result(), Ledger(), 0.0
     for request in journal.requests():
         ledger.count_request(request)
         last_request = max(last_request, request.at)
-    counts = _count_answers(journal, silent)
+    counts = _count_answers(journal)
     for field, count in (asdict(ledger.cost) | asdict(counts)).items():
         if (stated := getattr(result.cost, field)) != count:
             yield f"the result's count of {field} is {stated:,}, but the journal's is {count:,}"
@@ -51,23 +48,18 @@ def _close(stated: float, due: float) -> bool:
     return math.isclose(stated, due, rel_tol=0.02, abs_tol=0.001)
 
 
-def _count_answers(journal: Journal, silent: Pairs) -> AnswerCounts:
-    result, total = journal.require_result(), AnswerCounts()
-    names = [*result.shortlist, *(name for pair in result.unsettled for name in pair)]
-    named = np.array([journal.number_of(name) for name in names], np.int32)
+def _count_answers(journal: Journal) -> AnswerCounts:
+    total = AnswerCounts()
     for part in journal.parts:
         counts = AnswerCounts()
-        for number, left, right, outcomes in journal.rounds(part):
+        for number, _, _, outcomes in journal.rounds(part):
+            unheard = int(np.count_nonzero((outcomes == NO_ANSWER) | (outcomes > TIED)))
             counts.rounds = number
-            unheard = np.flatnonzero((outcomes == NO_ANSWER) | (outcomes > TIED))
-            counts.unanswered += len(unheard)
+            counts.unanswered += unheard
             if number == REUSED:
-                counts.reused += len(outcomes) - len(unheard)
+                counts.reused += len(outcomes) - unheard
             else:
-                counts.queries += len(outcomes) - len(unheard)
+                counts.queries += len(outcomes) - unheard
                 counts.ties += int(np.count_nonzero(outcomes == TIED))
-            if len(unheard):
-                pairs = np.sort(np.stack((left[unheard], right[unheard]), axis=1))
-                silent.update(map(tuple, pairs[np.isin(pairs, named).any(axis=1)].tolist()))
         total = total.then(counts) if part == FINAL else total.beside(counts)
     return total

@@ -17,8 +17,9 @@ from robustmax_dist.audit.listing import check_listing
 from robustmax_dist.audit.parts import evidence_by_part
 from robustmax_dist.audit.proofs import proof_of
 from robustmax_dist.audit.proofs.best import Proof
+from robustmax_dist.audit.silence import check_silence
 from robustmax_dist.audit.status import check_status
-from robustmax_dist.audit.totals import Pairs, check_totals
+from robustmax_dist.audit.totals import check_totals
 from robustmax_dist.audit.verdicts import check_verdicts
 from robustmax_dist.journal.reader import Journal
 from robustmax_dist.model.plan import Contest
@@ -50,9 +51,9 @@ class Verification(Struct, kw_only=True):
 
 def verify(journal: Journal, on_part: Callable[[Evidence], None] = lambda _: None) -> Verification:
     """`on_part` sees each part's evidence while it is in memory."""
-    proof, silent = proof_of(journal), Pairs()
+    proof = proof_of(journal)
     result, plan = proof.result, proof.plan
-    problems = [*check_status(proof), *check_totals(journal, silent)]
+    problems = [*check_status(proof), *check_totals(journal)]
     risks: list[float] = []
     conducts: list[Conduct] = []
     unproven, counterexample, cycles = 0, None, Cycles(0, [])
@@ -70,7 +71,11 @@ def verify(journal: Journal, on_part: Callable[[Evidence], None] = lambda _: Non
         conducts.append(conduct_of(heard_in(evidence), plan) if is_watched(plan) else Conduct())
         on_part(evidence)
         if evidence.shard == FINAL:
-            problems += [*check_listing(proof, evidence, silent), *proof.check(evidence)]
+            problems += [
+                *check_listing(proof, evidence),
+                *check_silence(proof, evidence),
+                *proof.check(evidence),
+            ]
         del evidence
 
     conduct = of_the_whole(conducts)

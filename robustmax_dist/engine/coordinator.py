@@ -55,8 +55,7 @@ class Coordinator:
             if self._table.has_open_questions() and (
                 await self._transport.recover() or inherited_silence
             ):
-                self._breaker = None  # these are the very pairs that failed before
-                self._table.forgive()
+                self._forgive()
                 rounds = algorithm.take_over(self._table, settings)
                 await self._play_out(rounds, next(rounds, None))
         except _BudgetSpentError:
@@ -89,11 +88,15 @@ class Coordinator:
             for extra in chain([played], [following] if following else [], past):
                 self._count_past(extra)
                 self._table.record(extra.left, extra.right, extra.outcomes)
-            self._table.forgive()
-            self._breaker = None
+            self._forgive()
             rounds = algorithm.take_over(self._table, settings)
             return rounds, next(rounds, None), None
         return rounds, pairs, None
+
+    def _forgive(self) -> None:
+        self._table.forgive()
+        self._scorecard.forgiven = self._scorecard.counts.rounds
+        self._breaker = None  # what is asked next are the very pairs that failed
 
     def _count_past(self, played: PlayedRound) -> None:
         self._scorecard.counts.rounds = played.number

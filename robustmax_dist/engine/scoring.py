@@ -28,6 +28,8 @@ class Scribe(Protocol):
 class Scorecard:
     def __init__(self) -> None:
         self.counts = AnswerCounts()
+        self.forgiven = 0
+        """Silence up to this round no longer counts."""
         self.last_error: str | None = None
         self.calls = array("i")
         """For each of the judge's verdicts: who was shown first, who second, and the outcome."""

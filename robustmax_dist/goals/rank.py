@@ -55,7 +55,8 @@ class Rank(Best):
         )
         if not play.consistent or len(ranking.triangles) > self.plan.k:
             conclusion.unproven = self._too_inconsistent
-            conclusion.best_records = conclusion.order[: len(ranking.line) + len(ranking.gaps)]
+            unreachable = play.table.unreachable()
+            conclusion.best_records = [e for e in conclusion.order if not unreachable[e]]
         elif not play.finished:
             conclusion.unproven = "the budget ran out before the order was checked"
         return conclusion
@@ -114,7 +115,8 @@ def _everyone_in_order(table: Table, ranking: Ranking) -> list[int]:
     evidence = np.concatenate((place[losers] - spread, place[winners] + spread))
     players = np.concatenate((winners, losers))
     level = np.bincount(players, evidence, table.n) / np.bincount(players, None, table.n).clip(1)
-    aside = sorted(ranking.gaps, key=level.__getitem__)
+    unreachable = table.unreachable()  # they come last, so that silence gains no place
+    aside = sorted((e for e in ranking.gaps if not unreachable[e]), key=level.__getitem__)
     order = _merged(ranking.line.tolist(), aside, [ranking.gaps[element] for element in aside])
     return [*order, *np.setdiff1d(np.arange(table.n), order).tolist()]
 

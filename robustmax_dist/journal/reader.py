@@ -137,6 +137,11 @@ class Journal:
     def result(self) -> Result[str] | None:
         return self._document("result", Result[str])
 
+    @cached_property
+    def forgiven(self) -> int:
+        """The final's silence up to this round does not count for the result."""
+        return self._document("forgiven", int) or 0
+
     def require_result(self) -> Result[str]:
         if self.result is None:
             raise RobustmaxError(f"the run in {self.path} has no result yet; resume it first")

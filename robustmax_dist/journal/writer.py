@@ -154,7 +154,8 @@ class JournalWriter:
     def set_header(self, header: Header) -> None:
         self._set("header", header)
 
-    def finish(self, result: Result[str]) -> None:
+    def finish(self, result: Result[str], forgiven: int) -> None:
+        self._set("forgiven", forgiven)
         self._set("result", result)
 
     def commit(self) -> None:

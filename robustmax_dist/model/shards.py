@@ -21,5 +21,7 @@ class Summary(Struct, kw_only=True):
     """Each answer that cost a finalist something: left, right and outcome."""
     cost: AnswerCounts
     risk: float
+    forgiven: int = 0
+    """The round after which the unreachable got their last second chance."""
     best_records: list[tuple[float, int]] = []
     """Where nobody is left: points dropped less points won, and the element."""

@@ -45,7 +45,7 @@ async def execute(
         on_file = journal.read() if journal else None
         result = await conclude(run, standings, ledger, on_file, spell)
         if journal:
-            journal.finish(result)
+            journal.finish(result, standings.summaries[-1].forgiven)
         return result
 
 

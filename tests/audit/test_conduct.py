@@ -6,9 +6,9 @@ import random
 import numpy as np
 import pytest
 
-from robustmax_dist.audit.conduct import Conduct, Heard, conduct_of, of_the_whole
+from robustmax_dist.audit.conduct import Conduct, Heard, conduct_of, is_watched, of_the_whole
 from robustmax_dist.audit.doubts import doubts_about, trust_in
-from robustmax_dist.model.plan import Contest
+from robustmax_dist.model.plan import Contest, RosterContest
 
 
 def conduct(text, k=0, listed="", **options):
@@ -134,3 +134,26 @@ def test_the_best_is_never_tied_out_without_a_warning():
         lost += bool(found.tied_out)
         assert found.best_may_be_tied_out == bool(found.tied_out)
     assert lost > 250
+
+
+@pytest.mark.parametrize(
+    ("calls", "signs"),
+    [
+        ("0>1 1>2 2>0", "its answers hold at least 1 disjoint cycle, so"),
+        ("0>1 1>0 2=3", "its two orders disagree on 1 pair, so"),
+        ("0=1 1=2 0>2", "cheat: it ties entries that its other answers put in order, so"),
+    ],
+)
+def test_the_warning_names_its_evidence(calls, signs):
+    (doubt,) = doubts_about(conduct(calls), Contest(k=0, ties="lot"), nobody_left=False)
+    assert signs in doubt.message and " and " not in doubt.message
+
+
+def test_k_cycles_and_one_more_contradiction_are_too_many():
+    assert conduct("0>1 1>2 2>0 3>4 4>3", k=1).least_liars == 2
+
+
+@pytest.mark.parametrize("goal", [{"top": 2}, {"rank": True}, {"narrow": True}])
+def test_peers_are_watched_where_a_proof_needs_their_order(goal):
+    assert is_watched(RosterContest(k=1, roster="r", **goal))
+    assert not is_watched(RosterContest(k=1, roster="r", top=1))

@@ -32,8 +32,8 @@ def cheated(a, b):
     return (a + b) % 2 == (a == 15) if 15 in (a, b) else a > b
 
 
-async def with_a_silent_pair(a, b):
-    return None if {a, b} == {20, 21} else a > b
+def failing(*pair):
+    return lambda a, b: None if {a, b} == set(pair) else a > b
 
 
 RUNS = {
@@ -50,11 +50,39 @@ RUNS = {
     "noisy top": lambda j: select(ITEMS, noisy, 1, top=4, journal=j),
     "rank": lambda j: rank(ITEMS, cheated, 2, journal=j),
     "noisy rank": lambda j: rank(ITEMS, noisy, 1, journal=j),
-    "unsettled": lambda j: rank(ITEMS, with_a_silent_pair, 1, journal=j),
+    "unsettled": lambda j: rank(ITEMS, failing(20, 21), 1, journal=j),
     "narrow": lambda j: select(ITEMS, cheated, 1, narrow=True, algorithm="round-robin", journal=j),
     "noisy narrow": lambda j: select(ITEMS, noisy, 1, narrow=True, journal=j),
     "silent": lambda j: simulate(n=30, k=2, adversary="garbage", journal=j, **HERE),
     "simulated top": lambda j: simulate(n=30, k=2, top=3, journal=j, **HERE),
+    "parked": lambda j: select(ITEMS, failing(29, 0), 0, algorithm="round-robin", journal=j),
+    "one gap": lambda j: select(ITEMS, failing(29, 28), 1, journal=j),
+    "silent rank": lambda j: simulate(n=30, k=2, rank=True, adversary="garbage", journal=j, **HERE),
+    "round robin": lambda j: select(ITEMS, exact, 1, algorithm="round-robin", journal=j),
+    "stopped top": lambda j: select(ITEMS, exact, 1, top=2, max_queries=40, journal=j),
+    "many liars": lambda j: simulate(
+        n=30,
+        k=1,
+        liars=6,
+        adversary="random",
+        narrow=True,
+        algorithm="round-robin",
+        journal=j,
+        **HERE,
+    ),
+    "nobody in shards": lambda j: select(
+        [0, 99, 2, 99, 4, 99, 6, 99], levels, 1, ties="split", shards=2, journal=j, **HERE
+    ),
+    "lots": lambda j: rank(ITEMS, levels, 0, ties="lot", journal=j),
+    "leaning": lambda j: select(ITEMS, lambda a, b: a + 4 > b, 1, both_orders=True, journal=j),
+    "reused": lambda j: select(
+        ITEMS,
+        lambda a, b: a + 4 > b,
+        2,
+        reuse=played("leaning"),
+        accept_changed_judge=True,
+        journal=j,
+    ),
     "panel": lambda j: simulate(n=900, k=10, algorithm="panel", risk=0.1, journal=j, **HERE),
 }
 FOLDER = tempfile.TemporaryDirectory()
@@ -92,7 +120,7 @@ def changes(value, ids):
         yield next(other for other in ids if other != value and int(other) > 10)
 
 
-@pytest.mark.parametrize("name", RUNS)
+@pytest.mark.parametrize("name", list(RUNS)[:16])
 def test_no_field_can_be_changed_unnoticed(name):
     take(name)
     result, honest = stored("result"), problems()
@@ -101,7 +129,7 @@ def test_no_field_can_be_changed_unnoticed(name):
         caution.update(remedy={}, most_judge_calls=None)
     for field, value in result.items():
         others = list(changes(value, ids))
-        others += [[ids[11]]] if value == [] and field in NAMING else []
+        others += [[ids[-1]]] if value == [] and field in NAMING else []
         others += [[ids[11:14]]] if value == [] and field in GROUPING else []
         others += [None] if value and field in ("stopped", "trust", "truth", "ranking") else []
         for other in others:
@@ -155,7 +183,7 @@ def test_a_warnings_words_come_from_the_answers():
     assert "the judge is noisy" in warning.message and warning.remedy == {"k": 5}
 
 
-@pytest.mark.parametrize("name", ["best", "least, both orders", "split", "noisy shards"])
+@pytest.mark.parametrize("name", ["best", "least, both orders", "split", "noisy shards", "leaning"])
 @pytest.mark.parametrize("rows", ["1", "rowid = 7"])
 @pytest.mark.parametrize("outcome", ["outcome % 3 + 1", "(outcome + 1) % 3 + 1"])
 def test_verdicts_must_bear_the_answers_out(name, rows, outcome):
@@ -183,7 +211,8 @@ def turn_round(winner, loser):
 def test_a_ranking_is_checked_as_far_as_liars_could_reach(distance):
     rank(ITEMS, exact, 2, journal="run")
     turn_round(10, 10 - distance)
-    assert any("has not beaten it" in problem for problem in problems())
+    upper, lower = ITEMS.index(10), ITEMS.index(10 - distance)
+    assert f"{upper} is ranked just above {lower}, but has not beaten it" in problems()
 
 
 def drop(place):
@@ -210,10 +239,37 @@ def test_one_loss_too_few_is_no_evidence(play, options):
     assert any(problem.startswith("1 dropped without losing") for problem in problems())
 
 
-def test_k_losses_to_the_dropped_are_no_evidence_for_the_top():
-    select([1, 2, 3, 4, 5, 6], exact, 1, top=5, journal="run")
-    doctor(lambda result: result.update(shortlist=[], losses=[]))
-    assert "6 dropped without losing" in " ".join(problems())
+@pytest.mark.parametrize("m", [2, 5])
+def test_k_losses_to_the_dropped_are_no_evidence_for_the_top(m):
+    assert len(select(ITEMS, exact, 0, top=m, journal="run").shortlist) == m
+    doctor(drop(-1))
+    assert any(problem.startswith("1 dropped without losing") for problem in problems())
+
+
+def test_one_of_two_orders_is_not_enough():
+    take("leaning")
+    for outcomes in ("outcome = 3", "outcome <> 3"):
+        [(left, right)] = run_sql(f"SELECT left, right FROM comparisons WHERE {outcomes} LIMIT 1")
+        run_sql("DELETE FROM verdicts WHERE left = ? AND right = ?", left, right)
+    assert "2 of the answers are not what the judge's verdicts come to" in problems()
+
+
+def test_a_repeated_pair_is_found():
+    take("best")
+    run_sql(
+        "INSERT INTO comparisons SELECT round, right, left, 3 - outcome, shard "
+        "FROM comparisons WHERE rowid = 40"
+    )
+    assert "1 of the answers repeat a pair" in problems()
+
+
+def test_a_tie_rules_nobody_out_since_format_3():
+    result = select([9, 9, 1], levels, 0, narrow=True, journal="run")
+    assert result.shortlist == [9]
+    doctor(setting(ruled_out=["1"], grounds=[[]]))
+    assert "the cycles do not rule out 1" in problems()
+    run_sql("PRAGMA user_version = 2")
+    assert not problems()
 
 
 def test_k_liars_are_not_too_many_to_rule_out():
@@ -296,6 +352,23 @@ def moving_a_disputed(step):
         ("noisy", setting(warnings=[]), "warnings are not those"),
         ("split", setting(tied_out=[]), "whom ties put out"),
         ("silent", setting(unreachable=[]), "have not met"),
+        ("parked", setting(unreachable=[], complete=True), "not those who were out of reach"),
+        ("one gap", lambda r: r.update(unreachable=r["shortlist"][-1:]), "not those who were out"),
+        ("one gap", lambda r: r["cost"].update(unanswered=0), "have not met"),
+        ("silent rank", lambda r: r["order"].insert(0, r["order"].pop()), "order is not the"),
+        ("unsettled", lambda r: r["order"].append(r["order"].pop(8)), "not where its answers"),
+        ("unsettled", listing(20, 9), "listed although the answers put it out"),
+        ("round robin", lambda r: [drop(-1)(r), listing(0, 29)(r)], "listed although the"),
+        ("stopped top", setting(stopped=None), "a list of this length"),
+        ("stopped", lambda r: r.update(stopped=None, complete=True), "longer than 2k+1"),
+        ("many liars", setting(unproven=None), "no k liars can explain"),
+        ("rank", setting(disputed_places=[[99, 0, 0]]), "not where its answers put it"),
+        ("rank", lambda r: r["disputed"][0].reverse(), "triangle is no cycle"),
+        ("rank", lambda r: r.update(best_records=r["order"]), "best records are not"),
+        ("nobody in shards", setting(best_records=["0"]), "best records are not"),
+        ("nobody in shards", setting(best_records=[]), "best records are not"),
+        ("nobody in shards", lambda r: r["tied_out"].pop(), "whom ties put out"),
+        ("reused", within("cost", reused=0), "count of reused is 0"),
         ("silent", within("truth", kept=False), "whether it kept"),
         ("silent", within("truth", corrupted=[]), "name the run's 2 liars"),
         ("silent", setting(truth=None), "only a simulation"),

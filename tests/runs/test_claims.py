@@ -161,6 +161,9 @@ def test_every_printed_promise_is_true(goal, first, capsys, caplog):
         assert {warning.code for warning in result.warnings} <= excused.get(ties, set()), story
         assert result.complete or result.stopped or result.warnings or len(field.honest) < 3, story
 
+        out_of_reach = result.order[result.n - len(result.unreachable) :]
+        assert result.stopped or not result.order or set(out_of_reach) == set(result.unreachable)
+
         promise = re.search(r"(?m)^(If at most|Every entry) .*", shown)
         assert promise or result.warnings or cut_short, story
         if promise:

@@ -45,7 +45,10 @@ class Proof:
 
     def must_go(self, evidence: Evidence) -> Mask:
         """The paper's algorithms may fill their list with some who could be dropped."""
-        gone: Mask = (evidence.loss_counts > self.k) & (self.method in ("knockout", "panel"))
+        losses, most = evidence.loss_counts, self.k
+        if self.method == "round-robin":
+            most = max(most, np.sort(losses)[: 2 * self.k + 1][-1])
+        gone: Mask = (losses > most) & (self.method in ("knockout", "panel", "round-robin"))
         return gone
 
     def wrong_length(self) -> str | None:

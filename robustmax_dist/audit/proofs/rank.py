@@ -27,13 +27,15 @@ class RankProof(Proof):
         return self.k - len(self.result.disputed) + 1
 
     def droppable(self, evidence: Evidence) -> Mask:
-        return super().droppable(evidence) | self.must_go(evidence)
+        proven = super().droppable(evidence)
+        if self._reach > 0 and not self.result.stopped:
+            proven[evidence.elements((self.result.ranking or [])[self._reach :])] = True
+        return proven
 
     def must_go(self, evidence: Evidence) -> Mask:
-        below = np.zeros(evidence.n, np.bool_)
-        if self._reach > 0 and not self.result.stopped:
-            below[evidence.elements((self.result.ranking or [])[self._reach :])] = True
-        return below
+        gone, result = self.droppable(evidence), self.result
+        gone[evidence.elements((result.ranking or [])[: self._reach] + result.unreachable)] = False
+        return gone
 
     def wrong_length(self) -> str | None:
         return None
@@ -50,7 +52,7 @@ class RankProof(Proof):
         if not all(len(three) == 3 and is_cycle(evidence, three) for three in result.disputed):
             yield "a disputed triangle is no cycle of the answers"
         elif not self._places_fit(evidence):
-            yield "a disputed element is not where its answers put it"
+            yield "an element that is set aside is not where its answers put it"
         if not self._order_fits():
             yield "the order is not the ranking with the others put in"
         if not result.unproven:
@@ -70,36 +72,50 @@ class RankProof(Proof):
                 return
 
     def _places_fit(self, evidence: Evidence) -> bool:
-        """Each beat the one below its gap, and did not beat the one above."""
+        """Each beat the one below its gap, and lost to the one above, unless that was silent."""
         result, line = self.result, evidence.elements(self.result.ranking or [])
         if [len(places) for places in result.disputed_places] != [3] * len(result.disputed):
             return False
-        gaps = [gap for places in result.disputed_places for gap in places]
-        if not all(0 <= gap <= len(line) for gap in gaps):
+        stated = [gap for places in result.disputed_places for gap in places]
+        if not all(0 <= gap <= len(line) for gap in stated):
             return False
-        aside, at = evidence.elements(members_of(result.disputed)), np.array(gaps, np.intp)
-        searched = ~np.isin(aside, evidence.elements(result.unreachable))
-        above, below = searched & (at > 0), searched & (at < len(line))
-        return bool(
-            evidence.beat(aside[below], line[at[below]]).all()
-            and not evidence.beat(aside[above], line[at[above] - 1]).any()
+        gaps, unreachable = self._gaps_in_the_order(), set(result.unreachable)
+        for name, gap in zip(members_of(result.disputed), stated, strict=True):
+            if name not in unreachable and gaps.setdefault(name, gap) != gap:
+                return False
+        aside, at = evidence.elements(list(gaps)), np.array(list(gaps.values()), np.intp)
+        inner, lower = at < len(line), at > 0
+        upper = line[at[lower] - 1]
+        passed_in_silence = np.isin(upper, evidence.unanswered[:2]) & ~evidence.beat(
+            aside[lower], upper
         )
+        return bool(
+            evidence.beat(aside[inner], line[at[inner]]).all()
+            and (evidence.beat(upper, aside[lower]) | passed_in_silence).all()
+        )
+
+    def _gaps_in_the_order(self) -> dict[str, int]:
+        """For each who is set aside and within reach, how many of the ranking stand above it."""
+        ranked, unreachable = set(self.result.ranking or ()), set(self.result.unreachable)
+        gaps, above = {}, 0
+        for name in dict.fromkeys(self.result.order):
+            if name in ranked:
+                above += 1
+            elif name not in unreachable:
+                gaps[name] = above
+        return gaps
 
     def _order_fits(self) -> bool:
         result, ranked = self.result, set(self.result.ranking or ())
         if self.journal.format < 3:
             return not result.order
-        gaps, above = {}, 0
-        for name in result.order:
-            gaps[name] = above
-            above += name in ranked
+        last = [name for name in result.unreachable if name not in ranked]
+        everyone = {*ranked, *members_of(result.disputed + result.unsettled), *last}
         return (
             len(result.order) == self.journal.header.n
-            and gaps.keys()
-            == {*ranked, *members_of(result.disputed + result.unsettled), *result.unreachable}
+            and set(result.order) == everyone
             and [name for name in result.order if name in ranked] == result.ranking
-            and [[gaps[name] for name in three] for three in result.disputed]
-            == result.disputed_places
+            and set(result.order[len(result.order) - len(last) :]) == set(last)
         )
 
     def in_words(self, dropped: int, *, sampled: bool) -> str:

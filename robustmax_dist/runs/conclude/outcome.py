@@ -19,7 +19,7 @@ from robustmax_dist.audit.conduct import (
     is_watched,
     of_the_whole,
 )
-from robustmax_dist.audit.doubts import doubts_about, trust_in
+from robustmax_dist.audit.doubts import doubts_about, leans_to_a_side, trust_in
 from robustmax_dist.audit.parts import evidence_by_part
 from robustmax_dist.goals.best import Conclusion, Play
 from robustmax_dist.journal.ledger import Ledger
@@ -36,9 +36,7 @@ async def conclude(
 ) -> Result[str]:
     plan, seconds = run.header.plan, ledger.seconds
     conduct = await _conduct(run, standings, journal) if is_watched(plan) else Conduct()
-    trust = trust_in(conduct)
-    low, high = trust.first_won_interval
-    leans = not low <= 0.5 <= high and not run.lineup.policy.both_orders
+    leans = leans_to_a_side(conduct) and not run.lineup.policy.both_orders
     unanswered = standings.counts.unanswered
     play = Play(standings.table, standings.finished, unanswered, conduct.least_liars, leans)
     found = await threads.compute(partial(run.goal.conclude, play))
@@ -46,7 +44,7 @@ async def conclude(
     name = _names_in(run).name
     if isinstance(plan, Contest):
         doubts = list(doubts_about(conduct, plan, nobody_left=found.nobody_left))
-        result.trust = trust
+        result.trust = trust = trust_in(conduct)
         result.warnings = with_remedies(doubts, trust, run, standings, spell)
         result.tied_out = [name(element) for _, element in conduct.tied_out]
     if known := run.lineup.secrets:

@@ -98,6 +98,7 @@ async def play_part(
         finalists=finalists,
         carried=[] if part.number == FINAL else _carried(table, part),
         cost=counts,
+        forgiven=exchange.scorecard.forgiven,
         risk=sum((stage.risk for stage in table.stages), 0.0),
         best_records=[(score, int(part.in_field(element))) for score, element in records],
     )

@@ -1,0 +1,62 @@
+"""Check what a result makes of the pairs that got no answer."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from robustmax_actors.protocol.messages import (
+    BOTH_DOWN,
+    LEFT_DOWN,
+    NO_ANSWER,
+    RIGHT_DOWN,
+    Elements,
+    Outcomes,
+)
+from robustmax_dist.audit.evidence import Evidence, Mask
+from robustmax_dist.audit.proofs.best import Proof
+
+
+def check_silence(proof: Proof, evidence: Evidence) -> Iterator[str]:
+    """`evidence` is the final's. Earlier formats do not say which silence was forgiven."""
+    result, (left, right, outcomes) = proof.result, evidence.unanswered
+    silent = {frozenset(pair) for pair in zip(left.tolist(), right.tolist(), strict=True)}
+    named = np.zeros(evidence.n, np.bool_)
+    named[evidence.elements(result.unreachable)] = True
+    if not np.isin(np.flatnonzero(named), (left, right)).all():
+        yield "an element is called unreachable, but none of its pairs went unanswered"
+    elif (
+        proof.journal.format >= 3
+        and (named != _unreachable(proof, evidence, left, right, outcomes)).any()
+    ):
+        yield "those who are called unreachable are not those who were out of reach"
+    if not all(frozenset(evidence.elements(pair).tolist()) in silent for pair in result.unsettled):
+        yield "a pair is called unsettled, but it never went unanswered"
+
+    if proof.all_listed_meet and not result.stopped and not result.unproven:
+        playing = evidence.listed & ~named
+        met = playing[evidence.winners] & playing[evidence.losers]
+        answers = zip(evidence.winners[met].tolist(), evidence.losers[met].tolist(), strict=True)
+        asked = {pair for pair in silent if playing[list(pair)].all()} | set(
+            map(frozenset, answers)
+        )
+        if len(asked) < math.comb(int(playing.sum()), 2):
+            yield "the run is said to have ended, but some who are listed have not met"
+
+
+def _unreachable(
+    proof: Proof, evidence: Evidence, left: Elements, right: Elements, outcomes: Outcomes
+) -> Mask:
+    """The listed whose host was down, who have k+1 gaps, or who have gaps and no answer."""
+    waited = outcomes == NO_ANSWER
+    gaps = np.bincount(np.concatenate((left[waited], right[waited])), minlength=evidence.n)
+    # A final knows only those of the shards' answers that cost a finalist something.
+    known = evidence.entered[evidence.losers] | evidence.halved
+    heard = np.zeros(evidence.n, np.bool_)
+    heard[evidence.winners[known]] = heard[evidence.losers[known]] = True
+    out_of_reach: Mask = (gaps > proof.k) | ((gaps > 0) & ~heard)
+    out_of_reach[left[np.isin(outcomes, (LEFT_DOWN, BOTH_DOWN))]] = True
+    out_of_reach[right[np.isin(outcomes, (RIGHT_DOWN, BOTH_DOWN))]] = True
+    if not proof.result.stopped:  # who has passed a ranking's checks keeps its place
+        out_of_reach[evidence.elements(proof.result.ranking or [])] = False
+    return out_of_reach & evidence.listed
