@@ -35,7 +35,7 @@ def least_liars(graph: CycleGraph, enough: int, known: Sequence[Cycle] = ()) -> 
         needed, blamed = _fewest_to_break(cycles)
         others = graph.pack(enough, rng, blamed)
         least = max(least, needed)
-        if not others:
+        if not others or needed < len(blamed):  # all is explained, or the solver is at its end
             break
         cycles += others
         for _ in range(_PACKINGS_IN_A_TRY - 1):  # sparing some of the blamed brings out more
