@@ -93,8 +93,8 @@ def test_a_budget_is_raised_answers_are_reused_and_a_run_is_deleted(page, tmp_pa
         expect(page.locator("#estimate")).to_contain_text(
             re.compile(r"12 entries: at most 2\d judge")
         )
-        page.get_by_label("Most queries").fill("5")
-        press(page, "Start run")
+        page.get_by_label("Most queries").press_sequentially("5")
+        page.get_by_role("button", name="Start run").click(delay=100)  # as the estimate changes
         expect(state).to_contain_text("its budget is spent: 5 queries")
         assert_usable(page)
         page.get_by_label("New budget").fill("99")
