@@ -35,6 +35,9 @@ class Admission:
             plan, entries = await asyncio.to_thread(self._offers.accept, order, folder)
         except InputError as error:
             raise as_field_error(error) from None
+        if earlier and order["seed"] is None and plan.tie_rule == "lot":
+            plans = (msgspec.json.decode(self._store.plan(run), type=AnyPlan) for run in earlier)
+            plan.seed = next((old.seed for old in plans if old.tie_rule == "lot"), plan.seed)
         shown = {name: value for name, value in order.items() if name not in ("entries", "file")}
         if order.get("file") and order["file"].name:
             shown["title"] = order["file"].name

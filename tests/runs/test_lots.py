@@ -52,3 +52,10 @@ def test_a_stored_run_keeps_its_own_rule():
     select(WORDS, longer, 2, ties="split", journal="run", max_queries=5)
     resumed = select(WORDS, longer, 2, journal="run", resume=True)
     assert resumed.losses == select(WORDS, longer, 2, ties="split").losses != [0, 1, 2]
+
+
+def test_a_run_that_reuses_keeps_the_earlier_seed_unless_it_has_its_own():
+    first = rank(WORDS, longer, 1, ties="lot", seed=987, journal="old")
+    again = rank(WORDS, longer, 1, ties="lot", reuse="old")
+    assert (again.seed, again.ranking, again.cost.queries) == (987, first.ranking, 0)
+    assert rank(WORDS, longer, 1, ties="lot", reuse="old", seed=0).ranking != first.ranking

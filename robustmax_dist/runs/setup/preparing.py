@@ -31,7 +31,12 @@ from robustmax_dist.model.text import counted
 from robustmax_dist.runs.setup import contest, simulation
 from robustmax_dist.runs.setup.advice import point_out_nonsense
 from robustmax_dist.runs.setup.lineup import Lineup
-from robustmax_dist.runs.setup.reuse import NOTHING_REUSED, Reused, gather_answers
+from robustmax_dist.runs.setup.reuse import (
+    NOTHING_REUSED,
+    Reused,
+    gather_answers,
+    with_the_earlier_draw,
+)
 
 _ELEMENTS_IN_A_SHARD = 1_000_000
 _QUERIES_IN_A_SHARD = 25_000_000
@@ -125,7 +130,7 @@ def prepare(
     accept_changed_judge: bool = False,
 ) -> Run:
     """Read and check everything that the run needs."""
-    name, plan = secrets.token_hex(12), settled(plan)
+    name, plan = secrets.token_hex(12), settled(with_the_earlier_draw(plan, reuse))
     if journal:
         require_free(journal)
     if isinstance(plan, Simulation) and plan.n:  # lining up millions takes seconds

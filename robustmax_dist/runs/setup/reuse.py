@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+from msgspec.structs import replace
 
 from robustmax_actors.errors import InputError
 from robustmax_actors.judges.base import Identity
@@ -39,6 +40,16 @@ class Reused(NamedTuple):
 
 
 NOTHING_REUSED = Reused()
+
+
+def with_the_earlier_draw(plan: AnyPlan, paths: Sequence[Path]) -> AnyPlan:
+    """Unless a seed is given, ties fall as they did in the first of those runs that drew lots."""
+    if isinstance(plan, Contest) and plan.seed is None and (plan.ties or plan.usual_ties) == "lot":
+        for path in paths:
+            with open_journal(path, untouched=True) as journal:
+                if journal.header.plan.tie_rule == "lot":
+                    return replace(plan, seed=journal.header.plan.seed)
+    return plan
 
 
 def gather_answers(
