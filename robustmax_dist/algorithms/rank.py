@@ -74,6 +74,16 @@ def usual_queries(n: int, k: int, settings: Settings) -> int:
     return min(math.ceil(n * math.log2(n)) + (k + 1) * n, most_queries(n, k, settings))
 
 
+def usual_queries_left(table: Table) -> int:
+    """Twice the checks that an earlier line lacks, and the searches of those who are not in it."""
+    start, fresh = _head_start(table), usual_queries(table.n, table.k, Settings())
+    line, reach = start.line, max(1, table.k - len(start.triangles) + 1)
+    distances = range(1, min(reach, len(line) - 1) + 1)
+    unchecked = sum(int((~table.has_beaten(line[:-d], line[d:])).sum()) for d in distances)
+    newcomers = (table.n - len(start.members)) * (table.n.bit_length() + 2 * (table.k + 1))
+    return min(fresh, 2 * (unchecked + newcomers))
+
+
 def _head_start(table: Table) -> Ranking:
     """The table's ranking as far as its answers bear it out, or else the line that they form.
 

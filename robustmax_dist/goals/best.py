@@ -118,6 +118,9 @@ class Best:
             else min(unmet, int(self._lives(table)[contenders].sum()))
         )
 
+    def usual_queries_left(self, table: Table) -> int:
+        return self.usual_queries(table.n)
+
     def most_pairs_asked(self, n: int, answers: int, table: Table | None) -> int:
         """For so many answers, with all the pairs that may get none."""
         contenders = len(self._contenders(table)) if table else n

@@ -6,6 +6,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from robustmax_actors.protocol.messages import Elements
+from robustmax_dist.algorithms import rank
 from robustmax_dist.algorithms.table import Ranking, Table
 from robustmax_dist.goals.best import Best, Conclusion, Listing, Play
 from robustmax_dist.model.plan import Plan
@@ -37,6 +38,9 @@ class Rank(Best):
     @property
     def _everyone_plays_on(self) -> bool:
         return True
+
+    def usual_queries_left(self, table: Table) -> int:
+        return rank.usual_queries_left(table)
 
     def second_thoughts(self, n: int) -> Iterator[str]:
         yield from ()

@@ -68,3 +68,13 @@ def test_a_signal_stops_a_run_while_it_concludes():
         assert run.stderr.readline() == "narrowing\n"
         run.send_signal(signal.SIGTERM)
         assert run.wait(60) == 130
+
+
+def test_a_late_entry_to_a_ranking_is_estimated_as_such():
+    async def better(a, b):
+        return a > b
+
+    plan, items = Contest(k=2, rank=True), random.Random(1).sample(range(0, 120, 2), 60)
+    in_virtual_time(execute(prepared(plan, items, better, Path("old"))))
+    run = prepared(plan, [*items, 61], better, reuse=[Path("old")])
+    assert 0 < in_virtual_time(execute(run)).cost.queries <= run.estimate().usual_queries < 30

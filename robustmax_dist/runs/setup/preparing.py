@@ -2,6 +2,7 @@
 
 import secrets
 from collections.abc import Callable, Sequence
+from copy import deepcopy
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -67,19 +68,20 @@ class Run:
     @cached_property
     def most_queries(self) -> int:
         """Of those that this run has to pay for."""
-        goal, table = self.goal, self._table_of_the_reused()
-        if table and next(goal.algorithm.play(table, goal.settings), None) is None:
+        goal, table = self.goal, self._reused_table
+        if table and next(goal.algorithm.play(deepcopy(table), goal.settings), None) is None:
             return 0
         return self.most_queries_at_worst
 
     @property
     def most_queries_at_worst(self) -> int:
         """The same by the goal's bounds alone, without a look at what it would ask first."""
-        goal, table = self.goal, self._table_of_the_reused()
+        goal, table = self.goal, self._reused_table
         most = min(goal.most_queries(self.header.n), budget_of(goal.plan))
         return min(most, goal.most_queries_left(table)) if table else most
 
-    def _table_of_the_reused(self) -> Table | None:
+    @cached_property
+    def _reused_table(self) -> Table | None:
         if not (answers := self.reused.answers):
             return None
         table = self.goal.table(self.header.n, self.lots, self.header.ranking)
@@ -88,12 +90,14 @@ class Run:
 
     @property
     def usual_queries(self) -> int:
-        return min(self.goal.usual_queries(self.header.n), self.most_queries)
+        goal, table = self.goal, self._reused_table
+        usual = goal.usual_queries_left(table) if table else goal.usual_queries(self.header.n)
+        return min(usual, self.most_queries)
 
     def estimate(self) -> Estimate:
         plan, policy, transport = self.header.plan, self.lineup.policy, self.lineup.transport
         most = self.most_queries
-        asked = self.goal.most_pairs_asked(self.header.n, most, self._table_of_the_reused())
+        asked = self.goal.most_pairs_asked(self.header.n, most, self._reused_table)
         calls_for_a_pair = 1 + policy.both_orders if policy.judged and most else 0
         return Estimate(
             algorithm=self.goal.method,
