@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from robustmax_actors.protocol.messages import LEFT, MIRRORED, TIED, Elements
-from robustmax_dist.audit.evidence import Evidence, Mask
+from robustmax_dist.audit.evidence import Evidence, Mask, pair_keys
 from robustmax_dist.audit.tied_out import may_hide_the_best, put_out_by_ties
 from robustmax_dist.model.plan import Contest, Plan, Simulation
 
@@ -91,7 +91,7 @@ def conduct_of(heard: Heard, plan: Plan) -> Conduct:
 
     low, high = _disagreements(heard.calls, n)
     if cycles <= k and (ties.any() or len(low)):
-        agreed = ~np.isin(_keys(winners, losers, n), _keys(low, high, n))
+        agreed = ~np.isin(pair_keys(winners, losers, n), pair_keys(low, high, n))
         graph = CycleGraph(  # two verdicts that differ are a cycle of two
             np.concatenate((winners[agreed], low, high)),
             np.concatenate((losers[agreed], high, low)),
@@ -135,14 +135,10 @@ def of_the_whole(parts: list[Conduct]) -> Conduct:
     )
 
 
-def _keys(a: Elements, b: Elements, n: int) -> NDArray[np.int64]:
-    return np.minimum(a, b).astype(np.int64) * n + np.maximum(a, b)
-
-
 def _disagreements(calls: NDArray[np.int32], n: int) -> tuple[Elements, Elements]:
     first, second, outcomes = calls.T
     from_the_lower = np.where(first < second, outcomes, MIRRORED[outcomes])
-    pairs = np.unique(4 * _keys(first, second, n) + from_the_lower) // 4
+    pairs = np.unique(4 * pair_keys(first, second, n) + from_the_lower) // 4
     low, high = np.divmod(np.unique(pairs[1:][pairs[1:] == pairs[:-1]]), n)
     return low.astype(np.int32), high.astype(np.int32)
 

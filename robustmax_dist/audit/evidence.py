@@ -16,6 +16,11 @@ from robustmax_dist.model.shards import FINAL
 Mask = NDArray[np.bool_]
 
 
+def pair_keys(a: Elements, b: Elements, n: int) -> NDArray[np.int64]:
+    """One number for each pair, whichever way round it is."""
+    return np.minimum(a, b).astype(np.int64) * n + np.maximum(a, b)
+
+
 class Answers(NamedTuple):
     """A tie stands here as a win for the element that is earlier, in the input or the draw."""
 

@@ -11,7 +11,7 @@ from msgspec.structs import replace
 from robustmax_dist.audit.conduct import Conduct, conduct_of, heard_in, is_watched, of_the_whole
 from robustmax_dist.audit.cycles import MOST_EXAMPLES, Cycles, find_cycles
 from robustmax_dist.audit.doubts import doubts_about, trust_in
-from robustmax_dist.audit.evidence import Evidence
+from robustmax_dist.audit.evidence import Evidence, pair_keys
 from robustmax_dist.audit.explain import explain
 from robustmax_dist.audit.listing import check_listing
 from robustmax_dist.audit.parts import evidence_by_part
@@ -150,8 +150,7 @@ def _counterexample(evidence: Evidence, suspects: np.ndarray) -> Counterexample 
 
 
 def _check_answers(evidence: Evidence) -> Iterator[str]:
-    low = np.minimum(evidence.winners, evidence.losers).astype(np.int64)
-    pairs = np.sort(low * evidence.n + np.maximum(evidence.winners, evidence.losers))
+    pairs = np.sort(pair_keys(evidence.winners, evidence.losers, evidence.n))
     if repeats := np.count_nonzero(pairs[1:] == pairs[:-1]):
         yield f"{repeats:,} of the answers repeat a pair"
 

@@ -30,22 +30,15 @@ def goal_behind(result: Result[Any]) -> type[Best]:
 
 def require_combinable(plan: Plan) -> None:
     """Options go together only where the promise has a proof for them."""
-    if clash := clash_in(plan):
-        one, other = clash
-        raise InputError(
-            f"{one} cannot be combined with {other}: the promise has no proof for that"
-        )
-
-
-def clash_in(plan: Plan) -> tuple[str, str] | None:
-    asked = [kind.option for kind in GOALS if kind.is_asked_for(plan)]
-    if plan.top == 1 and plan.rank:
-        return Top.option, Rank.option
-    if len(asked) > 1:
-        return asked[0], asked[1]
     goal, algorithm = goal_of(plan), f"--algorithm {plan.algorithm}"
-    if plan.algorithm not in goal.algorithms:
-        return goal.option, algorithm
-    if plan.shard_count and plan.algorithm not in goal.algorithms_in_shards:
-        return "--shards", algorithm if goal.algorithms_in_shards else goal.option
-    return None
+    clash = [kind.option for kind in GOALS if kind.is_asked_for(plan)]
+    if plan.top == 1 and plan.rank:
+        clash = [Top.option, Rank.option]
+    elif plan.algorithm not in goal.algorithms:
+        clash.append(algorithm)
+    elif plan.shard_count and plan.algorithm not in goal.algorithms_in_shards:
+        clash = ["--shards", algorithm if goal.algorithms_in_shards else goal.option]
+    if len(clash) > 1:
+        raise InputError(
+            f"{clash[0]} cannot be combined with {clash[1]}: the promise has no proof for that"
+        )

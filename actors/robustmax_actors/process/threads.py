@@ -37,7 +37,10 @@ def call(function: Callable[..., Any], *arguments: Any) -> asyncio.Future[Any]:
 
 
 async def compute(work: Callable[[], T]) -> T:
-    """Long work of our own. The loop stays free, and a signal need not wait for its end."""
+    """Long work of our own. The loop stays free, and a signal need not wait for its end.
+
+    Unlike `call`, it goes through the loop, so that one on a virtual clock waits for it.
+    """
     return await asyncio.get_running_loop().run_in_executor(_Detached(), work)
 
 
