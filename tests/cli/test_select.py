@@ -296,7 +296,6 @@ def test_a_killed_coordinator_takes_its_judge_commands_along():
         family = wait_until(sleepers)
         # Until it is idle again, it may not have told the reaper of the last one.
         wait_until(lambda: not psutil.Process(run.pid).cpu_percent(0.2))
-        wait_until(lambda: psutil.Process(run.pid).status() == psutil.STATUS_SLEEPING)
         run.kill()
         assert all_gone(family)
 

@@ -42,6 +42,16 @@ def test_shards_of_format_2_are_read_and_resumed():
     assert cli_json("verify shards-2.journal")["verified"]
 
 
+def test_a_ranking_of_format_3_keeps_its_draw_and_the_line_that_it_began_with():
+    (problem,) = cli_json("verify ranking-3.journal", status=1)["problems"]
+    assert "the budget ran out" in problem
+    cli("report -o report.html ranking-3.journal")
+    result = cli_json("resume --max-queries 99 ranking-3.journal")
+    assert result["order"] == ["bo", "ed", "flo", "cy", "ada", "di"]
+    assert (result["cost"]["queries"], result["cost"]["reused"]) == (3, 11)
+    assert cli_json("verify ranking-3.journal")["verified"]
+
+
 def test_a_data_folder_of_format_1_is_served(tmp_path):
     (tmp_path / "service-1").rename("data")
     with serving(tmp_path) as service:
