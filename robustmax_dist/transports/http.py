@@ -122,9 +122,9 @@ class RosterTransport(HttpTransport):
 
     def _refuse_a_mix(self) -> None:
         if names := [self.layout.name(host) for host in sorted(self._of_the_other_kind)]:
-            listed = (
-                ", ".join(names[:50]) + f" and {len(names) - 50:,} more" if len(names) > 50 else ""
-            )
+            listed = ", ".join(names[:50])
+            if len(names) > 50:
+                listed += f" and {len(names) - 50:,} more"
             this, these = ("sealed", "open") if self.SEALED else ("open", "sealed")
             raise InputError(
                 f"this run is {this}, and these peers are {these}: {listed}; give --sealed to the "
