@@ -59,16 +59,18 @@ def verify(journal: Journal, on_part: Callable[[Evidence], None] = lambda _: Non
     unproven, counterexample, cycles = 0, None, Cycles(0, [])
     for evidence in evidence_by_part(journal, list(map(journal.number_of, result.shortlist))):
         taken = [_tail(int(s.pool.sum()), plan.k, len(s.sample), s.j) for s in evidence.stages]
-        problems += [*_check_answers(evidence), *check_verdicts(evidence)]
+        repeats = list(_check_answers(evidence))
+        problems += [*repeats, *check_verdicts(evidence)]
         problems += [*_check_stages(evidence, taken), *_check_maximum(proof, evidence)]
         risks += taken
         suspects = np.flatnonzero(evidence.entered & ~evidence.listed & ~proof.droppable(evidence))
         unproven += len(suspects)
         counterexample = counterexample or _counterexample(evidence, suspects)
-        found = find_cycles(evidence)
+        found = Cycles(0, []) if repeats else find_cycles(evidence)
         examples = (found.examples + cycles.examples)[:MOST_EXAMPLES]
         cycles = Cycles(cycles.elements + found.elements, examples)
-        conducts.append(conduct_of(heard_in(evidence), plan) if is_watched(plan) else Conduct())
+        watched = is_watched(plan) and not repeats
+        conducts.append(conduct_of(heard_in(evidence), plan) if watched else Conduct())
         on_part(evidence)
         if evidence.shard == FINAL:
             problems += [

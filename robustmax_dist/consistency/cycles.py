@@ -58,7 +58,7 @@ class _Edges(NamedTuple):
 
 
 class CycleGraph:
-    """The answers that lie on some cycle."""
+    """The answers that lie on some cycle. None may be given twice: scipy would search for ever."""
 
     def __init__(
         self, winners: Elements, losers: Elements, n: int, ties: Mask | None = None

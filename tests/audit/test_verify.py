@@ -254,11 +254,11 @@ def test_one_of_two_orders_is_not_enough():
     assert "2 of the answers are not what the judge's verdicts come to" in problems()
 
 
-def test_a_repeated_pair_is_found():
+@pytest.mark.parametrize("again", ["left, right, outcome", "right, left, outcome"])
+def test_a_repeated_pair_is_found(again):
     take("best")
     run_sql(
-        "INSERT INTO comparisons SELECT round, right, left, 3 - outcome, shard "
-        "FROM comparisons WHERE rowid = 40"
+        f"INSERT INTO comparisons SELECT round, {again}, shard FROM comparisons WHERE rowid = 40"
     )
     assert "1 of the answers repeat a pair" in problems()
 
