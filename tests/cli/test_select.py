@@ -105,7 +105,7 @@ def test_a_journal_is_kept_by_default_and_a_dry_run_asks_nothing():
 
 def test_a_budget_holds_until_it_is_raised_even_from_another_folder(tmp_path):
     assert cli_json(SELECT, "--max-queries 100", status=3)["stopped"] == "max-queries"
-    assert "--max-queries MORE" in cli("resume run.journal", status=3).stdout
+    assert "--max-queries 200" in cli("resume run.journal", status=3).stdout
     assert len(calls()) == 100
     (tmp_path / "elsewhere").mkdir()
     assert cli_json("resume ../run.journal --max-queries 999", cwd="elsewhere")["complete"]

@@ -98,6 +98,8 @@ def _way_on(result: Result[str], plan: AnyPlan) -> tuple[str, str | None]:
         return "", None
     journal, spent, goal = Path(result.journal), result.cost.queries, goal_of(plan)
     left = goal.most_queries(result.n) - spent
+    if result.cost.unanswered and plan.algorithm not in ("knockout", "round-robin"):
+        left = 0  # their bounds assume few gaps
     at_most = f" At most {counted(left, 'query is', 'queries are')} left." if left > 0 else ""
     if result.stopped:
         more = plan.max_queries or goal.usual_queries(result.n)  # the same budget again
