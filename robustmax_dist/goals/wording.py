@@ -70,6 +70,8 @@ def warning_in_words(caution: Caution) -> str:
         return f"{caution.message}."
     if caution.most_judge_calls is None:
         return f"{caution.message}. Try:"
+    if not caution.most_judge_calls:
+        return f"{caution.message}. Try, for no more judge calls:"
     calls = counted(caution.most_judge_calls, "more judge call")
     return f"{caution.message}. Try, for at most {calls} if none fails:"
 

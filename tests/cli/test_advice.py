@@ -49,8 +49,10 @@ def select(options, status=0):
 
 def advice_in(shown, about):
     """The most that it is said to cost, and the command."""
-    found = re.search(rf"{about}.*?(?:at most|up to) ([\d,]+) more.*?\n  (.*?)\n", shown, re.DOTALL)
-    return int(found[1].replace(",", "")), found[2]
+    found = re.search(
+        rf"{about}.*?for (?:at most |up to )?([\d,]+|no) more.*?\n  (.*?)\n", shown, re.DOTALL
+    )
+    return int(found[1].replace(",", "").replace("no", "0")), found[2]
 
 
 def follow(command):
