@@ -280,12 +280,15 @@ def test_k_liars_are_not_too_many_to_rule_out():
     assert problems() == [f"the cycles do not rule out {ITEMS.index(27)}"]
 
 
-def test_half_points_are_carried_into_a_final():
-    """Each 9 drops half a point in its shard, and one more in the final."""
-    result = select([9, 9, 1, 9, 9, 2], levels, 1, ties="split", shards=2, journal="run", **HERE)
-    assert result.tied_out.count(9) >= 2 and not problems()
-    kept = select([9, 9, 1, 9, 9, 2], levels, 2, ties="split", shards=2, journal="kept", **HERE)
-    assert (kept.shortlist, kept.losses) == ([9] * 4, [1.5] * 4) and not problems("kept")
+@pytest.mark.parametrize("items", [[5, 1, 4, 3, 2, 0], [1, 5, 4, 3, 2, 0]])
+def test_half_points_are_carried_into_a_final(items):
+    """5 ties with 1, who does not reach the final."""
+
+    def better(a, b):
+        return TIE if {a, b} == {5, 1} else a > b
+
+    result = select(items, better, 1, ties="split", shards=2, journal="run", **HERE)
+    assert (result.shortlist, result.losses) == ([5, 4], [0.5, 1]) and not problems()
 
 
 def setting(**fields):
