@@ -371,6 +371,9 @@ def moving_a_disputed(step):
         ("nobody in shards", setting(best_records=["0"]), "best records are not"),
         ("nobody in shards", setting(best_records=[]), "best records are not"),
         ("nobody in shards", lambda r: r["tied_out"].pop(), "whom ties put out"),
+        ("best", lambda r: [listing(e, 3)(r) for e in (0, 1, 2)], "longer than 2k+1"),
+        ("noisy rank", setting(shortlist=[], losses=[]), "dropped without losing"),
+        ("rank", lambda r: r["disputed_places"][0].__setitem__(0, 1), "not where its answers"),
         ("reused", within("cost", reused=0), "count of reused is 0"),
         ("silent", within("truth", kept=False), "whether it kept"),
         ("silent", within("truth", corrupted=[]), "name the run's 2 liars"),
@@ -434,3 +437,18 @@ def test_cycles_of_ties_are_no_grounds():
     )
     found = " ".join(problems())
     assert "do not expose" in found and "is no cycle" not in found
+
+
+def test_the_ends_of_a_short_ranking_are_checked_against_each_other():
+    rank(ITEMS[:3], exact, 2, journal="run")
+    turn_round(max(ITEMS[:3]), min(ITEMS[:3]))
+    assert "has not beaten it" in " ".join(problems())
+
+
+@pytest.mark.parametrize("triangles", [1, 2])
+def test_k_triangles_prove_the_head_of_the_line_and_one_more_proves_nothing(triangles):
+    upsets = [{10, 12}, {20, 22}][:triangles]
+    result = rank(range(30), lambda a, b: (a > b) != ({a, b} in upsets), 1, journal="run")
+    assert len(result.disputed) == triangles and result.shortlist[0] == 29
+    doctor(drop(0 if result.unproven else -1))
+    assert "1 dropped without losing" in " ".join(problems())
