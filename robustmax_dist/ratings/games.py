@@ -1,0 +1,60 @@
+"""The games that ratings are fitted to."""
+
+from typing import NamedTuple, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from robustmax_actors.protocol.messages import LEFT, RIGHT, TIED, Elements
+
+Floats = NDArray[np.float64]
+
+
+GAMES_OF_A_PAIR = 2
+"""One in each order. Many judges would only repeat themselves in a third."""
+
+
+class Games(NamedTuple):
+    n: int
+    first: Elements
+    """Who was shown first."""
+    second: Elements
+    scores: Floats
+    """The first one's: 1, 0.5 or 0."""
+
+    @classmethod
+    def of(cls, n: int, verdicts: NDArray[np.int32], *, inverted: bool = False) -> Self:
+        """From rows of first, second and outcome. Sorted by pair, so timing leaves no trace."""
+        first, second, outcomes = verdicts.T
+        order = np.lexsort((outcomes, first, np.maximum(first, second), np.minimum(first, second)))
+        scores = np.where(outcomes == TIED, 0.5, (outcomes == LEFT) != inverted)
+        return cls(n, first[order], second[order], scores[order])
+
+    def with_answers(self, winners: Elements, losers: Elements, ties: NDArray[np.bool_]) -> Self:
+        """An answer whose verdicts are not on file counts as one game, the lower row first."""
+        lone = ~np.isin(keys_of(winners, losers), keys_of(self.first, self.second))
+        winners, losers = winners[lone], losers[lone]
+        outcomes = np.where(ties[lone], TIED, np.where(winners < losers, LEFT, RIGHT))
+        rows = np.column_stack((np.minimum(winners, losers), np.maximum(winners, losers), outcomes))
+        more = self.of(self.n, rows.astype(np.int32))
+        return self._replace(
+            first=np.concatenate((self.first, more.first)),
+            second=np.concatenate((self.second, more.second)),
+            scores=np.concatenate((self.scores, more.scores)),
+        )
+
+    def total(self, of_first: Floats | None = None, of_second: Floats | None = None) -> Floats:
+        """Each entry's sum over its games, or their number."""
+        sums = np.bincount(self.first, of_first, self.n) + np.bincount(
+            self.second, of_second, self.n
+        )
+        return sums.astype(np.float64, copy=False)
+
+    def pairs(self) -> NDArray[np.intp]:
+        """For each game, the number of its pair."""
+        return np.unique(keys_of(self.first, self.second), return_inverse=True)[1]
+
+
+def keys_of(a: Elements, b: Elements) -> NDArray[np.int64]:
+    """One number for each pair, whichever way round it is."""
+    return np.asarray(np.minimum(a, b).astype(np.int64) << 32 | np.maximum(a, b))

@@ -1,0 +1,134 @@
+"""Choose the games that most reduce the doubt.
+
+Idea: a game is worth the share of each side's variance that it would remove, times that side's
+doubt. Close pairs teach most. A chosen game shrinks both variances at once, before it is played, so
+a batch spreads over the contenders.
+
+Cost: an entry meets only the few hundred that are nearest in rating, so a choice takes the same
+time in any field.
+"""
+
+import heapq
+
+import numpy as np
+from numpy.typing import NDArray
+
+from robustmax_actors.protocol.messages import Elements
+from robustmax_dist.ratings.fit import WILD, Ratings, odds_of
+from robustmax_dist.ratings.games import GAMES_OF_A_PAIR, Floats, Games
+
+_REACH = 200
+"""How many places above and below itself an entry looks for an opponent."""
+_LITTLE = 0.003
+"""Where all the games that are left could remove less squared doubt than this, none is played."""
+_NOT_WORTH_A_CALL = 0.02
+"""A game's least worth, times n. In a large field, many long shots add up."""
+_NEARLY = 0.8
+
+
+class Schedule:
+    """Entries go by their *seats* here: their places by rating."""
+
+    def __init__(self, games: Games, ratings: Ratings, doubts: Floats) -> None:
+        self._entries = np.argsort(-ratings.mean, kind="stable")
+        self._seats = np.argsort(self._entries)
+        self._mean, self._variance = ratings.mean[self._entries], ratings.variance[self._entries]
+        self._doubts = doubts[self._entries]
+        self._stakes = self._doubts / self._variance
+        self._may_play = np.ones(games.n, np.bool_)
+        self._reach = min(_REACH, games.n - 1)
+
+        self._played = np.zeros((games.n, 2 * self._reach + 1), np.int8)
+        """At [a, reach + d]: the games of seat a against seat a + d."""
+        self._count(games.first, games.second)
+        self._played[:, self._reach] = GAMES_OF_A_PAIR
+        self._novelty = np.array([1, (1 - ratings.echo) / (1 + ratings.echo), 0])
+        """What a game adds, by how many its pair has played."""
+
+    def leave_out(self, entries: NDArray[np.bool_]) -> None:
+        self._may_play &= ~entries[self._entries]
+
+    def close(self, a: Elements, b: Elements) -> None:
+        """These pairs are not to be chosen."""
+        self._played[self._cells(a, b)] = GAMES_OF_A_PAIR
+
+    def expect(self, a: Elements, b: Elements) -> None:
+        """These games are under way."""
+        self.close(a, b)
+        sides = self._seats[np.stack((a, b))]
+        lessons = np.tile(self._lessons(*sides), 2)
+        self._variance /= 1 + self._variance * np.bincount(sides.ravel(), lessons, len(self._mean))
+
+    @property
+    def would_help(self) -> bool:
+        """Whether the games that are left could remove more than a little doubt."""
+        squared = np.where(self._may_play, self._doubts**2, 0)
+        removable, unseen = 0.0, float(squared.sum())
+        for seat in np.argsort(-squared).tolist():
+            if removable > _LITTLE or removable + unseen <= _LITTLE:
+                break
+            _, lessons, worth = self._options(seat)
+            gain = self._variance[seat] * lessons[worth >= self._least_worth].sum()
+            removable, unseen = (
+                removable + squared[seat] * gain / (1 + gain),
+                unseen - squared[seat],
+            )
+        return bool(removable > _LITTLE)
+
+    def choose(self, count: int) -> list[tuple[int, int]]:
+        """At most so many distinct pairs, the most useful first."""
+        if not self.would_help:
+            return []
+        # Each entry waits with an upper guess at its best game, which is looked at in its turn.
+        guesses = 2 * self._stakes * self._variance**2 / (4 + np.pi / 2 * self._variance)
+        queue = [(-guesses[seat], seat) for seat in np.flatnonzero(self._may_play).tolist()]
+        heapq.heapify(queue)
+        chosen: list[tuple[int, int]] = []
+        while queue and len(chosen) < count:
+            seat = heapq.heappop(queue)[1]
+            start, lessons, worth = self._options(seat)
+            best = int(worth.argmax())
+            if worth[best] < self._least_worth:
+                continue
+            if not queue or worth[best] >= -_NEARLY * queue[0][0]:
+                self._book(seat, start + best, lessons[best])
+                chosen.append((int(self._entries[seat]), int(self._entries[start + best])))
+            heapq.heappush(queue, (-worth[best], seat))
+        return chosen
+
+    @property
+    def _least_worth(self) -> float:
+        return _NOT_WORTH_A_CALL / len(self._mean)
+
+    def _options(self, seat: int) -> tuple[int, Floats, Floats]:
+        """The first seat within reach, and from there on, each game's lesson and its worth."""
+        start, stop = max(0, seat - self._reach), min(len(self._mean), seat + self._reach + 1)
+        others, shift = slice(start, stop), self._reach - seat
+        novelty = self._novelty[self._played[seat, start + shift : stop + shift]]
+        lessons = self._lessons(seat, others) * novelty * self._may_play[others]
+        mine = self._stakes[seat] * self._variance[seat] ** 2
+        return start, lessons, lessons * (mine + self._stakes[others] * self._variance[others] ** 2)
+
+    def _lessons(self, a: int | NDArray[np.intp], b: slice | NDArray[np.intp]) -> Floats:
+        """Fisher's information of a game about the lead."""
+        tame, flattening = odds_of(
+            self._mean[a] - self._mean[b], self._variance[a] + self._variance[b]
+        )
+        win = WILD / 2 + (1 - WILD) * tame
+        return (flattening * tame * (1 - tame)) ** 2 / (win * (1 - win))
+
+    def _book(self, a: int, b: int, lesson: float) -> None:
+        for seat, other in ((a, b), (b, a)):
+            self._variance[seat] -= lesson * self._variance[seat] ** 2
+            self._played[seat, self._reach + other - seat] = GAMES_OF_A_PAIR
+
+    def _count(self, a: Elements, b: Elements) -> None:
+        cells = np.ravel_multi_index(self._cells(a, b), self._played.shape)
+        distinct, counts = np.unique(cells, return_counts=True)
+        self._played.flat[distinct] = np.minimum(counts, GAMES_OF_A_PAIR)
+
+    def _cells(self, a: Elements, b: Elements) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
+        """Both cells of each pair that is within reach."""
+        rows, others = self._seats[np.concatenate((a, b))], self._seats[np.concatenate((b, a))]
+        near = np.abs(others - rows) <= self._reach
+        return rows[near], self._reach + (others - rows)[near]
