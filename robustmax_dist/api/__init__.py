@@ -61,6 +61,7 @@ class Options(_Shared, total=False):
     judge_columns: str | Iterable[str] | None
     judge_url: str | None
     ties: Literal["first", "lot", "split"] | None
+    budget: int | str | None
     both_orders: bool
     rate: float | None
     max_wait: float
@@ -99,7 +100,8 @@ def select(
     """At most 2k+1 of `items`, among them the best honest one, even if k of them cheat.
 
     `better(a, b)` returns True, False, TIE or a `Ruling`, and may be async. Leave it out to have
-    `judge_model` judge. Raises `InputError` for bad arguments, and `RobustmaxError` if the judge
+    `judge_model` judge. For a noisy judge, give a `budget` of calls, such as 1500 or "10n", and
+    read `leaderboard`. Raises `InputError` for bad arguments, and `RobustmaxError` if the judge
     keeps failing.
     """
     return _wait_for(*_contest("select", items, better, k, options))
@@ -222,7 +224,7 @@ async def _play(run: Run, entries: list[T], spell: Spelling) -> Result[T]:
 
 
 def _checked(function: str, known: Any, k: int | None, options: Any) -> dict[str, Any]:
-    if k is None:
+    if k is None and options.get("budget") is None:
         raise InputError(f"{function}() needs k, the number that may cheat")
     if unknown := options.keys() - known.__annotations__.keys():
         raise TypeError(f"{function}() got an unexpected keyword argument {min(unknown)!r}")

@@ -5,7 +5,7 @@ from collections.abc import Hashable, Iterator
 from html import escape
 from typing import Any
 
-from robustmax_dist.goals import goal_behind
+from robustmax_dist.goals import goal_behind, standings
 from robustmax_dist.goals.wording import marks_in, most_rows, truth_in_words, warning_lines
 from robustmax_dist.model.result import Result
 from robustmax_dist.model.text import counted, spelt
@@ -15,29 +15,57 @@ _BRIEF.maxstring = _BRIEF.maxother = 100
 
 
 def as_html(result: Result[Any]) -> str:
-    heading, listed, losses = goal_behind(result).listing(result)
-    shown, marks = listed[: most_rows(result)], marks_in(result, _key)
-    rows = "".join(
-        f"<tr><td>{at + 1}</td><td>{escape(_brief(item))}</td>"
-        f"<td>{f'{losses[at]:,}' if losses else ''}</td>"
-        f"<td>{', '.join(marks.get(_key(item), ()))}</td></tr>"
-        for at, item in enumerate(shown)
-    )
-    notes = list(_notes(result))
-    if len(listed) > len(shown):
-        notes.append(f"The first {len(shown):,} of {len(listed):,} are shown.")
-    state = "complete" if result.complete else "incomplete"
+    marks, state = marks_in(result, _key), "complete" if result.complete else "incomplete"
+    tables = []
+    if result.leaderboard:
+        rows = [(row.entry, standings.cells(row)) for row in result.leaderboard]
+        tables.append(_table(result, ["leaderboard", *standings.headings(result)], rows, marks))
+    if not result.budget:
+        heading, listed, losses = goal_behind(result).listing(result)
+        rows = [(item, [f"{losses[at]:,}" if losses else ""]) for at, item in enumerate(listed)]
+        tables.insert(0, _table(result, [heading, "losses" if losses else ""], rows, marks))
+    title = goal_behind(result).title(result) if result.budget else result.algorithm
     return (
-        f"<p><b>{escape(result.algorithm)}, n={result.n:,}, k={result.k:,}</b>: {state}</p>"
-        f"<table><tr><th></th><th>{heading}</th>"
-        f"<th>{'losses' if losses else ''}</th><th></th></tr>{rows}</table>"
-        + "".join(f"<p>{escape(note)}</p>" for note in notes)
+        f"<p><b>{escape(title)}, n={result.n:,}, k={result.k:,}</b>: {state}</p>"
+        + "".join(f"<p>{escape(note)}</p>" for note in _claims(result))
+        + "".join(tables)
+        + "".join(f"<p>{escape(note)}</p>" for note in _notes(result))
     )
+
+
+def _table(
+    result: Result[Any],
+    headings: list[str],
+    rows: list[tuple[Any, list[str]]],
+    marks: dict[Hashable, list[str]],
+) -> str:
+    def line(tag: str, cells: list[str]) -> str:
+        return "<tr>" + "".join(f"<{tag}>{escape(cell)}</{tag}>" for cell in cells) + "</tr>"
+
+    shown = rows[: most_rows(result)]
+    body = "".join(
+        line("td", [str(place), _brief(item), *cells, ", ".join(marks.get(_key(item), ()))])
+        for place, (item, cells) in enumerate(shown, 1)
+    )
+    cut = f"<p>The first {len(shown):,} of {len(rows):,} are shown.</p>"
+    return (
+        f"<table>{line('th', ['', *headings, ''])}{body}</table>{cut if rows[len(shown) :] else ''}"
+    )
+
+
+def _claims(result: Result[Any]) -> Iterator[str]:
+    if result.sureness:
+        yield standings.sureness_in_words(result, _brief(result.leaderboard[0].entry))
+    if result.budget:
+        losses = counted(result.k, "loss", "losses")
+        yield f"Proved: whoever is not listed has more than {losses}, if ties count too."
 
 
 def _notes(result: Result[Any]) -> Iterator[str]:
     cost = result.cost
     yield f"{counted(cost.queries, 'query', 'queries')} in {counted(cost.rounds, 'round')}."
+    if result.budget:
+        yield f"Budget: {standings.spending_in_words(result)}."
     if result.truth:
         yield truth_in_words(result)
     if result.unproven:

@@ -30,7 +30,8 @@ class Result(plain.Result[T]):
         """The fields of the JSON, as dicts and lists. Your own items stay as they are."""
         fields = msgspec.structs.asdict(self)
         items = {name: fields[name] for name in _HOLD_ITEMS if fields[name]}
-        emptied = msgspec.structs.replace(self, **{name: [0] for name in items})
+        emptied = msgspec.structs.replace(self, **{name: [0] for name in items}, leaderboard=[])
+        items["leaderboard"] = map(msgspec.structs.asdict, self.leaderboard)
         builtins: dict[str, Any] = msgspec.to_builtins(emptied)
         return builtins | {name: list(held) for name, held in items.items()}
 
@@ -49,4 +50,5 @@ def with_items(result: plain.Result[str], items: Sequence[T]) -> Result[T]:
         return items[int(held)] if isinstance(held, str) else held and list(map(look_up, held))
 
     found = {name: look_up(getattr(result, name)) for name in _HOLD_ITEMS}
+    found["leaderboard"] = [row.about(look_up(row.entry)) for row in result.leaderboard]
     return Result(**msgspec.structs.asdict(result) | found)

@@ -30,6 +30,15 @@ def trust_in(conduct: Conduct) -> Trust:
 def doubts_about(conduct: Conduct, plan: Contest, *, nobody_left: bool) -> Iterator[Caution]:
     """Without their remedies."""
     k, trust = plan.k, trust_in(conduct)
+    if plan.has_budget:  # its ratings allow for noise, ties and a lean
+        if _hardly_looks(conduct):
+            message = (
+                f"the entry shown first won {trust.first_won:.0%} of "
+                f"{counted(trust.decisive_calls, 'decisive call')}, so the verdicts say little "
+                "about the entries; a better judge or prompt helps most"
+            )
+            yield Caution(code="position", message=message, remedy={})
+        return
     if nobody_left:
         message = f"every entry dropped more than k={k:,} points, so nobody is left"
         yield Caution(code="nobody-left", message=message, remedy={})
@@ -69,6 +78,11 @@ def leans_to_a_side(conduct: Conduct) -> bool:
     low, high = trust_in(conduct).first_won_interval
     leads = conduct.wins_by_side[:, 0] - conduct.wins_by_side[:, 1]
     return bool((low > 0.5 and (leads >= 0).all()) or (high < 0.5 and (leads <= 0).all()))
+
+
+def _hardly_looks(conduct: Conduct) -> bool:
+    first, second = conduct.wins_by_side.sum(axis=0).tolist()
+    return min(first, second) <= 0.05 * (first + second) and _leans_whichever_row_is_first(conduct)
 
 
 def _one_side_won_all(conduct: Conduct) -> bool:

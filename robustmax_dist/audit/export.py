@@ -1,13 +1,17 @@
-"""A journal's answers as CSV, JSON Lines or a JSON list, or its requests as a trace."""
+"""A journal's answers as CSV, JSON Lines or a JSON list, its leaderboard, or a trace."""
 
 import json
 import re
 from collections.abc import Callable, Iterator
 from functools import cache
 
-from robustmax_actors.protocol.messages import LEFT, RIGHT, TIED
+import numpy as np
+
+from robustmax_actors.errors import InputError
+from robustmax_actors.protocol.messages import LEFT, OPPOSITE, RIGHT, TIED
+from robustmax_dist.audit.evidence import pair_keys
 from robustmax_dist.audit.trace import trace
-from robustmax_dist.journal.reader import Journal
+from robustmax_dist.journal.reader import Journal, PlayedRound
 from robustmax_dist.model.text import spelt
 
 MEDIA_TYPES = {
@@ -15,6 +19,7 @@ MEDIA_TYPES = {
     "jsonl": "application/x-ndjson",
     "json": "application/json",
     "trace": "application/json",
+    "leaderboard": "text/csv",
 }
 _WINNERS = {LEFT: "left", RIGHT: "right", TIED: "tie"}
 _ROWS_PER_CHUNK = 20_000
@@ -26,7 +31,38 @@ _FORMULA = re.compile("(^|;)(?=[\\s\"']*[-=+@\uff0d\uff1d\uff0b\uff20])")
 def export(journal: Journal, form: str) -> Iterator[bytes]:
     if form == "trace":
         return trace(journal)
+    if form == "leaderboard":
+        return iter([_leaderboard(journal)])
     return _as_list(_lines(journal, "jsonl")) if form == "json" else _lines(journal, form)
+
+
+def _leaderboard(journal: Journal) -> bytes:
+    result = journal.require_result()
+    if not result.leaderboard:
+        raise InputError("this run has no leaderboard; a run with --budget has one")
+    lines = [
+        "place,entry,rating,rating_low,rating_high,best_place,worst_place,chance,won,tied,lost,listed"
+    ]
+    listed = set(result.shortlist)
+    for place, row in enumerate(result.leaderboard, 1):
+        figures = row.rating, *row.interval, *row.places, row.chance, row.won, row.tied, row.lost
+        cells = place, _csv_cell(row.entry), *figures, json.dumps(row.entry in listed)
+        lines.append(",".join(map(str, cells)))
+    return "".join(f"{line}\r\n" for line in lines).encode()
+
+
+def _games(journal: Journal) -> Iterator[PlayedRound]:
+    """A row for each verdict, after any answer whose verdicts are not on file."""
+    rows = np.array([verdict[:3] for verdict in journal.verdicts()], np.int32).reshape(-1, 3)
+    first, second, outcomes = rows.T
+    judged = pair_keys(first, second, n := journal.header.n)
+    for number, left, right, answers in journal.rounds():
+        lone = ~np.isin(pair_keys(left, right, n), judged)
+        yield PlayedRound(number, left[lone], right[lone], answers[lone])
+    inverted = journal.header.plan.minimize
+    yield PlayedRound(
+        0, first, second, OPPOSITE[outcomes] if inverted else outcomes.astype(np.int8)
+    )
 
 
 def _as_list(chunks: Iterator[bytes]) -> Iterator[bytes]:
@@ -39,7 +75,8 @@ def _as_list(chunks: Iterator[bytes]) -> Iterator[bytes]:
 def _lines(journal: Journal, form: str) -> Iterator[bytes]:
     """The columns of reasons are there only if the judge gave some."""
     spell = cache(_csv_cell if form == "csv" else json.dumps)
-    both_orders = getattr(journal.header.plan, "both_orders", False)
+    by_game = journal.header.plan.has_budget
+    both_orders = getattr(journal.header.plan, "both_orders", False) and not by_game
     extra = ["reason", "reason_swapped"][: 1 + both_orders] if journal.has_reasons else []
     columns = ["left", "right", "winner", *extra]
     if form == "csv":
@@ -61,7 +98,7 @@ def _lines(journal: Journal, form: str) -> Iterator[bytes]:
     for shard in journal.parts:
         reasons.clear()  # one shard's at a time
         reasons |= journal.reasons(shard)
-        for played in journal.rounds(shard):
+        for played in _games(journal) if by_game else journal.rounds(shard):
             for start in range(0, len(played.left), _ROWS_PER_CHUNK):
                 chunk = (
                     c[start : start + _ROWS_PER_CHUNK].tolist()

@@ -16,6 +16,8 @@ def check_listing(proof: Proof, evidence: Evidence) -> Iterator[str]:
     out_of_reach = np.isin(listed, evidence.elements(result.unreachable))
     if losses.tolist() != result.losses:
         yield "the shortlist's losses are not those that the result states"
+    if not proof.is_by_losses:
+        return
     if not result.unproven:  # a guess may be filled up
         if (np.lexsort((listed, losses, out_of_reach)) != np.arange(len(listed))).any():
             yield "the shortlist is not in the order of its losses"

@@ -57,6 +57,7 @@ def _unreachable(
     out_of_reach: Mask = (gaps > proof.k) | ((gaps > 0) & ~heard)
     out_of_reach[left[np.isin(outcomes, (LEFT_DOWN, BOTH_DOWN))]] = True
     out_of_reach[right[np.isin(outcomes, (RIGHT_DOWN, BOTH_DOWN))]] = True
-    if not proof.result.stopped:  # who has passed a ranking's checks keeps its place
+    if proof.method == "rank" and not proof.result.stopped:
+        # Who has passed a ranking's checks keeps its place.
         out_of_reach[evidence.elements(proof.result.ranking or [])] = False
     return out_of_reach & evidence.listed

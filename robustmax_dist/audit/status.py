@@ -32,8 +32,7 @@ def check_status(proof: Proof) -> Iterator[str]:
             yield "the result names an element twice"
     if not set(result.unreachable) <= set(result.shortlist):
         yield "an unreachable element is not on the shortlist"
-    budget = MOST_QUERIES if plan.max_queries is None else plan.max_queries
-    if result.stopped and result.cost.queries < budget:
+    if result.stopped and result.stopped != _limit_reached(proof):
         yield "the result says that the budget is spent, but it is not"
     shortfall = _why_incomplete(proof)
     if result.complete and shortfall:
@@ -41,6 +40,16 @@ def check_status(proof: Proof) -> Iterator[str]:
     if not result.complete and not shortfall:
         yield "the result is marked incomplete, but nothing is missing"
     yield from _check_truth(proof)
+
+
+def _limit_reached(proof: Proof) -> str | None:
+    plan, result = proof.plan, proof.result
+    if result.budget:  # which is checked by itself
+        # A request that fails before it reaches the judge gives its call back, maybe too late.
+        some_failed = result.cost.requests > result.cost.games + result.cost.deferred
+        return "budget" if result.budget.spent >= result.budget.calls or some_failed else None
+    most = MOST_QUERIES if plan.max_queries is None else plan.max_queries
+    return "max-queries" if result.cost.queries >= most else None
 
 
 def _why_incomplete(proof: Proof) -> str | None:

@@ -13,7 +13,7 @@ Others = dict[int, list[int]]
 
 def put_out_by_ties(clear_losers: Elements, out: Mask, plan: Plan) -> list[tuple[int, int]]:
     """The clear losses and the number of each who is out with no more than k of them."""
-    if plan.tie_rule != "split":
+    if plan.tie_rule != "split" or plan.has_budget:  # there, the ratings speak for them
         return []
     losses = np.bincount(clear_losers, minlength=len(out))
     elements = np.flatnonzero(out & (losses <= plan.k))

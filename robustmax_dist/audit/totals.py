@@ -22,6 +22,8 @@ def check_totals(journal: Journal) -> Iterator[str]:
         last_request = max(last_request, request.at)
     counts = _count_answers(journal)
     for field, count in (asdict(ledger.cost) | asdict(counts)).items():
+        if field == "games" and field not in journal.stated_costs:
+            continue
         if (stated := getattr(result.cost, field)) != count:
             yield f"the result's count of {field} is {stated:,}, but the journal's is {count:,}"
 

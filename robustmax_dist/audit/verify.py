@@ -13,6 +13,7 @@ from robustmax_dist.audit.cycles import MOST_EXAMPLES, Cycles, find_cycles
 from robustmax_dist.audit.doubts import doubts_about, trust_in
 from robustmax_dist.audit.evidence import Evidence, pair_keys
 from robustmax_dist.audit.explain import explain
+from robustmax_dist.audit.leaderboard import check_leaderboard
 from robustmax_dist.audit.listing import check_listing
 from robustmax_dist.audit.parts import evidence_by_part
 from robustmax_dist.audit.proofs import proof_of
@@ -77,6 +78,7 @@ def verify(journal: Journal, on_part: Callable[[Evidence], None] = lambda _: Non
                 *check_listing(proof, evidence),
                 *check_silence(proof, evidence),
                 *proof.check(evidence),
+                *check_leaderboard(evidence),
             ]
         del evidence
 

@@ -21,7 +21,7 @@ COMMANDS = {
     "select": "Run a real contest, with a judge or among peers.",
     "resume": "Go on with a run, without asking anything twice.",
     "verify": "Check that a journal's answers prove its result.",
-    "export": "Write a journal's comparisons, or a trace of its requests.",
+    "export": "Write a journal's answers, its leaderboard, or a trace of its requests.",
     "report": "Write a run's report as one HTML file that works offline.",
     "peer": "Take part in a roster's tournaments with one value.",
     "cluster": "Keep a local Ray cluster up until Ctrl-C.",

@@ -2,15 +2,12 @@
 
 import sys
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 from robustmax_dist.cli.shared import options as o
+from robustmax_dist.cli.shared.files import write_whole
 from robustmax_dist.cli.shared.options import option
 from robustmax_dist.model.text import printable
-
-if TYPE_CHECKING:
-    pass
-from robustmax_dist.cli.shared.files import write_whole
 
 _FORMATS = {".csv": "csv", ".jsonl": "jsonl", ".ndjson": "jsonl", ".json": "json"}
 
@@ -22,7 +19,10 @@ def command(
     ] = None,
     format: Annotated[
         str | None,
-        option(metavar="csv|jsonl|json|trace", help="[default: by the file's suffix, or csv]"),
+        option(
+            metavar="csv|jsonl|json|trace|leaderboard",
+            help="[default: by the file's suffix, or csv]",
+        ),
     ] = None,
 ) -> None:
     from robustmax_dist.audit import export as exporter

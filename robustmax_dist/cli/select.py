@@ -18,7 +18,10 @@ from robustmax_dist.model.plan import AnyPlan, Contest, RosterContest, Source, a
 _OF_A_FILE = declared(Contest) | declared(Source)
 
 
-@taking((_OF_A_FILE | declared(RosterContest)).values())
+_K = _OF_A_FILE["k"]._replace(option=_OF_A_FILE["k"].option._replace(usual="1 with --budget"))
+
+
+@taking((_OF_A_FILE | declared(RosterContest) | {"k": _K}).values())
 def command(
     file: Annotated[
         Path | None,
@@ -46,6 +49,7 @@ def command(
 ) -> None:
     """\b
     robustmax select entries.csv -k 3 --judge judge.py:better
+    robustmax select entries.csv --budget 10n --judge noisy.py:better
     robustmax select --roster roster.toml -k 3
     """
     from robustmax_dist.cli.shared.playing import estimate, play
@@ -71,6 +75,9 @@ def _plan(file: Path | None, options: dict[str, Any]) -> AnyPlan:
     own = _OF_A_FILE if file else declared(RosterContest)
     foreign = {name: value for name, value in options.items() if name not in own}
     refuse("needs --roster" if file else "does not apply to a roster", foreign)
+    if options["k"] is None and options["budget"] is None:
+        instead = "; or give --budget, if the judge is noisy" if file else ""
+        raise InputError(f"Missing option '-k' / '--k': how many may cheat{instead}")
     if not file:
         return make_plan(RosterContest, **options)
     if options["ray_address"] or options["shards"]:

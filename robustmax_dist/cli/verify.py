@@ -47,17 +47,18 @@ def command(
             opened.number_of(name)
         verification = checker.verify(opened, explain_here)
         proof = proof_of(opened).in_words(verification.dropped, sampled=bool(verification.risk))
+        rated = bool(opened.require_result().leaderboard)
     if json:
         extra = {"explanation": explained[0]} if explained else {}
         print_json(msgspec.structs.asdict(verification) | extra)
     else:
-        _print_verification(verification, proof)
+        _print_verification(verification, proof, rated=rated)
         for explanation in explained:
             _print_explanation(explanation)
     raise typer.Exit(0 if verification.verified else 1)
 
 
-def _print_verification(found: "Verification", proof: str) -> None:
+def _print_verification(found: "Verification", proof: str, *, rated: bool) -> None:
     from robustmax_dist.cli.shared.output import print_facts, say, some
 
     if found.verified:
@@ -65,6 +66,8 @@ def _print_verification(found: "Verification", proof: str) -> None:
     else:
         say("NOT VERIFIED", "bold red")
     facts = [("problem", problem) for problem in found.problems]
+    if rated and found.verified:
+        facts.append(("leaderboard", "is what the games give; it is an estimate, and no proof"))
     facts += [("warning", caution.message) for caution in found.warnings]
     if example := found.counterexample:
         if example.liars:

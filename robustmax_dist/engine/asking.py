@@ -27,6 +27,9 @@ from robustmax_dist.engine.exchange import Exchange
 from robustmax_dist.engine.together import together
 from robustmax_dist.journal.reader import JudgeVerdict
 
+UNASKED = -1
+"""In place of an outcome: the pair has not had its turn, or the budget could not pay for it."""
+
 _DOWN = np.array([NO_ANSWER, LEFT_DOWN, RIGHT_DOWN, BOTH_DOWN], np.int8)
 
 
@@ -88,47 +91,84 @@ class JudgeAsker(Asker):
     """A judge gets one pair a call, and may care who comes first, so a retry keeps the order."""
 
     def __init__(self, exchange: Exchange, paid_for: Iterable[JudgeVerdict]) -> None:
-        """`paid_for` are earlier verdicts, of which some may be half of a pair's two."""
+        """`paid_for` are earlier verdicts, of which some may not be part of an answer yet."""
         super().__init__(exchange)
         self._both_orders = exchange.policy.both_orders
+        self._purse = exchange.purse
         self._known: dict[tuple[int, int], int] = {}
+        self._return_games: set[tuple[int, int]] = set()
+        """Those of the known that came second for their pair."""
+        self.under_way: dict[tuple[int, int], asyncio.Future[bool]] = {}
+        """Games outside the rounds. A round that wants their pair waits for them."""
         for verdict in paid_for:
             self._remember(verdict)
 
     async def settle(self, host: int, left: Elements, right: Elements) -> Outcomes:
-        outcome = await self._verdict(left, right)
+        a, b = left.item(), right.item()
+        if game := self.under_way.get((a, b)) or self.under_way.get((b, a)):
+            await asyncio.wait([game])
+        outcome = self.known_answer(a, b) or await self._verdict(a, b)
         if self._both_orders and LEFT <= outcome <= TIED:
-            second = int(MIRRORED[await self._verdict(right, left)])
-            outcome = TIED if LEFT <= second <= TIED and second != outcome else second
+            second = await self._verdict(b, a)
+            outcome = UNASKED if second == UNASKED else self.known_answer(a, b) or MIRRORED[second]
         return np.array([outcome], np.int8)
 
-    async def _verdict(self, left: Elements, right: Elements) -> int:
-        a, b, hosts = left.item(), right.item(), self._layout.hosts
+    def has_played(self, a: int, b: int) -> bool:
+        """In this order."""
+        return (a, b) in self._known
+
+    def known_answer(self, a: int, b: int) -> int:
+        """What a pair's games come to without a further call: the first one, or both orders."""
+        there, back = self._known.get((a, b)), self._known.get((b, a))
+        back = back and int(MIRRORED[back])
+        if self._both_orders:
+            return NO_ANSWER if not (there and back) else there if there == back else TIED
+        return (back if (a, b) in self._return_games else there or back) or NO_ANSWER
+
+    async def play_game(self, a: int, b: int) -> bool:
+        """One try, whose call has been granted. Returns whether it gave a verdict."""
+        if self._silence(a, b):
+            assert self._purse
+            self._purse.give_back()
+            return False
+        return bool(await self._try(a, b, retry=False, by_itself=True))
+
+    async def _verdict(self, a: int, b: int) -> int:
         if known := self._known.get((a, b)):
             return known
-        silence = np.zeros(1, np.int8)
         for pause in (0, *self.exchange.policy.backoff):
             if pause:
                 await asyncio.sleep(pause)
-                await self._transport.check(b % hosts)  # which is not asked, but may be the cause
-            self._blame_down_hosts(left, right, silence)
-            if silence.item():
-                break
-            reply = await self.exchange.request(a % hosts, left, right, retry=bool(pause))
-            while reply.remarks and reply.remarks.busy:  # the gate holds it back; it is no try
-                reply = await self.exchange.request(a % hosts, left, right, retry=False)
-            if outcome := int(reply.outcomes.item()):
-                verdict = JudgeVerdict(
-                    a, b, outcome, reply.remarks.reason if reply.remarks else None
-                )
-                self._remember(verdict)
-                awaits_another = self._both_orders and (b, a) not in self._known
-                self.exchange.scribe.verdict(verdict, awaits_another=awaits_another)
+                await self._transport.check(b % self._layout.hosts)  # it may be the cause
+            if silence := self._silence(a, b):
+                return silence
+            if self._purse and not self._purse.grant():
+                return UNASKED
+            if outcome := await self._try(a, b, retry=bool(pause), by_itself=False):
                 return outcome
-        self._blame_down_hosts(left, right, silence)
-        return int(silence.item())
+        return self._silence(a, b)
+
+    async def _try(self, a: int, b: int, *, retry: bool, by_itself: bool) -> int:
+        host, left, right = a % self._layout.hosts, *np.array([[a], [b]], np.int32)
+        reply = await self.exchange.request(host, left, right, retry=retry)
+        while reply.remarks and reply.remarks.busy:  # the gate holds it back; it is no try
+            reply = await self.exchange.request(host, left, right, retry=False)
+        if outcome := int(reply.outcomes.item()):
+            verdict = JudgeVerdict(a, b, outcome, reply.remarks.reason if reply.remarks else None)
+            self._remember(verdict)
+            awaits_another = by_itself or (self._both_orders and (b, a) not in self._known)
+            self.exchange.scribe.verdict(verdict, awaits_another=awaits_another)
+        return outcome
+
+    def _silence(self, a: int, b: int) -> int:
+        """NO_ANSWER, unless a host of the two is down."""
+        down, hosts = self._transport.down, self._layout.hosts
+        return int(_DOWN[(a % hosts in down) + 2 * (b % hosts in down)])
 
     def _remember(self, verdict: JudgeVerdict) -> None:
-        self.exchange.scorecard.calls.extend(verdict[:3])
-        if self._both_orders:
-            self._known[verdict.left, verdict.right] = verdict.outcome
+        a, b, outcome = verdict[:3]
+        self.exchange.scorecard.calls.extend((a, b, outcome))
+        if self._both_orders or self._purse:
+            if (b, a) in self._known and (a, b) not in self._known:
+                self._return_games.add((a, b))
+            self._known[a, b] = outcome

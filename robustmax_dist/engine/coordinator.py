@@ -8,6 +8,7 @@ twice, even if a new release would have paired the elements differently.
 The same take-over is the second chance of elements that were out of reach.
 """
 
+import contextlib
 from collections.abc import Callable, Iterator
 from itertools import chain
 
@@ -18,12 +19,11 @@ from robustmax_actors.protocol.messages import NO_ANSWER, Elements, Outcomes
 from robustmax_dist.algorithms import Algorithm
 from robustmax_dist.algorithms.pairs import keys_of, locate
 from robustmax_dist.algorithms.table import Pairs, Rounds, Settings, Table
+from robustmax_dist.engine.asking import UNASKED
 from robustmax_dist.engine.breaker import Breaker
 from robustmax_dist.engine.dispatch import Dispatcher
 from robustmax_dist.journal.reader import PlayedRound
 from robustmax_dist.journal.schema import REUSED
-
-_UNASKED = -1
 
 
 class _BudgetSpentError(Exception):
@@ -42,12 +42,25 @@ class Coordinator:
         self._scribe = exchange.scribe
         self._on_answers = on_answers
         self._budget = budget
+        self._last_on_file = 0
+        """The last round that has an outcome."""
         self._breaker = Breaker(table.k) if exchange.policy.judged else None
 
     async def run(
         self, algorithm: Algorithm, settings: Settings, past: Iterator[PlayedRound]
     ) -> bool:
         """Play to the end and return True, or return False where the budget ran out first."""
+        async with contextlib.aclosing(self._dispatcher):
+            finished = await self._play_rounds(algorithm, settings, past)
+            if further := await self._dispatcher.play_on():
+                self._scorecard.counts.rounds += 1
+                self._note_batch(*further)
+                self._table.record(*further)
+        return finished
+
+    async def _play_rounds(
+        self, algorithm: Algorithm, settings: Settings, past: Iterator[PlayedRound]
+    ) -> bool:
         try:
             rounds, pairs, known = self._replay(algorithm, past, settings)
             inherited_silence = self._scorecard.counts.unanswered > 0
@@ -59,6 +72,7 @@ class Coordinator:
                 rounds = algorithm.take_over(self._table, settings)
                 await self._play_out(rounds, next(rounds, None))
         except _BudgetSpentError:
+            self._scorecard.counts.rounds = self._last_on_file
             algorithm.cut_short(self._table, settings)
             return False
         return True
@@ -77,7 +91,7 @@ class Coordinator:
         pairs = next(rounds, None)
         while (played := next(past, None)) is not None:
             known = _align(played, pairs) if pairs else None
-            if known is not None and _UNASKED not in known:
+            if known is not None and UNASKED not in known:
                 self._count_past(played)
                 pairs = _advance(rounds, known)
                 continue
@@ -99,7 +113,7 @@ class Coordinator:
         self._breaker = None  # what is asked next are the very pairs that failed
 
     def _count_past(self, played: PlayedRound) -> None:
-        self._scorecard.counts.rounds = played.number
+        self._last_on_file = self._scorecard.counts.rounds = played.number
         self._scorecard.count_outcomes(played.number, played.outcomes)
 
     async def _play_out(
@@ -112,25 +126,31 @@ class Coordinator:
         self, left: Elements, right: Elements, known: Outcomes | None
     ) -> Outcomes:
         if known is None:
-            if self._affordable(len(left)):
-                self._scorecard.counts.rounds += 1
+            self._scorecard.counts.rounds += 1
             if self._affordable(len(left)) == len(left):
-                return await self._dispatcher.play(left, right, self._note_batch)
-            known = np.full(len(left), _UNASKED, np.int8)
-        while len(unasked := np.flatnonzero(known == _UNASKED)):
+                known = await self._dispatcher.play(left, right, self._note_batch)
+                return self._whole(left, right, known)
+            known = np.full(len(left), UNASKED, np.int8)
+        while len(unasked := np.flatnonzero(known == UNASKED)):
             rows = unasked[: self._affordable(len(unasked))]
-            if not len(rows):
-                asked = known != _UNASKED
-                self._table.record(left[asked], right[asked], known[asked])
-                raise _BudgetSpentError
-            known[rows] = await self._dispatcher.play(left[rows], right[rows], self._note_batch)
-        return known
+            if len(rows):
+                known[rows] = await self._dispatcher.play(left[rows], right[rows], self._note_batch)
+            if not len(rows) or UNASKED in known[rows]:
+                break
+        return self._whole(left, right, known)
+
+    def _whole(self, left: Elements, right: Elements, outcomes: Outcomes) -> Outcomes:
+        if outcomes.min() == UNASKED:
+            asked = outcomes != UNASKED
+            self._table.record(left[asked], right[asked], outcomes[asked])
+            raise _BudgetSpentError
+        return outcomes
 
     def _affordable(self, pairs: int) -> int:
         return max(0, min(pairs, self._budget - self._scorecard.counts.queries))
 
     def _note_batch(self, left: Elements, right: Elements, outcomes: Outcomes) -> None:
-        number = self._scorecard.counts.rounds
+        self._last_on_file = number = self._scorecard.counts.rounds
         self._scorecard.count_outcomes(number, outcomes)
         self._scribe.answers(PlayedRound(number, left, right, outcomes))
         self._on_answers()
@@ -158,6 +178,6 @@ def _align(played: PlayedRound, pairs: Pairs) -> Outcomes | None:
     places, found = locate(keys[order], keys_of(played.left, played.right))
     if not found.all() or not np.array_equal(pairs[0][order[places]], played.left):
         return None
-    known = np.full(len(keys), _UNASKED, np.int8)
+    known = np.full(len(keys), UNASKED, np.int8)
     known[order[places]] = played.outcomes
     return known

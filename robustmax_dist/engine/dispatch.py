@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from robustmax_actors.protocol.messages import OPPOSITE, Elements, Outcomes, Rows
-from robustmax_dist.engine.asking import Asker
+from robustmax_dist.engine.asking import UNASKED, Asker
 from robustmax_dist.engine.together import together
 
 OnBatch = Callable[[Elements, Elements, Outcomes], None]
@@ -31,6 +31,9 @@ class Dispatcher:
                 count, (host, rows) = count - 1, next(batches)
                 a, b = left[rows], right[rows]
                 settled = await self._asker.settle(host, a, b)
+                if settled[0] == UNASKED:
+                    outcomes[rows] = UNASKED
+                    continue
                 outcomes[rows] = settled = OPPOSITE[settled] if self._policy.invert else settled
                 on_batch(a, b, settled)
 
@@ -39,6 +42,13 @@ class Dispatcher:
         ends = [0] * min(count, slots) + [slots] * min(count // 2, self._policy.ahead)
         await together(map(work, ends))
         return outcomes
+
+    async def play_on(self) -> tuple[Elements, Elements, Outcomes] | None:
+        """After the last round. Returns any answers that came about outside the rounds."""
+        return None
+
+    async def aclose(self) -> None:
+        """Nothing that it has started outlives this."""
 
     def _batches(self, left: Elements, right: Elements) -> tuple[int, Iterator[tuple[int, Rows]]]:
         """How many batches there are, and each with its host. The hosts take turns."""

@@ -18,13 +18,22 @@ from robustmax_actors.protocol.messages import (
 from robustmax_actors.protocol.wire import TIMINGS
 from robustmax_dist.engine.pacing import Gate
 from robustmax_dist.engine.policy import Policy
+from robustmax_dist.engine.purse import Purse
 from robustmax_dist.engine.scoring import Scorecard, Scribe
 from robustmax_dist.model.costs import Request
 from robustmax_dist.transports.base import Transport
 
 
 class Exchange:
-    def __init__(self, transport: Transport, policy: Policy, gate: Gate, scribe: Scribe) -> None:
+    def __init__(
+        self,
+        transport: Transport,
+        policy: Policy,
+        gate: Gate,
+        scribe: Scribe,
+        purse: Purse | None = None,
+    ) -> None:
+        self.purse = purse
         self.transport = transport
         self.policy = policy
         self.scorecard = Scorecard()
@@ -37,11 +46,17 @@ class Exchange:
         record, reply = Request(self.scorecard.counts.rounds, host, len(left), retry), None
         await self._gate.admit()
         try:
+            if self.purse:
+                self.purse.pay()
             started = time.perf_counter()
             reply = await self._send(host, left, right, record)
             record.latency_ms = 1000 * (time.perf_counter() - started)
         finally:
             self._gate.release(reply.remarks if reply else None, record.judge_ms)
+        if self.purse and not record.is_charged:
+            self.purse.refund()
+            if record.status != "busy":  # which is sent again
+                self.purse.give_back()
         self.scribe.request(record, right)
         if reply is None:
             await self.transport.check(host)

@@ -5,10 +5,12 @@ A goal owns its legal options, its cost, when it is complete, its sentences and 
 are in `audit`, on purpose: a checker that asked the goal would share its mistakes.
 """
 
+from itertools import combinations
 from typing import Any
 
 from robustmax_actors.errors import InputError
 from robustmax_dist.goals.best import Best
+from robustmax_dist.goals.budget import Budget
 from robustmax_dist.goals.narrow import Narrow
 from robustmax_dist.goals.rank import Rank
 from robustmax_dist.goals.split import Split
@@ -16,7 +18,7 @@ from robustmax_dist.goals.top import Top
 from robustmax_dist.model.plan import Plan
 from robustmax_dist.model.result import Result
 
-GOALS: tuple[type[Best], ...] = (Split, Top, Rank, Narrow)
+GOALS: tuple[type[Best], ...] = (Budget, Split, Top, Rank, Narrow)
 
 
 def goal_of(plan: Plan) -> Best:
@@ -25,13 +27,15 @@ def goal_of(plan: Plan) -> Best:
 
 def goal_behind(result: Result[Any]) -> type[Best]:
     """Enough to show a result whose plan is not at hand."""
-    return next((kind for kind in GOALS if kind.own_method == result.algorithm), Best)
+    return next((kind for kind in GOALS if kind.is_behind(result)), Best)
 
 
 def require_combinable(plan: Plan) -> None:
     """Options go together only where the promise has a proof for them."""
     goal, algorithm = goal_of(plan), f"--algorithm {plan.algorithm}"
-    clash = [kind.option for kind in GOALS if kind.is_asked_for(plan)]
+    asked = [kind for kind in GOALS if kind.is_asked_for(plan)]
+    clashes = ([a.option, b.option] for a, b in combinations(asked, 2) if b not in a.goes_with)
+    clash = next(clashes, [goal.option] if asked else [])
     if plan.top == 1 and plan.rank:
         clash = [Top.option, Rank.option]
     elif plan.algorithm not in goal.algorithms:

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from robustmax_actors.protocol.messages import Elements
 from robustmax_dist.algorithms import ALGORITHMS, Algorithm, load_algorithm
 from robustmax_dist.algorithms.table import Settings, Table
+from robustmax_dist.model.leaderboard import Row
 from robustmax_dist.model.plan import Plan
 from robustmax_dist.model.result import EarlierRanking, Result, Trust
 from robustmax_dist.model.text import counted, spelt
@@ -29,6 +30,7 @@ class Play(NamedTuple):
     """So many are surely needed to explain the answers."""
     one_side_wins_more: bool
     """Surely, and in a judge that was asked in one order only."""
+    leaderboard: list[Row[int]]
 
     @property
     def consistent(self) -> bool:
@@ -67,6 +69,8 @@ class Listing(NamedTuple, Generic[T]):
 class Best:
     option: ClassVar[str] = ""
     """How a user asks for it."""
+    goes_with: ClassVar[tuple[type["Best"], ...]] = ()
+    """The goals whose options it takes over."""
     own_method: ClassVar[str | None] = None
     """The algorithm that it plays in place of the plan's."""
     algorithms: ClassVar[tuple[str, ...]] = ALGORITHMS
@@ -87,6 +91,10 @@ class Best:
     @staticmethod
     def is_asked_for(plan: Plan) -> bool:
         return True
+
+    @classmethod
+    def is_behind(cls, result: Result[Any]) -> bool:
+        return cls.own_method == result.algorithm
 
     @property
     def algorithm(self) -> Algorithm:

@@ -29,6 +29,8 @@ def marks_in(result: Result[Any], key: Callable[[Any], Hashable]) -> dict[Hashab
         "unsettled": [element for pair in result.unsettled for element in pair],
         "liar": result.truth.corrupted if result.truth else [],
     }
+    if result.budget:
+        groups = {"listed": result.shortlist} | groups
     marks: dict[Hashable, list[str]] = {}
     for mark, elements in groups.items():
         for element in elements:
@@ -43,6 +45,8 @@ def most_rows(result: Result[Any]) -> int:
 
 def shortfall_in_words(result: Result[Any]) -> str | None:
     if result.stopped:
+        if result.budget:
+            return "calls that failed or were lost have used up the budget before the proof ended"
         return "the budget of queries is spent"
     if result.unproven or result.complete:
         return result.unproven

@@ -45,6 +45,7 @@ class Ledger:
         cost.bytes += request.bytes + request.peer_bytes
         if request.judge_calls:
             cost.judge_calls += request.judge_calls
+            cost.games += request.status == "ok"
             cost.input_tokens += request.input_tokens
             cost.output_tokens += request.output_tokens
         if request.status == "busy":

@@ -142,6 +142,17 @@ class Journal:
         """The final's silence up to this round does not count for the result."""
         return self._document("forgiven", int) or 0
 
+    @cached_property
+    def calls_spent(self) -> int:
+        """A run on a budget notes each call before it is made. Of others, the requests tell."""
+        noted = self._document("calls", int)
+        return sum(request.is_charged for request in self.requests()) if noted is None else noted
+
+    @cached_property
+    def stated_costs(self) -> set[str]:
+        """The fields of the result's `cost` that its release knew."""
+        return set((self._document("result", dict[str, Any]) or {}).get("cost", ()))
+
     def require_result(self) -> Result[str]:
         if self.result is None:
             raise RobustmaxError(f"the run in {self.path} has no result yet; resume it first")

@@ -115,7 +115,7 @@ class JournalWriter:
                     self._db.executemany(_INSERT_VERDICT, ((*verdict, 0) for verdict in verdicts))
                     update = "UPDATE elements SET digest = ? WHERE position = ?"
                     self._db.executemany(update, zip(digests or (), count()))
-                self._db.execute("DELETE FROM run")
+                self._db.execute("DELETE FROM run WHERE key <> 'calls'")
                 self._db.execute(STEP_TO_3)
                 self._db.execute("INSERT INTO run VALUES ('header', ?)", [_json(header)])
                 self._stamp(wal.MORE)
@@ -153,6 +153,9 @@ class JournalWriter:
 
     def set_header(self, header: Header) -> None:
         self._set("header", header)
+
+    def set_calls(self, spent: int) -> None:
+        self._set("calls", spent)
 
     def finish(self, result: Result[str], forgiven: int) -> None:
         self._set("forgiven", forgiven)

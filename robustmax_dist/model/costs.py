@@ -3,6 +3,8 @@
 from msgspec import Struct
 from msgspec.structs import asdict, replace
 
+from robustmax_dist.model.leaderboard import Spending
+
 
 class Request(Struct, gc=False):
     """One request of the coordinator's, and what came of it."""
@@ -33,6 +35,13 @@ class Request(Struct, gc=False):
     def messages(self) -> int:
         return 1 + self.replied + self.peer_requests + self.peer_replies
 
+    @property
+    def is_charged(self) -> bool:
+        """Whether a budget pays for it. Without a clear reply, the judge may have been called."""
+        return self.status != "busy" and (
+            self.judge_calls > 0 or self.status not in ("ok", "partial")
+        )
+
 
 class Cost(Struct, kw_only=True):
     queries: int = 0
@@ -57,6 +66,8 @@ class Cost(Struct, kw_only=True):
     """Judge calls that were told to come again later."""
     input_tokens: int = 0
     output_tokens: int = 0
+    games: int = 0
+    """Judge calls that gave a verdict."""
 
 
 class AnswerCounts(Struct, kw_only=True):
@@ -131,3 +142,4 @@ class Progress(Struct):
     """The seconds that are left of a pause that the judge has asked for."""
     wait_ms: float | None = None
     """The median of the latest requests."""
+    budget: Spending | None = None

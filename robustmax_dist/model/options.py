@@ -97,7 +97,9 @@ def _in_words(shape: Any) -> str:
     if isinstance(shape, kinds.StrType):
         if shape.max_length:
             return f"text of {shape.min_length or 0} to {shape.max_length:,} characters"
-        return "a plain name" if shape.pattern else "text"
+        if shape.pattern:
+            return "a multiple of n, such as 10n" if "n$" in shape.pattern else "a plain name"
+        return "text"
     plain: dict[type, str] = {
         kinds.BoolType: "true or false",
         kinds.ListType: "a list",

@@ -1,6 +1,7 @@
 """What a run is asked to do. The command line, the journal and the service share these shapes."""
 
 from collections.abc import Collection
+from decimal import Decimal
 from pathlib import Path
 from typing import Annotated, Any, Literal, TypeVar
 
@@ -25,6 +26,10 @@ CHOICES = {"algorithm": ALGORITHMS, "placement": PLACEMENTS, "transport": tuple(
 
 Count = Annotated[int, Meta(ge=0, le=MOST_ELEMENTS)]
 Size = Annotated[int, Meta(ge=1, le=MOST_ELEMENTS)]
+Calls = (
+    Annotated[int, Meta(ge=0, le=2**53)]
+    | Annotated[str, Meta(pattern=r"^[0-9]{1,9}(\.[0-9]{1,6})?n$(?!\n)")]
+)
 Name = Annotated[str, Meta(min_length=1, max_length=200)]
 
 
@@ -78,6 +83,15 @@ class Plan(Struct, kw_only=True, forbid_unknown_fields=True, tag_field="kind"):
     @property
     def tie_rule(self) -> str:
         return getattr(self, "ties", None) or "first"
+
+    @property
+    def has_budget(self) -> bool:
+        return getattr(self, "budget", None) is not None
+
+    def calls_allowed(self, n: int) -> int:
+        """The budget, for a field of this size."""
+        budget: int | str = getattr(self, "budget", 0)
+        return budget if isinstance(budget, int) else int(Decimal(budget.removesuffix("n")) * n)
 
 
 class Source(Struct, kw_only=True, forbid_unknown_fields=True):
@@ -228,6 +242,15 @@ class Contest(Hosted, kw_only=True, tag="select"):
             usual="first; lot for a model",
         ),
     ] = None
+    budget: Annotated[
+        Calls | None,
+        Option(
+            "For a noisy judge: rate every entry, in at most so many calls in all, as in 1500 or "
+            "10n.",
+            "CALLS",
+            changes_result=False,
+        ),
+    ] = None
     both_orders: Annotated[bool, Option("Ask both ways, and call a disagreement a tie.")] = False
     rate: Annotated[
         Annotated[float, Meta(ge=1e-4, le=1e9)] | None,
@@ -277,6 +300,8 @@ def make_plan(kind: type[P], /, file: Path | None = None, **options: Any) -> P:
     """Check a user's options, those for reading `file` among them. None takes the default."""
     given = {name: value for name, value in options.items() if value is not None}
     reading = {name: given.pop(name) for name in declared(Source) if name in given}
+    if "budget" in given:
+        given.setdefault("k", 1)
     if file:
         given["source"] = {"path": absolute(file)} | reading
     elif reading:
@@ -295,6 +320,8 @@ def make_plan(kind: type[P], /, file: Path | None = None, **options: Any) -> P:
 
 def revise(plan: P, **changes: Any) -> P:
     given = {name: value for name, value in changes.items() if value is not None}
+    if "budget" in given:  # which takes the place of the earlier limit
+        given.setdefault("max_queries", None)
     return make_plan(type(plan), **msgspec.to_builtins(plan) | given)
 
 
@@ -305,6 +332,8 @@ def _require_what_options_need(plan: Plan) -> None:
         for name in ("criterion", "judge_columns", "judge_url"):
             if getattr(plan, name) is not None and plan.judge_model is None:
                 raise InputError(f"{flag(name)} needs --judge-model")
+        if plan.has_budget and plan.max_queries is not None:
+            raise InputError("--budget cannot be combined with --max-queries: give one limit")
     if isinstance(plan, Hosted) and plan.shards and plan.transport == "http":
         raise InputError("--shards cannot be combined with --transport http: shards run on Ray")
 

@@ -6,6 +6,7 @@ from typing import Any, Generic, Literal, TypeVar
 from msgspec import Struct, field
 
 from robustmax_dist.model.costs import Cost, Latency, Wait
+from robustmax_dist.model.leaderboard import Row, Spending, Sureness
 
 T = TypeVar("T")
 
@@ -72,12 +73,12 @@ class Result(Struct, Generic[T], kw_only=True, omit_defaults=True):
     k: int
     seed: int
     shortlist: list[T]
-    """Fewest losses first, and the unreachable last."""
+    """Fewest losses first, or on a budget the highest rating. The unreachable come last."""
     losses: list[int | float]
     """Of each member of the shortlist. Where ties are split, each counts a half."""
     unreachable: list[T]
     complete: bool
-    stopped: Literal["max-queries"] | None
+    stopped: Literal["max-queries", "budget"] | None
     seconds: float
     cost: Cost
     floor: int
@@ -106,7 +107,7 @@ class Result(Struct, Generic[T], kw_only=True, omit_defaults=True):
     shards: int = _shown(1)
     top: int | None = _shown(None)
     ranking: list[T] | None = _shown(None)
-    """Best first. The honest elements in it are in their true order."""
+    """Best first. The honest ones are in their true order; on a budget, that is an estimate."""
     disputed: list[list[T]] = _shown([])
     """Triangles that were left out of the ranking. Honest elements alone form none."""
     disputed_places: list[list[int]] = _shown([])
@@ -122,3 +123,7 @@ class Result(Struct, Generic[T], kw_only=True, omit_defaults=True):
     cycles: list[list[T]] = _shown([])
     grounds: list[list[int]] = _shown([])
     """For each of `ruled_out` and then of `exposed`: which of the `cycles` show it."""
+    leaderboard: list[Row[T]] = _shown([])
+    """Every entry, best first: on a budget, or after a contest's finished round robin."""
+    sureness: Sureness | None = _shown(None)
+    budget: Spending | None = _shown(None)

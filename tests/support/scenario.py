@@ -61,6 +61,11 @@ class Story:
             batch_size=rng.choice([1, 4, 100]),
         )
 
+    @property
+    def most_asked(self):
+        """About how many pairs a life may ask, and so when it may crash."""
+        return 4 * self.n
+
     def play(self):
         with asyncio.Runner(loop_factory=async_solipsism.EventLoop) as runner:
             return runner.run(asyncio.wait_for(self._lives(), A_VIRTUAL_WEEK))
@@ -70,7 +75,7 @@ class Story:
         for life in range(self.rng.randint(1, 3)):
             rates = [0, 0, 0.01, 0.05, 0.2]
             faults = {fault: self.rng.choice(rates) for fault in FAULTS}
-            crash_after = self.rng.choice([None, self.rng.randrange(4 * self.n)])
+            crash_after = self.rng.choice([None, self.rng.randrange(self.most_asked)])
             journal, result = await self._life(journal, life, faults, crash_after)
             results.append(result)
         _, result = await self._life(journal, "last", {}, None)

@@ -1,6 +1,7 @@
 """For each kind of result: who may be dropped by the answers, and what else must hold."""
 
 from robustmax_dist.audit.proofs.best import Proof, SplitProof
+from robustmax_dist.audit.proofs.budget import BudgetProof
 from robustmax_dist.audit.proofs.narrow import NarrowProof
 from robustmax_dist.audit.proofs.rank import RankProof
 from robustmax_dist.audit.proofs.top import TopProof
@@ -9,6 +10,8 @@ from robustmax_dist.journal.reader import Journal
 
 def proof_of(journal: Journal) -> Proof:
     plan = journal.header.plan
+    if plan.has_budget:
+        return BudgetProof(journal)
     if plan.rank:
         return RankProof(journal)
     if (plan.top or 1) > 1:

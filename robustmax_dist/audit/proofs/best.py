@@ -19,6 +19,8 @@ class Proof:
 
     own_fields: ClassVar[tuple[str, ...]] = ()
     needs_consistency: ClassVar[bool] = False
+    is_by_losses: ClassVar[bool] = True
+    """Whether losses order the shortlist, and the best records stand in for an empty one."""
 
     def __init__(self, journal: Journal) -> None:
         self.journal = journal
@@ -60,6 +62,7 @@ class Proof:
         """What the final's answers must show, besides the drops."""
         foreign = {*OF_A_RANKING, *OF_NARROWING} - set(self.own_fields)
         has_foreign = any(getattr(self.result, field) for field in foreign)
+        has_foreign |= self.result.budget is not None and not self.plan.has_budget
         if has_foreign or (self.result.ranking is not None) != self.plan.rank:
             yield "the result is not of the kind that the run asked for"
 

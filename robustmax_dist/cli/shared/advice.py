@@ -26,9 +26,9 @@ def select_command(plan: Contest, reuse: Path | None) -> str:
     return command if here == Path.cwd() else f"(cd {_quoted(str(here))} && {command})"
 
 
-def resume_command(journal: Path, max_queries: int | None = None) -> str:
-    command = f"robustmax resume {_quoted(_path(journal, Path.cwd()))}"
-    return command if max_queries is None else f"{command} --max-queries {max_queries}"
+def resume_command(journal: Path, **limits: int) -> str:
+    words = ["robustmax", "resume", _quoted(_path(journal, Path.cwd()))]
+    return " ".join([*words, *(f"{flag(name)} {limit}" for name, limit in limits.items())])
 
 
 def _path(path: Path, here: Path) -> str:

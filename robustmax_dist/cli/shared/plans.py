@@ -1,5 +1,6 @@
 """Give a command the options that plans declare."""
 
+import contextlib
 import inspect
 import re
 from collections.abc import Callable, Iterable
@@ -54,7 +55,7 @@ def _parameter(field: Declared, required: bool) -> inspect.Parameter:
         parse = _PARSERS.get(field.name) or partial(_parse, kind, names[0])
         details = option(*names, metavar=field.option.metavar, help=text, parser=_blaming(parse))
         annotation = Annotated[str | None, details]
-    needed = required and field.name == "k"
+    needed = required and field.name == "k" and not field.option.usual
     missing = inspect.Parameter.empty if needed else None
     return inspect.Parameter(
         field.name, inspect.Parameter.KEYWORD_ONLY, default=missing, annotation=annotation
@@ -86,6 +87,16 @@ def _parse(kind: type, name: str, text: str) -> Any:
     raise InputError(f"{name} takes a {whole}number, such as 12 or 1e6, not {text[:80]!r}")
 
 
+def _parse_budget(text: str) -> int | str:
+    with contextlib.suppress(InputError):
+        return int(_parse(shapes.IntType, "--budget", text))
+    if not re.fullmatch(r"[0-9]+(\.[0-9]+)?n", text := text.strip().lower()):
+        raise InputError(
+            f"--budget takes a number of calls, such as 1500 or 10n, not {text[:80]!r}"
+        )
+    return text
+
+
 def _parse_hosts(text: str) -> int | str:
     if text != "each" and (not text.isdecimal() or len(text) > 18):
         raise InputError(f"--hosts takes a positive number or 'each', not {text!r}")
@@ -94,6 +105,7 @@ def _parse_hosts(text: str) -> int | str:
 
 _GROUPED = re.compile(r"\d{1,3}(,\d{3})+")
 _PARSERS: dict[str, Callable[[str], Any]] = {
+    "budget": _parse_budget,
     "hosts": _parse_hosts,
     "delay": seconds_of_delay,
     "roster": absolute,

@@ -81,6 +81,8 @@ def _progress(run: Run) -> Iterator[Callable[[Progress], None]]:
     def words(now: Progress) -> str:
         queries = counted(now.queries, "query", "queries")
         said = f"round {now.round:,}: {queries}, {now.listed:,} of {now.n:,} still in"
+        if now.budget:
+            said = f"{now.budget.spent:,} of {counted(now.budget.calls, 'call')}"
         if now.failures:
             said += f", {counted(now.failures, 'failure')}"
         if now.waiting:
@@ -107,6 +109,11 @@ def _progress(run: Run) -> Iterator[Callable[[Progress], None]]:
     with progress.Progress(*columns, console=Console(stderr=True), transient=True) as bar:
         task = bar.add_task("starting the hosts", total=None)
         most = run.usual_queries + 1
-        yield lambda now: bar.update(
-            task, description=words(now), completed=now.queries, total=most
-        )
+
+        def show(now: Progress) -> None:
+            done, total = (
+                (now.budget.spent, now.budget.calls) if now.budget else (now.queries, most)
+            )
+            bar.update(task, description=words(now), completed=done, total=total)
+
+        yield show

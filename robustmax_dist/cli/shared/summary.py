@@ -1,13 +1,14 @@
 """A result, laid out to be taken in at a glance."""
 
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator, Sequence
 from pathlib import Path
 
 from rich.text import Text
 
 from robustmax_dist.cli.shared.advice import resume_command
 from robustmax_dist.cli.shared.output import print_facts, print_table, say, some, text
-from robustmax_dist.goals import goal_of
+from robustmax_dist.goals import goal_of, standings
+from robustmax_dist.goals.best import Best
 from robustmax_dist.goals.wording import (
     DISPUTED,
     UNSETTLED,
@@ -21,13 +22,14 @@ from robustmax_dist.goals.wording import (
     warnings_with_advice_once,
 )
 from robustmax_dist.model.costs import Estimate
+from robustmax_dist.model.leaderboard import MOST_GAMES
 from robustmax_dist.model.plan import AnyPlan, Contest
 from robustmax_dist.model.result import Result
 from robustmax_dist.model.text import counted, figure, spelt
 
 _MOST_ROWS = 41
 _MOST_CYCLES = 5
-_COLOURS = {"liar": "red", "honest maximum": "green"}
+_COLOURS = {"liar": "red", "honest maximum": "green", "listed": "green"}
 
 
 def print_estimate(estimate: Estimate) -> None:
@@ -48,10 +50,20 @@ def print_result(result: Result[str], plan: AnyPlan) -> None:
     shards = f", in {counted(result.shards, 'shard')}" if plan.shard_count else ""
     say(f"{goal.title(result)}, n={result.n:,}, k={result.k:,}, {plan.setting}{shards}", "bold")
     say()
-    heading, names, losses = goal.listing(result)
     marks = marks_in(result, str)
     if result.truth:
         marks.setdefault(result.truth.maximum, []).append("honest maximum")
+    if result.leaderboard:
+        _print_leaderboard(result, marks)
+    if not result.budget:
+        _print_listing(result, goal, marks)
+    for words, style in _verdicts(result, plan):
+        say(words, style)
+    print_facts([*_findings(result), *_facts(result, plan)])
+
+
+def _print_listing(result: Result[str], goal: Best, marks: dict[Hashable, list[str]]) -> None:
+    heading, names, losses = goal.listing(result)
     rows = [
         (
             str(at + 1),
@@ -62,12 +74,22 @@ def print_result(result: Result[str], plan: AnyPlan) -> None:
         for at, name in enumerate(names[: most_rows(result)])
     ]
     print_table(("", heading, goal.losses_heading if losses else "", ""), rows, "rlrl")
-    if (hidden := len(names) - len(rows)) > 0:
+    _end_table(len(names) - len(rows))
+
+
+def _print_leaderboard(result: Result[str], marks: dict[Hashable, list[str]]) -> None:
+    rows: list[Sequence[str | Text]] = [
+        (str(place), spelt(row.entry), *standings.cells(row), _remark(marks.get(row.entry, [])))
+        for place, row in enumerate(result.leaderboard[: most_rows(result)], 1)
+    ]
+    print_table(("", "leaderboard", *standings.headings(result), ""), rows, "rlrrrrrrrl")
+    _end_table(result.n - len(rows))
+
+
+def _end_table(hidden: int) -> None:
+    if hidden > 0:
         say(f"and {hidden:,} more, which --json lists", "dim")
     say()
-    for words, style in _verdicts(result, plan):
-        say(words, style)
-    print_facts([*_findings(result), *_facts(result, plan)])
 
 
 def _remark(marks: list[str]) -> Text:
@@ -81,6 +103,11 @@ def _verdicts(result: Result[str], plan: AnyPlan) -> Iterator[tuple[str, str]]:
         yield f"{result.algorithm} does not promise that the best entry is listed.", "bold yellow"
     elif promise := goal_of(plan).promise(result):
         yield promise, "bold green"
+    if result.sureness:
+        yield standings.sureness_in_words(result, spelt(result.leaderboard[0].entry)), "bold"
+        may_go_on = result.budget and result.journal and result.complete
+        if may_go_on and result.sureness.more_calls == "would-help":
+            yield f"  {_with_more_calls(result)}", ""
     for caution in warnings_with_advice_once(result.warnings):
         yield f"WARNING: {warning_in_words(caution)}", "bold yellow"
         if caution.command:
@@ -93,9 +120,20 @@ def _verdicts(result: Result[str], plan: AnyPlan) -> Iterator[tuple[str, str]]:
             yield f"  {command}", ""
 
 
+def _with_more_calls(result: Result[str]) -> str:
+    """As many again, and enough for whatever the proof lacks."""
+    assert result.budget and result.journal
+    more = max(result.budget.calls, result.n, 2 * (result.k + 1) * result.n * bool(result.stopped))
+    calls = min(result.budget.spent + more, MOST_GAMES)
+    return resume_command(Path(result.journal), budget=calls)
+
+
 def _way_on(result: Result[str], plan: AnyPlan) -> tuple[str, str | None]:
     if not result.journal:
         return "", None
+    if result.budget:
+        cause = "Once the cause is mended, go" if result.first_error else "Go"
+        return f" {cause} on with more calls:", _with_more_calls(result)
     journal, spent, goal = Path(result.journal), result.cost.queries, goal_of(plan)
     left = goal.most_queries(result.n) - spent
     if result.cost.unanswered and plan.algorithm not in ("knockout", "round-robin"):
@@ -104,13 +142,17 @@ def _way_on(result: Result[str], plan: AnyPlan) -> tuple[str, str | None]:
     if result.stopped:
         more = plan.max_queries or goal.usual_queries(result.n)  # the same budget again
         more = min(more, left) if left > 0 else more
-        return f"{at_most} Go on for up to {more:,} more:", resume_command(journal, spent + more)
+        return f"{at_most} Go on for up to {more:,} more:", resume_command(
+            journal, max_queries=spent + more
+        )
     if result.cost.unanswered and result.shortlist and not result.unproven:
         return f"{at_most} Once the cause is mended, ask again:", resume_command(journal)
     return "", None
 
 
 def _findings(result: Result[str]) -> Iterator[tuple[str, str]]:
+    if result.budget:
+        yield "shortlist", some(result.shortlist, _MOST_ROWS)
     for label, groups, meaning in (
         ("disputed", result.disputed, DISPUTED),
         ("unsettled", result.unsettled, UNSETTLED),
@@ -151,7 +193,9 @@ def _facts(result: Result[str], plan: AnyPlan) -> Iterator[tuple[str, str]]:
     elif result.floor and goal_of(plan).has_a_floor:
         queries += f", {cost.queries / result.floor:.2f} times the floor of {result.floor:,}"
     yield "queries", queries + (f"; {cost.unanswered:,} unanswered" if cost.unanswered else "")
-    if isinstance(plan, Contest):
+    if result.budget:
+        yield "budget", standings.spending_in_words(result)
+    elif isinstance(plan, Contest):
         deferred = f"; {cost.deferred:,} were told to wait" if cost.deferred else ""
         yield "judge calls", f"{cost.judge_calls:,}, with {counted(cost.ties, 'tie')}{deferred}"
     if cost.input_tokens:

@@ -20,10 +20,12 @@ from robustmax_dist.audit.conduct import (
     of_the_whole,
 )
 from robustmax_dist.audit.doubts import doubts_about, leans_to_a_side, trust_in
+from robustmax_dist.audit.leaderboard import games_in, is_rated, leaderboard_of
 from robustmax_dist.audit.parts import evidence_by_part
 from robustmax_dist.goals.best import Conclusion, Play
 from robustmax_dist.journal.ledger import Ledger
 from robustmax_dist.journal.reader import Journal
+from robustmax_dist.model.leaderboard import Row, Sureness
 from robustmax_dist.model.plan import Contest
 from robustmax_dist.model.result import Result, Truth
 from robustmax_dist.runs.conclude.remedies import Spelling, with_remedies
@@ -38,10 +40,15 @@ async def conclude(
     conduct = await _conduct(run, standings, journal) if is_watched(plan) else Conduct()
     leans = leans_to_a_side(conduct) and not run.lineup.policy.both_orders
     unanswered = standings.counts.unanswered
-    play = Play(standings.table, standings.finished, unanswered, conduct.least_liars, leans)
+    rows, sureness = list[Row[int]](), None
+    if is_rated(plan, run.header.n, finished=standings.finished):
+        rows, sureness = await threads.compute(partial(_leaderboard, run, standings))
+    play = Play(standings.table, standings.finished, unanswered, conduct.least_liars, leans, rows)
     found = await threads.compute(partial(run.goal.conclude, play))
     result = _result(run, standings, found, ledger, seconds)
     name = _names_in(run).name
+    result.leaderboard = [row.about(name(row.entry)) for row in rows]
+    result.sureness = sureness
     if isinstance(plan, Contest):
         doubts = list(doubts_about(conduct, plan, nobody_left=found.nobody_left))
         result.trust = trust = trust_in(conduct)
@@ -58,16 +65,27 @@ async def conclude(
 
 
 async def _conduct(run: Run, standings: Standings, journal: Journal | None) -> Conduct:
-    plan, table = run.header.plan, standings.table
+    plan = run.header.plan
     parts: Iterable[Heard]
     if plan.shard_count:  # the driver holds no shard's answers, but a judged run has them on file
         assert journal
         parts = map(heard_in, evidence_by_part(journal, standings.summaries[-1].finalists))
     else:
-        outcomes = table.asked()[2]
-        ties, everyone = outcomes[answered(outcomes)] == TIED, np.ones(table.n, np.bool_)
-        parts = [Heard(*table.answers(), ties, standings.calls, table.listed, everyone)]
+        parts = [_heard(standings)]
     return of_the_whole([await threads.compute(partial(conduct_of, part, plan)) for part in parts])
+
+
+def _heard(standings: Standings) -> Heard:
+    table = standings.table
+    outcomes = table.asked()[2]
+    ties, everyone = outcomes[answered(outcomes)] == TIED, np.ones(table.n, np.bool_)
+    return Heard(*table.answers(), ties, standings.calls, table.listed, everyone)
+
+
+def _leaderboard(run: Run, standings: Standings) -> tuple[list[Row[int]], Sureness]:
+    plan, table = run.header.plan, standings.table
+    silent = table.unreachable() & (table.losses <= plan.k)
+    return leaderboard_of(games_in(_heard(standings), plan), plan, silent)
 
 
 def _result(
@@ -99,7 +117,8 @@ def _result(
         losses=[int(x) if x % 1 == 0 else x for x in table.points[found.shortlist].tolist()],
         unreachable=names(unreachable),
         complete=standings.finished and found.fits and not found.unproven and silent <= plan.k,
-        stopped=None if standings.finished else "max-queries",
+        stopped=None if standings.finished else "budget" if plan.has_budget else "max-queries",
+        budget=standings.spending,
         unproven=found.unproven,
         best_records=best_records,
         ranking=None if found.ranking is None else names(found.ranking),

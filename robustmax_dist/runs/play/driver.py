@@ -17,8 +17,10 @@ from numpy.typing import NDArray
 from robustmax_dist.algorithms.table import Table, answered
 from robustmax_dist.engine.exchange import Exchange
 from robustmax_dist.engine.pacing import Pacer
+from robustmax_dist.engine.purse import Purse
 from robustmax_dist.engine.together import together
 from robustmax_dist.model.costs import AnswerCounts, Progress
+from robustmax_dist.model.leaderboard import Spending
 from robustmax_dist.model.plan import MOST_QUERIES
 from robustmax_dist.model.shards import FINAL, Summary, members_of
 from robustmax_dist.runs.play.part import Ending, Part, Standing, play_part
@@ -38,6 +40,7 @@ class Standings(NamedTuple):
     calls: NDArray[np.int32]
     summaries: list[Summary]
     """Of the shards, and last of the final."""
+    spending: Spending | None
 
     @property
     def finished(self) -> bool:
@@ -56,6 +59,7 @@ class Driver:
         self._recorder = recorder
         self._journal = recorder.journal
         self._pacer = Pacer(run.lineup.policy)
+        self._purse = self._open_purse() if self._plan.has_budget else None
         self._shards = range(1, self._plan.shard_count + 1)
         self._summaries: dict[int, Summary] = {}
         self._standings = {s: Standing(0, 0, len(self._members_of(s))) for s in self._shards}
@@ -80,7 +84,17 @@ class Driver:
             final = await self._see_through(FINAL)
         assert final.table and final.calls is not None
         summaries = [self._summaries[part] for part in (*self._shards, FINAL)]
-        return Standings(self._part(FINAL), final.table, final.calls, summaries)
+        return Standings(self._part(FINAL), final.table, final.calls, summaries, self._spending)
+
+    def _open_purse(self) -> Purse:
+        calls = self._plan.calls_allowed(self._run.header.n)
+        if self._journal:
+            return Purse(calls, self._journal.read().calls_spent, self._journal.set_calls)
+        return Purse(calls, 0, lambda _: None)
+
+    @property
+    def _spending(self) -> Spending | None:
+        return Spending(calls=self._purse.calls, spent=self._purse.spent) if self._purse else None
 
     async def _see_through(self, number: int) -> Ending:
         transport, policy = self._run.lineup.transport, self._run.lineup.policy
@@ -89,7 +103,7 @@ class Driver:
             assign = partial(self._assignment, number)
             ending = await play_in_a_worker(transport, assign, self._pacer, scribe, watcher)
         else:
-            exchange = Exchange(transport, policy, self._pacer, scribe)
+            exchange = Exchange(transport, policy, self._pacer, scribe, self._purse)
             ending = await play_part(self._part(number), exchange, watcher)
         if self._journal:
             self._journal.set_stages(ending.stages, number)
@@ -184,4 +198,5 @@ class Driver:
             error=ledger.last_error,
             waiting=round(self._pacer.pause_left, 1),
             wait_ms=ledger.recent_wait_ms(),
+            budget=self._spending,
         )

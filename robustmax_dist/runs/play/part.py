@@ -13,11 +13,14 @@ from numpy.typing import NDArray
 from robustmax_actors.protocol.messages import TIED, Elements
 from robustmax_dist.algorithms import load_algorithm
 from robustmax_dist.algorithms.table import Settings, Table, answered
-from robustmax_dist.engine.asking import JudgeAsker, ValueAsker
+from robustmax_dist.audit.leaderboard import aim_of
+from robustmax_dist.engine.asking import Asker, JudgeAsker, ValueAsker
 from robustmax_dist.engine.coordinator import Coordinator
 from robustmax_dist.engine.dispatch import Dispatcher
 from robustmax_dist.engine.exchange import Exchange
+from robustmax_dist.engine.rating_games import RatingGames
 from robustmax_dist.goals.best import Best
+from robustmax_dist.goals.budget import Budget
 from robustmax_dist.journal.reader import JudgeVerdict, PlayedRound, StoredStage
 from robustmax_dist.model.result import EarlierRanking
 from robustmax_dist.model.shards import FINAL, Summary
@@ -87,7 +90,8 @@ async def play_part(
         return Standing(counts.rounds, counts.queries, int(np.count_nonzero(table.listed)))
 
     with reporting(standing, watcher) as report:
-        coordinator = Coordinator(table, Dispatcher(asker), part.budget, report)
+        dispatcher = _dispatcher_for(part, asker, table, report)
+        coordinator = Coordinator(table, dispatcher, part.budget, report)
         finished = await coordinator.run(load_algorithm(part.algorithm), part.settings, past)
 
     finalists = part.in_field(np.flatnonzero(table.listed)).tolist()
@@ -106,6 +110,16 @@ async def play_part(
     if part.number != FINAL:
         return Ending(summary, stages)
     return Ending(summary, stages, table, np.array(exchange.scorecard.calls).reshape(-1, 3))
+
+
+def _dispatcher_for(
+    part: Part, asker: Asker, table: Table, report: Callable[[], None]
+) -> Dispatcher:
+    if not isinstance(part.goal, Budget):
+        return Dispatcher(asker)
+    assert isinstance(asker, JudgeAsker)
+    aim = aim_of(part.goal.plan)
+    return RatingGames(asker, table, aim, part.settings.seed, part.goal.reserve, report)
 
 
 def _table_for(part: Part) -> Table:

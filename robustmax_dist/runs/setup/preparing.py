@@ -1,7 +1,7 @@
 """From a plan to a run that is ready to play. Nothing here starts a host or writes a file."""
 
 import secrets
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from copy import deepcopy
 from dataclasses import dataclass
 from functools import cached_property
@@ -15,6 +15,8 @@ from robustmax_actors.protocol.messages import Elements
 from robustmax_dist.algorithms.table import Table
 from robustmax_dist.goals import goal_of, require_combinable
 from robustmax_dist.goals.best import Best
+from robustmax_dist.goals.budget import Budget
+from robustmax_dist.journal.reader import PlayedRound
 from robustmax_dist.journal.schema import Header
 from robustmax_dist.journal.writer import require_free
 from robustmax_dist.model.costs import Estimate
@@ -69,7 +71,11 @@ class Run:
     def most_queries(self) -> int:
         """Of those that this run has to pay for."""
         goal, table = self.goal, self._reused_table
-        if table and next(goal.algorithm.play(deepcopy(table), goal.settings), None) is None:
+        if (
+            table
+            and not goal.plan.has_budget
+            and next(goal.algorithm.play(deepcopy(table), goal.settings), None) is None
+        ):
             return 0
         return self.most_queries_at_worst
 
@@ -94,11 +100,24 @@ class Run:
         usual = goal.usual_queries_left(table) if table else goal.usual_queries(self.header.n)
         return min(usual, self.most_queries)
 
+    def require_affordable(self, known: Iterable[PlayedRound], spent: int) -> None:
+        if isinstance(goal := self.goal, Budget):
+            table = goal.table(self.header.n, self.lots)
+            for played in known:
+                table.record(played.left, played.right, played.outcomes)
+            table.forgive()
+            goal.require_affordable(table, spent)
+
     def estimate(self) -> Estimate:
         plan, policy, transport = self.header.plan, self.lineup.policy, self.lineup.transport
         most = self.most_queries
         asked = self.goal.most_pairs_asked(self.header.n, most, self._reused_table)
         calls_for_a_pair = 1 + policy.both_orders if policy.judged and most else 0
+        calls = most * calls_for_a_pair
+        with_retries = asked * calls_for_a_pair * (1 + len(policy.backoff))
+        if plan.has_budget:
+            with_retries = plan.calls_allowed(n := self.header.n)
+            calls = min(with_retries, n * (n - 1) - len(self.reused.verdicts))
         return Estimate(
             algorithm=self.goal.method,
             n=self.header.n,
@@ -106,8 +125,8 @@ class Run:
             most_queries=most,
             usual_queries=self.usual_queries,
             reused=len(self.reused.answers.left) if self.reused.answers else 0,
-            most_judge_calls=most * calls_for_a_pair,
-            most_judge_calls_with_retries=asked * calls_for_a_pair * (1 + len(policy.backoff)),
+            most_judge_calls=calls,
+            most_judge_calls_with_retries=with_retries,
             notes=list(self.goal.second_thoughts(self.header.n)),
             unreachable_hosts={
                 transport.layout.host_name(h): why for h, why in transport.down.items()
@@ -143,9 +162,13 @@ def prepare(
     require_within_limit(plan, lineup.n)
     point_out_nonsense(plan, lineup.n)
     reused = gather_answers(reuse, plan, lineup, accept_changed_judge) if reuse else NOTHING_REUSED
-    judge, ranking = reused.judge or lineup.judge, reused.ranking if plan.rank else None
-    header = Header(run=name, n=lineup.n, plan=plan, judge=judge, ranking=ranking)
-    return Run(header, lineup, journal, reused=reused)
+    ranking = reused.ranking if goal_of(plan).method == "rank" else None
+    header = Header(
+        run=name, n=lineup.n, plan=plan, judge=reused.judge or lineup.judge, ranking=ranking
+    )
+    run = Run(header, lineup, journal, reused=reused)
+    run.require_affordable(filter(None, [reused.answers]), spent=0)
+    return run
 
 
 def settled(plan: P) -> P:

@@ -28,8 +28,10 @@ def prepare_resume(
         header = journal.header
         before = settled(_relocated(header.plan, path))
         plan = _revised(before, wanted, path) if isinstance(wanted, dict) else wanted
-        if isinstance(plan, Contest) and isinstance(before, Contest) and plan.ties is None:
-            plan = replace(plan, ties=before.ties)  # the default may have been another
+        if isinstance(plan, Contest) and isinstance(before, Contest):
+            # The default for ties may have been another, and a budget holds until it is changed.
+            budget = plan.budget if plan.has_budget else before.budget
+            plan = revise(plan, ties=plan.ties or before.ties, budget=budget)
         plan = settled(replace(plan, seed=before.seed) if plan.seed is None else plan)
         _require_same_options(before, plan, path)
         if journal.lacks_its_log and isinstance(plan, Contest) and not accept_lost_answers:
@@ -42,7 +44,10 @@ def prepare_resume(
         require_same_entries(journal, lineup.identities)
         nothing_to_mix = accept_changed_judge or not _holds_verdicts(journal, lineup)
         judge = same_judge(journal, lineup.judge, accept_change=nothing_to_mix, resuming=True)
-    return Run(replace(header, plan=plan, judge=judge), lineup, path, resumed=True)
+        run = Run(replace(header, plan=plan, judge=judge), lineup, path, resumed=True)
+        if getattr(plan, "budget", None) != getattr(before, "budget", None):
+            run.require_affordable(journal.rounds(), journal.calls_spent)
+    return run
 
 
 def _revised(plan: AnyPlan, options: dict[str, Any], path: Path) -> AnyPlan:

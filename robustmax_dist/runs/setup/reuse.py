@@ -117,7 +117,7 @@ def _answers_in(journal: Journal, now: Elements) -> Iterator[tuple[Elements, Ele
 
 def _ranking_in(journal: Journal, now: Elements, turned: bool) -> EarlierRanking | None:
     result = journal.result
-    if result is None or result.ranking is None or result.stopped:
+    if result is None or result.ranking is None or result.stopped or result.budget:
         return None
 
     def present(names: list[str]) -> Elements:

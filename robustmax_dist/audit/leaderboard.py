@@ -1,0 +1,141 @@
+"""The leaderboard that a run's games give. The run states it, and `verify` works it out again."""
+
+import math
+from collections.abc import Iterator
+from typing import Any, Literal
+
+import numpy as np
+
+from robustmax_dist.audit.conduct import Heard, heard_in
+from robustmax_dist.audit.evidence import Evidence, Mask
+from robustmax_dist.model.leaderboard import MOST_GAMES, Row, Sureness
+from robustmax_dist.model.plan import Contest, Plan
+from robustmax_dist.ratings.aim import Aim
+from robustmax_dist.ratings.chances import chances, draw_fields, places
+from robustmax_dist.ratings.fit import fit
+from robustmax_dist.ratings.games import Games
+from robustmax_dist.ratings.schedule import Schedule
+
+_ELO, _MIDDLE = 400 / math.log(10), 1500
+_Z = 1.959964
+_DRAWS, _FEWEST_DRAWS, _NUMBERS_DRAWN = 4000, 200, 8_000_000
+_SURE = 0.02
+"""So little squared doubt is as good as none."""
+
+
+def aim_of(plan: Plan) -> Aim:
+    return Aim(plan.k, plan.top or 1, plan.rank)
+
+
+def is_rated(plan: Plan, n: int, *, finished: bool) -> bool:
+    is_round_robin = isinstance(plan, Contest) and plan.algorithm == "round-robin"
+    return plan.has_budget or (is_round_robin and finished and math.comb(n, 2) <= MOST_GAMES)
+
+
+def games_in(heard: Heard, plan: Plan) -> Games:
+    judged = Games.of(len(heard.listed), heard.calls, inverted=plan.minimize)
+    return judged.with_answers(heard.winners, heard.losers, heard.ties)
+
+
+def leaderboard_of(games: Games, plan: Plan, silent: Mask) -> tuple[list[Row[int]], Sureness]:
+    """`silent` are those whom more calls would not reach."""
+    aim, ratings = aim_of(plan), fit(games)
+    fields = draw_fields(ratings, _draws(games.n), np.random.default_rng(0))
+    first, top, among = chances(ratings, fields, [1, aim.top, aim.among])
+    ranges = np.quantile(places(fields), [0.025, 0.975], axis=0, method="nearest").T.tolist()
+    rating, margin = _MIDDLE + _ELO * ratings.mean, _Z * _ELO * np.sqrt(ratings.variance)
+    won, tied, lost = (
+        games.total(1.0 * (games.scores == score), 1.0 * (games.scores == 1 - score)).astype(int)
+        for score in (1, 0.5, 0)
+    )
+    order = sorted(range(games.n), key=lambda entry: -_rounded(rating[entry]))
+    rows = [
+        Row(
+            entry=e,
+            rating=_rounded(rating[e]),
+            interval=(_rounded(rating[e] - margin[e]), _rounded(rating[e] + margin[e])),
+            places=(min(ranges[e][0], place), max(ranges[e][1], place)),
+            chance=_rounded(among[e], 4),
+            won=int(won[e]),
+            tied=int(tied[e]),
+            lost=int(lost[e]),
+        )
+        for place, e in enumerate(order, 1)
+    ]
+
+    doubts = aim.doubts(ratings, np.random.default_rng([plan.seed or 0, len(games.scores)]))
+    schedule = Schedule(games, ratings, doubts)
+    schedule.leave_out(silent)
+    more_calls: Literal["would-help", "not-needed", "no-games-left"] = "would-help"
+    if not schedule.would_help:
+        more_calls = "not-needed" if (doubts**2).sum() < _SURE else "no-games-left"
+    return rows, Sureness(
+        among=aim.among,
+        leader_is_best=_rounded(first[order[0]], 4),
+        right_at_the_top=_rounded(top[order[: aim.top]].sum(), 2),
+        more_calls=more_calls,
+    )
+
+
+def check_leaderboard(evidence: Evidence) -> Iterator[str]:
+    """Records must be exact. Estimates may differ as two machines' arithmetic and draws may."""
+    result, plan = evidence.journal.require_result(), evidence.plan
+    if not result.leaderboard and not result.sureness:
+        due = is_rated(plan, evidence.n, finished=not result.stopped)
+        if due and evidence.journal.format >= 3:
+            yield "the result lacks its leaderboard"
+        return
+    entries = evidence.elements([row.entry for row in result.leaderboard]).tolist()
+    if not is_rated(plan, evidence.n, finished=not result.stopped) or not result.sureness:
+        yield "the result is not of the kind that the run asked for"
+        return
+    if sorted(entries) != list(range(evidence.n)):
+        yield "the leaderboard does not place every entry once"
+        return
+
+    silent = np.isin(np.arange(evidence.n), evidence.elements(result.unreachable))
+    silent &= evidence.loss_counts <= plan.k
+    rows, sureness = leaderboard_of(games_in(heard_in(evidence), plan), plan, silent)
+    by_entry = {row.entry: row for row in rows}
+    found = {
+        problem
+        for entry, stated in zip(entries, result.leaderboard, strict=True)
+        for problem in _differences(stated, by_entry[entry], _draws(evidence.n))
+    }
+    yield from sorted(found)
+    ratings = [row.rating for row in result.leaderboard]
+    if ratings != sorted(ratings, reverse=True):
+        yield "the leaderboard is not in the order of its ratings"
+    said, slack = result.sureness, _slack(_draws(evidence.n))
+    if (
+        (said.among, said.more_calls) != (sureness.among, sureness.more_calls)
+        or not abs(said.leader_is_best - sureness.leader_is_best) <= slack
+        or not abs(said.right_at_the_top - sureness.right_at_the_top) <= slack * (plan.top or 1)
+    ):
+        yield "how sure the top is said to be is not what the games show"
+
+
+def _differences(stated: Row[str], due: Row[int], draws: int) -> Iterator[str]:
+    if (stated.won, stated.tied, stated.lost) != (due.won, due.tied, due.lost):
+        yield "a record on the leaderboard is not that of the games"
+    figures = zip((stated.rating, *stated.interval), (due.rating, *due.interval), strict=True)
+    if not all(abs(a - b) <= 0.5 for a, b in figures):
+        yield "a rating on the leaderboard is not what the games give"
+    span = due.places[1] - due.places[0]
+    ends = zip(stated.places, due.places, strict=True)
+    if not all(abs(a - b) <= 4 * _slack(draws) * span for a, b in ends):
+        yield "a range of places on the leaderboard is not what the games give"
+    if not abs(stated.chance - due.chance) <= _slack(draws):
+        yield "a chance on the leaderboard is not what the games give"
+
+
+def _draws(n: int) -> int:
+    return min(_DRAWS, max(_FEWEST_DRAWS, _NUMBERS_DRAWN // n))
+
+
+def _slack(draws: int) -> float:
+    return 1 / math.sqrt(draws)
+
+
+def _rounded(number: Any, digits: int = 1) -> float:
+    return round(float(number), digits)

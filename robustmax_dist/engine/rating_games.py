@@ -1,0 +1,187 @@
+"""Spend a budget on games that sharpen the ratings: beside the algorithm's rounds, and after them.
+
+Games go out in batches. While one batch is being played, the next is chosen from the verdicts of
+all before it. So the slots stay busy, and yet timing never decides which games are played.
+"""
+
+import asyncio
+from collections import deque
+from collections.abc import Callable
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from robustmax_actors.process import threads
+from robustmax_actors.protocol.messages import OPPOSITE, TIED, Elements, Outcomes
+from robustmax_dist.algorithms.pairs import distinct, keys_of, sides_of
+from robustmax_dist.algorithms.table import Table, answered
+from robustmax_dist.engine.asking import JudgeAsker
+from robustmax_dist.engine.coordinator import broken_judge
+from robustmax_dist.engine.dispatch import Dispatcher, OnBatch
+from robustmax_dist.engine.misses import Misses, Streak
+from robustmax_dist.engine.together import together
+from robustmax_dist.ratings.aim import Aim
+from robustmax_dist.ratings.fit import fit
+from robustmax_dist.ratings.games import Games
+from robustmax_dist.ratings.schedule import Schedule
+
+Pair = tuple[int, int]
+
+_BATCHES = 12
+"""A budget is spent in no fewer, so that each choice knows enough."""
+_BESIDE_A_ROUND = 8
+"""One part in so many of the spare calls may go out beside a round. Its retries need the rest."""
+
+
+class _Batch(NamedTuple):
+    games: list[Pair]
+    played: list[asyncio.Future[bool]]
+    ended: asyncio.Future[None]
+
+
+class RatingGames(Dispatcher):
+    def __init__(
+        self,
+        asker: JudgeAsker,
+        table: Table,
+        aim: Aim,
+        seed: int,
+        reserve: Callable[[Table], int],
+        on_game: Callable[[], None],
+    ) -> None:
+        """`reserve` gives the most calls that the algorithm may still need."""
+        super().__init__(asker)
+        assert asker.exchange.purse
+        self._judge, self._purse = asker, asker.exchange.purse
+        self._table, self._aim, self._seed = table, aim, seed
+        self._reserve, self._on_game = reserve, on_game
+        self._slots = asyncio.Semaphore(self._policy.concurrency + self._policy.ahead)
+        self._sent: deque[_Batch] = deque()
+        self._misses, self._streak = Misses(table.n), Streak()
+        self._largest_batch: int | None = None
+
+    async def aclose(self) -> None:
+        tasks: list[asyncio.Future[Any]] = [batch.ended for batch in self._sent]
+        tasks += [game for batch in self._sent for game in batch.played]
+        for task in tasks:
+            task.cancel()
+        await asyncio.gather(*tasks, return_exceptions=True)
+
+    async def play(self, left: Elements, right: Elements, on_batch: OnBatch) -> Outcomes:
+        """A round, with a batch behind it for the slots that it leaves idle."""
+        spare = self._purse.left - self._reserve(self._table)
+        size = min(self._batch_size(spare), spare // _BESIDE_A_ROUND) * bool(self._table.rounds)
+        round = asyncio.ensure_future(super().play(left, right, on_batch))
+        await together([round, self._send_batch(size, _as_pairs(left, right))])
+        return round.result()
+
+    async def play_on(self) -> tuple[Elements, Elements, Outcomes] | None:
+        """Until the budget is spent, or all the games so far say that more would change little."""
+        await self._send_batch(self._batch_size(self._purse.left), [])
+        while any(batch.games for batch in self._sent):  # the latest two
+            await self._send_batch(self._batch_size(self._purse.left), [])
+        return self._new_answers()
+
+    def _new_answers(self) -> tuple[Elements, Elements, Outcomes] | None:
+        """Of the pairs that have met only in these games."""
+        first, second, _ = self._verdicts().T
+        asked = keys_of(*self._table.asked()[:2])
+        left, right = sides_of(distinct(np.setdiff1d(keys_of(first, second), asked)))
+        outcomes = np.array(
+            [self._judge.known_answer(*pair) for pair in _as_pairs(left, right)], np.int8
+        )
+        rows = answered(outcomes)
+        outcomes = OPPOSITE[outcomes] if self._policy.invert else outcomes
+        return (left[rows], right[rows], outcomes[rows]) if rows.any() else None
+
+    def _batch_size(self, spare: int) -> int:
+        """A large budget starts small all the same, since an exact judge will need little of it."""
+        if self._largest_batch is None:
+            self._largest_batch = max(2, spare // _BATCHES)
+        return min(spare, self._largest_batch, max(2, self._table.n // 2, self._granted // 8))
+
+    @property
+    def _granted(self) -> int:
+        return self._purse.calls - self._purse.left
+
+    async def _send_batch(self, size: int, round: list[Pair]) -> None:
+        while len(self._sent) > 1:
+            await self._end_oldest_batch()
+        games: list[Pair] = []
+        if size > 0:
+            under_way = [*round, *(game for batch in self._sent for game in batch.games)]
+            choice = partial(self._choose, size, self._verdicts(), under_way, round)
+            games = [self._sides(*pair) for pair in await threads.compute(choice)]
+            games = games[: self._purse.left]  # the round's retries come first
+            self._purse.grant(len(games))
+        played: list[asyncio.Future[bool]] = [
+            asyncio.create_task(self._game(*game)) for game in games
+        ]
+        self._judge.under_way.update(zip(games, played, strict=True))
+        self._sent.append(_Batch(games, played, asyncio.ensure_future(together(played))))
+
+    async def _end_oldest_batch(self) -> None:
+        await self._sent[0].ended
+        games, played, _ = self._sent.popleft()
+        for game, gave_a_verdict in zip(games, played, strict=True):
+            del self._judge.under_way[game]
+            if not gave_a_verdict.result():
+                self._misses.note(*game)
+
+    async def _game(self, a: int, b: int) -> bool:
+        async with self._slots:
+            self._require_a_working_judge()
+            gave_a_verdict = await self._judge.play_game(a, b)
+            self._streak.note(a, b, missed=not gave_a_verdict)
+            self._on_game()
+            self._require_a_working_judge()
+            if self._streak.length > 1:  # an outage may be short
+                await asyncio.sleep(self._policy.backoff[-1])
+            return gave_a_verdict
+
+    def _require_a_working_judge(self) -> None:
+        if self._streak.blames_the_judge:
+            raise broken_judge(self.exchange.scorecard.last_error)
+
+    def _choose(
+        self, size: int, verdicts: np.ndarray, under_way: list[Pair], round: list[Pair]
+    ) -> list[Pair]:
+        """Runs in a thread. The table is at rest, as its round has not been handed back."""
+        table, out = self._table, _as_columns(under_way)
+        unsure = under_way + [(b, a) for a, b in round if self._policy.both_orders]
+        in_time = ~np.isin(_ordered_keys(*verdicts.T[:2]), _ordered_keys(*_as_columns(unsure)))
+        judged = Games.of(table.n, verdicts[in_time], inverted=self._policy.invert)
+        left, right, outcomes = table.asked()
+        games = judged.with_answers(*table.answers(), outcomes[answered(outcomes)] == TIED)
+
+        ratings = fit(games)
+        rng = np.random.default_rng([self._seed, len(games.scores)])
+        schedule = Schedule(games, ratings, self._aim.doubts(ratings, rng))
+        schedule.expect(*out)
+        schedule.leave_out(table.parked | self._misses.sitting_out(games))
+        schedule.close(*_as_columns(self._misses.hopeless_pairs()))
+        no_verdict = ~np.isin(keys_of(left, right), keys_of(judged.first, judged.second))
+        schedule.close(left[no_verdict], right[no_verdict])
+        return schedule.choose(size)
+
+    def _sides(self, a: int, b: int) -> Pair:
+        """As a round would have them, and then the other way. Ratings must not choose the sides."""
+        [(a, b)] = _as_pairs(*sides_of(keys_of(*_as_columns([(a, b)]))))
+        return (b, a) if self._judge.has_played(a, b) else (a, b)
+
+    def _verdicts(self) -> np.ndarray:
+        return np.array(self.exchange.scorecard.calls, np.int32).reshape(-1, 3)
+
+
+def _as_pairs(left: Elements, right: Elements) -> list[Pair]:
+    return list(zip(left.tolist(), right.tolist(), strict=True))
+
+
+def _as_columns(pairs: list[Pair]) -> tuple[Elements, Elements]:
+    left, right = np.array(pairs, np.int32).reshape(-1, 2).T
+    return left, right
+
+
+def _ordered_keys(first: Elements, second: Elements) -> np.ndarray:
+    return first.astype(np.int64) << 32 | second

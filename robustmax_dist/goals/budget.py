@@ -1,0 +1,128 @@
+"""`--budget`: a leaderboard from as many games as the calls allow.
+
+k is for cheats, and the budget is for noise. The algorithm's rounds give the *certificate*: whoever
+would lose to at most k is listed. The other calls sharpen the ratings, which prove nothing.
+"""
+
+from collections.abc import Collection, Iterator
+from typing import Any, TypeVar
+
+import numpy as np
+from msgspec.structs import replace
+
+from robustmax_actors.errors import InputError
+from robustmax_actors.protocol.messages import Elements
+from robustmax_dist.algorithms.table import Table
+from robustmax_dist.goals.best import Best, Conclusion, Listing, Play
+from robustmax_dist.goals.rank import Rank
+from robustmax_dist.goals.split import Split
+from robustmax_dist.goals.top import Top
+from robustmax_dist.model.leaderboard import MOST_GAMES, MOST_RATED, listed_by_chance
+from robustmax_dist.model.plan import Contest, Plan
+from robustmax_dist.model.result import EarlierRanking, Result, Trust
+from robustmax_dist.model.text import counted
+
+T = TypeVar("T")
+
+
+class Budget(Best):
+    option = "--budget"
+    goes_with = (Split, Top, Rank)
+    algorithms = ("knockout", "round-robin")
+    algorithms_in_shards = ()
+    has_a_floor = False
+
+    def __init__(self, plan: Plan) -> None:
+        super().__init__(plan)
+        assert isinstance(plan, Contest)
+        plain = replace(plan, top=None, rank=False, budget=None)
+        self._certificate = (Split if Split.is_asked_for(plan) else Best)(plain)
+        self._calls_of_a_query = 1 + plan.both_orders
+
+    @staticmethod
+    def is_asked_for(plan: Plan) -> bool:
+        return plan.has_budget
+
+    @classmethod
+    def is_behind(cls, result: Result[Any]) -> bool:
+        return result.budget is not None
+
+    def table(
+        self, n: int, lots: Elements | None = None, earlier: EarlierRanking | None = None
+    ) -> Table:
+        return self._certificate.table(n, lots)
+
+    def most_queries(self, n: int) -> int:
+        return min(self.plan.calls_allowed(n), n * (n - 1) // 2)
+
+    def usual_queries(self, n: int) -> int:
+        return self.most_queries(n)
+
+    def most_queries_left(self, table: Table) -> int:
+        return table.unmet_among(np.arange(table.n, dtype=np.int32))
+
+    def reserve(self, table: Table) -> int:
+        """The most calls that the certificate may still take, if none fails."""
+        return self._calls_of_a_query * self._certificate.most_queries_left(table)
+
+    def require_affordable(self, table: Table, spent: int) -> None:
+        n, calls = table.n, self.plan.calls_allowed(table.n)
+        if n > MOST_RATED:
+            raise InputError(f"--budget rates at most {MOST_RATED:,} entries, not {n:,}")
+        if min(calls, n * (n - 1)) > MOST_GAMES:
+            raise InputError(f"--budget takes at most {MOST_GAMES:,} calls, not {calls:,}")
+        if calls < (least := spent + (reserve := self.reserve(table))):
+            reasons = [f"{counted(spent, 'call is', 'calls are')} spent"] if spent else []
+            if reserve:
+                reasons.append(
+                    f"the proof at k={self.plan.k:,} among {counted(n, 'entry', 'entries')} can "
+                    f"take {reserve:,}{' more' if table.rounds else ''}"
+                )
+            raise InputError(
+                f"--budget {calls} is too small: {', and '.join(reasons)}. The least that serves "
+                f"is {least}"
+            )
+
+    def second_thoughts(self, n: int) -> Iterator[str]:
+        yield from self._certificate.second_thoughts(n)
+
+    def conclude(self, play: Play) -> Conclusion:
+        table, order = play.table, [row.entry for row in play.leaderboard]
+        table.listed[:] = table.losses <= self.plan.k
+        proved = set(np.flatnonzero(table.listed).tolist())
+        table.listed[listed_by_chance(play.leaderboard, proved, self.plan.k, self.wanted)] = True
+        listed = (entry for entry in order if table.listed[entry])
+        return Conclusion(
+            shortlist=sorted(listed, key=table.unreachable().tolist().__getitem__),
+            fits=True,
+            ranking=order if self.plan.rank else None,
+            order=order if self.plan.rank else [],
+        )
+
+    def promise(self, result: Result[Any]) -> str | None:
+        k = self.plan.k
+        if self.plan.tie_rule == "split":
+            return (
+                f"Proved: whoever is not on the shortlist dropped more than {counted(k, 'point')}."
+            )
+        said = f"Proved: whoever is not on the shortlist lost to at least {counted(k + 1, 'other')}"
+        if result.trust and result.trust.tie_share:
+            later = "drawn later" if self.plan.tie_rule == "lot" else "later in the input"
+            said += f", counting a tie against the one that is {later}"
+        return f"{said}."
+
+    @staticmethod
+    def title(result: Result[Any]) -> str:
+        assert result.budget
+        aim = f"top {result.top:,}" if (result.top or 1) > 1 else "leaderboard"
+        aim = aim if result.ranking is None else "ranking"
+        return f"{aim} on a budget of {counted(result.budget.calls, 'call')}"
+
+    @staticmethod
+    def listing(result: Result[T]) -> Listing[T]:
+        return Listing("leaderboard", [row.entry for row in result.leaderboard])
+
+    def remedy(
+        self, doubt: str, all_doubts: Collection[str], trust: Trust, n: int
+    ) -> dict[str, Any]:
+        return {}

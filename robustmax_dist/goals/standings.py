@@ -1,0 +1,69 @@
+"""A leaderboard in words, as the terminal, the report and a notebook share them."""
+
+import statistics
+from typing import Any
+
+from robustmax_dist.model.leaderboard import Row
+from robustmax_dist.model.result import Result
+from robustmax_dist.model.text import counted
+
+_MORE_CALLS = {
+    "would-help": "more calls would help",
+    "not-needed": "more calls would change little",
+    "no-games-left": "more calls would change little, as close rivals have played both ways",
+}
+
+
+def headings(result: Result[Any]) -> list[str]:
+    """Of the columns that follow the entry."""
+    assert result.sureness
+    return [
+        "rating",
+        "95% range",
+        "places",
+        f"in best {result.sureness.among:,}",
+        "won",
+        "tied",
+        "lost",
+    ]
+
+
+def cells(row: Row[Any]) -> list[str]:
+    (low, high), (first, last) = row.interval, row.places
+    return [
+        str(round(row.rating)),
+        f"{round(low)} to {round(high)}",
+        f"{first:,}" if first == last else f"{first:,}-{last:,}",
+        _percent(row.chance),
+        *(f"{count:,}" for count in (row.won, row.tied, row.lost)),
+    ]
+
+
+def sureness_in_words(result: Result[Any], leader: str) -> str:
+    sureness, m, rows = result.sureness, min(result.top or 1, result.n), result.leaderboard
+    assert sureness
+    said = f"{leader} is the strongest with a chance of {_percent(sureness.leader_is_best)}"
+    if result.ranking is not None:
+        span = statistics.median_low(row.places[1] - row.places[0] + 1 for row in rows)
+        said += f", and a typical entry's range spans {counted(span, 'place')}"
+    elif m > 1:
+        said += f", and about {sureness.right_at_the_top:.1f} of the first {m:,} belong there"
+    elif 1 < sureness.among < result.n:
+        said += f", and among the best {sureness.among:,} with {_percent(rows[0].chance)}"
+    return f"Estimated: {said}; {_MORE_CALLS[sureness.more_calls]}."
+
+
+def spending_in_words(result: Result[Any]) -> str:
+    budget, cost = result.budget, result.cost
+    assert budget
+    said = f"{budget.spent:,} of {counted(budget.calls, 'call')}, for {counted(cost.games, 'game')}"
+    if failed := budget.spent - cost.games:
+        said += f"; {failed:,} failed or got lost"
+    if cost.deferred:
+        said += f"; {cost.deferred:,} more had to wait, for free"
+    return said
+
+
+def _percent(chance: float) -> str:
+    """An estimate is never certain."""
+    return ">99%" if chance > 0.99 else "<1%" if chance < 0.01 else f"{chance:.0%}"

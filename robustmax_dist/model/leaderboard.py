@@ -1,0 +1,62 @@
+"""What is estimated from a run's games. None of it is proved."""
+
+from typing import Generic, Literal, TypeVar, cast
+
+from msgspec import Struct
+from msgspec.structs import replace
+
+T = TypeVar("T")
+U = TypeVar("U")
+
+MOST_RATED = 50_000
+MOST_GAMES = 2_000_000
+REAL_CHANCE, LONG_SHOT = 0.05, 0.002
+
+
+class Row(Struct, Generic[T], kw_only=True):
+    entry: T
+    rating: float
+    """On the Elo scale, with the field's mean at 1500."""
+    interval: tuple[float, float]
+    places: tuple[int, int]
+    """These two are 95% ranges."""
+    chance: float
+    """Of being among the best k+m."""
+    won: int
+    tied: int
+    lost: int
+
+    def about(self, entry: U) -> "Row[U]":
+        """The same row, for another name of its entry."""
+        return cast("Row[U]", replace(self, entry=entry))
+
+
+class Sureness(Struct, kw_only=True):
+    """How sure the top of a leaderboard is."""
+
+    among: int
+    """k+m: the number of places to which a row's `chance` refers."""
+    leader_is_best: float
+    """The chance that no entry is stronger than the first."""
+    right_at_the_top: float
+    """How many of the first m can be expected among the best m."""
+    more_calls: Literal["would-help", "not-needed", "no-games-left"]
+
+
+class Spending(Struct, kw_only=True):
+    calls: int
+    """The budget."""
+    spent: int
+    """With the calls that failed or were lost, and without those that were told to wait."""
+
+
+def listed_by_chance(rows: list[Row[T]], proved: set[T], k: int, m: int) -> list[T]:
+    """Who joins those with at most k losses on the shortlist.
+
+    The first k+m do, and whoever has a real chance. Long shots fill a list that is under 2k+m.
+    """
+    joining = [row.entry for at, row in enumerate(rows) if at < k + m or row.chance >= REAL_CHANCE]
+    listed = proved | set(joining)
+    long_shots = [row for row in rows if row.entry not in listed and row.chance >= LONG_SHOT]
+    long_shots.sort(key=lambda row: -row.chance)
+    return joining + [row.entry for row in long_shots[: max(0, 2 * k + m - len(listed))]]

@@ -1,0 +1,309 @@
+"""`--budget`: the limit holds, the list is proved, and the leaderboard is of the games played."""
+
+import asyncio
+import csv
+import io
+import math
+import random
+from collections import Counter
+from pathlib import Path
+
+import pytest
+
+from robustmax_dist import TIE, InputError, RetryLater, RobustmaxError, rank, select
+from robustmax_dist.audit.export import export
+from robustmax_dist.journal.reader import open_journal
+from robustmax_dist.model.plan import Contest, make_plan
+from robustmax_dist.runs.runner import execute
+from support.contests import in_virtual_time, prepared
+from support.journals import doctor, problems, run_sql
+
+
+class Judge:
+    """The larger number is the better, more often than not. It keeps its own books."""
+
+    def __init__(self, sharpness=0.2, ties=0.0):
+        self.sharpness, self.ties = sharpness, ties
+        self.games, self.calls = [], 0
+
+    def __call__(self, a, b):
+        self.calls += 1
+        draw = random.Random(f"{a} {b}")
+        verdict = draw.random() < 0.5 + math.tanh(self.sharpness * (a - b) / 2 + 0.2) / 2
+        self.games.append((a, b, TIE if draw.random() < self.ties else verdict))
+        return self.games[-1][2]
+
+    def records(self, minimize=False):
+        tally = Counter()
+        for a, b, verdict in self.games:
+            won, lost = (a, b) if verdict != minimize else (b, a)
+            tally.update(
+                [(a, "tied"), (b, "tied")] if verdict is TIE else [(won, "won"), (lost, "lost")]
+            )
+        return tally
+
+
+def contest(judge, n=30, function=select, **options):
+    return function(range(n), judge, **{"journal": "run", "judge_id": "j"} | options)
+
+
+def virtually(better, n, journal="run", **options):
+    plan = make_plan(Contest, **options)
+    run = prepared(plan, list(range(n)), better, journal and Path(journal))
+    return in_virtual_time(execute(run))
+
+
+def exported(form, journal="run"):
+    with open_journal(Path(journal)) as opened:
+        return list(csv.DictReader(io.StringIO(b"".join(export(opened, form)).decode())))
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {},
+        {"top": 5, "k": 2},
+        {"function": rank, "ties": "lot"},
+        {"minimize": True},
+        {"both_orders": True, "ties": "split"},
+        {"algorithm": "round-robin", "budget": 480},
+    ],
+    ids=",".join,
+)
+def test_the_leaderboard_is_of_the_games_that_the_judge_saw(options):
+    judge, options = Judge(ties=0.1), {"budget": "8n"} | options
+    result = contest(judge, **options)
+    records, rows = judge.records(options.get("minimize", False)), result.leaderboard
+
+    assert judge.calls == result.budget.spent == result.cost.games <= result.budget.calls
+    assert len({game[:2] for game in judge.games}) == judge.calls  # no order is paid for twice
+    assert sorted(row.entry for row in rows) == list(range(30))
+    for place, row in enumerate(rows, 1):
+        assert [row.won, row.tied, row.lost] == [
+            records[row.entry, w] for w in ("won", "tied", "lost")
+        ]
+        assert row.interval[0] < row.rating < row.interval[1]
+        assert row.places[0] <= place <= row.places[1]
+        assert row.chance < 0.05 or row.entry in result.shortlist
+    assert sum(row.chance for row in rows) == pytest.approx(
+        result.k + options.get("top", 1), abs=0.1
+    )
+    assert (rows[0].entry < 8) if options.get("minimize") else (rows[0].entry > 21)
+    assert result.ranking == ([row.entry for row in rows] if "function" in options else None)
+    assert result.complete and not result.warnings and not problems()
+    assert result.to_dict()["leaderboard"][0]["entry"] == rows[0].entry
+
+    words = {True: "left", False: "right", TIE: "tie"}
+    said = [
+        (a, b, v if v is TIE else v != options.get("minimize", False)) for a, b, v in judge.games
+    ]
+    assert [tuple(line.values()) for line in exported("csv")] == [
+        (str(a), str(b), words[verdict]) for a, b, verdict in said
+    ]
+    board = [(int(line["entry"]), float(line["rating"])) for line in exported("leaderboard")]
+    assert board == [(row.entry, row.rating) for row in rows]
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_whoever_is_not_listed_lost_its_first_game_to_more_than_k(seed):
+    judge, k = Judge(sharpness=0.05), seed % 3
+    result = contest(judge, k=k, seed=seed, budget=f"{k + 1 + seed}n")
+    losers = {}
+    for a, b, verdict in judge.games:
+        losers.setdefault(frozenset((a, b)), b if verdict else a)
+    losses = Counter(losers.values())
+    assert all(losses[entry] > k for entry in set(range(30)) - set(result.shortlist))
+    assert result.losses == [losses[entry] for entry in result.shortlist]
+    assert result.cost.queries == len(losers)
+
+
+def test_an_exact_judge_leaves_most_of_a_large_budget():
+    result = select(range(200), lambda a, b: a > b, budget=10_000)
+    assert result.k == 1 and result.shortlist[0] == 199 and result.cost.judge_calls < 1500
+    assert result.sureness.more_calls != "would-help"
+
+
+@pytest.mark.parametrize("n", [1, 2, 3])
+def test_a_tiny_field_has_a_leaderboard_too(n):
+    result = contest(lambda a, b: a > b, n, budget=100)
+    assert [row.entry for row in result.leaderboard] == list(range(n))[::-1] and not problems()
+
+
+def test_neither_timing_nor_slots_decide_which_games_are_played():
+    def games_with(concurrency):
+        judge, pace = Judge(), random.Random(concurrency)
+
+        async def better(a, b):
+            await asyncio.sleep(pace.lognormvariate(0, 1))
+            if {a, b} & {20} and (a + b) % 3 == 0:
+                raise ValueError("not this pair")
+            return judge(a, b)
+
+        result = virtually(better, 30, None, k=2, budget=300, concurrency=concurrency)
+        return sorted(judge.games), result.leaderboard
+
+    assert games_with(1) == games_with(7) == games_with(64)
+
+
+def test_failed_calls_are_charged_and_waits_are_not():
+    judge, luck, seen = Judge(), random.Random(1), Counter()
+
+    async def better(a, b):
+        await asyncio.sleep(luck.random())
+        seen[fate := luck.choices(["wait", "fail", "judge"], [1, 1, 6])[0]] += 1
+        if fate != "judge":
+            raise RetryLater(1) if fate == "wait" else ValueError("no")
+        return judge(a, b)
+
+    result = virtually(better, 30, budget=200, rank=True, concurrency=16)
+    assert seen["fail"] + seen["judge"] == result.budget.spent == 200
+    assert result.cost.deferred == seen["wait"] > 0 and not problems()
+
+
+@pytest.mark.parametrize("both_orders", [False, True])
+def test_failures_that_eat_the_least_budget_end_in_an_incomplete_result(both_orders):
+    calls = Counter()
+
+    async def better(a, b):
+        calls[a, b] += 1
+        if calls[a, b] == 1:
+            raise ValueError("the first try fails")
+        return a > b
+
+    least = 61 * (1 + both_orders)
+    result = virtually(better, 30, budget=least, both_orders=both_orders)
+    assert calls.total() == least and result.stopped == "budget" and not result.complete
+    assert "29" in result.shortlist and len(result.leaderboard) == 30 and not problems()
+
+
+@pytest.mark.parametrize("good_games", [0, 12])
+def test_an_entry_that_keeps_failing_does_not_drain_the_budget(good_games):
+    judge, tries = Judge(sharpness=0.1), Counter()
+
+    async def better(a, b):
+        tries.update((a, b))
+        if 58 in (a, b) and tries[58] > good_games:
+            raise ValueError("it crashes")
+        return judge(a, b)
+
+    result = virtually(better, 60, budget=900)
+    assert 0 < result.budget.spent - result.cost.games < 36 and result.budget.spent > 700
+    assert result.complete and not problems()
+
+
+def test_a_judge_that_dies_late_stops_the_run_before_the_budget_is_gone():
+    judge, calls = Judge(sharpness=0.05), Counter()
+
+    async def better(a, b):
+        calls["made"] += 1
+        if calls["made"] > 600:
+            raise ValueError("out of credit")
+        return judge(a, b)
+
+    with pytest.raises(RobustmaxError, match=r"keeps failing.*out of credit"):
+        virtually(better, 40, budget=1200, rank=True)
+    assert calls["made"] < 640
+    result = contest(judge, 40, rank, budget=700, resume=True, judge_id="the judge")
+    assert result.budget.spent == calls["made"] + judge.calls - 600 == 700 and not problems()
+
+
+def test_a_budget_that_is_too_small_is_refused_with_the_least_that_serves():
+    judge = Judge()
+    with pytest.raises(InputError, match=r"The least that serves is 90$"):
+        contest(judge, k=2, budget=89)
+    assert not judge.calls and not Path("run").exists()
+    assert contest(judge, k=2, budget=90).complete
+    with pytest.raises(InputError, match=f"The least that serves is {judge.calls}$"):
+        contest(judge, k=2, budget=50, resume=True)
+    assert not problems()
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        ({"narrow": True}, "--budget cannot be combined with --narrow"),
+        ({"shards": 2}, "--shards cannot be combined with --budget"),
+        ({"algorithm": "panel"}, "--budget cannot be combined with --algorithm panel"),
+        ({"max_queries": 9}, "--budget cannot be combined with --max-queries"),
+        ({"top": 3, "function": rank}, "--top cannot be combined with --rank"),
+        ({"budget": "ten"}, "such as 10n"),
+        ({"budget": -1}, "at least 0"),
+        ({"n": 50_001, "journal": None}, "at most 50,000 entries"),
+        ({"n": 2000, "budget": 10**9}, "at most 2,000,000 calls"),
+    ],
+)
+def test_what_cannot_be_done_is_refused_by_name(options, words):
+    with pytest.raises(InputError, match=words):
+        contest(Judge(), **{"budget": "9n"} | options)
+
+
+@pytest.mark.parametrize(
+    "earlier",
+    [{"budget": 100}, {}, {"max_queries": 20}, {"function": rank}, {"top": 3}],
+    ids=",".join,
+)
+def test_a_budget_goes_on_from_what_is_known(earlier):
+    judge = Judge()
+    contest(judge, k=1, **earlier)
+    goal = {name: value for name, value in earlier.items() if name in ("function", "top")}
+    resumed = contest(judge, budget=250, resume=True, **goal)
+    assert resumed.complete and judge.calls == resumed.budget.spent == 250 and not problems()
+
+    assert contest(judge, k=1, resume=True, **goal).leaderboard == resumed.leaderboard
+    free = contest(judge, budget=0, reuse="run", journal="free", **goal)
+    assert free.leaderboard == resumed.leaderboard and judge.calls == 250
+
+    more = contest(judge, 31, budget=60, reuse="run", journal="more", **goal)
+    assert sum(row.won for row in more.leaderboard) == judge.calls == 250 + more.budget.spent
+    assert len({game[:2] for game in judge.games}) == judge.calls
+    assert not problems("free") and not problems("more")
+
+
+def test_a_finished_round_robin_has_a_leaderboard_and_its_usual_list():
+    result = contest(lambda a, b: a > b, 12, k=1, algorithm="round-robin")
+    assert [(row.entry, row.won) for row in result.leaderboard] == [
+        (e, e) for e in range(11, -1, -1)
+    ]
+    assert result.shortlist == [11, 10, 9] and result.budget is None and not problems()
+    assert "leaderboard" in result._repr_html_()
+    cut = contest(Judge(), 12, k=1, algorithm="round-robin", max_queries=9, journal="cut")
+    assert not cut.leaderboard and not problems("cut")
+
+
+def test_a_judge_that_only_follows_position_is_pointed_out():
+    result = contest(lambda a, b: True, budget="6n")
+    assert [caution.code for caution in result.warnings] == ["position"] and not problems()
+
+
+def test_verify_notices_an_edit_to_either_half():
+    contest(Judge(), function=rank, budget="6n")
+    [(honest,)] = run_sql("SELECT json FROM run WHERE key = 'result'")
+
+    def row(at, **changes):
+        return lambda result: result["leaderboard"][at].update(changes)
+
+    def list_another(result):
+        result["shortlist"].append(result["leaderboard"][-1]["entry"])
+
+    for edit, words in [
+        (row(3, rating=2500.0), "a rating"),
+        (row(3, interval=[0, 1]), "a rating"),
+        (row(9, places=[10, 10]), "range of places"),
+        (row(20, chance=0.04), "a chance"),
+        (row(0, lost=99), "a record"),
+        (lambda result: result["leaderboard"].pop(), "every entry once"),
+        (lambda result: result["leaderboard"].reverse(), "order of its ratings"),
+        (lambda result: result["ranking"].reverse(), "the ranking is not"),
+        (lambda result: result["sureness"].update(leader_is_best=1.0), "how sure"),
+        (lambda result: result["sureness"].update(more_calls="not-needed"), "how sure"),
+        (lambda result: result.update(leaderboard=[], sureness=None), "lacks its leaderboard"),
+        (lambda result: result["budget"].update(spent=7), "budget is not that of the run"),
+        (lambda result: result["shortlist"].pop(), "the shortlist is not those"),
+        (list_another, "the shortlist is not those"),
+    ]:
+        doctor(edit)
+        assert any(words in problem for problem in problems()), words
+        run_sql("UPDATE run SET json = ? WHERE key = 'result'", honest)
+    assert not problems()
+    run_sql("UPDATE verdicts SET outcome = 3 - outcome WHERE rowid = 170")
+    assert "a record on the leaderboard is not that of the games" in problems()
