@@ -11,6 +11,7 @@ import pytest
 from robustmax_actors.protocol.messages import NO_ANSWER, RIGHT, TIED
 from robustmax_dist.algorithms.table import Table
 from robustmax_dist.engine import asking, coordinator
+from support.budget_scenario import BudgetStory
 from support.network import FAULTS
 from support.scenario import Story
 
@@ -22,15 +23,16 @@ def quiet(caplog):
     caplog.set_level(logging.ERROR, "robustmax")
 
 
-def play(seeds, folder):
+def play(seeds, folder, kind=Story):
     seen = Counter()
     for seed in seeds:
         (folder / "story").mkdir()
         try:
-            story = Story(seed, folder / "story")
+            story = kind(seed, folder / "story")
             story.play()
         except BaseException as error:
-            error.add_note(f"replay it with: FAULT_SEED={seed} pytest {__file__} -k replay")
+            test = f"pytest {__file__} -k 'replay and [{kind.__name__}]'"
+            error.add_note(f"replay it with: FAULT_SEED={seed} {test}")
             raise
         seen += story.seen
         shutil.rmtree(folder / "story")
@@ -49,16 +51,25 @@ def test_the_promises_hold(first, tmp_path):
     assert all(seen[kind] for kind in (*FAULTS, "crash", "incomplete"))
 
 
+@pytest.mark.parametrize(
+    "first", [pytest.param(at, marks=[pytest.mark.soak] * (at > 0)) for at in range(0, 1000, 40)]
+)
+def test_a_budget_holds_and_its_list_is_proved(first, tmp_path):
+    seen = play(range(first, first + 40), tmp_path, BudgetStory)
+    assert all(seen[kind] for kind in (*FAULTS, "crash"))
+
+
 def test_a_ranked_element_that_falls_silent_after_the_last_check_keeps_its_place(tmp_path):
     assert play([948, 1365, 5193, 8053], tmp_path)
 
 
-def test_a_seed_gives_an_exact_replay(tmp_path):
+@pytest.mark.parametrize("kind", [Story, BudgetStory])
+def test_a_seed_gives_an_exact_replay(kind, tmp_path):
     for seed in [int(os.environ["FAULT_SEED"])] if "FAULT_SEED" in os.environ else range(10):
         plays = []
         for take in "ab":
             (folder := tmp_path / f"{seed}{take}").mkdir()
-            story = Story(seed, folder)
+            story = kind(seed, folder)
             plays.append((story.play(), story.seen, story.on_file))
         assert plays[0] == plays[1]
 
