@@ -67,7 +67,7 @@ def leaderboard_of(games: Games, plan: Plan, silent: Mask) -> tuple[list[Row[int
     schedule = Schedule(games, ratings, doubts)
     schedule.leave_out(silent)
     more_calls: Literal["would-help", "not-needed", "no-games-left"] = "would-help"
-    if not schedule.would_help:
+    if not schedule.would_help():
         more_calls = "not-needed" if (doubts**2).sum() < _SURE else "no-games-left"
     return rows, Sureness(
         among=aim.among,

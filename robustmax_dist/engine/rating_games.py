@@ -1,19 +1,19 @@
 """Spend a budget on games that sharpen the ratings: beside the algorithm's rounds, and after them.
 
-Games go out in batches. While one batch is being played, the next is chosen from the verdicts of
-all before it. So the slots stay busy, and yet timing never decides which games are played.
+Games go out in batches. While two are being played, the next is chosen from the verdicts of
+all before them. So the slots stay busy, and yet timing never decides which games are played.
 """
 
 import asyncio
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from robustmax_actors.process import threads
-from robustmax_actors.protocol.messages import OPPOSITE, TIED, Elements, Outcomes
+from robustmax_actors.protocol.messages import OPPOSITE, TIED, Elements, Outcomes, Rows
 from robustmax_dist.algorithms.pairs import distinct, keys_of, sides_of
 from robustmax_dist.algorithms.table import Table, answered
 from robustmax_dist.engine.asking import JudgeAsker
@@ -24,12 +24,14 @@ from robustmax_dist.engine.together import together
 from robustmax_dist.ratings.aim import Aim
 from robustmax_dist.ratings.fit import fit
 from robustmax_dist.ratings.games import Games
-from robustmax_dist.ratings.schedule import Schedule
+from robustmax_dist.ratings.schedule import LITTLE, Schedule
 
 Pair = tuple[int, int]
 
-_BATCHES = 12
+_BATCHES = 14
 """A budget is spent in no fewer, so that each choice knows enough."""
+_BATCHES_OUT = 2
+"""So many may be under way while the next is chosen. One would run dry behind a slow call."""
 _BESIDE_A_ROUND = 8
 """One part in so many of the spare calls may go out beside a round. Its retries need the rest."""
 
@@ -60,6 +62,7 @@ class RatingGames(Dispatcher):
         self._sent: deque[_Batch] = deque()
         self._misses, self._streak = Misses(table.n), Streak()
         self._largest_batch: int | None = None
+        self._round_is_out = asyncio.Event()
 
     async def aclose(self) -> None:
         tasks: list[asyncio.Future[Any]] = [batch.ended for batch in self._sent]
@@ -71,15 +74,28 @@ class RatingGames(Dispatcher):
     async def play(self, left: Elements, right: Elements, on_batch: OnBatch) -> Outcomes:
         """A round, with a batch behind it for the slots that it leaves idle."""
         spare = self._purse.left - self._reserve(self._table)
-        size = min(self._batch_size(spare), spare // _BESIDE_A_ROUND) * bool(self._table.rounds)
+        size = min(self._batch_size(spare), spare // _BESIDE_A_ROUND)
+        self._round_is_out = asyncio.Event()
         round = asyncio.ensure_future(super().play(left, right, on_batch))
         await together([round, self._send_batch(size, _as_pairs(left, right))])
         return round.result()
 
+    def _batches(self, left: Elements, right: Elements) -> tuple[int, Iterator[tuple[int, Rows]]]:
+        count, batches = super()._batches(left, right)
+
+        def watched() -> Iterator[tuple[int, Rows]]:
+            for number, batch in enumerate(batches, 1):
+                if number == count:
+                    self._round_is_out.set()
+                yield batch
+
+        return count, watched()
+
     async def play_on(self) -> tuple[Elements, Elements, Outcomes] | None:
         """Until the budget is spent, or all the games so far say that more would change little."""
+        self._round_is_out.set()
         await self._send_batch(self._batch_size(self._purse.left), [])
-        while any(batch.games for batch in self._sent):  # the latest two
+        while any(batch.games for batch in self._sent):
             await self._send_batch(self._batch_size(self._purse.left), [])
         return self._new_answers()
 
@@ -106,7 +122,7 @@ class RatingGames(Dispatcher):
         return self._purse.calls - self._purse.left
 
     async def _send_batch(self, size: int, round: list[Pair]) -> None:
-        while len(self._sent) > 1:
+        while len(self._sent) > _BATCHES_OUT:
             await self._end_oldest_batch()
         games: list[Pair] = []
         if size > 0:
@@ -116,7 +132,7 @@ class RatingGames(Dispatcher):
             games = games[: self._purse.left]  # the round's retries come first
             self._purse.grant(len(games))
         played: list[asyncio.Future[bool]] = [
-            asyncio.create_task(self._game(*game)) for game in games
+            asyncio.create_task(self._game(*game, self._round_is_out)) for game in games
         ]
         self._judge.under_way.update(zip(games, played, strict=True))
         self._sent.append(_Batch(games, played, asyncio.ensure_future(together(played))))
@@ -129,7 +145,8 @@ class RatingGames(Dispatcher):
             if not gave_a_verdict.result():
                 self._misses.note(*game)
 
-    async def _game(self, a: int, b: int) -> bool:
+    async def _game(self, a: int, b: int, its_turn: asyncio.Event) -> bool:
+        await its_turn.wait()
         async with self._slots:
             self._require_a_working_judge()
             gave_a_verdict = await self._judge.play_game(a, b)
@@ -163,7 +180,13 @@ class RatingGames(Dispatcher):
         schedule.close(*_as_columns(self._misses.hopeless_pairs()))
         no_verdict = ~np.isin(keys_of(left, right), keys_of(judged.first, judged.second))
         schedule.close(left[no_verdict], right[no_verdict])
-        return schedule.choose(size)
+        # Starting again from idle slots takes more reason than going on does.
+        going_on = round or (self._sent and self._sent[-1].games)
+        return (
+            schedule.choose(size)
+            if schedule.would_help(LITTLE / 10 if going_on else LITTLE)
+            else []
+        )
 
     def _sides(self, a: int, b: int) -> Pair:
         """As a round would have them, and then the other way. Ratings must not choose the sides."""

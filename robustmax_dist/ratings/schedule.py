@@ -17,10 +17,11 @@ from robustmax_actors.protocol.messages import Elements
 from robustmax_dist.ratings.fit import WILD, Ratings, odds_of
 from robustmax_dist.ratings.games import GAMES_OF_A_PAIR, Floats, Games
 
+LITTLE = 0.003
+"""Of squared doubt. It is about that of one long shot with this chance."""
+
 _REACH = 200
 """How many places above and below itself an entry looks for an opponent."""
-_LITTLE = 0.003
-"""Where all the games that are left could remove less squared doubt than this, none is played."""
 _NOT_WORTH_A_CALL = 0.02
 """A game's least worth, times n. In a large field, many long shots add up."""
 _NEARLY = 0.8
@@ -59,13 +60,12 @@ class Schedule:
         lessons = np.tile(self._lessons(*sides), 2)
         self._variance /= 1 + self._variance * np.bincount(sides.ravel(), lessons, len(self._mean))
 
-    @property
-    def would_help(self) -> bool:
-        """Whether the games that are left could remove more than a little doubt."""
+    def would_help(self, by: float = LITTLE) -> bool:
+        """Whether the games that are left could remove more than so much squared doubt."""
         squared = np.where(self._may_play, self._doubts**2, 0)
         removable, unseen = 0.0, float(squared.sum())
         for seat in np.argsort(-squared).tolist():
-            if removable > _LITTLE or removable + unseen <= _LITTLE:
+            if removable > by or removable + unseen <= by:
                 break
             _, lessons, worth = self._options(seat)
             gain = self._variance[seat] * lessons[worth >= self._least_worth].sum()
@@ -73,12 +73,10 @@ class Schedule:
                 removable + squared[seat] * gain / (1 + gain),
                 unseen - squared[seat],
             )
-        return bool(removable > _LITTLE)
+        return bool(removable > by)
 
     def choose(self, count: int) -> list[tuple[int, int]]:
         """At most so many distinct pairs, the most useful first."""
-        if not self.would_help:
-            return []
         # Each entry waits with an upper guess at its best game, which is looked at in its turn.
         guesses = 2 * self._stakes * self._variance**2 / (4 + np.pi / 2 * self._variance)
         queue = [(-guesses[seat], seat) for seat in np.flatnonzero(self._may_play).tolist()]
