@@ -10,7 +10,7 @@ from markupsafe import Markup
 
 from robustmax_dist.audit.evidence import Evidence
 from robustmax_dist.audit.verify import verify
-from robustmax_dist.goals import goal_of, wording
+from robustmax_dist.goals import goal_of, standings, wording
 from robustmax_dist.journal.reader import Journal
 from robustmax_dist.model.shards import FINAL
 from robustmax_dist.model.text import counted, figure, printable, spelt
@@ -56,6 +56,8 @@ def render_report(journal: Journal, explain: list[str]) -> str:
         plan=journal.header.plan,
         goal=goal_of(journal.header.plan),
         wording=wording,
+        standings=standings,
+        ratings=Markup(plots.ratings_with_ranges(result)),
         verification=verification,
         wins=element_records.wins,
         liars=liars,

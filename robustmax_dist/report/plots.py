@@ -12,6 +12,7 @@ from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
 
 from robustmax_actors.errors import shorten
 from robustmax_dist.journal.reader import Journal
+from robustmax_dist.model.result import Result
 from robustmax_dist.model.text import figure, spelt
 from robustmax_dist.report.finalists import Finalists
 
@@ -30,6 +31,7 @@ _STYLE = {
 }
 _MOST_HOSTS = 8
 _MOST_POINTS = 250
+_MOST_RATINGS = 20
 _COLUMNS = [
     ("shard", "i4"),
     ("host", "i4"),
@@ -104,6 +106,37 @@ def who_beat_whom(finalists: Finalists, liars: set[str]) -> str:
             )
         return _svg(
             drawing, "Who beat whom among the finalists; the crosstable has the same in numbers"
+        )
+
+
+def ratings_with_ranges(result: Result[str]) -> str:
+    """The first few by name, and below them the whole field, if there are more."""
+    rows, listed = result.leaderboard, set(result.shortlist)
+    if not rows:
+        return ""
+    named, has_more = rows[:_MOST_RATINGS], len(rows) > _MOST_RATINGS
+    heights = [0.7 + 0.19 * len(named), *([1.7] if has_more else [])]
+    with matplotlib.rc_context(_STYLE):  # type: ignore[arg-type]
+        drawing = Figure(figsize=(4.6, sum(heights)), layout="constrained")
+        top, *whole = drawing.subplots(len(heights), height_ratios=heights, squeeze=False)[:, 0]
+        for place, row in enumerate(named):
+            colour = _ACCENT if row.entry in listed else _MUTED
+            top.plot(row.interval, (place, place), color=colour, linewidth=1.6)
+            top.plot(
+                row.rating, place, "o" if row.entry in listed else ".", color=colour, markersize=5
+            )
+        top.set_yticks(range(len(named)), [shorten(spelt(row.entry), 20) for row in named])
+        top.set(ylim=(len(named) - 0.4, -0.6), xlabel="rating")
+        top.grid(axis="x", color=_LINE, linewidth=0.6)
+        for axes in whole:
+            places = np.unique(np.linspace(1, len(rows), _MOST_POINTS).round().astype(int))
+            sample = [rows[place - 1] for place in places.tolist()]
+            low, high = np.array([row.interval for row in sample]).T
+            axes.fill_between(places, low, high, color=_MUTED, alpha=0.25, linewidth=0)
+            axes.plot(places, [row.rating for row in sample], color=_ACCENT)
+            axes.set(xlabel=f"place, of all {len(rows):,}", ylabel="rating", xlim=(1, len(rows)))
+        return _svg(
+            drawing, "Ratings with their 95% ranges; the leaderboard has the same in numbers"
         )
 
 

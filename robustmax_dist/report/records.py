@@ -78,7 +78,7 @@ class ElementRecords:
                 reasons += [(matches[-1], match.reason)] if match.reason else []
             texts.bytes += 40 + 14 * len(matches)
             halved = sum(match.tie for match in record.losses) if self._splits_ties else 0
-            still_in = record.listed or self._result.ranking is not None
+            still_in = record.listed or self._result.ranking is not None or self._result.budget
             out = None if still_in else max((match.round for match in record.losses), default=0)
             name, standing = texts.number(spelt(record.id)), texts.number(record.reason)
             rows.append(

@@ -95,3 +95,19 @@ def test_a_large_runs_report_is_small_and_works_offline(page):
     page.get_by_label("Search by id").fill("78")
     page.get_by_label("Search by id").press("Enter")
     expect(explanation).to_contain_text("robustmax verify JOURNAL --explain")
+
+
+def test_a_leaderboard_is_tabled_and_plotted_with_its_ranges(page):
+    Path("e.csv").write_text("id,v\n" + "".join(f"<b>{v}$x$,{v}\n" for v in range(30)))
+    Path("judge.py").write_text(JUDGE)
+    result = cli_json("select e.csv --rank --budget 8n --judge judge.py:better", LOCAL)
+    open_report(page)
+    names = [row["entry"] for row in result["leaderboard"]]
+    assert page.locator("#leaderboard td:nth-child(2)").all_inner_texts() == names
+    drawn = page.locator("#ratings svg text").all_text_contents()
+    assert [text for text in drawn if text in names] == names[:20]
+    verdicts = page.locator(".verdicts").inner_text()
+    assert re.fullmatch(r"Proved: whoever is not on the shortlist .*\s+Estimated: <b>2.*", verdicts)
+    page.locator("#leaderboard").get_by_role("button", name=names[1]).click()
+    expect(page.locator("#explanation")).to_contain_text("is number 2 on the leaderboard")
+    assert_usable(page)
