@@ -50,18 +50,23 @@ class Admission:
             await asyncio.to_thread(
                 _copy_journal, self._store.folder(run), folder / REUSED.format(f"{number:02}")
             )
-        job = "estimate" if estimate or earlier else "check"
-        flags = ["accept"] if order["accept_changed_judge"] else []
+        job = "estimate" if estimate or earlier or plan.has_budget else "check"
+        return plan, shown, await self.check(job, folder, plan, order["accept_changed_judge"])
+
+    async def check(self, job: str, folder: Path, plan: AnyPlan, accept_changed_judge: bool) -> str:
+        """Have a worker read what the run needs, and return what it says."""
+        flags = ["accept"] if accept_changed_judge else []
         async with (
             self._checkers,
             worker(job, folder, msgspec.json.encode(plan).decode(), *flags) as process,
         ):
             assert process.stdout
             outcome, _, text = (await process.stdout.read()).decode().partition(" ")
-        if outcome != "done":
-            field = "reuse" if "reuse" in text or "has changed" in text else "entries"
-            raise FieldError(field, text.strip() or "they could not be read")
-        return plan, shown, text
+        if outcome == "done":
+            return text
+        field = "reuse" if "reuse" in text or "has changed" in text else "entries"
+        field = "budget" if text.startswith("budget ") else field
+        raise FieldError(field, text.removeprefix("budget ").strip() or "they could not be read")
 
     def _earlier_runs(self, order: Order) -> list[str]:
         named = order.get("reuse") or []

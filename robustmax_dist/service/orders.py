@@ -84,6 +84,7 @@ ORDERS: dict[str, Any] = {
         "SelectOrder",
         plan.Contest,
         plan.Source,
+        k=(plan.Count | None, None),
         judge=(plan.Name,),
         entries=(list[Raw] | None, None),
         file=(Upload | None, None),
@@ -119,6 +120,10 @@ def read_changes(body: bytes) -> Order:
 
 def read_order(body: bytes) -> Order:
     order = read_fields(body, ANY_ORDER, *ORDERS.values())
+    if order.k is None:
+        if order.budget is None:
+            raise FieldError("k", "is required, unless there is a budget")
+        order.k = 1
     return {"kind": order.__struct_config__.tag} | msgspec.structs.asdict(order)
 
 

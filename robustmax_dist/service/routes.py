@@ -4,6 +4,7 @@ import asyncio
 import secrets
 import shutil
 from pathlib import Path
+from typing import Any
 
 import msgspec
 from aiohttp import web
@@ -26,6 +27,7 @@ from robustmax_dist.service.scheduler import Scheduler, worker
 from robustmax_dist.service.store import UNFINISHED, RunBrief, RunView, Store
 
 MOST_LISTED = 1000
+_SUFFIXES = {"trace": "trace.json", "leaderboard": "leaderboard.csv"}
 _READERS = 4
 _BODY_SECONDS = 120
 
@@ -117,18 +119,18 @@ class Api:
         changes = read_changes(await _body(request))
         run = self._ended(request)
         ending = msgspec.json.decode(run.result) or {}
-        if ending.get("complete"):
+        if ending.get("complete") and "budget" not in changes:
             raise web.HTTPConflict(text="the run is complete")
-        if ending.get("stopped") and changes.get("max_queries", 0) <= ending["cost"]["queries"]:
-            raise FieldError(
-                "max_queries",
-                f"must be raised above the {ending['cost']['queries']:,} that are spent",
-            )
+        if ending.get("stopped") and "budget" not in changes:
+            _require_a_higher_limit(ending, changes)
+        shown, accept = run.request | changes, changes.pop("accept_changed_judge")
+        plan = revised(msgspec.json.decode(self._store.plan(run.id), type=AnyPlan), changes)
+        if "budget" in changes:  # refused now, while the run still has its result
+            await self._admission.check("estimate", self._store.folder(run.id), plan, accept)
+            self._ended(request)
+            shown["max_queries"] = None
         self._require_room()
-        shown = run.request | changes
-        del changes["accept_changed_judge"]
-        plan = msgspec.json.decode(self._store.plan(run.id), type=AnyPlan)
-        self._store.requeue(run.id, shown, revised(plan, changes))
+        self._store.requeue(run.id, shown, plan)
         self._scheduler.enqueue(run.id)
         return reply(self._scheduler.view(run.id), 202)
 
@@ -186,7 +188,9 @@ class Api:
         run, form = self._view(request), request.query.get("format", "csv")
         if form not in MEDIA_TYPES:
             raise FieldError("format", f"must be one of {', '.join(MEDIA_TYPES)}")
-        response, suffix = web.StreamResponse(), "trace.json" if form == "trace" else form
+        if form == "leaderboard" and not (msgspec.json.decode(run.result) or {}).get(form):
+            raise web.HTTPConflict(text="the run has no leaderboard")
+        response, suffix = web.StreamResponse(), _SUFFIXES.get(form, form)
         response.content_type, response.charset = MEDIA_TYPES[form], "utf-8"
         response.headers["Content-Disposition"] = f'attachment; filename="{run.id}.{suffix}"'
         async with self._readers, worker("export", self._journal_folder(run), form) as process:
@@ -228,6 +232,13 @@ class Api:
         if not (folder / JOURNAL).is_file():
             raise web.HTTPConflict(text="the run has no journal")
         return folder
+
+
+def _require_a_higher_limit(ending: dict[str, Any], changes: Order) -> None:
+    if budget := ending.get("budget"):
+        raise FieldError("budget", f"must be raised above the {budget['spent']:,} that are spent")
+    if changes.get("max_queries", 0) <= (spent := ending["cost"]["queries"]):
+        raise FieldError("max_queries", f"must be raised above the {spent:,} that are spent")
 
 
 async def _body(request: web.Request) -> bytes:

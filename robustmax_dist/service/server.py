@@ -34,6 +34,7 @@ _PAGE = {
     "/page.js": ("service/page/page.js", "text/javascript"),
     "/dom.js": ("service/page/dom.js", "text/javascript"),
     "/form.js": ("service/page/form.js", "text/javascript"),
+    "/leaderboard.js": ("service/page/leaderboard.js", "text/javascript"),
     "/watch.js": ("service/page/watch.js", "text/javascript"),
     "/page.css": ("service/page/page.css", "text/css"),
     "/style.css": ("report/style.css", "text/css"),

@@ -32,7 +32,7 @@ from robustmax_dist.model.options import declared
 from robustmax_dist.model.plan import AnyPlan, Contest
 from robustmax_dist.model.text import printable
 from robustmax_dist.runs.runner import execute
-from robustmax_dist.runs.setup.preparing import prepare
+from robustmax_dist.runs.setup.preparing import Run, prepare
 from robustmax_dist.runs.setup.resume import prepare_resume
 from robustmax_dist.service import JOURNAL, REUSED
 from robustmax_dist.service.orders import without_flags
@@ -50,18 +50,9 @@ def _run(folder: Path, plan: AnyPlan, out: BinaryIO, accept: bool) -> bytes:
     journal = folder / JOURNAL
     if journal.exists() and not journal.stat().st_size:
         journal.unlink()  # killed in the instant between claiming the name and filling it
-    fields = declared(type(plan)).items()
-    changes = {
-        name: getattr(plan, name) for name, field in fields if not field.option.changes_result
-    }
     for _ in range(_LOCK_ATTEMPTS):
         try:
-            if journal.exists():
-                run = prepare_resume(
-                    journal, changes, accept_changed_judge=accept, accept_lost_answers=True
-                )
-            else:
-                run = prepare(plan, journal, reuse=_reused(folder), accept_changed_judge=accept)
+            run = _prepared(folder, plan, accept)
             playing = execute(run, on_progress=tell)
             result = judge_thread.run(
                 playing,
@@ -79,6 +70,16 @@ def _run(folder: Path, plan: AnyPlan, out: BinaryIO, accept: bool) -> bytes:
     return msgspec.json.encode(
         msgspec.structs.replace(result, journal=None, first_error=first_error)
     )
+
+
+def _prepared(folder: Path, plan: AnyPlan, accept: bool) -> Run:
+    if not (journal := folder / JOURNAL).exists():
+        return prepare(plan, journal, reuse=_reused(folder), accept_changed_judge=accept)
+    fields = declared(type(plan)).items()
+    changes = {
+        name: getattr(plan, name) for name, field in fields if not field.option.changes_result
+    }
+    return prepare_resume(journal, changes, accept_changed_judge=accept, accept_lost_answers=True)
 
 
 def _reused(folder: Path) -> list[Path]:
@@ -101,8 +102,7 @@ def _play_or_check(job: str, folder: Path, out: BinaryIO, plan_json: str, accept
             if job == "check":
                 read_entries(plan.source)
         if job == "estimate":
-            run = prepare(plan, reuse=_reused(folder), accept_changed_judge=bool(accept))
-            done = msgspec.json.encode(run.estimate())
+            done = msgspec.json.encode(_prepared(folder, plan, bool(accept)).estimate())
         out.write(b"done %b\n" % (_run(folder, plan, out, bool(accept)) if job == "run" else done))
     except Exception as error:
         message = str(error) if isinstance(error, RobustmaxError) else describe(error)

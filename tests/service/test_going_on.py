@@ -85,3 +85,24 @@ def test_a_sealed_roster(tmp_path):
     assert sealed["result"]["shortlist"] == ["b"]
     assert mixed["status"] == "failed" and "a, b" in mixed["error"]
     assert [folder.name for folder in Path("data/runs").iterdir()] == [sealed["id"]]
+
+
+def test_a_budget_is_checked_at_once_and_a_complete_run_may_get_more(service):
+    order = {name: value for name, value in contest(rank=True).items() if name != "k"}
+    assert service.post(order).json["field"] == "k"
+    refused = service.post(order | {"budget": "1n"})
+    assert refused.json["field"] == "budget" and "least that serves is 40" in refused.json["error"]
+
+    run = finished(service, order | {"budget": "3n"})
+    path = f"/v1/runs/{run['id']}"
+    assert (run["result"]["k"], run["result"]["budget"]) == (1, {"calls": 60, "spent": 60})
+    assert service.call("POST", f"{path}/resume", {"budget": 59}).json["field"] == "budget"
+    assert service.run(run["id"])["result"] == run["result"]
+    assert service.call("POST", f"{path}/resume", {"budget": 100}).status == 202
+    assert service.ended(run["id"])["result"]["cost"]["judge_calls"] in range(61, 101)
+    assert len(service.call("GET", f"{path}/export?format=leaderboard").text.splitlines()) == 21
+
+    plain = finished(service, contest(max_queries=9))["id"]
+    assert service.call("GET", f"/v1/runs/{plain}/export?format=leaderboard").status == 409
+    assert service.call("POST", f"/v1/runs/{plain}/resume", {"budget": "5n"}).status == 202
+    assert service.ended(plain)["result"]["shortlist"][0] == "e19"

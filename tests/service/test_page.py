@@ -1,5 +1,6 @@
 """The service's page, in a real Chromium."""
 
+import html
 import json
 import re
 from pathlib import Path
@@ -159,3 +160,20 @@ def test_the_form_offers_what_the_orders_take(page, tmp_path):
                 "all => all.map(f => f.name)"
             )
             assert set(names) == set(schemas[f"{kind.title()}Order"]["properties"]) - {"entries"}
+
+
+def test_a_budget_gives_a_leaderboard_that_more_calls_sharpen(page, tmp_path):
+    with serving(tmp_path) as service:
+        upload(page, service)
+        page.get_by_label("Budget of calls").fill("3n")
+        page.get_by_label("Rank them all").check()
+        press(page, "Start run")
+        expect(page.get_by_role("status")).to_have_text("done: 36 of 36 calls")
+        expect(page.locator("#standings tbody tr")).to_have_count(12)
+        run = f"/v1/runs/{page.url.partition('#')[2]}"
+        sentence = page.locator("#sureness").inner_text()
+        assert sentence.endswith("more calls would help.")
+        assert sentence in html.unescape(service.call("GET", f"{run}/report").text)
+        assert_usable(page)
+        press(page, "Resume run")
+        expect(page.get_by_role("status")).to_contain_text("of 72 calls")

@@ -36,7 +36,7 @@ export async function api(path, method = "GET", body = undefined) {
 
 export function title({ request }) {
   const goal = request.rank ? "rank" : request.top > 1 ? `top ${request.top}` : (request.algorithm ?? "knockout");
-  const how = `${goal}, k=${request.k}`;
+  const how = `${goal}, k=${request.k}${(request.budget ?? null) === null ? "" : `, budget ${request.budget}`}`;
   if (request.kind === "roster") return `${how}, roster ${spelt(request.roster)}`;
   if (request.kind === "select") return `${spelt(request.title ?? "entries")}: ${how}, judged by ${spelt(request.judge)}`;
   return [how, `n=${count(request.n)}`, request.adversary, request.transport].filter(Boolean).join(", ");

@@ -8,6 +8,7 @@ const SCHEMAS = { simulate: "SimulateOrder", select: "SelectOrder", roster: "Ros
 const NOT_FIELDS = ["kind", "entries", "file", "reuse"];
 let schemas;
 let estimates = 0;
+let kIsChosen = false;
 
 /** The form's control of this name for the chosen kind of run. */
 const control = (name) => [...form.elements].find((field) => field.name === name && field.matches(":enabled"));
@@ -52,6 +53,7 @@ async function readOrder() {
     const { type } = control(name);
     if (type === "file") order[name] = value.name ? await upload(value) : undefined;
     else if (type === "checkbox") order[name] = true;
+    else if (name === "budget" && value.trim()) order[name] = /^[\d,]+$/.test(value.trim()) ? Number(value.replaceAll(",", "")) : value.trim();
     else if (value !== "") order[name] = type === "number" ? Number(value) : value;
   }
   return order;
@@ -115,6 +117,7 @@ export function reuse(run, changes = {}) {
     if (field?.type === "checkbox") field.checked = value;
     else if (field) field.value = value ?? "";
   }
+  kIsChosen = true;
   setReused(run);
   control("k").focus();
   estimate();
@@ -124,6 +127,8 @@ export async function setUpForm() {
   form.addEventListener("submit", submit);
   form.addEventListener("change", ({ target }) => {
     if (target.name === "kind") showKind();
+    if (target.name === "k") kIsChosen = true;
+    if (target.name === "budget" && !kIsChosen) control("k").value = target.value ? 1 : control("k").defaultValue;
     estimate();
   });
   $("#reusing button").addEventListener("click", () => {

@@ -2,6 +2,7 @@
 
 import { $, TONES, api, count, counted, make, names, printable, spelt, title, unfinished } from "./dom.js";
 import { reuse } from "./form.js";
+import { showLeaderboard } from "./leaderboard.js";
 
 const MOST_BARS = 14;
 let events;
@@ -39,7 +40,9 @@ function showRun(run, field) {
   if (progress ?? result) field.set("start", (progress ?? result).n);
   if (progress?.round > 1) field.set(`round ${count(progress.round - 1)}`, progress.listed);
   if (result) field.set(`round ${count(result.cost.rounds)}`, result.shortlist.length);
-  showField(run?.request.rank ? [] : [...field]);
+  const onABudget = (run?.request.budget ?? null) !== null;
+  showField(run?.request.rank || onABudget ? [] : [...field]);
+  showLeaderboard(result);
 
   const ended = Boolean(run) && !unfinished(run);
   const doubtful = result && (!result.complete || result.truth?.kept === false || result.warnings?.length);
@@ -52,10 +55,15 @@ function showRun(run, field) {
   for (const [link, path] of Object.entries({ report: "report", export: "export", trace: "export?format=trace" })) {
     Object.assign($(`#${link}`), { hidden: !result, href: `v1/runs/${run?.id}/${path}` });
   }
+  Object.assign($("#board"), { hidden: !result?.leaderboard?.length, href: `v1/runs/${run?.id}/export?format=leaderboard` });
   $("#cancel").hidden = !run || ended;
-  $("#resume").hidden = !ended || Boolean(result && (result.complete || (result.unproven && !result.stopped)));
-  Object.assign($("#budget"), { required: Boolean(result?.stopped), min: (result?.cost.queries ?? 0) + 1, value: "" });
-  $("#budget").parentNode.hidden = !result?.stopped;
+  const wantsCalls = Boolean(result?.budget && (!result.complete || result.sureness.more_calls === "would-help"));
+  const wantsQueries = result?.stopped === "max-queries";
+  $("#resume").hidden = !ended || Boolean(result && !wantsCalls && (result.complete || (result.unproven && !result.stopped)));
+  Object.assign($("#budget"), { required: wantsQueries, min: (result?.cost.queries ?? 0) + 1, value: "" });
+  $("#budget").parentNode.hidden = !wantsQueries;
+  Object.assign($("#calls"), { disabled: !wantsCalls, value: wantsCalls ? result.budget.spent + Math.max(result.budget.calls, result.n) : "" });
+  $("#calls").parentNode.hidden = !wantsCalls;
   $("#accept").parentNode.hidden = !run?.error?.includes("accept_changed_judge");
   $("#patience").parentNode.hidden = !run?.error?.includes("max_wait");
   $("#again").hidden = !ended || run.request.kind !== "select";
@@ -63,12 +71,14 @@ function showRun(run, field) {
 }
 
 function stateOf({ status, progress, result }) {
+  if (progress?.budget) return `running: ${count(progress.budget.spent)} of ${counted(progress.budget.calls, "call")}`;
   if (progress) return `running: round ${count(progress.round)}, ${counted(progress.queries, "query", "queries")}`;
   if (!result) return status;
   const subject = result.ranking ? "the true order was" : result.top > 1 ? `the best ${result.top} were` : "the honest maximum was";
   const truth = result.truth ? `; ${subject} ${result.truth.kept ? "kept" : "not kept"}` : "";
   const why = result.stopped ? "its budget is spent" : (result.unproven ?? (result.shortlist.length ? "too many pairs got no answer" : "nobody is left"));
-  return `done${result.complete ? "" : ` but incomplete, as ${why}`}: ${counted(result.cost.queries, "query", "queries")}${truth}`;
+  const spent = result.budget ? `${count(result.budget.spent)} of ${counted(result.budget.calls, "call")}` : counted(result.cost.queries, "query", "queries");
+  return `done${result.complete ? "" : ` but incomplete, as ${why}`}: ${spent}${truth}`;
 }
 
 function pulseOf({ progress, result }) {
@@ -81,7 +91,8 @@ function pulseOf({ progress, result }) {
   ].filter(Boolean).join(" · ");
 }
 
-function outcomeOf({ ranking, order, shortlist, best_records: best, unproven }) {
+function outcomeOf({ ranking, order, shortlist, best_records: best, unproven, budget }) {
+  if (budget) return `Shortlist: ${names(shortlist)}`;
   if (order?.length) {
     const ranked = new Set(ranking);
     return `Ranking${unproven ? ", unproven" : ""}: ${names(order.map((id) => (ranked.has(id) ? id : `${id} (a guess)`)))}`;
@@ -93,7 +104,7 @@ function outcomeOf({ ranking, order, shortlist, best_records: best, unproven }) 
 /** Of warnings that share a remedy, only the last has its button. */
 function warning({ message, remedy, most_judge_calls: calls }, at, all) {
   const line = make("p", {}, make("span", { className: "warn" }, `Warning: ${message}. `));
-  const changes = Object.entries(remedy).map(([name, value]) => ({ true: name, false: `no ${name}` })[value] ?? `${name} ${value}`);
+  const changes = Object.entries(remedy).filter(([, value]) => value !== null).map(([name, value]) => ({ true: name, false: `no ${name}` })[value] ?? `${name} ${value}`);
   if (!changes.length || all.slice(at + 1).some((later) => JSON.stringify(later.remedy) === JSON.stringify(remedy))) return line;
   line.append(make("button", { type: "button", className: "quiet", onclick: () => reuse(current, remedy) }, `Try ${changes.join(" and ")}`));
   if (calls !== undefined) line.append(` That takes at most ${counted(calls, "more judge call")}, if none fails.`);
@@ -127,7 +138,7 @@ function acting(action) {
 
 async function resume() {
   const number = (input) => (input.value && !input.parentNode.hidden ? Number(input.value) : undefined);
-  const changes = { max_queries: number($("#budget")), max_wait: number($("#patience")), accept_changed_judge: $("#accept").checked };
+  const changes = { budget: number($("#calls")), max_queries: number($("#budget")), max_wait: number($("#patience")), accept_changed_judge: $("#accept").checked };
   await api(`runs/${current.id}/resume`, "POST", changes);
   $("#accept").checked = false;
   await watch();
