@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from robustmax_actors.protocol.messages import Elements
 from robustmax_dist.algorithms import ALGORITHMS, Algorithm, load_algorithm
 from robustmax_dist.algorithms.table import Settings, Table
-from robustmax_dist.model.leaderboard import Row
+from robustmax_dist.model.leaderboard import MOST_GAMES, MOST_RATED, Row
 from robustmax_dist.model.plan import Plan
 from robustmax_dist.model.result import EarlierRanking, Result, Trust
 from robustmax_dist.model.text import counted, spelt
@@ -218,15 +218,27 @@ class Best:
         """The options to change, by the code of a warning. Empty where no other run would help."""
         if doubt == "ties":
             return {"ties": "lot"}
-        if "position" in all_doubts and not getattr(self.plan, "both_orders", False):
+        hardly_looks = trust.first_won is not None and not 0.05 < trust.first_won < 0.95
+        by_position = doubt == "position" or ("position" in all_doubts and hardly_looks)
+        if by_position and not getattr(self.plan, "both_orders", False):
             return {"both_orders": True} | (
                 {"ties": "lot"} if self.plan.tie_rule == "first" else {}
             )
         if trust.tie_share > 0.9:  # the judge tells hardly any two apart
             return {}
-        return self._against_noise(trust, n)
+        return self._on_a_budget(n)
 
-    def _against_noise(self, trust: Trust, n: int) -> dict[str, Any]:
-        """A larger k, while the list that it allows is still shorter than the field."""
-        k = min(2 * self.plan.k + 1, (n - 1 - self.wanted) // 2)
-        return {"k": k} if k > self.plan.k else {}
+    def _on_a_budget(self, n: int) -> dict[str, Any]:
+        """Enough for the proof and a fair leaderboard. A limit on queries becomes one on calls."""
+        plan = self.plan
+        proof = (plan.k + 1) * n * (1 + getattr(plan, "both_orders", False))
+        calls = max(10 * n, proof + 5 * n)
+        if plan.max_queries is not None:
+            calls = min(calls, max(proof, plan.max_queries))
+        if n > MOST_RATED or (calls := min(calls, n * (n - 1))) > MOST_GAMES:
+            k = min(2 * plan.k + 1, (n - 1 - self.wanted) // 2)
+            return {"k": k} if k > plan.k else {}
+        plain = {"algorithm": "knockout", "narrow": False, "shards": None, "max_queries": None}
+        return {"budget": calls} | {
+            name: value for name, value in plain.items() if getattr(plan, name) != value
+        }

@@ -10,7 +10,7 @@ from robustmax_dist.algorithms import rank
 from robustmax_dist.algorithms.table import Ranking, Table
 from robustmax_dist.goals.best import Best, Conclusion, Listing, Play
 from robustmax_dist.model.plan import Plan
-from robustmax_dist.model.result import EarlierRanking, Result, Trust
+from robustmax_dist.model.result import EarlierRanking, Result
 
 T = TypeVar("T")
 
@@ -94,13 +94,6 @@ class Rank(Best):
             "honest elements that are ranked" if _leaves_some_out(result) else "honest elements"
         )
         return f"the {ranked} are {'in' if result.truth.kept else 'not in'} their true order"
-
-    def _against_noise(self, trust: Trust, n: int) -> dict[str, Any]:
-        """A larger k mends a few more cheats. Under real noise it only disputes more entries."""
-        larger = 2 * self.plan.k + 1
-        if trust.cycles <= larger <= n / 6:
-            return {"k": larger}
-        return {"rank": False, "algorithm": "round-robin", "k": n // 2}  # lists all, by losses
 
 
 def _leaves_some_out(result: Result[Any]) -> bool:

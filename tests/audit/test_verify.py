@@ -180,7 +180,7 @@ def test_a_warnings_words_come_from_the_answers():
     take("noisy")
     doctor(lambda result: result["warnings"][0].update(message="all is well"))
     (warning,) = verification().warnings
-    assert "the judge is noisy" in warning.message and warning.remedy == {"k": 5}
+    assert "the judge is noisy" in warning.message and "budget" in warning.remedy
 
 
 @pytest.mark.parametrize("name", ["best", "least, both orders", "split", "noisy shards", "leaning"])

@@ -87,11 +87,19 @@ def test_the_advice_on_ties_brings_the_promise_back(options):
     assert bool(result["cost"]["reused"]) == ("--journal" in options)
 
 
-def test_the_advice_on_noise_ends_with_the_best_listed():
-    cost, command = advice_in(
-        select("-k 0 --algorithm round-robin --judge j.py:noisy --journal run"), "noisy"
-    )
-    assert cost == 0 and "-k 1 " in command and "e23" in follow(command)["shortlist"]
+@pytest.mark.parametrize(
+    ("options", "status", "calls"),
+    [
+        ("--journal run --algorithm round-robin", 0, 240),
+        ("--journal run --algorithm round-robin --narrow --max-queries 200", 3, 200),
+        ("--no-journal --top 8", 3, 240),
+    ],
+)
+def test_noise_is_pointed_to_a_budget_at_the_same_k(options, status, calls):
+    cost, command = advice_in(select(f"-k 0 --judge j.py:noisy {options}", status), "noisy")
+    assert cost == calls and f"--budget {calls}" in command and "-k 0 " in command
+    result = follow(command)
+    assert result["complete"] and not result["warnings"] and "e23" in result["shortlist"]
 
 
 def test_the_advice_on_position_pays_only_for_the_other_order():
@@ -164,8 +172,8 @@ def test_a_noisy_ranking_is_led_to_a_better_order_of_everyone():
     shown = select("-k 2 --rank --judge j.py:noisy --journal run", status=3)
     cost, command = advice_in(shown, "noisy")
     result = follow(command)
-    assert len(result["shortlist"]) == 24 and result["cost"]["judge_calls"] <= cost
-    assert misplaced(result["shortlist"]) < misplaced(re.findall(r"(?m)^ *\d+ +(e\d+)", shown))
+    assert len(result["ranking"]) == 24 and result["cost"]["judge_calls"] <= cost
+    assert misplaced(result["ranking"]) < misplaced(re.findall(r"(?m)^ *\d+ +(e\d+)", shown))
 
 
 def test_items_without_a_fingerprint_are_not_advised_to_reuse():

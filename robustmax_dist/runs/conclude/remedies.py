@@ -17,7 +17,7 @@ from robustmax_dist.model.result import Caution, Trust
 from robustmax_dist.runs.play.driver import Standings
 from robustmax_dist.runs.setup.advice import READ_ONLY_BY
 from robustmax_dist.runs.setup.preparing import Run
-from robustmax_dist.runs.setup.reuse import Reused
+from robustmax_dist.runs.setup.reuse import NOTHING_REUSED, Reused
 from robustmax_dist.runs.setup.sameness import is_reusable
 
 Spelling = Callable[[Contest, Path | None], str]
@@ -68,7 +68,9 @@ def _to_reuse(plan: Contest) -> dict[str, Any]:
 
 
 def _most_calls(plan: Contest, run: Run, standings: Standings) -> int:
-    before, reused = run.header.plan, Reused()
+    if plan.has_budget:
+        return plan.calls_allowed(run.header.n)
+    before, reused = run.header.plan, NOTHING_REUSED
     assert isinstance(before, Contest)
     if run.journal and not before.shards and before.both_orders == plan.both_orders:
         left, right, outcomes = standings.table.asked()
