@@ -1,33 +1,89 @@
-"""How often the best honest entry is listed when the judge is noisy, beside other tournaments."""
+"""How often the best honest entry is found when the judge is noisy, beside other tournaments."""
 
-import importlib.util
-import logging
 from collections import defaultdict
+from collections.abc import Callable
+from functools import partial
 from statistics import mean
 
+import numpy as np
+from scipy.stats import kendalltau
+
 from robustmax_dist.bench.measured import Measured, Options, Plot, Row, Suite, rate
-from robustmax_dist.bench.noisy import RIVALS, NoisyJudge, nlargest, play_knockout
+from robustmax_dist.bench.noisy import Judge, Votes, made_up_judge
+from robustmax_dist.bench.rivals import (
+    BestFirst,
+    Rival,
+    installed_rivals,
+    large_knockout,
+    nlargest,
+    on_a_budget,
+    play_knockout,
+)
 
 _JUDGES = ((2, 1, 3), (2, 1, 6), (4, 3, 6))
 """Each is s, bias and k."""
 
 
 def measure(options: Options) -> Suite:
-    seeds = range(options.seed, options.seed + (options.trials or options.pick(20, 300)))
-    rivals = list(RIVALS)
-    if not importlib.util.find_spec("evalica"):
-        logging.getLogger("robustmax").warning(
-            "Bradley-Terry is left out; it needs: pip install evalica"
+    """With tables of votes, only what they take part in."""
+    judges: list[tuple[str, Callable[[int], Judge]]] = [
+        ("s=2, bias 1", partial(made_up_judge, 2, 1))
+    ]
+    judges += [(votes.name, votes.judge) for votes in map(Votes.read, options.votes)]
+    rivals = installed_rivals()
+    methods: dict[str, Rival] = {
+        "--budget": partial(_ours, whole_order=False),
+        "--budget --rank": partial(_ours, whole_order=True),
+        "knockout": large_knockout,
+    } | rivals
+    seeds = range(options.seed, options.seed + (options.trials or options.pick(5, 200)))
+    cases = [(*judge, each) for judge in judges for each in (5, 14)]
+    rows = [
+        {"judge": name, "calls_each": each, "method": method}
+        | _on_calls([judge_for(seed) for seed in seeds], each, play)
+        for name, judge_for, each in options.track(cases, "budgets")
+        for method, play in methods.items()
+    ]
+    title = (
+        "On a budget: how often the best honest entry is among the first five, and Kendall's tau"
+    )
+    yield Measured("budget", title, rows)
+    if not options.votes:
+        yield from _shortlists(
+            options, {n: rival for n, rival in rivals.items() if n != "pairsort"}
         )
-        rivals.remove("Bradley-Terry on random pairs")
 
+
+def _ours(judge: Judge, calls: int, *, whole_order: bool) -> BestFirst:
+    return np.array(
+        [row.entry for row in on_a_budget(judge, calls, whole_order=whole_order).leaderboard]
+    )
+
+
+def _on_calls(judges: list[Judge], each: int, play: Rival) -> Row:
+    """Each method has judges of its own, which are alike by their seeds."""
+    found, taus = 0, []
+    for judge in judges:
+        order = play(judge, each * judge.n)
+        found += judge.best in order[:5]
+        places = np.argsort(order)[judge.honest]
+        taus.append(float(kendalltau(-places, judge.quality[judge.honest]).statistic))
+    calls = round(mean(judge.calls for judge in judges))
+    return {"n": judges[0].n, "calls": calls, **rate(found, len(judges)), "tau": mean(taus)}
+
+
+def _shortlists(options: Options, rivals: dict[str, Rival]) -> Suite:
+    seeds = range(options.seed, options.seed + (options.trials or options.pick(20, 300)))
     rows = []
     for s, bias, k in options.track(_JUDGES, "the order of the rows"):
         for ties in ("first", "lot", "split"):
             rows.append({"s": s, "bias": bias, "k": k, "ties": ties})
             for name, row in (("best_in_first_row", 0), ("best_in_last_row", -1)):
-                judges = [NoisyJudge(s, bias, seed, row) for seed in seeds]
-                lists = (play_knockout(judge, k, both_orders=True, ties=ties) for judge in judges)
+                judges = [made_up_judge(s, bias, seed, row) for seed in seeds]
+                lists = (
+                    play_knockout(judge, k, both_orders=True, ties=ties).shortlist()
+                    for judge in judges
+                )
                 rows[-1][name] = mean(
                     float(j.best in listed) for j, listed in zip(judges, lists, strict=True)
                 )
@@ -43,8 +99,10 @@ def measure(options: Options) -> Suite:
 
     rows = []
     for s, k in options.track([(s, k) for s in (1, 2, 4) for k in (2, 3, 4, 6, 9, 13, 20)], "k"):
-        judges = [NoisyJudge(s, 1, seed) for seed in seeds]
-        listings = [(judge, play_knockout(judge, k, both_orders=False)) for judge in judges]
+        judges = [made_up_judge(s, 1, seed) for seed in seeds]
+        listings = [
+            (judge, play_knockout(judge, k, both_orders=False).shortlist()) for judge in judges
+        ]
         kept = rate(sum(judge.best in listed for judge, listed in listings), len(seeds))
         rows.append(
             {"s": s, "k": k, "list": mean(float(len(listed)) for _, listed in listings), **kept}
@@ -57,17 +115,19 @@ def measure(options: Options) -> Suite:
     )
 
 
-def _at_equal_calls(s: float, bias: float, k: int, seeds: range, rivals: list[str]) -> list[Row]:
+def _at_equal_calls(
+    s: float, bias: float, k: int, seeds: range, rivals: dict[str, Rival]
+) -> list[Row]:
     seen: dict[str, list[tuple[int, int, bool, bool | None]]] = defaultdict(list)
     for seed in seeds:
-        judge, sizes = NoisyJudge(s, bias, seed), []
+        judge, sizes = made_up_judge(s, bias, seed), []
         for name, lives, both_orders, ties in (
             ("knockout, both orders, ties first", k, True, "first"),
             ("knockout, both orders, ties split", k, True, "split"),
             ("knockout, one order, at 2k+1", 2 * k + 1, False, "first"),
         ):
             judge.calls = 0
-            listed = play_knockout(judge, lives, both_orders=both_orders, ties=ties)
+            listed = play_knockout(judge, lives, both_orders=both_orders, ties=ties).shortlist()
             seen[name].append((judge.calls, len(listed), judge.best in listed, None))
             sizes.append(len(listed))
         _, short, long = sizes
@@ -76,7 +136,7 @@ def _at_equal_calls(s: float, bias: float, k: int, seeds: range, rivals: list[st
         seen["heapq.nlargest"].append((judge.calls, short, kept, kept_in_long))
         for name in rivals:
             judge.calls = 0
-            order = RIVALS[name](judge, 2 * (k + 1) * judge.n)
+            order = rivals[name](judge, 2 * (k + 1) * judge.n)
             seen[name].append(
                 (judge.calls, short, judge.best in order[:short], judge.best in order[:long])
             )

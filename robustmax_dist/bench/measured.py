@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any, TypeVar
 
 from msgspec import Struct
@@ -23,6 +24,8 @@ class Options:
     """Run independent trials as Ray tasks."""
     track: Callable[[Sequence[Any], str], Iterable[Any]]
     """Shows progress through a list."""
+    votes: Sequence[Path] = ()
+    """Tables of real votes, to replay as judges."""
 
     def pick(self, quick: T, full: T) -> T:
         return full if self.full else quick

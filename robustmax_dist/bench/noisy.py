@@ -1,147 +1,128 @@
-"""A noisy and partial judge, and the tournaments that people would run with one instead of ours.
+"""Noisy judges: one that is made up, and one that replays a table of real votes."""
 
-Each rival gets a number of calls, and returns all the entries, best first by its own lights.
-"""
-
-import heapq
-import math
-from collections.abc import Callable
-from functools import cmp_to_key
+import csv
+from pathlib import Path
+from typing import NamedTuple, Self
 
 import numpy as np
+from numpy.random import Generator
 from numpy.typing import NDArray
 
-from robustmax_actors.protocol.messages import LEFT, RIGHT, TIED, Elements
-from robustmax_dist.algorithms import knockout
-from robustmax_dist.algorithms.table import Settings, Table
+from robustmax_actors.errors import InputError
 
-BestFirst = NDArray[np.intp]
+Floats = NDArray[np.float64]
+
+CHEATS = 2
+_COLUMNS = ("left", "right", "left_wins", "right_wins", "ties")
+_MOST_ENTRIES = 2000
 
 
-class NoisyJudge:
-    """Prefers a when s * (qa - qb) + noise + bias > 0. Quality is normal, and the noise logistic.
-
-    The noise is fixed for each ordered pair. Cheats beat every honest entry, in either order.
-    """
+class Judge:
+    """Has one fixed verdict for each ordered pair. Cheats beat every honest entry."""
 
     def __init__(
-        self,
-        s: float,
-        bias: float,
-        seed: int,
-        best_row: int | None = None,
-        n: int = 200,
-        cheats: int = 2,
+        self, scores: Floats, quality: Floats, cheats: NDArray[np.intp], rng: Generator
     ) -> None:
-        self.rng = np.random.default_rng(seed)
-        self.n, self.calls = n, 0
-        quality = self.rng.normal(size=n)
-        self.best = int(self.rng.integers(n)) if best_row is None else best_row % n
-        top = int(quality.argmax())
-        quality[[top, self.best]] = quality[[self.best, top]]
-        quality[self.rng.choice(np.delete(np.arange(n), self.best), cheats, replace=False)] = 1e6
-        self.prefers = s * (quality[:, None] - quality) + self.rng.logistic(size=(n, n)) + bias > 0
+        self.scores = scores
+        """At [a, b]: 1, 0.5 or 0 for a, when it is shown first."""
+        self.quality, self.cheats, self.rng = quality, cheats, rng
+        self.n, self.calls = len(quality), 0
+        self.honest = np.setdiff1d(np.arange(self.n), cheats)
+        self.best = int(self.honest[quality[self.honest].argmax()])
 
-    def ask(self, a: NDArray[np.integer], b: NDArray[np.integer]) -> NDArray[np.bool_]:
+    def ask(self, a: NDArray[np.integer], b: NDArray[np.integer]) -> Floats:
         self.calls += len(a)
-        return np.asarray(self.prefers[a, b])
+        return np.asarray(self.scores[a, b])
 
 
-def play_knockout(
-    judge: NoisyJudge, k: int, *, both_orders: bool, ties: str = "first"
-) -> list[int]:
-    def outcomes(a: Elements, b: Elements) -> NDArray[np.int8]:
-        first = judge.ask(a, b)
-        disagree = first == judge.ask(b, a) if both_orders else False
-        return np.where(disagree, TIED, np.where(first, LEFT, RIGHT)).astype(np.int8)
-
-    lots = judge.rng.permutation(judge.n).astype(np.int32) if ties == "lot" else None
-    table = Table(judge.n, k, split_ties=ties == "split", lots=lots)
-    rounds = knockout.play(table, Settings())
-    try:
-        pairs = next(rounds)
-        while True:
-            pairs = rounds.send(outcomes(*pairs))
-    except StopIteration:
-        return table.shortlist()
-
-
-def nlargest(judge: NoisyJudge, size: int) -> list[int]:
-    """It cannot spend more calls than it needs."""
-    key = cmp_to_key(lambda a, b: 1 if judge.ask(np.array([a]), np.array([b]))[0] else -1)
-    return heapq.nlargest(size, range(judge.n), key=key)
+def made_up_judge(
+    s: float,
+    bias: float,
+    seed: int,
+    best_row: int | None = None,
+    n: int = 200,
+    cheats: int = CHEATS,
+) -> Judge:
+    """Prefers a when s * (qa - qb) + noise + bias > 0. Quality is normal, the noise logistic."""
+    rng = np.random.default_rng(seed)
+    quality = rng.normal(size=n)
+    best = int(rng.integers(n)) if best_row is None else best_row % n
+    top = int(quality.argmax())
+    quality[[top, best]] = quality[[best, top]]
+    cheating = rng.choice(np.delete(np.arange(n), best), cheats, replace=False)
+    quality[cheating] = 1e6
+    prefers = s * (quality[:, None] - quality) + rng.logistic(size=(n, n)) + bias > 0
+    return Judge(prefers.astype(np.float64), quality, cheating, rng)
 
 
-def swiss(judge: NoisyJudge, calls: int) -> BestFirst:
-    """Equal scores meet, no pair meets twice, and the opponents' scores break ties."""
-    n = judge.n
-    scores, met = np.zeros(n), np.eye(n, dtype=np.bool_)
-    for _ in range(calls // (n // 2)):
-        waiting, pairs = np.lexsort((judge.rng.random(n), -scores)).tolist(), []
-        while len(waiting) > 1:
-            first = waiting.pop(0)
-            pairs.append(
-                [
-                    first,
-                    waiting.pop(next((i for i, e in enumerate(waiting) if not met[first, e]), 0)),
-                ]
+class Votes(NamedTuple):
+    name: str
+    wins: Floats
+    ties: Floats
+    """At [a, b]: the share of their votes that a won, and that were ties."""
+
+    @classmethod
+    def read(cls, path: Path) -> Self:
+        """While some have never met, the entry that has met the fewest is left out."""
+        numbers: dict[str, int] = {}
+        rows = [
+            (numbers.setdefault(a, len(numbers)), numbers.setdefault(b, len(numbers)), counts)
+            for a, b, counts in _rows_of(path)
+        ]
+        if len(numbers) > _MOST_ENTRIES:
+            raise InputError(f"{path} has {len(numbers):,} entries; the limit is {_MOST_ENTRIES:,}")
+        wins, ties = np.zeros((2, len(numbers), len(numbers)))
+        for a, b, (won, lost, tied) in rows:
+            wins[[a, b], [b, a]] += won, lost
+            ties[[a, b], [b, a]] += tied
+        votes = wins + wins.T + ties + np.eye(len(numbers))
+        kept = np.arange(len(numbers))
+        while (unmet := (votes[np.ix_(kept, kept)] == 0).sum(axis=1)).any():
+            kept = np.delete(kept, unmet.argmax())
+        if len(kept) < 6:
+            raise InputError(
+                f"{path} needs at least 6 entries that have all met, and has {len(kept)}"
             )
-        a, b = judge.rng.permuted(np.array(pairs), axis=1).T
-        scores[np.where(judge.ask(a, b), a, b)] += 1
-        met[a, b] = met[b, a] = True
-    return np.lexsort((-(met @ scores), -scores))
+        among = np.ix_(kept, kept)
+        return cls(path.stem, wins[among] / votes[among], ties[among] / votes[among])
+
+    def judge(self, seed: int) -> Judge:
+        """Each verdict is one of its pair's votes. Quality is the mean share against the others."""
+        rng = np.random.default_rng(seed)
+        wins, ties = (np.pad(shares, (0, CHEATS)) for shares in (self.wins, self.ties))
+        quality = (wins + ties / 2).sum(axis=1)
+        wins[-CHEATS:, :-CHEATS], wins[-CHEATS:, -CHEATS:] = 1, 0.5
+        draws = rng.random(wins.shape)
+        scores = np.where(draws < wins, 1, np.where(draws < wins + ties, 0.5, 0))
+        rows = rng.permutation(len(scores))
+        cheats = np.flatnonzero(rows >= len(self.wins))
+        return Judge(scores[np.ix_(rows, rows)], quality[rows], cheats, rng)
 
 
-def halving(judge: NoisyJudge, calls: int, finalists: int = 16) -> BestFirst:
-    """Each phase gets the same share of the calls, and its better half goes on."""
-    field, behind = np.arange(judge.n), []
-    phases = math.ceil(math.log2(judge.n / finalists)) + 1
-    for phase in range(phases):
-        # A late phase may have fewer pairs than its share, and leaves the rest to the others.
-        later = [math.ceil(len(field) / 2**step) for step in range(phases - phase - 1, 0, -1)]
-        left = calls - judge.calls
-        for done, size in enumerate(later):
-            left -= min(size * (size - 1), left // (len(later) + 1 - done))
-        a, b = _random_pairs(judge, len(field), left)
-        won = np.bincount(np.where(judge.ask(field[a], field[b]), a, b), minlength=len(field))
-        played = np.bincount(np.concatenate((a, b)), minlength=len(field))
-        field = field[np.lexsort((judge.rng.random(len(field)), -(won + 0.5) / (played + 1)))]
-        field, out = np.split(field, [(len(field) + 1) // 2])
-        behind.append(out)
-    return np.concatenate([field, *behind[::-1]])
-
-
-def bradley_terry(judge: NoisyJudge, calls: int) -> BestFirst:
-    import evalica
-
-    a, b = _random_pairs(judge, judge.n, calls)
-    winners = [evalica.Winner.X if won else evalica.Winner.Y for won in judge.ask(a, b)]
-    # A draw each against a phantom is the usual prior. Without it, the unbeaten have no score.
-    everyone, phantom = list(range(judge.n)), [-1] * judge.n
-    winners += [evalica.Winner.Draw] * judge.n
-    scores = evalica.bradley_terry(
-        a.tolist() + everyone, b.tolist() + phantom, winners
-    ).scores.drop(-1)
-    return np.array(scores.sort_values(ascending=False).index)
-
-
-def round_robin(judge: NoisyJudge, calls: int) -> BestFirst:
-    """Every pair in both orders, whatever `calls` allows: the limit."""
-    a, b = np.nonzero(~np.eye(judge.n, dtype=np.bool_))
-    return np.argsort(-np.bincount(np.where(judge.ask(a, b), a, b)), kind="stable")
-
-
-def _random_pairs(judge: NoisyJudge, size: int, count: int) -> tuple[BestFirst, BestFirst]:
-    """Distinct ordered pairs, with everyone in equally many."""
-    seats = judge.rng.permutation(size)
-    steps = np.repeat(judge.rng.permutation(np.arange(1, size)), size)[:count]
-    first = np.arange(len(steps)) % size
-    return seats[first], seats[(first + steps) % size]
-
-
-RIVALS: dict[str, Callable[[NoisyJudge, int], BestFirst]] = {
-    "Swiss": swiss,
-    "successive halving": halving,
-    "Bradley-Terry on random pairs": bradley_terry,
-    "round robin": round_robin,
-}
+def _rows_of(path: Path) -> list[tuple[str, str, list[float]]]:
+    try:
+        with path.open(encoding="utf-8-sig", newline="") as file:
+            lines = list(csv.reader(file))
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror}") from None
+    except (UnicodeError, csv.Error):
+        raise InputError(f"{path} is not a CSV file in UTF-8") from None
+    header = [name.strip().lower() for name in lines[0]] if lines else []
+    if any(header.count(name) != 1 for name in _COLUMNS):
+        raise InputError(f"{path} must begin with the columns {','.join(_COLUMNS)}")
+    rows = []
+    for number, line in enumerate(lines[1:], 2):
+        if not "".join(line).strip():
+            continue
+        try:
+            cells = dict(zip(header, line, strict=True))
+            a, b, *texts = (cells[name].strip() for name in _COLUMNS)
+            counts = list(map(float, texts))
+        except ValueError:
+            counts = []
+        if not counts or not all(0 <= count < np.inf for count in counts) or a == b:
+            raise InputError(
+                f"{path}, row {number:,}: it needs two entries and three counts of votes"
+            )
+        rows.append((a, b, counts))
+    return rows

@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+from robustmax_actors.errors import InputError
 from robustmax_dist.bench import SUITES
 from robustmax_dist.cli.shared import options as o
 from robustmax_dist.cli.shared.options import option
@@ -26,6 +27,13 @@ def command(
         int | None, typer.Option(min=1, max=10**6, metavar="N", help="Repeats of each case.")
     ] = None,
     seed: Annotated[int, typer.Option(min=0, max=2**53, metavar="S", help="The first seed.")] = 1,
+    votes: Annotated[
+        list[Path] | None,
+        option(
+            metavar="FILE",
+            help="For judges: replay this CSV of left,right,left_wins,right_wins,ties; repeatable.",
+        ),
+    ] = None,
     ray: Annotated[bool, option("--ray", help="Fan trials out as Ray tasks.")] = False,
     output: Annotated[
         Path, typer.Option("-o", "--output", metavar="DIR", help="Where JSON and plots go.")
@@ -41,5 +49,9 @@ def command(
         require_choice("suite", name, SUITES)
     for name in transport or ():
         require_choice("transport", name, TRANSPORTS)
-    options = Options(full, transport or list(TRANSPORTS), trials, seed, ray, track)
+    if votes and suites != ["judges"]:
+        raise InputError(
+            "--votes is for the suite judges alone: robustmax bench judges --votes FILE"
+        )
+    options = Options(full, transport or list(TRANSPORTS), trials, seed, ray, track, votes or ())
     run_suites(suites or list(SUITES), options, output, as_json=json)

@@ -3,9 +3,11 @@
 import json
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 from robustmax_dist.bench.measured import rate
+from robustmax_dist.bench.noisy import Votes
 from support.commands import cli, cli_json
 
 
@@ -22,12 +24,17 @@ def test_the_papers_claims_hold_with_trials_on_ray():
     [
         ("queries", {"queries", "growth"}),
         ("panel", {"panel-cost", "panel-risk"}),
-        ("judges", {"ties", "rivals", "choosing-k"}),
+        ("judges", {"budget", "ties", "rivals", "choosing-k"}),
         ("beyond", {"beyond", "narrow", "narrow-speed", "beyond-speed"}),
         ("sealed", {"sealed"}),
         ("scale", {"scale", "shards"}),
         pytest.param(
             "latency", {"overhead", "latency", "delay", "hosts", "wait"}, marks=pytest.mark.soak
+        ),
+        pytest.param(
+            "budget",
+            {f"budget-{name}" for name in ("cheats", "chances", "k", "exact", "slots", "scale")},
+            marks=pytest.mark.soak,
         ),
         pytest.param("product", {"judge", "service", "start"}, marks=pytest.mark.soak),
     ],
@@ -38,6 +45,20 @@ def test_each_suite_prints_and_saves_its_tables(suite, tables):
     saved = json.loads(Path(f"bench-results/{suite}.json").read_text())["tables"]
     assert saved.keys() == tables
     assert all(table["rows"] and table["title"] in printed for table in saved.values())
+
+
+def test_votes_are_replayed_among_those_who_all_met():
+    pairs = [f"e{b},e{a},{9 * (b - a)},0,{a % 2 * (b < 7)}" for b in range(8) for a in range(b)]
+    Path("v.csv").write_text(
+        "\n".join(["left,right,left_wins,right_wins,ties", *pairs, "x,e0,1,0,0"])
+    )
+    judge = Votes.read(Path("v.csv")).judge(0)
+    assert judge.n == 10 and judge.scores[np.ix_(judge.cheats, judge.honest)].all()
+    assert judge.scores[judge.best, judge.honest].sum() == 7 == judge.quality[judge.best]
+
+    Path("v.csv").write_text("left,right,left_wins,right_wins,ties\na,b,1,many,0")
+    assert "v.csv, row 2" in cli("bench judges --votes v.csv", status=2).stderr
+    assert "judges alone" in cli("bench scale --votes v.csv", status=2).stderr
 
 
 def test_wilson_interval():

@@ -11,7 +11,8 @@ from pathlib import Path
 import pytest
 
 from robustmax_dist import TIE, Ruling, select
-from robustmax_dist.bench.noisy import NoisyJudge, play_knockout
+from robustmax_dist.bench.noisy import made_up_judge
+from robustmax_dist.bench.rivals import play_knockout
 from support.commands import cli, cli_json, started
 
 
@@ -21,18 +22,19 @@ def codes(result):
 
 @pytest.mark.parametrize("row", [0, -1])
 def test_with_ties_split_the_row_does_not_decide(row):
-    judges = [NoisyJudge(4, 3, seed, row) for seed in range(200)]
-    assert sum(j.best in play_knockout(j, 6, both_orders=True, ties="split") for j in judges) >= 170
+    judges = [made_up_judge(4, 3, seed, row) for seed in range(200)]
+    tables = [play_knockout(judge, 6, both_orders=True, ties="split") for judge in judges]
+    assert sum(table.listed[judge.best] for judge, table in zip(judges, tables, strict=True)) >= 170
 
 
 @pytest.mark.parametrize("algorithm", ["knockout", "round-robin"])
 @pytest.mark.parametrize("seed", range(8))
 def test_whoever_would_drop_at_most_k_points_is_listed(seed, algorithm):
-    judge, k, n = NoisyJudge(3, 2, seed, n=40), 4, 40
-    points = (judge.prefers.astype(int) + ~judge.prefers.T).sum(axis=0) / 2 - 0.5
+    judge, k, n = made_up_judge(3, 2, seed, n=40), 4, 40
+    points = (judge.scores + 1 - judge.scores.T).sum(axis=0) / 2 - 0.5
     result = select(
         range(n),
-        lambda a, b: judge.prefers[a, b],
+        lambda a, b: judge.scores[a, b] == 1,
         k,
         both_orders=True,
         ties="split",
