@@ -35,7 +35,8 @@ def measure(options: Options) -> Suite:
         "--budget": partial(_ours, whole_order=False),
         "--budget --rank": partial(_ours, whole_order=True),
         "knockout": large_knockout,
-    } | rivals
+        **rivals,
+    }
     seeds = range(options.seed, options.seed + (options.trials or options.pick(5, 200)))
     cases = [(*judge, each) for judge in judges for each in (5, 14)]
     rows = [
