@@ -14,7 +14,6 @@ from robustmax_dist.ratings.aim import Aim
 from robustmax_dist.ratings.chances import chances, draw_fields, places
 from robustmax_dist.ratings.fit import fit
 from robustmax_dist.ratings.games import Games
-from robustmax_dist.ratings.schedule import Schedule
 
 _ELO, _MIDDLE = 400 / math.log(10), 1500
 _Z = 1.959964
@@ -63,12 +62,11 @@ def leaderboard_of(games: Games, plan: Plan, silent: Mask) -> tuple[list[Row[int
         for place, e in enumerate(order, 1)
     ]
 
-    doubts = aim.doubts(ratings, np.random.default_rng([plan.seed or 0, len(games.scores)]))
-    schedule = Schedule(games, ratings, doubts)
+    schedule = aim.schedule(games, ratings, plan.seed or 0)
     schedule.leave_out(silent)
     more_calls: Literal["would-help", "not-needed", "no-games-left"] = "would-help"
     if not schedule.would_help():
-        more_calls = "not-needed" if (doubts**2).sum() < _SURE else "no-games-left"
+        more_calls = "not-needed" if schedule.doubt < _SURE else "no-games-left"
     return rows, Sureness(
         among=aim.among,
         leader_is_best=_rounded(first[order[0]], 4),

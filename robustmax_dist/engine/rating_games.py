@@ -24,7 +24,7 @@ from robustmax_dist.engine.together import together
 from robustmax_dist.ratings.aim import Aim
 from robustmax_dist.ratings.fit import fit
 from robustmax_dist.ratings.games import Games
-from robustmax_dist.ratings.schedule import LITTLE, Schedule
+from robustmax_dist.ratings.schedule import LITTLE
 
 Pair = tuple[int, int]
 
@@ -172,9 +172,7 @@ class RatingGames(Dispatcher):
         left, right, outcomes = table.asked()
         games = judged.with_answers(*table.answers(), outcomes[answered(outcomes)] == TIED)
 
-        ratings = fit(games)
-        rng = np.random.default_rng([self._seed, len(games.scores)])
-        schedule = Schedule(games, ratings, self._aim.doubts(ratings, rng))
+        schedule = self._aim.schedule(games, fit(games), self._seed)
         schedule.expect(*out)
         schedule.leave_out(table.parked | self._misses.sitting_out(games))
         schedule.close(*_as_columns(self._misses.hopeless_pairs()))

@@ -30,10 +30,14 @@ _NEARLY = 0.8
 class Schedule:
     """Entries go by their *seats* here: their places by rating."""
 
-    def __init__(self, games: Games, ratings: Ratings, doubts: Floats) -> None:
+    def __init__(self, games: Games, ratings: Ratings, doubts: Floats, breadth: float = 1) -> None:
+        """With more `breadth`, entries that are further apart pass for close."""
         self._entries = np.argsort(-ratings.mean, kind="stable")
         self._seats = np.argsort(self._entries)
-        self._mean, self._variance = ratings.mean[self._entries], ratings.variance[self._entries]
+        self._mean, self._variance = (
+            ratings.mean[self._entries] / breadth,
+            ratings.variance[self._entries],
+        )
         self._doubts = doubts[self._entries]
         self._stakes = self._doubts / self._variance
         self._may_play = np.ones(games.n, np.bool_)
@@ -59,6 +63,11 @@ class Schedule:
         sides = self._seats[np.stack((a, b))]
         lessons = np.tile(self._lessons(*sides), 2)
         self._variance /= 1 + self._variance * np.bincount(sides.ravel(), lessons, len(self._mean))
+
+    @property
+    def doubt(self) -> float:
+        """All of it, squared."""
+        return float((self._doubts**2).sum())
 
     def would_help(self, by: float = LITTLE) -> bool:
         """Whether the games that are left could remove more than so much squared doubt."""
