@@ -10,7 +10,7 @@ from robustmax_dist.model.text import counted
 _MORE_CALLS = {
     "would-help": "more calls would help",
     "not-needed": "more calls would change little",
-    "no-games-left": "more calls would change little, as those in doubt have met their close rivals",
+    "no-games-left": "more calls would change little, as those in doubt have met their rivals",
 }
 
 

@@ -6,7 +6,7 @@ const MOST_ROWS = 200;
 const MORE_CALLS = {
   "would-help": "more calls would help",
   "not-needed": "more calls would change little",
-  "no-games-left": "more calls would change little, as those in doubt have met their close rivals",
+  "no-games-left": "more calls would change little, as those in doubt have met their rivals",
 };
 
 const percent = (chance) => (chance > 0.99 ? ">99%" : chance < 0.01 ? "<1%" : `${Math.round(100 * chance)}%`);
