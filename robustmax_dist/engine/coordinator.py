@@ -32,8 +32,15 @@ class _BudgetSpentError(Exception):
 
 class Coordinator:
     def __init__(
-        self, table: Table, dispatcher: Dispatcher, budget: int, on_answers: Callable[[], None]
+        self,
+        table: Table,
+        dispatcher: Dispatcher,
+        budget: int,
+        on_answers: Callable[[], None],
+        forgiven_before: int = 0,
     ) -> None:
+        """`forgiven_before` is the round up to which an earlier life has forgiven silence."""
+        self._forgiven_before = forgiven_before
         exchange = dispatcher.exchange
         self._table = table
         self._dispatcher = dispatcher
@@ -65,9 +72,7 @@ class Coordinator:
             rounds, pairs, known = self._replay(algorithm, past, settings)
             inherited_silence = self._scorecard.counts.unanswered > 0
             await self._play_out(rounds, pairs, known)
-            if self._table.has_open_questions() and (
-                await self._transport.recover() or inherited_silence
-            ):
+            if self._table.has_open_questions() and await self._asks_again(inherited_silence):
                 self._forgive()
                 rounds = algorithm.take_over(self._table, settings)
                 await self._play_out(rounds, next(rounds, None))
@@ -76,6 +81,10 @@ class Coordinator:
             algorithm.cut_short(self._table, settings)
             return False
         return True
+
+    async def _asks_again(self, inherited_silence: bool) -> bool:
+        has_hope = await self._transport.recover() or inherited_silence
+        return has_hope if self._dispatcher.asks_again is None else self._dispatcher.asks_again
 
     def _replay(
         self, algorithm: Algorithm, past: Iterator[PlayedRound], settings: Settings
@@ -102,7 +111,8 @@ class Coordinator:
             for extra in chain([played], [following] if following else [], past):
                 self._count_past(extra)
                 self._table.record(extra.left, extra.right, extra.outcomes)
-            self._forgive()
+            if self._dispatcher.asks_again is None:  # else that is decided after the take-over
+                self._forgive()
             rounds = algorithm.take_over(self._table, settings)
             return rounds, next(rounds, None), None
         return rounds, pairs, None
@@ -113,6 +123,9 @@ class Coordinator:
         self._breaker = None  # what is asked next are the very pairs that failed
 
     def _count_past(self, played: PlayedRound) -> None:
+        if 0 < self._scorecard.counts.rounds == self._forgiven_before:
+            self._table.forgive()
+            self._scorecard.forgiven = self._forgiven_before
         self._last_on_file = self._scorecard.counts.rounds = played.number
         self._scorecard.count_outcomes(played.number, played.outcomes)
 

@@ -43,6 +43,11 @@ class Dispatcher:
         await together(map(work, ends))
         return outcomes
 
+    @property
+    def asks_again(self) -> bool | None:
+        """Whether pairs without an answer get a second chance, where that depends on their cost."""
+        return None
+
     async def play_on(self) -> tuple[Elements, Elements, Outcomes] | None:
         """After the last round. Returns any answers that came about outside the rounds."""
         return None

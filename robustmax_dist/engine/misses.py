@@ -1,15 +1,18 @@
 """Keep games that fail from draining a budget."""
 
 from collections import Counter
+from itertools import count, takewhile
 
 import numpy as np
 from numpy.typing import NDArray
 
 from robustmax_dist.ratings.games import Games
 
+Pair = tuple[int, int]
+
 _TRIES = 3
 _EXCUSED = 3
-_IN_A_ROW = 20
+_IN_A_ROW, _FROM_THE_START = 20, 8
 
 
 class Misses:
@@ -17,31 +20,48 @@ class Misses:
 
     def __init__(self, n: int) -> None:
         self._of_entries = np.zeros(n, np.int32)
-        self._of_pairs: Counter[tuple[int, int]] = Counter()
+        self._of_pairs: Counter[Pair] = Counter()
 
-    def note(self, a: int, b: int) -> None:
-        self._of_entries[[a, b]] += 1
-        self._of_pairs[min(a, b), max(a, b)] += 1
+    def note(self, missed: list[Pair], of: int) -> None:
+        """If most of a batch has missed, and no one entry explains that, the judge was away."""
+        busiest = max(Counter(entry for pair in missed for entry in pair).values(), default=0)
+        if 2 * len(missed) > of and 2 * busiest <= len(missed):
+            return
+        for a, b in missed:
+            self._of_entries[[a, b]] += 1
+            self._of_pairs[min(a, b), max(a, b)] += 1
 
     def sitting_out(self, games: Games) -> NDArray[np.bool_]:
         """Those who miss more than one game for every two that they play."""
         return np.asarray(self._of_entries > _EXCUSED + games.total() / 2)
 
-    def hopeless_pairs(self) -> list[tuple[int, int]]:
+    def hopeless_pairs(self) -> list[Pair]:
         return [pair for pair, misses in self._of_pairs.items() if misses >= _TRIES]
 
 
 class Streak:
-    """Misses in a row. `Breaker` would never trip here, where a few contenders play every game."""
+    """Misses in a row. `Breaker` would never trip here, where a few contenders play every game.
+
+    The row is that in which games began. They end in another, as a failure is often the quicker.
+    """
 
     def __init__(self) -> None:
-        self.length = 0
-        self._in_all: set[int] = set()
+        self.blames_the_judge = False
+        self._begun = 0
+        self._missed: dict[int, Pair] = {}
 
-    def note(self, a: int, b: int, *, missed: bool) -> None:
-        self._in_all = self._in_all & {a, b} if self.length else {a, b}
-        self.length = self.length + 1 if missed else 0
+    def begin(self) -> int:
+        self._begun += 1
+        return self._begun
 
-    @property
-    def blames_the_judge(self) -> bool:
-        return self.length >= _IN_A_ROW and not self._in_all
+    def note_miss(self, number: int, a: int, b: int, *, judge_has_worked: bool) -> int:
+        """Returns how long its streak is."""
+        self._missed[number] = a, b
+        before, after = (
+            [self._missed[at] for at in takewhile(self._missed.__contains__, count(start, step))]
+            for start, step in ((number - 1, -1), (number, 1))
+        )
+        streak = before + after
+        is_long = len(streak) >= (_IN_A_ROW if judge_has_worked else _FROM_THE_START)
+        self.blames_the_judge |= is_long and not {a, b}.intersection(*streak)
+        return len(streak)

@@ -19,14 +19,12 @@ from robustmax_dist.algorithms.table import Table, answered
 from robustmax_dist.engine.asking import JudgeAsker
 from robustmax_dist.engine.coordinator import broken_judge
 from robustmax_dist.engine.dispatch import Dispatcher, OnBatch
-from robustmax_dist.engine.misses import Misses, Streak
+from robustmax_dist.engine.misses import Misses, Pair, Streak
 from robustmax_dist.engine.together import together
 from robustmax_dist.ratings.aim import Aim
 from robustmax_dist.ratings.fit import fit
 from robustmax_dist.ratings.games import Games
 from robustmax_dist.ratings.schedule import LITTLE
-
-Pair = tuple[int, int]
 
 _BATCHES = 14
 """A budget is spent in no fewer, so that each choice knows enough."""
@@ -61,11 +59,15 @@ class RatingGames(Dispatcher):
         self._slots = asyncio.Semaphore(self._policy.concurrency + self._policy.ahead)
         self._sent: deque[_Batch] = deque()
         self._misses, self._streak = Misses(table.n), Streak()
+        self._inherited = len(self.exchange.scorecard.calls)
         self._largest_batch: int | None = None
+        self._round: asyncio.Future[Outcomes] | None = None
         self._round_is_out = asyncio.Event()
 
     async def aclose(self) -> None:
+        """All end in one stroke. Else the slots of the first would go to new calls of the rest."""
         tasks: list[asyncio.Future[Any]] = [batch.ended for batch in self._sent]
+        tasks += [self._round] if self._round else []
         tasks += [game for batch in self._sent for game in batch.played]
         for task in tasks:
             task.cancel()
@@ -76,9 +78,11 @@ class RatingGames(Dispatcher):
         spare = self._purse.left - self._reserve(self._table)
         size = min(self._batch_size(spare), spare // _BESIDE_A_ROUND)
         self._round_is_out = asyncio.Event()
-        round = asyncio.ensure_future(super().play(left, right, on_batch))
-        await together([round, self._send_batch(size, _as_pairs(left, right))])
-        return round.result()
+        self._round = asyncio.ensure_future(super().play(left, right, on_batch))
+        await together(
+            [asyncio.shield(self._round), self._send_batch(size, _as_pairs(left, right))]
+        )
+        return self._round.result()
 
     def _batches(self, left: Elements, right: Elements) -> tuple[int, Iterator[tuple[int, Rows]]]:
         count, batches = super()._batches(left, right)
@@ -90,6 +94,13 @@ class RatingGames(Dispatcher):
                 yield batch
 
         return count, watched()
+
+    @property
+    def asks_again(self) -> bool | None:
+        """Yes, unless that might only use up the calls of a result that is complete without it."""
+        silent, k = int(self._table.unreachable().sum()), self._table.k
+        tries = (1 + len(self._policy.backoff)) * (1 + self._policy.both_orders)
+        return self._purse.left > (0 if silent > k else max(1, silent) * (2 * k + 1) * tries)
 
     async def play_on(self) -> tuple[Elements, Elements, Outcomes] | None:
         """Until the budget is spent, or all the games so far say that more would change little."""
@@ -138,24 +149,27 @@ class RatingGames(Dispatcher):
         self._sent.append(_Batch(games, played, asyncio.ensure_future(together(played))))
 
     async def _end_oldest_batch(self) -> None:
-        await self._sent[0].ended
+        await asyncio.shield(self._sent[0].ended)
         games, played, _ = self._sent.popleft()
-        for game, gave_a_verdict in zip(games, played, strict=True):
+        for game in games:
             del self._judge.under_way[game]
-            if not gave_a_verdict.result():
-                self._misses.note(*game)
+        missed = [game for game, task in zip(games, played, strict=True) if not task.result()]
+        self._misses.note(missed, of=len(games))
 
     async def _game(self, a: int, b: int, its_turn: asyncio.Event) -> bool:
         await its_turn.wait()
         async with self._slots:
             self._require_a_working_judge()
-            gave_a_verdict = await self._judge.play_game(a, b)
-            self._streak.note(a, b, missed=not gave_a_verdict)
-            self._on_game()
+            number = self._streak.begin()
+            if await self._judge.play_game(a, b):
+                self._on_game()
+                return True
+            has_worked = len(self.exchange.scorecard.calls) > self._inherited
+            in_a_row = self._streak.note_miss(number, a, b, judge_has_worked=has_worked)
             self._require_a_working_judge()
-            if self._streak.length > 1:  # an outage may be short
+            if in_a_row > 1:  # an outage may be short
                 await asyncio.sleep(self._policy.backoff[-1])
-            return gave_a_verdict
+            return False
 
     def _require_a_working_judge(self) -> None:
         if self._streak.blames_the_judge:

@@ -115,7 +115,7 @@ class JournalWriter:
                     self._db.executemany(_INSERT_VERDICT, ((*verdict, 0) for verdict in verdicts))
                     update = "UPDATE elements SET digest = ? WHERE position = ?"
                     self._db.executemany(update, zip(digests or (), count()))
-                self._db.execute("DELETE FROM run WHERE key <> 'calls'")
+                self._db.execute("DELETE FROM run WHERE key = 'result' OR key = 'header'")
                 self._db.execute(STEP_TO_3)
                 self._db.execute("INSERT INTO run VALUES ('header', ?)", [_json(header)])
                 self._stamp(wal.MORE)

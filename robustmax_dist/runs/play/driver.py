@@ -124,6 +124,7 @@ class Driver:
             budget=self._budget_of(number),
             past=on_file.rounds(number) if on_file else filter(None, [reused.answers]),
             verdicts=on_file.verdicts(number) if on_file else reused.verdicts,
+            forgiven=on_file.forgiven if on_file and self._purse else 0,
             lots=self._run.lots,
             ranking=self._run.header.ranking,
         )

@@ -39,6 +39,8 @@ class Part:
     budget: int
     past: Iterable[PlayedRound]
     verdicts: Iterable[JudgeVerdict]
+    forgiven: int = 0
+    """For a run that may not be able to pay for another second chance: where the last one began."""
     lots: Elements | None = None
     ranking: EarlierRanking | None = None
     finalists: Sequence[int] | None = None
@@ -91,7 +93,7 @@ async def play_part(
 
     with reporting(standing, watcher) as report:
         dispatcher = _dispatcher_for(part, asker, table, report)
-        coordinator = Coordinator(table, dispatcher, part.budget, report)
+        coordinator = Coordinator(table, dispatcher, part.budget, report, part.forgiven)
         finished = await coordinator.run(load_algorithm(part.algorithm), part.settings, past)
 
     finalists = part.in_field(np.flatnonzero(table.listed)).tolist()
