@@ -2,13 +2,15 @@
 
 import math
 from collections.abc import Iterator
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 
 from robustmax_dist.audit.conduct import Heard, heard_in
 from robustmax_dist.audit.evidence import Evidence, Mask
-from robustmax_dist.model.leaderboard import MOST_GAMES, Row, Sureness
+from robustmax_dist.audit.parts import evidence_by_part
+from robustmax_dist.journal.reader import Journal
+from robustmax_dist.model.leaderboard import MOST_GAMES, MoreCalls, Row, Sureness
 from robustmax_dist.model.plan import Contest, Plan
 from robustmax_dist.ratings.aim import Aim
 from robustmax_dist.ratings.chances import chances, draw_fields, places
@@ -64,15 +66,25 @@ def leaderboard_of(games: Games, plan: Plan, silent: Mask) -> tuple[list[Row[int
 
     schedule = aim.schedule(games, ratings, plan.seed or 0)
     schedule.leave_out(silent)
-    more_calls: Literal["would-help", "not-needed", "no-games-left"] = "would-help"
-    if not schedule.would_help():
+    more_calls: MoreCalls = "would-help"
+    if games.say_nothing:
+        more_calls = "no-signal"
+    elif not schedule.would_help():
         more_calls = "not-needed" if schedule.doubt < _SURE else "no-games-left"
     return rows, Sureness(
-        among=aim.among,
+        among=min(aim.among, games.n),
         leader_is_best=_rounded(first[order[0]], 4),
         right_at_the_top=_rounded(top[order[: aim.top]].sum(), 2),
         more_calls=more_calls,
     )
+
+
+def leaderboard_so_far(journal: Journal) -> list[Row[str]]:
+    if not (plan := journal.header.plan).has_budget:
+        return []
+    (evidence,) = evidence_by_part(journal, [])
+    rows, _ = leaderboard_of(games_in(heard_in(evidence), plan), plan, evidence.listed)
+    return [row.about(evidence.name(row.entry)) for row in rows]
 
 
 def check_leaderboard(evidence: Evidence) -> Iterator[str]:

@@ -84,7 +84,7 @@ class Budget(Best):
             )
 
     def second_thoughts(self, n: int) -> Iterator[str]:
-        yield from self._certificate.second_thoughts(n)
+        yield from ()  # even where k can drop nobody, the leaderboard is worth having
 
     def conclude(self, play: Play) -> Conclusion:
         table, order = play.table, [row.entry for row in play.leaderboard]

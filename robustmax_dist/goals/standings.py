@@ -10,7 +10,8 @@ from robustmax_dist.model.text import counted
 _MORE_CALLS = {
     "would-help": "more calls would help",
     "not-needed": "more calls would change little",
-    "no-games-left": "more calls would change little, as those in doubt have met their rivals",
+    "no-games-left": "more calls would change little, as a pair plays at most twice",
+    "no-signal": "more calls would not help, as the judge always says the same",
 }
 
 

@@ -8,6 +8,8 @@ from msgspec.structs import replace
 T = TypeVar("T")
 U = TypeVar("U")
 
+MoreCalls = Literal["would-help", "not-needed", "no-games-left", "no-signal"]
+
 MOST_RATED = 50_000
 MOST_GAMES = 2_000_000
 REAL_CHANCE, LONG_SHOT = 0.05, 0.002
@@ -35,12 +37,12 @@ class Sureness(Struct, kw_only=True):
     """How sure the top of a leaderboard is."""
 
     among: int
-    """k+m: the number of places to which a row's `chance` refers."""
+    """k+m, or n if that is less: the number of places to which a row's `chance` refers."""
     leader_is_best: float
     """The chance that no entry is stronger than the first."""
     right_at_the_top: float
     """How many of the first m can be expected among the best m."""
-    more_calls: Literal["would-help", "not-needed", "no-games-left"]
+    more_calls: MoreCalls
 
 
 class Spending(Struct, kw_only=True):

@@ -12,6 +12,7 @@ Floats = NDArray[np.float64]
 
 GAMES_OF_A_PAIR = 2
 """One in each order. Many judges would only repeat themselves in a third."""
+_TOO_MANY_ALIKE = 60
 
 
 class Games(NamedTuple):
@@ -42,6 +43,11 @@ class Games(NamedTuple):
             second=np.concatenate((self.second, more.second)),
             scores=np.concatenate((self.scores, more.scores)),
         )
+
+    @property
+    def say_nothing(self) -> bool:
+        """Whether the judge has given one and the same verdict, whoever played."""
+        return len(self.scores) >= _TOO_MANY_ALIKE and self.scores.min() == self.scores.max()
 
     def total(self, of_first: Floats | None = None, of_second: Floats | None = None) -> Floats:
         """Each entry's sum over its games, or their number."""

@@ -40,7 +40,7 @@ class Schedule:
         )
         self._doubts = doubts[self._entries]
         self._stakes = self._doubts / self._variance
-        self._may_play = np.ones(games.n, np.bool_)
+        self._may_play = np.full(games.n, not games.say_nothing)
         self._reach = min(_REACH, games.n - 1)
 
         self._played = np.zeros((games.n, 2 * self._reach + 1), np.int8)

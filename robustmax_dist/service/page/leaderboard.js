@@ -6,7 +6,8 @@ const MOST_ROWS = 200;
 const MORE_CALLS = {
   "would-help": "more calls would help",
   "not-needed": "more calls would change little",
-  "no-games-left": "more calls would change little, as those in doubt have met their rivals",
+  "no-games-left": "more calls would change little, as a pair plays at most twice",
+  "no-signal": "more calls would not help, as the judge always says the same",
 };
 
 const percent = (chance) => (chance > 0.99 ? ">99%" : chance < 0.01 ? "<1%" : `${Math.round(100 * chance)}%`);
@@ -39,7 +40,7 @@ export function showLeaderboard(result) {
   if (!rows.length) return;
   const marks = [["listed", "good", new Set(result.shortlist)], ["unreachable", "warn", new Set(result.unreachable)]];
   $("#sureness").textContent = sureness(result);
-  $("#proved").textContent = result.budget ? `Proved: whoever is not listed has more than ${counted(result.k, "loss", "losses")}, if ties count too.` : "";
+  $("#proved").textContent = result.budget ? `Proved: whoever is not listed lost to, or tied with, at least ${counted(result.k + 1, "other")}.` : "";
   $("#among").textContent = `In best ${count(result.sureness.among)}`;
   $("#standings tbody").replaceChildren(...rows.slice(0, MOST_ROWS).map((row, at) => line(row, at, marks)));
   $("#hidden-rows").textContent = rows.length > MOST_ROWS ? `The first ${MOST_ROWS} of ${count(rows.length)} are shown. The download has all.` : "";
