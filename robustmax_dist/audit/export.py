@@ -10,6 +10,7 @@ import numpy as np
 from robustmax_actors.errors import InputError
 from robustmax_actors.protocol.messages import LEFT, OPPOSITE, RIGHT, TIED
 from robustmax_dist.audit.evidence import pair_keys
+from robustmax_dist.audit.leaderboard import leaderboard_so_far
 from robustmax_dist.audit.trace import trace
 from robustmax_dist.journal.reader import Journal, PlayedRound
 from robustmax_dist.model.text import spelt
@@ -21,6 +22,10 @@ MEDIA_TYPES = {
     "trace": "application/json",
     "leaderboard": "text/csv",
 }
+_LEADERBOARD = (
+    "place,entry,rating,rating_low,rating_high,best_place,worst_place,chance,won,tied,lost,"
+    "listed,unreachable"
+)
 _WINNERS = {LEFT: "left", RIGHT: "right", TIED: "tie"}
 _ROWS_PER_CHUNK = 20_000
 # Also after a semicolon, which is where a spreadsheet in many locales starts a new cell, and
@@ -37,17 +42,19 @@ def export(journal: Journal, form: str) -> Iterator[bytes]:
 
 
 def _leaderboard(journal: Journal) -> bytes:
-    result = journal.require_result()
-    if not result.leaderboard:
+    """A run that has not ended has that of its games so far, and nobody is listed yet."""
+    result = journal.result
+    rows = result.leaderboard if result else leaderboard_so_far(journal)
+    if not rows:
         raise InputError("this run has no leaderboard; a run with --budget has one")
-    lines = [
-        "place,entry,rating,rating_low,rating_high,best_place,worst_place,chance,won,tied,lost,listed"
-    ]
-    listed = set(result.shortlist)
-    for place, row in enumerate(result.leaderboard, 1):
+    marks: list[set[str] | None] = (
+        [set(result.shortlist), set(result.unreachable)] if result else [None, None]
+    )
+    lines = [_LEADERBOARD]
+    for place, row in enumerate(rows, 1):
         figures = row.rating, *row.interval, *row.places, row.chance, row.won, row.tied, row.lost
-        cells = place, _csv_cell(row.entry), *figures, json.dumps(row.entry in listed)
-        lines.append(",".join(map(str, cells)))
+        flags = ("" if names is None else json.dumps(row.entry in names) for names in marks)
+        lines.append(",".join(map(str, (place, _csv_cell(row.entry), *figures, *flags))))
     return "".join(f"{line}\r\n" for line in lines).encode()
 
 

@@ -188,7 +188,10 @@ class Api:
         run, form = self._view(request), request.query.get("format", "csv")
         if form not in MEDIA_TYPES:
             raise FieldError("format", f"must be one of {', '.join(MEDIA_TYPES)}")
-        if form == "leaderboard" and not (msgspec.json.decode(run.result) or {}).get(form):
+        is_rated = run.request.get("budget") is not None
+        if form == "leaderboard" and not (
+            is_rated or (msgspec.json.decode(run.result) or {}).get(form)
+        ):
             raise web.HTTPConflict(text="the run has no leaderboard")
         response, suffix = web.StreamResponse(), _SUFFIXES.get(form, form)
         response.content_type, response.charset = MEDIA_TYPES[form], "utf-8"

@@ -307,3 +307,77 @@ def test_verify_notices_an_edit_to_either_half():
     assert not problems()
     run_sql("UPDATE verdicts SET outcome = 3 - outcome WHERE rowid = 170")
     assert "a record on the leaderboard is not that of the games" in problems()
+
+
+@pytest.mark.parametrize("begins", [15, 40, 90])
+def test_a_short_outage_benches_nobody(begins):
+    judge, since = Judge(), []
+
+    async def better(a, b):
+        await asyncio.sleep(0.01)
+        since.extend([asyncio.get_running_loop().time()] * (judge.calls >= begins))
+        if since and since[-1] - since[0] < 1.3:
+            raise OSError("away")
+        return judge(a, b)
+
+    result = virtually(better, 30, budget=400)
+    assert result.budget.spent > result.cost.games and not result.unreachable and not problems()
+    assert result.leaderboard[0].won > 15
+
+
+def test_quick_failures_beside_slow_verdicts_are_no_broken_judge():
+    judge, luck = Judge(sharpness=0.05), random.Random(2)
+
+    async def better(a, b):
+        if judge.calls > 400 and luck.random() < 0.3:
+            raise OSError("at once")
+        await asyncio.sleep(30)
+        return judge(a, b)
+
+    assert virtually(better, 150, None, budget=2000, rank=True, concurrency=256).complete
+
+
+def test_resuming_with_nothing_left_to_spend_changes_nothing():
+    judge = Judge(sharpness=0.05)
+
+    async def better(a, b):
+        return None if 7 in (a, b) else judge(a, b)
+
+    first = virtually(better, 30, budget=200)
+    again = contest(better, resume=True, k=1, judge_id="the judge")
+    assert first.complete and again.complete and again.unreachable == [7] and not problems()
+    assert (again.budget, again.cost) == (first.budget, first.cost)
+
+
+def test_a_stopped_run_exports_the_leaderboard_of_its_games_so_far():
+    result = contest(Judge(), budget="5n")
+    run_sql("DELETE FROM run WHERE key = 'result'")
+    board = [(int(line["entry"]), float(line["rating"])) for line in exported("leaderboard")]
+    assert board == [(row.entry, row.rating) for row in result.leaderboard]
+
+
+@pytest.mark.parametrize("verdict", [True, TIE])
+def test_a_judge_that_always_says_the_same_is_not_paid_for_more(verdict):
+    result = contest(lambda a, b: verdict, budget="20n")
+    assert result.sureness.more_calls == "no-signal" and result.budget.spent < 150
+
+
+def test_an_interruption_loses_only_the_calls_in_flight():
+    judge = Judge()
+
+    async def better(a, b):
+        verdict = judge(a, b)
+        await asyncio.sleep(1)
+        return verdict
+
+    async def interrupted(journal, seconds):
+        plan = make_plan(Contest, budget=300, concurrency=4)
+        with pytest.raises(TimeoutError):
+            await asyncio.wait_for(
+                execute(prepared(plan, list(range(30)), better, journal)), seconds
+            )
+
+    for seconds in (2.5, 9.5, 45.5):
+        in_virtual_time(interrupted(journal := Path(f"run{seconds}"), seconds))
+        with open_journal(journal) as opened:
+            assert opened.calls_spent - len(list(opened.verdicts())) <= 4

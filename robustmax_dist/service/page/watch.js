@@ -55,7 +55,7 @@ function showRun(run, field) {
   for (const [link, path] of Object.entries({ report: "report", export: "export", trace: "export?format=trace" })) {
     Object.assign($(`#${link}`), { hidden: !result, href: `v1/runs/${run?.id}/${path}` });
   }
-  Object.assign($("#board"), { hidden: !result?.leaderboard?.length, href: `v1/runs/${run?.id}/export?format=leaderboard` });
+  Object.assign($("#board"), { hidden: !result?.leaderboard?.length && !(onABudget && (progress || ended)), href: `v1/runs/${run?.id}/export?format=leaderboard` });
   $("#cancel").hidden = !run || ended;
   const wantsCalls = Boolean(result?.budget && (!result.complete || result.sureness.more_calls === "would-help"));
   const wantsQueries = result?.stopped === "max-queries";
