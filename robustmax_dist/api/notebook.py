@@ -57,8 +57,8 @@ def _claims(result: Result[Any]) -> Iterator[str]:
     if result.sureness:
         yield standings.sureness_in_words(result, _brief(result.leaderboard[0].entry))
     if result.budget:
-        losses = counted(result.k, "loss", "losses")
-        yield f"Proved: whoever is not listed has more than {losses}, if ties count too."
+        others = counted(result.k + 1, "other")
+        yield f"Proved: whoever is not listed lost to, or tied with, at least {others}."
 
 
 def _notes(result: Result[Any]) -> Iterator[str]:

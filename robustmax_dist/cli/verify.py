@@ -47,7 +47,7 @@ def command(
             opened.number_of(name)
         verification = checker.verify(opened, explain_here)
         proof = proof_of(opened).in_words(verification.dropped, sampled=bool(verification.risk))
-        rated = bool(opened.require_result().leaderboard)
+        rated = opened.header.plan.has_budget
     if json:
         extra = {"explanation": explained[0]} if explained else {}
         print_json(msgspec.structs.asdict(verification) | extra)
@@ -78,7 +78,11 @@ def _print_verification(found: "Verification", proof: str, *, rated: bool) -> No
     facts.append(("answers", f"{found.queries:,}" + ("" if found.complete else ", run incomplete")))
     if found.risk:
         facts.append(("risk", f"{found.risk:.3g}, recomputed"))
-    if found.cycles.elements:
+    if found.cycles.elements and rated:
+        facts.append(
+            ("cycles", f"through {found.cycles.elements:,} elements, as noise or cheats make")
+        )
+    elif found.cycles.elements:
         meaning = "somebody lied, or the judge is inconsistent"
         facts.append(("cycles", f"through {found.cycles.elements:,} elements: {meaning}"))
         facts += [

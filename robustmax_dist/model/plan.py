@@ -270,7 +270,10 @@ class Contest(Hosted, kw_only=True, tag="select"):
 
     @property
     def setting(self) -> str:
-        return f"judged by {self.judge or self.judge_command or self.judge_model or 'a function'}"
+        judge = self.judge or self.judge_command or self.judge_model or "a function"
+        return f"judged by {judge}" + (
+            ", whose loser counts as the winner" if self.minimize else ""
+        )
 
 
 class RosterContest(Plan, kw_only=True, tag="roster"):

@@ -125,7 +125,7 @@ def ratings_with_ranges(result: Result[str]) -> str:
             top.plot(
                 row.rating, place, "o" if row.entry in listed else ".", color=colour, markersize=5
             )
-        top.set_yticks(range(len(named)), [shorten(spelt(row.entry), 20) for row in named])
+        top.set_yticks(range(len(named)), [_both_ends(spelt(row.entry), 24) for row in named])
         top.set(ylim=(len(named) - 0.4, -0.6), xlabel="rating")
         top.grid(axis="x", color=_LINE, linewidth=0.6)
         for axes in whole:
@@ -195,6 +195,11 @@ def latency_over_time(journal: Journal, requests: Requests) -> str:
             frameon=False,
         )
         return _svg(drawing, "The latency of each host's requests over time")
+
+
+def _both_ends(name: str, most: int) -> str:
+    """Models' names often differ only at their ends."""
+    return name if len(name) <= most else f"{name[: most // 3]}…{name[1 - (most - most // 3) :]}"
 
 
 def _thinned(rows: np.ndarray) -> np.ndarray:

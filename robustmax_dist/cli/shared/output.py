@@ -33,7 +33,10 @@ def print_table(headings: Sequence[str], rows: Iterable[Sequence[str | Text]], a
     """`align` has an l or an r for each column."""
     table = Table(box=None, header_style="dim", pad_edge=False)
     for heading, side in zip(headings, align, strict=True):
-        table.add_column(heading, justify="right" if side == "r" else "left", overflow="fold")
+        is_figure = side == "r"
+        table.add_column(
+            heading, justify="right" if is_figure else "left", overflow="fold", no_wrap=is_figure
+        )
     for row in rows:
         table.add_row(*(text(cell) if isinstance(cell, str) else cell for cell in row))
     Console(width=None if sys.stdout.isatty() else 200).print(table)

@@ -78,11 +78,16 @@ def _print_listing(result: Result[str], goal: Best, marks: dict[Hashable, list[s
 
 
 def _print_leaderboard(result: Result[str], marks: dict[Hashable, list[str]]) -> None:
-    rows: list[Sequence[str | Text]] = [
-        (str(place), spelt(row.entry), *standings.cells(row), _remark(marks.get(row.entry, [])))
-        for place, row in enumerate(result.leaderboard[: most_rows(result)], 1)
-    ]
-    print_table(("", "leaderboard", *standings.headings(result), ""), rows, "rlrrrrrrrl")
+    """Tighter than elsewhere, to leave room for names in 80 columns."""
+    rows: list[Sequence[str | Text]] = []
+    for place, row in enumerate(result.leaderboard[: most_rows(result)], 1):
+        rating, _, places, chance, *record = standings.cells(row)
+        rating += f" ±{(row.interval[1] - row.interval[0]) / 2:<3.0f}"
+        figures = rating, places, chance, "-".join(record)
+        rows.append((str(place), spelt(row.entry), *figures, _remark(marks.get(row.entry, []))))
+    _, _, places, chance, *_ = standings.headings(result)
+    print_table(("", "leaderboard", "rating", places, chance, "w-t-l", ""), rows, "rlrrrrl")
+    say("± and places are 95% ranges; w-t-l counts games won, tied and lost", "dim")
     _end_table(result.n - len(rows))
 
 
@@ -124,6 +129,12 @@ def _with_more_calls(result: Result[str]) -> str:
     """As many again, and enough for whatever the proof lacks."""
     assert result.budget and result.journal
     more = max(result.budget.calls, result.n, 2 * (result.k + 1) * result.n * bool(result.stopped))
+    if result.complete:
+        unplayed = (
+            result.n * (result.n - 1)
+            - sum(r.won + r.tied + r.lost for r in result.leaderboard) // 2
+        )
+        more = min(more, max(unplayed, result.budget.calls - result.budget.spent))
     calls = min(result.budget.spent + more, MOST_GAMES)
     return resume_command(Path(result.journal), budget=calls)
 

@@ -125,10 +125,15 @@ export function reuse(run, changes = {}) {
 
 export async function setUpForm() {
   form.addEventListener("submit", submit);
+  form.addEventListener("input", ({ target }) => {
+    if (target.name !== "budget") return;
+    if (!kIsChosen) control("k").value = target.value ? 1 : control("k").defaultValue;
+    estimates++; // what is shown, or on its way, is of another budget
+    $("#estimate").textContent = "";
+  });
   form.addEventListener("change", ({ target }) => {
     if (target.name === "kind") showKind();
     if (target.name === "k") kIsChosen = true;
-    if (target.name === "budget" && !kIsChosen) control("k").value = target.value ? 1 : control("k").defaultValue;
     estimate();
   });
   $("#reusing button").addEventListener("click", () => {

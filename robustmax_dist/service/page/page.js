@@ -34,6 +34,7 @@ function updateRow(run) {
     $("#runs tbody").prepend(rows.get(run.id));
   }
   const row = rows.get(run.id);
+  if (row.querySelector("a").textContent !== title(run)) row.querySelector("a").textContent = title(run);
   row.ariaCurrent = String(location.hash === `#${run.id}`);
   row.querySelector("input").disabled = run.status !== "done";
   Object.assign(row.querySelector("span"), { className: `tag ${TONES[run.status]}`, textContent: run.status });
