@@ -6,6 +6,7 @@ import logging
 import secrets
 import ssl
 from collections.abc import AsyncIterator
+from functools import partial
 from pathlib import Path
 
 import msgspec
@@ -55,14 +56,17 @@ class HttpTransport(Transport):
     async def compare(self, host: int, body: bytes, pairs: int) -> bytes:
         return await self.post(host, self._compare_routes[host], body, self._reply_limit(pairs))
 
-    async def post(self, host: int, route: URL, body: bytes, limit: int) -> bytes:
+    async def post(
+        self, host: int, route: URL, body: bytes, limit: int, *, repeatable: bool = True
+    ) -> bytes:
+        send = partial(self._client.call, "POST", host, route, body, self.codec.media_type, limit)
         try:
-            return await self._client.call("POST", host, route, body, self.codec.media_type, limit)
+            return await send(repeatable=repeatable)
         except RefusedError as refusal:
             if refusal.status != 409:
                 raise
         await self.greet(host)  # it has restarted, and forgotten the run
-        return await self._client.call("POST", host, route, body, self.codec.media_type, limit)
+        return await send(repeatable=repeatable)
 
     def _reply_limit(self, pairs: int) -> int:
         return roster_reply_limit(pairs)

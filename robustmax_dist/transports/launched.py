@@ -62,7 +62,9 @@ class LaunchedTransport(HttpTransport, Launcher):
             raise
 
     async def _exchange(self, host: int, body: bytes) -> bytes:
-        return await self.post(host, self._exchange_routes[host], body, LAUNCHED_BODY_LIMIT)
+        """A judge's calls cost money, so only the coordinator, which counts them, repeats one."""
+        route = self._exchange_routes[host]
+        return await self.post(host, route, body, LAUNCHED_BODY_LIMIT, repeatable=False)
 
     async def _keep_alive(self) -> None:
         while True:

@@ -55,6 +55,15 @@ def test_kills_cannot_overdraw_the_budget(monkeypatch):
     assert cli_json("verify j")["verified"]
 
 
+def test_calls_that_die_with_their_host_are_charged():
+    dies = "    if os.path.getsize('calls') in (20, 70):\n        os._exit(1)\n    lead ="
+    Path("noisy.py").write_text(
+        JUDGE.replace("    lead =", dies).replace('"PAUSE", 0', '"PAUSE", 0.01')
+    )
+    result = cli_json(SELECT, "--rank --budget 160 --transport http --hosts 1 --concurrency 1")
+    assert result["cost"]["games"] + 2 == calls() <= result["budget"]["spent"] == 160
+
+
 def test_every_transport_plays_the_same_games():
     boards = [
         cli_json(SELECT, "--budget 120 --no-journal --transport", name)["leaderboard"]

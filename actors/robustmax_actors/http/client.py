@@ -59,14 +59,22 @@ class Client:
         return URL(f"{self._addresses[host].url}/v1/runs/{run}/{action}".removesuffix("/"))
 
     async def call(
-        self, method: str, host: int, url: URL, body: bytes, media_type: str, limit: int
+        self,
+        method: str,
+        host: int,
+        url: URL,
+        body: bytes,
+        media_type: str,
+        limit: int,
+        *,
+        repeatable: bool = True,
     ) -> bytes:
         identity = self._addresses[host].identity
         try:
             try:
                 response = await self._send(method, url, body, media_type, identity)
             except (aiohttp.ServerDisconnectedError, aiohttp.ClientOSError) as error:
-                if isinstance(error, aiohttp.ClientConnectorError):
+                if isinstance(error, aiohttp.ClientConnectorError) or not repeatable:
                     raise
                 # A kept-alive connection may close under a request; that is no silence.
                 response = await self._send(method, url, body, media_type, identity)
