@@ -40,12 +40,13 @@ class Misses:
 
 
 class Streak:
-    """Misses in a row. `Breaker` would never trip here, where a few contenders play every game.
+    """Misses in a row. `Breaker` waits for 20 disjoint pairs, but a few contenders play every game.
 
     The row is that in which games began. They end in another, as a failure is often the quicker.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, k: int) -> None:
+        self._k = k
         self.blames_the_judge = False
         self._begun = 0
         self._missed: dict[int, Pair] = {}
@@ -63,5 +64,14 @@ class Streak:
         )
         streak = before + after
         is_long = len(streak) >= (_IN_A_ROW if judge_has_worked else _FROM_THE_START)
-        self.blames_the_judge |= is_long and not {a, b}.intersection(*streak)
+        self.blames_the_judge |= is_long and _count_disjoint(streak) > max(1, self._k)
         return len(streak)
+
+
+def _count_disjoint(pairs: list[Pair]) -> int:
+    """k entries that break the judge can spoil at most k of these."""
+    involved: set[int] = set()
+    for pair in pairs:
+        if involved.isdisjoint(pair):
+            involved.update(pair)
+    return len(involved) // 2

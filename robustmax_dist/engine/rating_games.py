@@ -58,7 +58,7 @@ class RatingGames(Dispatcher):
         self._reserve, self._on_game = reserve, on_game
         self._slots = asyncio.Semaphore(self._policy.concurrency + self._policy.ahead)
         self._sent: deque[_Batch] = deque()
-        self._misses, self._streak = Misses(table.n), Streak()
+        self._misses, self._streak = Misses(table.n), Streak(table.k)
         self._inherited = len(self.exchange.scorecard.calls)
         self._largest_batch: int | None = None
         self._round: asyncio.Future[Outcomes] | None = None
@@ -132,14 +132,14 @@ class RatingGames(Dispatcher):
     def _granted(self) -> int:
         return self._purse.calls - self._purse.left
 
-    async def _send_batch(self, size: int, round: list[Pair]) -> None:
+    async def _send_batch(self, size: int, beside: list[Pair]) -> None:
         while len(self._sent) > _BATCHES_OUT:
             await self._end_oldest_batch()
         games: list[Pair] = []
         if size > 0:
-            under_way = [*round, *(game for batch in self._sent for game in batch.games)]
-            choice = partial(self._choose, size, self._verdicts(), under_way, round)
-            games = [self._sides(*pair) for pair in await threads.compute(choice)]
+            under_way = [*beside, *(game for batch in self._sent for game in batch.games)]
+            choice = partial(self._choose, size, self._verdicts(), under_way, beside)
+            games = self._with_sides(await threads.compute(choice))
             games = games[: self._purse.left]  # the round's retries come first
             self._purse.grant(len(games))
         played: list[asyncio.Future[bool]] = [
@@ -176,11 +176,11 @@ class RatingGames(Dispatcher):
             raise broken_judge(self.exchange.scorecard.last_error)
 
     def _choose(
-        self, size: int, verdicts: np.ndarray, under_way: list[Pair], round: list[Pair]
+        self, size: int, verdicts: np.ndarray, under_way: list[Pair], beside: list[Pair]
     ) -> list[Pair]:
         """Runs in a thread. The table is at rest, as its round has not been handed back."""
         table, out = self._table, _as_columns(under_way)
-        unsure = under_way + [(b, a) for a, b in round if self._policy.both_orders]
+        unsure = under_way + [(b, a) for a, b in beside if self._policy.both_orders]
         in_time = ~np.isin(_ordered_keys(*verdicts.T[:2]), _ordered_keys(*_as_columns(unsure)))
         judged = Games.of(table.n, verdicts[in_time], inverted=self._policy.invert)
         left, right, outcomes = table.asked()
@@ -193,17 +193,19 @@ class RatingGames(Dispatcher):
         no_verdict = ~np.isin(keys_of(left, right), keys_of(judged.first, judged.second))
         schedule.close(left[no_verdict], right[no_verdict])
         # Starting again from idle slots takes more reason than going on does.
-        going_on = round or (self._sent and self._sent[-1].games)
+        going_on = beside or (self._sent and self._sent[-1].games)
         return (
             schedule.choose(size)
             if schedule.would_help(LITTLE / 10 if going_on else LITTLE)
             else []
         )
 
-    def _sides(self, a: int, b: int) -> Pair:
+    def _with_sides(self, pairs: list[Pair]) -> list[Pair]:
         """As a round would have them, and then the other way. Ratings must not choose the sides."""
-        [(a, b)] = _as_pairs(*sides_of(keys_of(*_as_columns([(a, b)]))))
-        return (b, a) if self._judge.has_played(a, b) else (a, b)
+        left, right = sides_of(keys_of(*_as_columns(pairs)))
+        return [
+            (b, a) if self._judge.has_played(a, b) else (a, b) for a, b in _as_pairs(left, right)
+        ]
 
     def _verdicts(self) -> np.ndarray:
         return np.array(self.exchange.scorecard.calls, np.int32).reshape(-1, 3)
