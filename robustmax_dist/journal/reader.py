@@ -148,6 +148,14 @@ class Journal:
         noted = self._document("calls", int)
         return sum(request.is_charged for request in self.requests()) if noted is None else noted
 
+    @property
+    def unpaid_games(self) -> int:
+        """Verdicts beyond those that its requests brought."""
+        paid = sum(
+            request.judge_calls > 0 and request.status == "ok" for request in self.requests()
+        )
+        return sum(1 for part in self.parts for _ in self.verdicts(part)) - paid
+
     @cached_property
     def stated_costs(self) -> set[str]:
         """The fields of the result's `cost` that its release knew."""

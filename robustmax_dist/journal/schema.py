@@ -66,6 +66,8 @@ class Header(Struct, kw_only=True, omit_defaults=True):
     judge_digest: str | None = None
     """What format 1 has instead: the digest of the judge's file, or a function's name."""
     ranking: EarlierRanking | None = None
+    reused_games: int | None = None
+    """How many of the verdicts no request of this run has paid for."""
 
 
 def header_from_format_1(header: Header) -> Header:

@@ -53,6 +53,11 @@ class BudgetProof(Proof):
 
     def _check_spending(self) -> Iterator[str]:
         budget, journal = self.result.budget, self.journal
+        if (
+            journal.unpaid_games != journal.header.reused_games
+            or "games" not in journal.stated_costs
+        ):
+            yield "the games on file are not those that were played or reused"
         calls = self.plan.calls_allowed(journal.header.n)
         if not budget or (budget.calls, budget.spent) != (calls, journal.calls_spent):
             yield "the result's budget is not that of the run"

@@ -164,7 +164,12 @@ def prepare(
     reused = gather_answers(reuse, plan, lineup, accept_changed_judge) if reuse else NOTHING_REUSED
     ranking = reused.ranking if goal_of(plan).method == "rank" else None
     header = Header(
-        run=name, n=lineup.n, plan=plan, judge=reused.judge or lineup.judge, ranking=ranking
+        run=name,
+        reused_games=len(reused.verdicts),
+        n=lineup.n,
+        plan=plan,
+        judge=reused.judge or lineup.judge,
+        ranking=ranking,
     )
     run = Run(header, lineup, journal, reused=reused)
     run.require_affordable(filter(None, [reused.answers]), spent=0)

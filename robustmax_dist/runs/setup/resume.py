@@ -30,6 +30,8 @@ def prepare_resume(
         plan = _revised(before, wanted, path) if isinstance(wanted, dict) else wanted
         if isinstance(plan, Contest) and isinstance(before, Contest):
             # The default for ties may have been another, and a budget holds until it is changed.
+            if before.has_budget and plan.max_queries is not None:
+                raise InputError(f"--max-queries does not apply to {path}, which is on a budget")
             budget = plan.budget if plan.has_budget else before.budget
             plan = revise(plan, ties=plan.ties or before.ties, budget=budget)
         plan = settled(replace(plan, seed=before.seed) if plan.seed is None else plan)
@@ -44,6 +46,8 @@ def prepare_resume(
         require_same_entries(journal, lineup.identities)
         nothing_to_mix = accept_changed_judge or not _holds_verdicts(journal, lineup)
         judge = same_judge(journal, lineup.judge, accept_change=nothing_to_mix, resuming=True)
+        if header.reused_games is None:  # which earlier formats do not say
+            header = replace(header, reused_games=journal.unpaid_games)
         run = Run(replace(header, plan=plan, judge=judge), lineup, path, resumed=True)
         if getattr(plan, "budget", None) != getattr(before, "budget", None):
             run.require_affordable(journal.rounds(), journal.calls_spent)
