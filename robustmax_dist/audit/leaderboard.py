@@ -10,7 +10,7 @@ from robustmax_dist.audit.conduct import Heard, heard_in
 from robustmax_dist.audit.evidence import Evidence, Mask
 from robustmax_dist.audit.parts import evidence_by_part
 from robustmax_dist.journal.reader import Journal
-from robustmax_dist.model.leaderboard import MOST_GAMES, MoreCalls, Row, Sureness
+from robustmax_dist.model.leaderboard import MOST_GAMES, MoreCalls, Row, Spending, Sureness
 from robustmax_dist.model.plan import Contest, Plan
 from robustmax_dist.ratings.aim import Aim
 from robustmax_dist.ratings.chances import chances, draw_fields, places
@@ -38,7 +38,9 @@ def games_in(heard: Heard, plan: Plan) -> Games:
     return judged.with_answers(heard.winners, heard.losers, heard.ties)
 
 
-def leaderboard_of(games: Games, plan: Plan, silent: Mask) -> tuple[list[Row[int]], Sureness]:
+def leaderboard_of(
+    games: Games, plan: Plan, silent: Mask, spending: Spending | None = None
+) -> tuple[list[Row[int]], Sureness]:
     """`silent` are those whom more calls would not reach."""
     aim, ratings = aim_of(plan), fit(games)
     fields = draw_fields(ratings, _draws(games.n), np.random.default_rng(0))
@@ -71,6 +73,8 @@ def leaderboard_of(games: Games, plan: Plan, silent: Mask) -> tuple[list[Row[int
         more_calls = "no-signal"
     elif not schedule.would_help():
         more_calls = "not-needed" if schedule.doubt < _SURE else "no-games-left"
+    elif spending and spending.spent < spending.calls:  # so the run has given up on them
+        more_calls = "games-fail"
     return rows, Sureness(
         among=min(aim.among, games.n),
         leader_is_best=_rounded(first[order[0]], 4),
@@ -92,20 +96,25 @@ def check_leaderboard(evidence: Evidence) -> Iterator[str]:
     result, plan = evidence.journal.require_result(), evidence.plan
     if not result.leaderboard and not result.sureness:
         due = is_rated(plan, evidence.n, finished=not result.stopped)
-        if due and evidence.journal.format >= 3:
+        if due and "games" in evidence.journal.stated_costs:  # earlier releases had neither
             yield "the result lacks its leaderboard"
         return
     entries = evidence.elements([row.entry for row in result.leaderboard]).tolist()
     if not is_rated(plan, evidence.n, finished=not result.stopped) or not result.sureness:
         yield "the result is not of the kind that the run asked for"
         return
+    if not all(
+        0 <= r.chance <= 1 and 1 <= r.places[0] <= r.places[1] <= evidence.n
+        for r in result.leaderboard
+    ):
+        yield "a chance or a place on the leaderboard is impossible"
     if sorted(entries) != list(range(evidence.n)):
         yield "the leaderboard does not place every entry once"
         return
 
     silent = np.isin(np.arange(evidence.n), evidence.elements(result.unreachable))
     silent &= evidence.loss_counts <= plan.k
-    rows, sureness = leaderboard_of(games_in(heard_in(evidence), plan), plan, silent)
+    rows, sureness = leaderboard_of(games_in(heard_in(evidence), plan), plan, silent, result.budget)
     by_entry = {row.entry: row for row in rows}
     found = {
         problem

@@ -5,7 +5,6 @@ A goal owns its legal options, its cost, when it is complete, its sentences and 
 are in `audit`, on purpose: a checker that asked the goal would share its mistakes.
 """
 
-from itertools import combinations
 from typing import Any
 
 from robustmax_actors.errors import InputError
@@ -34,9 +33,8 @@ def require_combinable(plan: Plan) -> None:
     """Options go together only where the promise has a proof for them."""
     goal, algorithm = goal_of(plan), f"--algorithm {plan.algorithm}"
     asked = [kind for kind in GOALS if kind.is_asked_for(plan)]
-    clashes = ([a.option, b.option] for a, b in combinations(asked, 2) if b not in a.goes_with)
-    clash = next(clashes, [goal.option] if asked else [])
-    if plan.top == 1 and plan.rank:
+    clash = [kind.option for kind in asked if kind not in goal.goes_with]
+    if plan.top and plan.rank:
         clash = [Top.option, Rank.option]
     elif plan.algorithm not in goal.algorithms:
         clash.append(algorithm)

@@ -106,7 +106,7 @@ class Budget(Best):
                 f"Proved: whoever is not on the shortlist dropped more than {counted(k, 'point')}."
             )
         said = f"Proved: whoever is not on the shortlist lost to at least {counted(k + 1, 'other')}"
-        if result.trust and result.trust.tie_share:
+        if any(row.tied for row in result.leaderboard):
             later = "drawn later" if self.plan.tie_rule == "lot" else "later in the input"
             said += f", counting a tie against the one that is {later}"
         return f"{said}."

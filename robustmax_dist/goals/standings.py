@@ -12,6 +12,7 @@ _MORE_CALLS = {
     "not-needed": "more calls would change little",
     "no-games-left": "more calls would change little, as a pair plays at most twice",
     "no-signal": "more calls would not help, as the judge always says the same",
+    "games-fail": "the games that would tell more keep failing",
 }
 
 
@@ -43,7 +44,13 @@ def cells(row: Row[Any]) -> list[str]:
 def sureness_in_words(result: Result[Any], leader: str) -> str:
     sureness, m, rows = result.sureness, min(result.top or 1, result.n), result.leaderboard
     assert sureness
-    said = f"{leader} is the strongest with a chance of {_percent(sureness.leader_is_best)}"
+    chance = _percent(sureness.leader_is_best)
+    if _looks_exact(result):
+        return (
+            f"Estimated: {leader} is the strongest if the judge is exact, which no verdict "
+            f"contradicts; the ranges allow for noise, and then its chance is {chance}."
+        )
+    said = f"{leader} is the strongest with a chance of {chance}"
     if result.ranking is not None:
         span = statistics.median_low(row.places[1] - row.places[0] + 1 for row in rows)
         said += f", and a typical entry's range spans {counted(span, 'place')}"
@@ -63,6 +70,16 @@ def spending_in_words(result: Result[Any]) -> str:
     if cost.deferred:
         said += f"; {cost.deferred:,} more had to wait, for free"
     return said
+
+
+def _looks_exact(result: Result[Any]) -> bool:
+    """Whether the games fit one order, and the leader alone can head it."""
+    trust, (leader, *others) = result.trust, result.leaderboard
+    is_one_order = trust and not (trust.cycles or trust.disagreements or trust.tie_share)
+    asks_for_the_best = result.ranking is None and (result.top or 1) == 1
+    return bool(
+        is_one_order and asks_for_the_best and not leader.lost and all(row.lost for row in others)
+    )
 
 
 def _percent(chance: float) -> str:

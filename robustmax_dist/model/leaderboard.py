@@ -8,7 +8,7 @@ from msgspec.structs import replace
 T = TypeVar("T")
 U = TypeVar("U")
 
-MoreCalls = Literal["would-help", "not-needed", "no-games-left", "no-signal"]
+MoreCalls = Literal["would-help", "not-needed", "no-games-left", "no-signal", "games-fail"]
 
 MOST_RATED = 50_000
 MOST_GAMES = 2_000_000

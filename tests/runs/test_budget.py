@@ -65,7 +65,7 @@ def exported(form, journal="run"):
         {"top": 5, "k": 2},
         {"function": rank, "ties": "lot"},
         {"minimize": True},
-        {"both_orders": True, "ties": "split"},
+        {"both_orders": True, "ties": "split", "top": 2},
         {"algorithm": "round-robin", "budget": 480},
     ],
     ids=",".join,
@@ -381,3 +381,42 @@ def test_an_interruption_loses_only_the_calls_in_flight():
         in_virtual_time(interrupted(journal := Path(f"run{seconds}"), seconds))
         with open_journal(journal) as opened:
             assert opened.calls_spent - len(list(opened.verdicts())) <= 4
+
+
+def test_k_cheats_that_go_silent_cannot_pass_for_a_broken_judge():
+    judge, games = Judge(sharpness=0.05), Counter()
+
+    async def better(a, b):
+        games.update((a, b))
+        if any(entry >= 196 and games[entry] > 12 for entry in (a, b)):
+            await asyncio.sleep(999)
+        return judge(a, b)
+
+    assert virtually(better, 200, None, k=4, budget=2000, concurrency=32, timeout=5).leaderboard
+
+
+def test_more_calls_are_not_advised_for_games_that_keep_failing():
+    judge, games = Judge(), Counter()
+
+    async def better(a, b):
+        games.update((a, b))
+        return None if games.total() > 80 and max(a, b) == 7 else judge(a, b)
+
+    sureness = {
+        virtually(better, 8, f"run{seed}", budget=500, seed=seed).sureness.more_calls
+        for seed in range(3)
+    }
+    assert "would-help" not in sureness and not problems("run1")
+
+
+def test_an_exact_judge_is_not_made_to_look_unsure():
+    result = select(range(40), lambda a, b: a > b, 1, algorithm="round-robin")
+    assert "39 is the strongest if the judge is exact" in result._repr_html_()
+
+
+def test_verify_notices_a_game_that_nobody_paid_for():
+    contest(Judge(), budget="4n")
+    run_sql("INSERT INTO verdicts VALUES (0, 29, 1, NULL, 0)")
+    assert "the games on file are not those that were played or reused" in problems()
+    with pytest.raises(InputError, match="max-queries does not apply"):
+        contest(Judge(), k=1, max_queries=5, resume=True)

@@ -85,7 +85,7 @@ def _heard(standings: Standings) -> Heard:
 def _leaderboard(run: Run, standings: Standings) -> tuple[list[Row[int]], Sureness]:
     plan, table = run.header.plan, standings.table
     silent = table.unreachable() & (table.losses <= plan.k)
-    return leaderboard_of(games_in(_heard(standings), plan), plan, silent)
+    return leaderboard_of(games_in(_heard(standings), plan), plan, silent, standings.spending)
 
 
 def _result(

@@ -8,12 +8,17 @@ const MORE_CALLS = {
   "not-needed": "more calls would change little",
   "no-games-left": "more calls would change little, as a pair plays at most twice",
   "no-signal": "more calls would not help, as the judge always says the same",
+  "games-fail": "the games that would tell more keep failing",
 };
 
 const percent = (chance) => (chance > 0.99 ? ">99%" : chance < 0.01 ? "<1%" : `${Math.round(100 * chance)}%`);
 
-function sureness({ sureness, leaderboard, ranking, top, n }) {
+function sureness({ sureness, leaderboard, ranking, top, n, trust }) {
   const m = Math.min(top ?? 1, n);
+  const leaderAloneIsUnbeaten = leaderboard.every(({ lost }, at) => (at ? lost : !lost));
+  if (!(trust.cycles || trust.disagreements || trust.tie_share || ranking || top > 1) && leaderAloneIsUnbeaten) {
+    return `Estimated: ${spelt(leaderboard[0].entry)} is the strongest if the judge is exact, which no verdict contradicts; the ranges allow for noise, and then its chance is ${percent(sureness.leader_is_best)}.`;
+  }
   let said = `${spelt(leaderboard[0].entry)} is the strongest with a chance of ${percent(sureness.leader_is_best)}`;
   if (ranking) {
     const spans = leaderboard.map(({ places }) => places[1] - places[0] + 1).sort((a, b) => a - b);
