@@ -1,12 +1,15 @@
 """One writer to a journal, or any number of readers of one that nobody writes.
 
-The lock is `flock` on the journal itself. A lock file beside it, as `filelock` keeps, would not
-follow a journal that is renamed or linked, and cannot be made in a read-only folder.
+The lock is on the journal's first byte, which SQLite never locks. `flock` would not do: NFS and SMB
+turn it into a lock on every byte, and so shut SQLite out. Nor would a lock file beside it, which
+does not follow a journal that is renamed or linked, and cannot be made in a read-only folder.
 """
 
 import contextlib
 import fcntl
 import os
+import struct
+import sys
 import threading
 import time
 from collections.abc import Iterator
@@ -61,7 +64,7 @@ def _locked(path: Path, mode: int) -> Iterator[bool]:
         with _mutex:
             if handle in _held:
                 _held.remove(handle)
-                fcntl.flock(handle, fcntl.LOCK_UN)
+                _set(handle, fcntl.LOCK_UN)
                 os.close(handle)
                 _written.discard(file)
 
@@ -74,12 +77,27 @@ def _take(path: Path, mode: int) -> int | None:
         verb = "write to" if exclusive else "read"
         raise InputError(f"cannot {verb} {path}: {error.strerror}") from None
     try:
-        fcntl.flock(handle, mode | fcntl.LOCK_NB)
-    except BlockingIOError:
+        _set(handle, mode)
+    except (BlockingIOError, PermissionError):
         os.close(handle)
         return None
+    except OSError as error:
+        os.close(handle)
+        raise InputError(
+            f"cannot lock {path}: {error.strerror}. Its file system has no locks, as a network "
+            "share may not; keep the journal on a local disk"
+        ) from None
     _held.add(handle)
     return handle
+
+
+def _set(handle: int, mode: int) -> None:
+    """Like `flock`, it belongs to the open file, and not to the process."""
+    if not hasattr(fcntl, "F_OFD_SETLK") or sys.platform != "linux":
+        fcntl.flock(handle, mode | fcntl.LOCK_NB)
+        return
+    kind = {fcntl.LOCK_SH: fcntl.F_RDLCK, fcntl.LOCK_EX: fcntl.F_WRLCK}.get(mode, fcntl.F_UNLCK)
+    fcntl.fcntl(handle, fcntl.F_OFD_SETLK, struct.pack("hhqqi4x", kind, os.SEEK_SET, 0, 1, 0))
 
 
 def _disown() -> None:

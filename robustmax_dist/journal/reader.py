@@ -96,7 +96,7 @@ def _folded(path: Path) -> bool:
     if not os.access(path, os.W_OK) or not os.access(path.resolve().parent, os.W_OK):
         return False
     with contextlib.closing(wal.connect(path, "mode=rw", timeout=1)) as db:
-        return wal.fold(db) and not wal.side_files(path)
+        return wal.fold(db) and not any(file.stat().st_size for file in wal.side_files(path))
 
 
 def _folded_copy(path: Path, scratch: Path) -> Path:

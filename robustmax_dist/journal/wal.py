@@ -38,7 +38,22 @@ def stamp(token: str, counter: int, sequel: str) -> str:
 def side_files(path: Path) -> list[Path]:
     """Those that hold data. SQLite keeps them beside a link's target."""
     files = (Path(f"{path.resolve()}{suffix}") for suffix in ("-wal", "-journal"))
-    return [file for file in files if file.exists()]
+    return [file for file in files if file.exists() and not _is_idle(file)]
+
+
+def _is_idle(file: Path) -> bool:
+    """A kill can leave a rollback journal whose header is still blank. SQLite ignores it too."""
+    if not file.name.endswith("-journal"):
+        return False
+    with contextlib.suppress(OSError), file.open("rb") as opened:
+        return not any(opened.read(1))
+    return False
+
+
+def start_logging(db: sqlite3.Connection, path: Path) -> None:
+    """The log is there first. Without one, a kill just now would look like a log that is lost."""
+    Path(f"{path.resolve()}-wal").touch(path.stat().st_mode & 0o777)
+    db.executescript("PRAGMA journal_mode = WAL; PRAGMA wal_autocheckpoint = 0")
 
 
 def connect(path: Path, query: str, timeout: float = 30) -> sqlite3.Connection:
@@ -57,7 +72,8 @@ def inspect(path: Path) -> State:
                 f"{log} is not the log of {path.name} as it is now, but of another run or copy; "
                 "move it away, or back beside its own journal"
             )
-        return State.IN_TWO_FILES
+        never_began = sides == [log] and not was_logging and not log.stat().st_size
+        return State.WHOLE if never_began else State.IN_TWO_FILES
     if not was_logging:
         return State.WHOLE
     if own is None:

@@ -113,15 +113,16 @@ class JournalWriter:
                 if earlier.format == 1:
                     self._db.executescript(f"BEGIN; {STEP_TO_2}")
                     self._db.executemany(_INSERT_VERDICT, ((*verdict, 0) for verdict in verdicts))
+                if earlier.format < 3:
                     update = "UPDATE elements SET digest = ? WHERE position = ?"
                     self._db.executemany(update, zip(digests or (), count()))
                 self._db.execute("DELETE FROM run WHERE key = 'result' OR key = 'header'")
                 self._db.execute(STEP_TO_3)
                 self._db.execute("INSERT INTO run VALUES ('header', ?)", [_json(header)])
                 self._stamp(wal.MORE)
-            self._db.executescript("PRAGMA journal_mode = WAL; PRAGMA wal_autocheckpoint = 0")
+            wal.start_logging(self._db, self.path)
             (self._page_size,) = self._db.execute("PRAGMA page_size").fetchone()
-        except sqlite3.Error as error:
+        except (sqlite3.Error, OSError) as error:
             raise self._unwritable(error) from None
         self._begun, self._commits = True, 1
         self.commit()  # the log now exists, and opens with our stamp

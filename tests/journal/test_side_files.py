@@ -1,12 +1,14 @@
 """A journal holds one contest's answers, and all of them, whatever is done to its files."""
 
 import contextlib
+import fcntl
 import json
 import os
 import random
 import shutil
 import signal
 import sqlite3
+import struct
 import subprocess
 from pathlib import Path
 
@@ -14,7 +16,7 @@ import pytest
 
 from robustmax_dist import InputError, select
 from robustmax_dist.audit.verify import verify
-from robustmax_dist.journal import writer
+from robustmax_dist.journal import wal, writer
 from robustmax_dist.journal.reader import open_journal
 from support.commands import COMMAND, cli, require_namespaces, started, wait_until
 
@@ -259,3 +261,48 @@ def test_a_contest_resumes_after_its_folder_has_moved():
     assert (
         "the best honest entry is listed" in cli("resume run --max-queries 9", cwd="there").stdout
     )
+
+
+@pytest.mark.skipif(not shutil.which("strace"), reason="needs strace")
+@pytest.mark.parametrize(
+    "call",
+    [
+        "unlink",
+        pytest.param("pwrite64", marks=pytest.mark.soak),
+        pytest.param("fdatasync", marks=pytest.mark.soak),
+    ],
+)
+def test_a_kill_at_any_step_of_a_resume_leaves_a_journal_that_resumes(call):
+    contest(1, "first", max_queries=20)
+    program = (
+        "import random; from robustmax_dist import select; "
+        f"select(random.Random(1).sample(range({N}), {N}), lambda a, b: a > b, 2, "
+        "journal='run', resume=True, judge_id='j', max_queries=21)"
+    )
+    for step in range(1, 100):
+        shutil.copyfile("first", "run")
+        inject = f"inject={call}:signal=KILL:when={step}"
+        strace = ["strace", "-fo", os.devnull, "-e", f"trace={call}", "-e", inject]
+        was_killed = subprocess.run([*strace, COMMAND[0], "-Bc", program]).returncode
+        assert len(answers("run", untouched=True)[0]) in (20, 21)
+        assert contest(1, "run").complete and not wal.side_files(Path("run"))
+        if not was_killed:
+            break
+    assert step > 2
+
+
+def test_a_rollback_journal_that_sqlite_ignores_is_no_obstacle():
+    contest(1, "run", max_queries=20)
+    Path("run-journal").write_bytes(bytes(512))
+    assert len(answers("run", untouched=True)[0]) == 20 and contest(1, "run").complete
+
+
+def test_a_journal_needs_no_lock_on_the_whole_file(monkeypatch):
+    """Which is what NFS makes of `flock`, and which would shut SQLite out."""
+
+    def as_on_nfs(handle, how):
+        kind = fcntl.F_UNLCK if how & fcntl.LOCK_UN else fcntl.F_WRLCK
+        fcntl.fcntl(handle, fcntl.F_OFD_SETLK, struct.pack("hhqqi4x", kind, 0, 0, 0, 0))
+
+    monkeypatch.setattr(fcntl, "flock", as_on_nfs)
+    assert contest(1, "run").complete and answers("run")[0]
