@@ -8,7 +8,8 @@ from typing import Any, get_args
 import msgspec
 
 from robustmax_actors.errors import InputError
-from robustmax_dist.model.plan import AnyPlan
+from robustmax_dist.model.options import declared
+from robustmax_dist.model.plan import AnyPlan, Contest, Source
 from robustmax_dist.service import JOURNAL, REUSED
 from robustmax_dist.service.offers import Offers
 from robustmax_dist.service.orders import FieldError, Order, Upload, as_field_error
@@ -30,7 +31,8 @@ class Admission:
         """Returns the plan, the order as it is shown, and for a contest that asks, its estimate."""
         earlier = self._earlier_runs(order)
         if earlier and order["entries"] is None and order["file"] is None:
-            order = order | {"file": await self._entries_of(earlier[0])}
+            order = order | self._reading_of(earlier[0], order)
+            order["file"] = await self._entries_of(earlier[0])
         try:  # in a thread, because the first check of an algorithm imports it
             plan, entries = await asyncio.to_thread(self._offers.accept, order, folder)
         except InputError as error:
@@ -82,6 +84,11 @@ class Admission:
             if view.status in UNFINISHED:
                 raise FieldError("reuse", f"the run {run} has not ended")
         return runs
+
+    def _reading_of(self, run: str, order: Order) -> Order:
+        """How that run's file was read, as far as the order is silent."""
+        source = msgspec.json.decode(self._store.plan(run), type=Contest).source
+        return {name: order[name] or getattr(source, name) for name in declared(Source)}
 
     async def _entries_of(self, run: str) -> Upload:
         view = self._store.view(run)

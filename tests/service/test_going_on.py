@@ -1,5 +1,6 @@
 """Resuming, reusing, estimating and deleting, through the routes."""
 
+import base64
 import json
 from pathlib import Path
 
@@ -106,3 +107,12 @@ def test_a_budget_is_checked_at_once_and_a_complete_run_may_get_more(service):
     assert service.call("GET", f"/v1/runs/{plain}/export?format=leaderboard").status == 409
     assert service.call("POST", f"/v1/runs/{plain}/resume", {"budget": "5n"}).status == 202
     assert service.ended(plain)["result"]["shortlist"][0] == "e19"
+
+
+def test_reuse_reads_the_earlier_file_as_it_was_read(service):
+    text = "team;v;price\n" + "".join(f"t{v};{v};{v},50\n" for v in range(6))
+    file = {"format": "csv", "base64": base64.b64encode(text.encode()).decode()}
+    order = {"kind": "select", "k": 1, "judge": "by-v"}
+    first = finished(service, order | {"file": file, "id_column": "team", "raw": True})
+    again = finished(service, order | {"reuse": first["id"]})["result"]
+    assert again["shortlist"] == ["t5", "t4"] and again["cost"]["queries"] == 0
