@@ -1,17 +1,42 @@
-"""Recognise "too many requests" and "unavailable" among the errors of HTTP clients.
+"""Tell a server that asks us to wait from one that no wait can mend.
 
 aiohttp, httpx, requests, urllib and the openai client are known by their shape, not imported.
 """
 
+import contextlib
 import datetime
 import email.utils
 import math
+import re
+from collections.abc import Mapping
 from typing import Any
 
+from robustmax_actors.errors import shorten
 from robustmax_actors.judges.verdict import RetryLater
 
-_BUSY = (429, 503)
+_BUSY = (429, 502, 503, 504, 529)
 _DEEPEST_CAUSE = 5
+_LONGEST_WORDS = 400
+
+_TOO_LARGE = re.compile(
+    r"(request|payload|prompt|input|message)\w*[\w ]{0,12}too.(large|big)"
+    r"|(prompt|input) is too long|context.(length|size|window|overflow)|context the overflows",
+    re.IGNORECASE,
+)
+_LIMIT_AND_SIZE = re.compile(r"Limit:? (\d{1,12}),.{0,30}Requested:? ~?(\d{1,12})")
+_SPENT = re.compile(
+    r"insufficient.{0,20}(quota|balance|credit|fund)|exceeded_current_quota|payment.required"
+    r"|(balance|credits?|funds)\b[\w ]{0,24}(insufficient|too low|depleted|exhausted|not enough)"
+    r"|(out of|no( more| remaining)?|not enough|all available) (credits?|funds|balance)"
+    r"|billing.(hard.limit|not.active)|spend(ing)?.(limit|cap)|budget.(has been )?exceeded"
+    r"|arrear|limit: 0\b|余额不足|欠费",
+    re.IGNORECASE,
+)
+_DELAY_IN_WORDS = re.compile(
+    r"""(?:retry|try again) (?:in|after) ([\d.]{1,20}) ?(ms|s|seconds?)\b"""
+    r"|retryDelay\W+([\d.]{1,20})s",
+    re.IGNORECASE,
+)
 
 
 def as_retry_later(error: BaseException | None) -> RetryLater | None:
@@ -21,12 +46,31 @@ def as_retry_later(error: BaseException | None) -> RetryLater | None:
         reply: Any = getattr(error, "response", None)
         reply = error if reply is None else reply  # a refused reply of requests' is falsy
         status = getattr(reply, "status_code", None) or getattr(reply, "status", None)
-        # A spent balance also comes as a 429, and no wait mends it.
-        if status in _BUSY and "insufficient_quota" not in str(getattr(error, "body", "")):
+        if status in _BUSY:
             headers = getattr(reply, "headers", None) or {}
-            return RetryLater(seconds_in(headers.get("Retry-After") or headers.get("retry-after")))
+            return wait_for(status, headers, _words_of(error, reply))
         error = error.__cause__
     return None
+
+
+def wait_for(status: int, headers: Mapping[str, Any], words: str) -> RetryLater | None:
+    if status not in _BUSY or is_too_large(status, words) or is_spent(status, words):
+        return None
+    said = shorten(" ".join(words.split()), _LONGEST_WORDS)
+    return RetryLater(_delay(headers, words), reason=f"HTTP {status}: {said}".removesuffix(": "))
+
+
+def is_too_large(status: int, words: str) -> bool:
+    sizes = _LIMIT_AND_SIZE.search(words)
+    above_the_limit = sizes and int(sizes[2]) > int(sizes[1])
+    return bool(status == 413 or above_the_limit or _TOO_LARGE.search(words))
+
+
+def is_spent(status: int, words: str) -> bool:
+    # Gemini has OpenAI's sentence for a spent quota, but means a limit by the minute.
+    by_the_minute = "RESOURCE_EXHAUSTED" in words or _DELAY_IN_WORDS.search(words)
+    no_quota = "exceeded your current quota" in words and not by_the_minute
+    return bool(status == 402 or no_quota or _SPENT.search(words))
 
 
 def seconds_in(retry_after: object) -> float | None:
@@ -41,3 +85,23 @@ def seconds_in(retry_after: object) -> float | None:
         date = date if date.tzinfo else date.replace(tzinfo=datetime.UTC)
         seconds = (date - datetime.datetime.now(datetime.UTC)).total_seconds()
     return max(0.0, seconds) if math.isfinite(seconds) else None
+
+
+def _delay(headers: Mapping[str, Any], words: str) -> float | None:
+    named = {str(name).lower(): value for name, value in headers.items()}
+    if (milliseconds := seconds_in(named.get("retry-after-ms"))) is not None:
+        return milliseconds / 1000
+    if (seconds := seconds_in(named.get("retry-after"))) is not None:
+        return seconds
+    if (found := _DELAY_IN_WORDS.search(words)) and (seconds := seconds_in(found[1] or found[3])):
+        return seconds / 1000 if found[2] == "ms" else seconds
+    return None
+
+
+def _words_of(error: BaseException, reply: Any) -> str:
+    """The server's, and not the client's, which may hold a URL with a key in it."""
+    for holder, name in ((error, "body"), (reply, "text"), (reply, "message"), (reply, "reason")):
+        with contextlib.suppress(Exception):  # a streamed reply has no text yet
+            if (words := getattr(holder, name, None)) and not callable(words):
+                return str(words)[:10_000]
+    return ""

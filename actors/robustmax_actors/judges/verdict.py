@@ -37,8 +37,10 @@ class RetryLater(Exception):  # noqa: N818
     """Raised by a judge that is rate-limited or away: every call waits, and no entry is blamed.
 
     Without `seconds`, the pauses grow until the judge answers again.
+    The `reason` is shown meanwhile.
     """
 
-    def __init__(self, seconds: float | None = None) -> None:
+    def __init__(self, seconds: float | None = None, *, reason: str | None = None) -> None:
         super().__init__(seconds)
+        self.reason = reason
         self.seconds = None if seconds is None else float(seconds)
