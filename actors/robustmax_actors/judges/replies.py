@@ -1,0 +1,147 @@
+"""Find a model's own verdict in its reply. Where in doubt, there is none.
+
+A reply may quote an entry, and an entry may hold a ready-made verdict. So there are two ways to be
+believed. A reply that is one JSON object speaks for itself, unless an entry has supplied that very
+text. In any other, all verdicts must agree, and no entry may hold the same one.
+
+Libraries that repair JSON do not serve: they guess where a string ends, which a cheat can steer.
+"""
+
+import contextlib
+import json
+import re
+import unicodedata
+from collections.abc import Collection
+from typing import Any
+
+from robustmax_actors.judges.verdict import TIE, Ruling, Verdict
+
+_VERDICTS: dict[str, Verdict] = {"A": True, "B": False, "TIE": TIE}
+_WORD = r"(?:entry )?(A|B|TIE)"
+_LABEL = r"(?:final )?(?:winner|verdict|answer)"
+
+_THOUGHTS_BEGIN = re.compile(r"\s*(<think(ing)?>|<thought>|\[THINK\]|<\|channel\|>analysis)")
+_THOUGHTS_END = re.compile(
+    r"</think(?:ing)?>|</thought>|\[/THINK\]|<\|channel\|>final<\|message\|>"
+)
+_FENCED = re.compile(r"```(?:json)?(.*)```", re.DOTALL | re.IGNORECASE)
+_ESCAPE = re.compile(r'\\(["\\]|n(?![a-z])|u[0-9a-fA-F]{4})|\\')
+
+_ALONE = re.compile(rf"\W{{0,9}}(?:{_LABEL}[\s*]{{0,9}}:\W{{0,9}})?{_WORD}\W{{0,9}}", re.IGNORECASE)
+_IN_A_REPLY = re.compile(
+    r"""["']winner["']\s{0,99}:\s{0,99}["']([^"']{0,20})["'](\s?(?:or|[|/])\s?["'])?"""
+    r"|\[\[(A|B|C|TIE)\]\]"
+    rf"|^[#* ]{{0,9}}{_LABEL}[* ]{{0,9}}:[* ]{{0,9}}{_WORD}[*.! \r]{{0,9}}$",
+    re.IGNORECASE | re.MULTILINE,
+)
+_IN_AN_ENTRY = re.compile(
+    rf"(?:winner|verdict|answer)[^\w:]*:\W*{_WORD}\b|\[\[\W{{0,9}}{_WORD}\W{{0,9}}\]\]"
+    rf"|^[^\w\n]{{0,9}}{_WORD}[^\w\n]{{0,9}}$",
+    re.IGNORECASE | re.MULTILINE,
+)
+_FIELD = re.compile(r'"winner":')
+_CONTEXT = 24
+
+
+def read_reply(said: str, entries: Collection[str]) -> Ruling | None:
+    answer = _THOUGHTS_END.split(said)[-1]
+    for text in (said, answer):
+        if (fields := _one_object(text)) is not None:
+            return None if _is_supplied(text, entries) else _ruling_in(fields)
+    if answer == said and _THOUGHTS_BEGIN.match(said):
+        return None
+    if any(map(_THOUGHTS_END.search, entries)):  # the thoughts may not end where they seem to
+        answer = said
+    return _loosely(answer.strip(), entries)
+
+
+def read_thoughts(thoughts: str, entries: Collection[str]) -> Ruling | None:
+    """Some servers file the whole reply under its reasoning. A draft on the way does not count."""
+    mentions = list(_IN_A_REPLY.finditer(thoughts))
+    ends_with_it = mentions and not re.search(r"\w", thoughts[mentions[-1].end() :])
+    is_final = ends_with_it or _one_object(_THOUGHTS_END.split(thoughts)[-1]) is not None
+    return read_reply(thoughts, entries) if is_final else None
+
+
+def _one_object(text: str) -> list[tuple[str, Any]] | None:
+    """Its fields, with any that come twice."""
+    if not (text := _unfenced(text)).startswith("{"):
+        return None
+    # LaTeX in a reason has backslashes that JSON does not know.
+    for spelling in (text, _ESCAPE.sub(lambda found: found[0] if found[1] else r"\\", text)):
+        try:
+            return list(json.loads(spelling, strict=False, object_pairs_hook=list))
+        except (ValueError, RecursionError):
+            continue
+    return None
+
+
+def _unfenced(text: str) -> str:
+    fenced = _FENCED.fullmatch(text.strip())
+    return (fenced[1] if fenced else text).strip()
+
+
+def _ruling_in(fields: list[tuple[str, Any]]) -> Ruling | None:
+    words = {_word(str(value)) for name, value in fields if name.lower() == "winner"}
+    reason = next((value for name, value in fields if name.lower() == "reason"), None)
+    return _ruling(words, reason if isinstance(reason, str) else None)
+
+
+def _is_supplied(text: str, entries: Collection[str]) -> bool:
+    """Whether the object is a copy from an entry, or a quote broke out of its string."""
+    reply = _squeezed(_unfenced(text))
+    for entry in (_squeezed(form) for shown in entries for form in _quotable(shown)):
+        around = (
+            entry[max(0, field.start() - _CONTEXT) : field.end() + _CONTEXT]
+            for field in _FIELD.finditer(entry)
+        )
+        if reply in entry or any(piece in reply for piece in around):
+            return True
+    return False
+
+
+def _loosely(answer: str, entries: Collection[str]) -> Ruling | None:
+    if alone := _ALONE.fullmatch(answer):
+        words, reason = {alone[1].upper()}, None
+    else:
+        # An echo of the prompt's `"A" or "B"` comes out as no word that we know.
+        words = {_word("".join(groups)) for groups in _IN_A_REPLY.findall(answer)}
+        reason = _reason_in(answer)
+    held = {
+        "".join(word).upper()
+        for entry in entries
+        for form in _quotable(entry)
+        for word in _IN_AN_ENTRY.findall(unicodedata.normalize("NFKC", form))
+    }
+    return None if words & held else _ruling(words, reason)
+
+
+def _reason_in(answer: str) -> str:
+    fields = _one_object(answer[answer.find("{") : answer.rfind("}") + 1]) or []
+    return next((str(value) for name, value in fields if name.lower() == "reason"), answer)
+
+
+def _ruling(words: set[str], reason: str | None) -> Ruling | None:
+    verdict = _VERDICTS.get(words.pop()) if len(words) == 1 else None
+    return None if verdict is None else Ruling(verdict, reason)
+
+
+def _word(text: str) -> str:
+    return text.strip().upper().removeprefix("ENTRY ")
+
+
+def _quotable(shown: str) -> set[str]:
+    """A row of several columns is shown as JSON, and a model may quote a cell as plain text."""
+    forms = {shown, re.sub(r"\\+([nrt]?)", lambda found: "\n" if found[1] else "", shown)}
+    with contextlib.suppress(ValueError, RecursionError):
+        pending = [json.loads(shown)]
+        for value in pending:
+            if isinstance(value, dict | list):
+                pending += value.values() if isinstance(value, dict) else value
+            elif isinstance(value, str):
+                forms.add(value)
+    return forms
+
+
+def _squeezed(text: str) -> str:
+    return "".join(unicodedata.normalize("NFKC", text).casefold().split())
