@@ -10,7 +10,7 @@ from msgspec import Raw
 from numpy.typing import NDArray
 
 from robustmax_actors.errors import InputError, shorten
-from robustmax_actors.judges.base import Judge, JudgeError
+from robustmax_actors.judges.base import Judge, JudgeError, kept_of
 from robustmax_actors.judges.busy import seconds_in
 from robustmax_actors.judges.verdict import RetryLater
 from robustmax_actors.protocol.messages import (
@@ -121,6 +121,7 @@ class Judged:
             reply.error = str(error)
         except RetryLater as later:
             remarks.busy, remarks.wait = True, seconds_in(later.seconds)
+            remarks.reason = kept_of(later.reason)
         reply.remarks = None if remarks == Remarks() else remarks
         return np.array([outcome], np.int8)
 

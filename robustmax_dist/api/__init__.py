@@ -2,7 +2,7 @@
 
 import logging
 import os
-from collections.abc import Awaitable, Callable, Iterable
+from collections.abc import Awaitable, Callable, Iterable, Mapping
 from functools import partial
 from pathlib import Path
 from typing import Any, Literal, TypedDict, TypeVar, Unpack
@@ -59,6 +59,7 @@ class Options(_Shared, total=False):
     judge_model: str | None
     criterion: str | None
     judge_columns: str | Iterable[str] | None
+    judge_option: Mapping[str, Any] | None
     judge_url: str | None
     ties: Literal["first", "lot", "split"] | None
     budget: int | str | None

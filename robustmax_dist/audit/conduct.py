@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from robustmax_actors.protocol.messages import LEFT, MIRRORED, TIED, Elements
 from robustmax_dist.audit.evidence import Evidence, Mask, pair_keys
 from robustmax_dist.audit.tied_out import may_hide_the_best, put_out_by_ties
+from robustmax_dist.journal.schema import Header
 from robustmax_dist.model.plan import Contest, Plan, Simulation
 
 _MOST_CYCLES = 50
@@ -40,6 +41,8 @@ class Conduct:
     ties: int = 0
     wins_by_side: NDArray[np.intp] = field(default_factory=lambda: np.zeros((2, 2), np.intp))
     """Calls won by the first and the second, where the earlier row came first, and the later."""
+    wins_by_length: NDArray[np.intp] = field(default_factory=lambda: np.zeros(2, np.intp))
+    """Calls won by the shorter text and by the longer, where their lengths are known."""
     calls_of_the_rest: int = 0
     """Decisive calls that involve none of the k busiest entries."""
     disagreements: int = 0
@@ -77,11 +80,12 @@ def heard_in(evidence: Evidence) -> Heard:
     )
 
 
-def conduct_of(heard: Heard, plan: Plan) -> Conduct:
+def conduct_of(heard: Heard, header: Header) -> Conduct:
     from robustmax_dist.consistency.cycles import CycleGraph  # scipy is slow to import
     from robustmax_dist.consistency.liars import least_liars
 
-    n, k, members = len(heard.listed), plan.k, heard.members
+    plan, members = header.plan, heard.members
+    n, k = len(heard.listed), plan.k
     # Sorted, so that the searches find the same in whatever order the answers came.
     rows = np.lexsort((heard.losers, heard.winners))
     winners, losers, ties = heard.winners[rows], heard.losers[rows], heard.ties[rows]
@@ -104,6 +108,7 @@ def conduct_of(heard: Heard, plan: Plan) -> Conduct:
         answers=len(ties) - heard.carried,
         ties=int(heard.ties[heard.carried :].sum()),
         wins_by_side=_wins_by_side(heard.calls),
+        wins_by_length=_wins_by_length(heard, header.lengths),
         calls_of_the_rest=_calls_of_the_rest(heard.calls, k),
         disagreements=len(low),
         cycles=cycles,
@@ -123,6 +128,7 @@ def of_the_whole(parts: list[Conduct]) -> Conduct:
         answers=sum(part.answers for part in parts),
         ties=sum(part.ties for part in parts),
         wins_by_side=np.sum([part.wins_by_side for part in parts], axis=0),
+        wins_by_length=np.sum([part.wins_by_length for part in parts], axis=0),
         calls_of_the_rest=sum(part.calls_of_the_rest for part in parts),
         disagreements=sum(part.disagreements for part in parts),
         cycles=max(final.cycles, sum(shard.cycles for shard in shards)),
@@ -146,6 +152,15 @@ def _disagreements(calls: NDArray[np.int32], n: int) -> tuple[Elements, Elements
 def _wins_by_side(calls: NDArray[np.int32]) -> NDArray[np.intp]:
     first, second, outcomes = calls[calls[:, 2] != TIED].T
     return np.bincount(2 * (first > second) + (outcomes != LEFT), minlength=4).reshape(2, 2)
+
+
+def _wins_by_length(heard: Heard, lengths: list[int]) -> NDArray[np.intp]:
+    if not lengths:
+        return np.zeros(2, np.intp)
+    own = np.array(lengths) if heard.members is None else np.array(lengths)[heard.members]
+    first, second, outcomes = heard.calls.T
+    counts = (outcomes != TIED) & (own[first] != own[second])
+    return np.bincount(((own[first] > own[second]) == (outcomes == LEFT))[counts], minlength=2)
 
 
 def _calls_of_the_rest(calls: NDArray[np.int32], k: int) -> int:

@@ -16,7 +16,11 @@ from robustmax_dist.model.text import counted
 def trust_in(conduct: Conduct) -> Trust:
     first, second = conduct.wins_by_side.sum(axis=0).tolist()
     low, high = wilson_interval(first, first + second)
+    shorter, longer = conduct.wins_by_length.tolist()
+    least, most = wilson_interval(longer, shorter + longer)
     return Trust(
+        longer_won=round(longer / (shorter + longer), 4) if shorter + longer else None,
+        longer_won_interval=(round(least, 4), round(most, 4)) if shorter + longer else None,
         decisive_calls=first + second,
         first_won=round(first / (first + second), 4) if first + second else None,
         first_won_interval=(round(low, 4), round(high, 4)),

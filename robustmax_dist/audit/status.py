@@ -17,6 +17,7 @@ def check_status(proof: Proof) -> Iterator[str]:
         "algorithm": proof.method,
         "top": plan.top,
         "sealed": sealed,
+        "judge_models": proof.journal.header.models,
         "shards": plan.shard_count or 1,
         "floor": max(0, (n - 2 * k - 1) * (k + 1)),
         "seed": plan.seed or 0,

@@ -20,6 +20,7 @@ from robustmax_dist.engine.pacing import Pacer
 from robustmax_dist.journal.ledger import Ledger
 from robustmax_dist.model.costs import Request
 from robustmax_dist.model.plan import Simulation
+from robustmax_dist.runs.play.models import Models
 from robustmax_dist.runs.play.recorder import Recorder
 from robustmax_dist.runs.runner import execute
 from robustmax_dist.runs.setup.preparing import prepare
@@ -80,7 +81,8 @@ def _cluster(transport: str) -> contextlib.AbstractAsyncContextManager[Any]:
 
 async def _beside_echo(transport: str, blocks: int) -> Row:
     """Every pair crosses hosts, and the two sides take turns, so that both meet the same noise."""
-    lineup = prepare(Simulation(n=2, k=0, transport=transport, batch_size=1, seed=1)).lineup
+    run = prepare(Simulation(n=2, k=0, transport=transport, batch_size=1, seed=1))
+    lineup = run.lineup
     ours: list[float] = []
     echoed: list[float] = []
 
@@ -89,7 +91,7 @@ async def _beside_echo(transport: str, blocks: int) -> Row:
             ours.append(request.latency_ms)
 
     assert isinstance(lineup.transport, Transport)
-    record = Timed(Ledger(), lineup.transport.layout)
+    record = Timed(Ledger(), lineup.transport.layout, Models(run, None))
     exchange = Exchange(lineup.transport, lineup.policy, Pacer(lineup.policy), record)
     dispatcher = Dispatcher(ValueAsker(exchange))
     left, right = np.array([[0], [1]], np.int32)

@@ -37,6 +37,10 @@ def command(
     judge_url: Annotated[
         str | None, option(metavar="URL", help="The models' server. [default: $OPENAI_BASE_URL]")
     ] = None,
+    judge_option: Annotated[
+        list[str] | None,
+        option(metavar="KEY=JSON", help="A setting of the models' requests; repeatable."),
+    ] = None,
     roster: Annotated[
         list[str] | None, option(metavar="NAME=FILE", help="Offer a roster; repeatable.")
     ] = None,
@@ -55,7 +59,8 @@ def command(
     token = read_text(token_file, 4096).strip() if token_file else token
     with stdout_reserved():
         judges = {"judge": judge, "judge_command": judge_command, "judge_model": judge_model}
-        offers = Offers.register(judges, criterion or [], judge_url, roster or [])
+        of_models = {"judge_url": judge_url, "judge_option": judge_option}
+        offers = Offers.register(judges, criterion or [], of_models, roster or [])
 
     async def keep_serving() -> None:
         async with running_service(data, host, port, token, offers, workers, queue) as url:

@@ -5,6 +5,7 @@ import time
 
 import numpy as np
 
+from robustmax_actors.errors import RobustmaxError
 from robustmax_actors.process.deadlines import Deadlines
 from robustmax_actors.protocol.messages import (
     Compare,
@@ -57,12 +58,16 @@ class Exchange:
             self.purse.refund()
             if record.status != "busy":  # which is sent again
                 self.purse.give_back()
+        if reply and not reply.error and reply.remarks and reply.remarks.model:
+            self.scribe.model(reply.remarks.model)  # first, as it may refuse the verdict
         self.scribe.request(record, right)
         if reply is None:
             await self.transport.check(host)
             return Verdicts(np.zeros(len(left), np.int8), Usage())
         if reply.error:
             self.scorecard.last_error = reply.error
+            if reply.remarks and reply.remarks.fatal:
+                raise RobustmaxError(f"the judge cannot go on: {reply.error}")
             self.scribe.error(reply.error)
         return reply
 

@@ -5,7 +5,9 @@ lets m calls through between two pauses can so refuse only about m/8, whatever `
 """
 
 import asyncio
+import logging
 import random
+import re
 import time
 from typing import Protocol
 
@@ -13,6 +15,10 @@ from robustmax_actors.errors import RobustmaxError
 from robustmax_actors.protocol.messages import Remarks
 from robustmax_dist.engine.policy import Policy
 
+log = logging.getLogger("robustmax")
+
+_MOST_TOLD = 10
+_MOST_CALLS_ALONE = 8
 _ANSWERS_FOR_A_SLOT = 8
 _QUICK_MS = 250
 """A slower judge hardly notices a round trip, and gains nothing from requests sent ahead."""
@@ -35,7 +41,11 @@ class Pacer:
         self._turnstile = asyncio.Lock()
         self._freed = asyncio.Event()
         self._in_flight = 0
-        self._slots: float = policy.concurrency
+        self._calls_alone = _MOST_CALLS_ALONE * policy.first_alone
+        self._slots: float = 1 if policy.first_alone else policy.concurrency
+        self.waiting_for: str | None = None
+        """The judge's words at its latest request to wait."""
+        self._told: set[str] = set()
         self._may_send_ahead = bool(policy.ahead)
         self._next_call_at = 0.0
         self._paused_until = self._clock()
@@ -64,8 +74,15 @@ class Pacer:
     def release(self, remarks: Remarks | None = None, judge_ms: float = 0.0) -> None:
         self._in_flight -= 1
         self._freed.set()
+        if remarks and remarks.at_once:
+            return
         if remarks and remarks.busy:
+            self._calls_alone = 0
             self._pause(remarks.wait)
+            self._tell(remarks.reason)
+        elif self._calls_alone:
+            self._calls_alone = self._calls_alone - 1 if remarks and remarks.learning else 0
+            self._slots = 1 if self._calls_alone else self._policy.concurrency
         elif self._may_send_ahead:
             self._slots = self._policy.concurrency + self._policy.ahead * (0 < judge_ms < _QUICK_MS)
         elif self._slots < self._policy.concurrency or self._busy_since is not None:
@@ -87,10 +104,19 @@ class Pacer:
         self._busy_since = now if self._busy_since is None else self._busy_since
         self._slots, self._may_send_ahead = 1, False
 
+    def _tell(self, words: str | None) -> None:
+        """Once for each kind of words. Their figures change with every request."""
+        self.waiting_for = words
+        if words and (kind := re.sub(r"\S*\d\S*", "", words)) not in self._told:
+            self._told.add(kind)
+            if len(self._told) <= _MOST_TOLD:
+                log.warning("the judge asks to wait: %s", words)
+
     def _require_patience(self) -> None:
         waited = 0 if self._busy_since is None else self._paused_until - self._busy_since
         if waited > self._policy.max_wait:
+            words = f". It says: {self.waiting_for}" if self.waiting_for else ""
             raise RobustmaxError(
                 f"the judge asks to wait for {waited:,.0f} s in a row, past the limit of "
-                f"{self._policy.max_wait:,g} s; resume later, or raise --max-wait"
+                f"{self._policy.max_wait:,g} s; resume later, or raise --max-wait{words}"
             )

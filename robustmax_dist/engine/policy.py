@@ -17,6 +17,8 @@ class Policy:
     delay: float = 0.0
     judged: bool = False
     both_orders: bool = False
+    first_alone: bool = False
+    """Whether the judge learns from its first call, so that the others should wait for that."""
     rate: float | None = None
     max_wait: float = 0.0
     """For how long in a row a judge may ask to wait."""

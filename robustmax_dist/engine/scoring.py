@@ -19,6 +19,9 @@ class Scribe(Protocol):
     def error(self, text: str) -> None:
         """A judge's, or an adversary's."""
 
+    def model(self, name: str) -> None:
+        """The one that a reply names, before its verdict counts."""
+
     def verdict(self, verdict: JudgeVerdict, *, awaits_another: bool) -> None: ...
 
     def answers(self, played: PlayedRound) -> None:

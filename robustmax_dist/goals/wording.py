@@ -61,6 +61,9 @@ def trust_in_words(result: Result[Any]) -> str:
         said.append(f"the entry shown first won {trust.first_won:.0%} ({low:.0%} to {high:.0%})")
         if trust.is_lopsided and all(caution.code != "position" for caution in result.warnings):
             said[0] += ", which these answers cannot pin on the judge"
+    if trust.longer_won_interval:
+        low, high = trust.longer_won_interval
+        said.append(f"the longer entry won {trust.longer_won:.0%} ({low:.0%} to {high:.0%})")
     said.append(f"{trust.tie_share:.0%} ties")
     if trust.disagreements:
         said.append(f"the two orders disagree on {counted(trust.disagreements, 'pair')}")

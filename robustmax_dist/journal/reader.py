@@ -131,6 +131,8 @@ class Journal:
             MOST_SHARDED_ELEMENTS if header.plan.shard_count else MOST_ELEMENTS
         ):
             raise self.damaged("its header is missing")
+        if len(header.lengths) not in (0, header.n):
+            raise self.damaged("its header has the lengths of other entries")
         self.header = header_from_format_1(header) if self.format == 1 else header
 
     @cached_property

@@ -68,6 +68,10 @@ class Header(Struct, kw_only=True, omit_defaults=True):
     ranking: EarlierRanking | None = None
     reused_games: int | None = None
     """How many of the verdicts no request of this run has paid for."""
+    models: list[str] = []
+    """Those that a model's replies have named."""
+    lengths: list[int] = []
+    """Of the texts that a model is shown, in characters."""
 
 
 def header_from_format_1(header: Header) -> Header:

@@ -127,6 +127,8 @@ class Estimate(Struct, kw_only=True):
     unreachable_hosts: dict[str, str]
     notes: list[str] = []
     """What to know before paying, such as a cheaper way."""
+    input_tokens: int | None = None
+    """For a model: a rough guess, if `most_judge_calls` are made."""
 
 
 class Progress(Struct):
@@ -140,6 +142,8 @@ class Progress(Struct):
     """The judge's latest."""
     waiting: float = 0.0
     """The seconds that are left of a pause that the judge has asked for."""
+    waiting_for: str | None = None
+    """The judge's own words about that pause."""
     wait_ms: float | None = None
     """The median of the latest requests."""
     budget: Spending | None = None

@@ -10,6 +10,7 @@ from msgspec import Meta, Struct
 
 from robustmax_actors.adversaries import ADVERSARIES
 from robustmax_actors.errors import InputError
+from robustmax_actors.judges.settings import as_settings
 from robustmax_dist.algorithms import ALGORITHMS
 from robustmax_dist.model.options import Option, declared, field_and_problem, flag
 from robustmax_dist.transports import TRANSPORTS
@@ -221,7 +222,18 @@ class Contest(Hosted, kw_only=True, tag="select"):
     judge_columns: Annotated[
         str | None,
         Option(
-            "The columns that the model sees.", "C,C", usual="all but the id", served=Name | None
+            "The columns that the model sees, or paths such as answer.text.",
+            "C,C",
+            usual="all but the id",
+            served=Name | None,
+        ),
+    ] = None
+    judge_option: Annotated[
+        dict[str, Any] | None,
+        Option(
+            "A setting of the model's requests, such as temperature=0.7; repeatable.",
+            "KEY=JSON",
+            served=False,
         ),
     ] = None
     judge_url: Annotated[
@@ -305,6 +317,8 @@ def make_plan(kind: type[P], /, file: Path | None = None, **options: Any) -> P:
     reading = {name: given.pop(name) for name in declared(Source) if name in given}
     if "budget" in given:
         given.setdefault("k", 1)
+    if settings := given.pop("judge_option", None):
+        given["judge_option"] = as_settings(settings)
     if file:
         given["source"] = {"path": absolute(file)} | reading
     elif reading:
@@ -332,7 +346,7 @@ def _require_what_options_need(plan: Plan) -> None:
     if isinstance(plan, Contest):
         if plan.judge_model is not None and not plan.criterion:
             raise InputError("--judge-model needs --criterion, to say what makes an entry better")
-        for name in ("criterion", "judge_columns", "judge_url"):
+        for name in ("criterion", "judge_columns", "judge_option", "judge_url"):
             if getattr(plan, name) is not None and plan.judge_model is None:
                 raise InputError(f"{flag(name)} needs --judge-model")
         if plan.has_budget and plan.max_queries is not None:

@@ -33,6 +33,9 @@ class Trust(Struct, kw_only=True):
     """Whether the search for them stopped at its limit."""
     disagreements: int = 0
     """Pairs on which its two orders disagree."""
+    longer_won: float | None = None
+    """For a model: the longer text's share of the decisive calls, where the two differ."""
+    longer_won_interval: tuple[float, float] | None = None
 
     @property
     def is_lopsided(self) -> bool:
@@ -125,5 +128,7 @@ class Result(Struct, Generic[T], kw_only=True, omit_defaults=True):
     """For each of `ruled_out` and then of `exposed`: which of the `cycles` show it."""
     leaderboard: list[Row[T]] = _shown([])
     """Every entry, best first: on a budget, or after a contest's finished round robin."""
+    judge_models: list[str] = _shown([])
+    """Those that a model's replies have named, the reused ones included."""
     sureness: Sureness | None = _shown(None)
     budget: Spending | None = _shown(None)

@@ -17,9 +17,10 @@ from robustmax_dist.model.result import Result
 from robustmax_dist.runs.conclude.outcome import conclude
 from robustmax_dist.runs.conclude.remedies import Spelling
 from robustmax_dist.runs.play.driver import Driver
+from robustmax_dist.runs.play.models import Models
 from robustmax_dist.runs.play.recorder import Recorder
 from robustmax_dist.runs.setup.preparing import Run
-from robustmax_dist.runs.setup.sameness import without_working_state
+from robustmax_dist.runs.setup.sameness import with_working_state
 
 
 async def execute(
@@ -37,13 +38,14 @@ async def execute(
         if journal:
             for request in journal.read().requests():
                 ledger.carry_over(request)
-        recorder = Recorder(ledger, lineup.transport.layout, journal, log)
+        recorder = Recorder(ledger, lineup.transport.layout, Models(run, journal), journal, log)
         standings = await Driver(run, recorder).play(on_progress)
         counts = standings.counts
         if lineup.policy.judged and counts.unanswered and not counts.queries + counts.reused:
             raise broken_judge(ledger.first_error)
         on_file = journal.read() if journal else None
         result = await conclude(run, standings, ledger, on_file, spell)
+        result.judge_models = recorder.models.names
         if journal:
             journal.finish(result, standings.summaries[-1].forgiven)
         return result
@@ -69,6 +71,6 @@ async def _start(run: Run, stack: contextlib.AsyncExitStack) -> JournalWriter | 
 
 def _note_what_the_judge_changed(run: Run, journal: JournalWriter) -> None:
     before, judge_now = run.header.judge, run.lineup.judge_now
-    if before and judge_now and (lasting := without_working_state(before, judge_now())) != before:
+    if before and judge_now and (lasting := with_working_state(before, judge_now())) != before:
         with contextlib.suppress(RobustmaxError):  # a full disk has been reported already
             journal.set_header(msgspec.structs.replace(run.header, judge=lasting))

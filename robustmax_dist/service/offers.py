@@ -46,7 +46,7 @@ class Offers:
         cls,
         judges: dict[str, list[str] | None],
         criteria: list[str],
-        url: str | None,
+        of_models: dict[str, Any],
         rosters: list[str],
     ) -> Self:
         """Each is NAME=WHAT, and is checked now rather than in somebody's run."""
@@ -58,14 +58,14 @@ class Offers:
             for name, what in _by_name(texts or []).items()
         }
         models = {name: offer for name, offer in offered.items() if "judge_model" in offer}
-        if (criteria or url) and not models:
-            raise InputError("--criterion and --judge-url need --judge-model")
+        if (criteria or any(of_models.values())) and not models:
+            raise InputError("--criterion, --judge-url and --judge-option need --judge-model")
         for text in criteria:
             name, _, own = text.partition("=")
             for offer in [models[name]] if name in models else models.values():
                 offer["criterion"] = own if name in models else offer.get("criterion", text)
         for name, offer in offered.items():
-            offer |= {"judge_url": url} if name in models else {}
+            offer |= of_models if name in models else {}
             any_criterion = {"criterion": "?"} if name in models else {}
             load_judge(make_plan(Contest, None, k=0, **any_criterion | offer))
         loaded = {name: Roster.load(Path(here, file)) for name, file in _by_name(rosters).items()}

@@ -22,9 +22,11 @@ import pandas as pd
 import polars as pl
 import pytest
 
-from robustmax_actors.judges.fingerprints import fingerprint, parts_of
+from robustmax_actors.judges.fingerprints.parts import parts_of
+from robustmax_actors.judges.fingerprints.printer import Printer
 from robustmax_dist import InputError, select
 
+fingerprint = Printer().fingerprint
 Point = collections.namedtuple("Point", "x y")
 Colour = enum.Enum("Colour", "RED BLUE")
 
@@ -59,6 +61,7 @@ def things():
     loop.append(loop)
     return [
         *(1, 1.0, True, "1", b"1", [1], (1,), {1}, {1: 1}, None, Decimal(1), Fraction(1), loop),
+        *({"a": 1, "b": 2}, {"b": 2, "a": 1}),
         *(Path("a"), Path("b"), Point(1, 2), Point(2, 1), Slotted(1), Slotted(2), Colour.RED),
         *(Colour.BLUE, datetime.date(2020, 1, 1), datetime.date(2020, 1, 2), re.compile("a")),
         *(re.compile("b"), range(3), range(4), {"a", "b", "c"}, collections.deque([1]), 2**20000),

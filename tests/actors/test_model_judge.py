@@ -7,9 +7,9 @@ from pathlib import Path
 
 import pytest
 
-from robustmax_actors.judges.prompt import read_reply
-from robustmax_dist import TIE, InputError, RobustmaxError, select
+from robustmax_dist import InputError, RobustmaxError, select
 from support.commands import cli, cli_json, free_port, listens, started, wait_until
+from support.journals import problems
 from support.servers import answering, completion
 from support.service import serving
 
@@ -35,8 +35,8 @@ def longer(order, headers=None):
     return completion(f'{{"reason": "it is longer", "winner": "{"AB"[len(b) > len(a)]}"}}')
 
 
-def ask(url, **options):
-    return select(["a", "bb"], k=0, judge_model="m", criterion="longer", judge_url=url, **options)
+def ask(url, items=("a", "bb"), **options):
+    return select(items, k=0, judge_model="m", criterion="longer", judge_url=url, **options)
 
 
 @pytest.mark.parametrize("transport", ["local", "http"])
@@ -65,24 +65,144 @@ def test_entries_go_as_text_without_ids_and_the_key_stays_out_of_the_record(tran
     assert "(criterion)" in cli(other, status=2).stderr
 
 
-@pytest.mark.parametrize(("takes", "refusal"), [("schema", 500), ("json_object", 400), (None, 422)])
-def test_it_falls_back_to_a_format_that_the_server_takes(takes, refusal):
+def format_in(order):
+    form = order.get("response_format", {})
+    return "schema" if "schema" in form else form.get("type")
+
+
+@pytest.mark.parametrize(
+    ("takes", "refusal", "words", "wasted"),
+    [
+        ("schema", 500, "bad response_format", 1),
+        (None, 400, "bad response_format", 3),
+        ("json_object", 400, "unsupported", None),
+        (None, 422, "unsupported", None),
+        ("schema", 500, "oops", None),
+    ],
+)
+def test_it_learns_the_format_that_the_server_takes(takes, refusal, words, wasted):
     formats = []
 
     def respond(order, _):
-        form = order.get("response_format", {})
-        formats.append("schema" if "schema" in form else form.get("type"))
-        return longer(order) if formats[-1] == takes else (refusal, {"error": "unsupported"}, {})
+        formats.append(format_in(order))
+        return longer(order) if formats[-1] == takes else (refusal, {"error": words}, {})
 
     with answering(respond) as url:
-        result = ask(url, both_orders=True)
-    assert result.shortlist == ["bb"] and formats[-2:] == [takes, takes] and not result.cost.retries
+        result = ask(url, ["x" * size for size in range(1, 25)])
+    assert result.shortlist == ["x" * 24] and not result.cost.unanswered
+    assert formats[-5:] == [takes] * 5 and len(formats) == result.cost.judge_calls
+    assert wasted in (None, len(formats) - result.cost.queries)
+
+
+def test_errors_of_another_cause_teach_nothing():
+    formats = []
+
+    def respond(order, _):
+        formats.append(format_in(order))
+        if len(formats) in (1, 2, 9):
+            return (
+                (500, {"error": "oops"}, {})
+                if len(formats) < 9
+                else (400, {"error": "grammar"}, {})
+            )
+        return longer(order)
+
+    with answering(respond) as url:
+        assert ask(url, ["x" * size for size in range(1, 15)], concurrency=1).complete
+    assert set(formats[3:]) == {"json_schema"}
+
+
+def test_a_spent_balance_stops_the_run_at_once():
+    calls = []
+    refusal = 429, {"error": {"message": "Insufficient balance"}}, {}
+    with (
+        answering(
+            lambda order, _: calls.append(1) or (refusal if calls[3:] else longer(order))
+        ) as url,
+        pytest.raises(RobustmaxError, match=r"cannot go on.*Insufficient balance"),
+    ):
+        ask(url, ["x" * size for size in range(1, 30)], concurrency=1)
+    assert len(calls) == 4
+
+
+def test_the_servers_words_are_shown_while_it_waits(caplog):
+    busy = 529, {"error": {"message": "Overloaded"}}, {"Retry-After": "9"}
+    with answering(lambda *_: busy) as url, pytest.raises(RobustmaxError, match="529: Overloaded"):
+        ask(url, max_wait=1)
+    assert "the judge asks to wait: HTTP 529: Overloaded" in caplog.text
+
+
+def test_options_reach_the_server_and_are_part_of_the_judge():
+    orders, options = [], "--judge-option temperature=null --judge-option reasoning_effort=low"
+    with answering(lambda order, _: orders.append(order) or longer(order)) as url:
+        cli(SELECT, options, "--max-queries 1 --judge-url", url, status=3)
+        cli("resume run --max-queries 9")
+        reuse = SELECT.replace("--journal", "--reuse")
+        assert "(options)" in cli(reuse, "--judge-url", url, status=2).stderr
+        ask(url, journal="plain")
+        with pytest.raises(InputError, match=r"\(options\)"):
+            ask(url, reuse="plain", judge_option={"seed": 1})
+    assert all(o["reasoning_effort"] == "low" and "temperature" not in o for o in orders[:3])
+
+
+@pytest.mark.parametrize(
+    ("option", "cause"),
+    [
+        ("api_key=hunter2", "secret"),
+        ('extra_headers={"X": "hunter2"}', "secret"),
+        ('sources=[{"login": {"access_token": "hunter2"}}]', "secret"),
+        ('user="https://me:hunter2@db"', "secret"),
+        (f"user={KEY}", "secret"),
+        ("hunter2 now", "KEY=JSON"),
+        ("stop=[hunter2", "not JSON"),
+        ("top_p=NaN", "not JSON"),
+        ("stream=true", "cannot be set"),
+    ],
+)
+def test_a_bad_or_secret_option_is_refused_without_being_shown(option, cause):
+    with pytest.raises(InputError, match=cause) as refusal:
+        ask("http://127.0.0.1:1/v1", judge_option=[option], journal="run")
+    assert "hunter2" not in str(refusal.value) and KEY not in str(refusal.value)
+    assert not Path("run").exists()
+
+
+def test_a_dry_run_guesses_the_tokens_and_names_a_long_entry():
+    Path("e.csv").write_text(f"id,text\nada,yes\nbo,no\ncy,{'word ' * 4000}\n")
+    guess = cli_json(SELECT, "--dry-run --judge-url http://127.0.0.1:1/v1")
+    assert 10_000 <= guess["input_tokens"] <= 11_000 and "'cy' is far longer" in guess["notes"][0]
+
+
+def test_only_what_the_model_sees_makes_an_entry_another(caplog):
+    def rows(likes, last="ccc"):
+        return [{"said": [{"text": text}], "likes": likes} for text in ("a", "bb", last)]
+
+    with answering(longer) as url:
+        options = {"judge_columns": "said[0].text", "algorithm": "round-robin"}
+        first = ask(url, rows(1), journal="run", **options)
+        assert first.trust.longer_won == 1 and not problems()
+        assert ask(url, rows(2), reuse="run", **options).cost.judge_calls == 0
+        assert ask(url, rows(2, "dddd"), reuse="run", **options).cost.judge_calls == 2
+    assert "another judge" not in caplog.text
+
+
+def test_another_model_behind_the_same_name_is_noticed(caplog):
+    def run_by(model):
+        return lambda order, _: (200, longer(order)[1] | {"model": model}, {})
+
+    with answering(run_by("tiny")) as url, answering(run_by("large")) as other:
+        assert ask(url, journal="run").judge_models == ["tiny"]
+        assert ask(other, reuse="run").complete and "cannot vouch for its server" in caplog.text
+        more = {"items": ["a", "bb", "ccc"], "reuse": "run", "journal": "more", "resume": True}
+        with pytest.raises(InputError, match="of the model 'tiny', and 'large' replies now"):
+            ask(other, **more)
+        mixed = ask(other, **more, accept_changed_judge=True)
+    assert mixed.judge_models == ["tiny", "large"] and not problems("more")
 
 
 @pytest.mark.parametrize(
     ("reply", "quoted"),
     [
-        (completion("Both have merit."), "no clear winner: 'Both have merit.'"),
+        (completion("Both have merit."), "no clear winner of its own: 'Both have merit.'"),
         (completion('{"winner": "A"}', "length"), "cut off"),
         ((401, {"error": {"message": f"wrong key {KEY}"}}, {}), r"wrong key \[the key\]"),
         ((429, {"error": {"code": "insufficient_quota"}}, {}), "insufficient_quota"),
@@ -98,26 +218,6 @@ def test_it_waits_when_the_server_says_so():
     replies = [(429, {}, {"Retry-After": "0"}), (503, {}, {"Retry-After": "0"})]
     with answering(lambda order, _: replies.pop() if replies else longer(order)) as url:
         assert ask(url).cost.deferred == 2
-
-
-@pytest.mark.parametrize(
-    ("said", "verdict"),
-    [
-        ('```json\n{"reason": "x {y}", "winner": "b"}\n```', False),
-        ('<think>maybe {"winner": "B"}</think> {"Winner": "A"}', True),
-        ("The second is clearer. [[B]]", False),
-        ("A.", True),
-        ("**Winner: TIE**", TIE),
-        ("A good answer is short.", None),
-        ("[[A]], or rather [[B]]", None),
-        ('B says {"winner": "B"}, but {"winner": "A"}', None),
-        ('{"reason": "cut', None),
-        ('{"winner": "C"}', None),
-    ],
-)
-def test_reading_a_reply(said, verdict):
-    ruling = read_reply(said)
-    assert (None if ruling is None else ruling.verdict) is verdict
 
 
 def test_users_pick_the_columns():

@@ -1,6 +1,9 @@
 """Files that a release has written must open in every later one. Never regenerate tests/stored."""
 
 import shutil
+import subprocess
+import sys
+from pathlib import Path
 
 import pytest
 
@@ -57,3 +60,20 @@ def test_a_data_folder_of_format_1_is_served(tmp_path):
     with serving(tmp_path) as service:
         done, taken_up = service.run("done"), service.ended("running")
     assert done["result"]["truth"]["maximum"] in taken_up["result"]["shortlist"]
+
+
+@pytest.mark.skipif(sys.version_info[:2] != (3, 11), reason="format 2 holds Python's bytecode")
+def test_a_program_of_format_2_knows_its_judge_and_entries_again():
+    def run(**options):
+        done = subprocess.run(
+            [sys.executable, "program.py", repr(options)], capture_output=True, text=True
+        )
+        return done.stdout.split() or done.stderr
+
+    assert run(reuse="program-2.journal") == ["True", "7", "6"]
+    honest = Path("program.py").read_text()
+    Path("program.py").write_text(honest.replace("> 0", "< 0"))
+    assert "the judge has changed" in run(journal="program-2.journal", resume=True)
+    Path("program.py").write_text(honest)
+    assert run(journal="program-2.journal", resume=True) == ["True", "13", "0"]
+    assert run(reuse="program-2.journal") == ["True", "0", "13"]

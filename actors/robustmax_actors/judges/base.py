@@ -15,6 +15,9 @@ LONGEST_REASON = 2000
 Identity = dict[str, str]
 """What makes a judge this judge: for each of its parts by name, a value or a digest."""
 
+ADVISORY = "~"
+"""Opens each value that a part is known to take, where another is worth only a warning."""
+
 
 class JudgeError(Exception):
     """The judge gave no verdict."""
@@ -37,7 +40,7 @@ class Judge(ABC):
         verdict, reason = (said.verdict, said.reason) if isinstance(said, Ruling) else (said, None)
         if verdict is not TIE and not isinstance(verdict, bool | np.bool_):
             raise JudgeError(f"the judge returned {reprlib.repr(verdict)}, not True, False or TIE")
-        remarks.reason = _kept(reason)
+        remarks.reason = kept_of(reason)
         return TIED if verdict is TIE else LEFT if verdict else RIGHT
 
     @abstractmethod
@@ -56,6 +59,6 @@ class Judge(ABC):
         """The run is over."""
 
 
-def _kept(reason: object) -> str | None:
+def kept_of(reason: object) -> str | None:
     text = "" if reason is None else str(reason).encode(errors="backslashreplace").decode()
     return (text if len(text) <= LONGEST_REASON else text[: LONGEST_REASON - 1] + "…") or None

@@ -15,7 +15,8 @@ from robustmax_actors.errors import InputError, describe
 from robustmax_actors.judges.base import Identity, Judge, JudgeError
 from robustmax_actors.judges.busy import as_retry_later
 from robustmax_actors.judges.entries import revive_entry
-from robustmax_actors.judges.fingerprints import parts_of
+from robustmax_actors.judges.fingerprints import format_2
+from robustmax_actors.judges.fingerprints.parts import parts_of
 from robustmax_actors.judges.sources import changed_under_way, digest_of, file_of
 from robustmax_actors.process import judge_thread, threads, user_files
 from robustmax_actors.process.loading import load_module, load_object
@@ -60,8 +61,14 @@ class FunctionJudge(Judge):
         return self
 
     def identity(self) -> Identity:
-        name = getattr(self._function, "__qualname__", type(self._function).__qualname__)
-        return {"name": name} | parts_of(self._function)
+        return {"name": self._name} | parts_of(self._function)
+
+    def identity_in_format_2(self) -> Identity:
+        return {"name": self._name} | format_2.parts_of(self._function)
+
+    @property
+    def _name(self) -> str:
+        return str(getattr(self._function, "__qualname__", type(self._function).__qualname__))
 
     async def ask(self, left: bytes, right: bytes, remarks: Remarks) -> object:
         a, b = self._revive(left), self._revive(right)

@@ -4,46 +4,41 @@ import hashlib
 import importlib.util
 import json
 import os
-from collections.abc import Collection
-from typing import Any, Self
+from collections.abc import Collection, Mapping
+from typing import Any, NoReturn, Self
 from urllib.parse import urlsplit
 
 from robustmax_actors.errors import InputError, shorten
-from robustmax_actors.judges import prompt
-from robustmax_actors.judges.base import Identity, Judge, JudgeError
-from robustmax_actors.judges.busy import as_retry_later
-from robustmax_actors.judges.verdict import Ruling
+from robustmax_actors.judges import busy, prompt
+from robustmax_actors.judges.base import ADVISORY, Identity, Judge, JudgeError
+from robustmax_actors.judges.completion import Completion, Failure, read_completion
+from robustmax_actors.judges.dialect import Dialect, Manner
+from robustmax_actors.judges.replies import read_reply, read_thoughts
+from robustmax_actors.judges.verdict import RetryLater, Ruling
 from robustmax_actors.protocol.messages import Remarks
 
-_FIELDS = {"reason": {"type": "string"}, "winner": {"type": "string", "enum": ["A", "B", "TIE"]}}
-_SCHEMA = {
-    "type": "object",
-    "properties": _FIELDS,
-    "required": list(_FIELDS),
-    "additionalProperties": False,
-}
-_FORMATS: list[dict[str, Any]] = [
-    {"type": "json_schema", "json_schema": {"name": "verdict", "strict": True, "schema": _SCHEMA}},
-    {"type": "json_object", "schema": _SCHEMA},  # llama-cpp-python's
-    {"type": "json_object"},
-    {},
-]
-_FORMAT_REFUSED = (400, 415, 422, 500, 501)
+_SHORTEST_KEY = 6
 
 
 class ModelJudge(Judge):
-    """Its entries are the texts to show, each as a JSON string."""
+    """Its entries are the texts to show, each as a JSON string. A call is one request."""
 
     def __init__(
-        self, model: str, criterion: str, url: str | None, columns: Collection[str], timeout: float
+        self,
+        model: str,
+        criterion: str,
+        url: str | None,
+        columns: Collection[str],
+        options: Mapping[str, Any],
+        timeout: float,
     ) -> None:
         super().__init__(timeout)
         self._model, self._criterion, self._columns = model, criterion, columns
         self._url = url or os.environ.get("OPENAI_BASE_URL", "")
         self._url_is_stored = bool(url)
+        self._options = options
+        self._dialect = Dialect(options)
         self._client: Any = None
-        self._format: int | None = None
-        self._settings: dict[str, Any] = {"temperature": 0}
 
     def prepare(self) -> Self:
         if not importlib.util.find_spec("openai"):
@@ -64,62 +59,68 @@ class ModelJudge(Judge):
         return self
 
     def identity(self) -> Identity:
-        parts = {
+        parts: dict[str, object] = {
             "criterion": self._criterion,
             "prompt": prompt.TEMPLATE,
             "columns": list(self._columns),
         }
-        digests = {
-            part: hashlib.sha256(json.dumps(text).encode()).hexdigest()[:16]
-            for part, text in parts.items()
-        }
-        return {"model": self._model} | digests
+        if self._options:
+            parts["options"] = sorted(self._options.items())
+        url = urlsplit(self._url)
+        server = ADVISORY + _digest([url.netloc.rpartition("@")[2], url.path.rstrip("/")])
+        digests = {part: _digest(text) for part, text in parts.items()}
+        return {"model": self._model, "its server": server} | digests
 
-    async def ask(self, left: bytes, right: bytes, remarks: Remarks) -> object:
-        try:
-            reply = await self._complete(
-                prompt.messages(self._criterion, json.loads(left), json.loads(right))
-            )
-            if usage := getattr(reply, "usage", None):
-                remarks.input_tokens = int(usage.prompt_tokens or 0)
-                remarks.output_tokens = int(usage.completion_tokens or 0)
-            if not getattr(reply, "choices", None):
-                raise JudgeError(
-                    "the server sent no reply of a model: "
-                    f"{shorten(self._hide_key(str(reply)), 300)}"
-                )
-            choice = reply.choices[0]
-            said = self._hide_key(str(choice.message.content or choice.message.refusal or ""))
-        except JudgeError:
-            raise
-        except Exception as error:
-            cause = getattr(error, "body", None) or error.__cause__
-            cause = f" ({cause})" if cause and str(cause) not in str(error) else ""
-            failure = JudgeError(
-                shorten(
-                    self._hide_key(
-                        f"the model's server failed: {type(error).__name__}: {error}{cause}"
-                    ),
-                    600,
-                )
-            )
-            raise as_retry_later(error) or failure from None
-        if choice.finish_reason in ("length", "content_filter"):
+    async def ask(self, left: bytes, right: bytes, remarks: Remarks) -> Ruling:
+        entries, manner = (json.loads(left), json.loads(right)), self._dialect.manner
+        rules, pair = prompt.rules_and_pair(self._criterion, *entries)
+        reply = await self._post(self._dialect.request(manner, rules, pair))
+        if isinstance(reply, Failure):
+            self._refuse(reply, manner, remarks)
+        self._dialect.note_success(manner)
+        remarks.learning = not self._dialect.has_worked
+        remarks.input_tokens, remarks.output_tokens = reply.input_tokens, reply.output_tokens
+        remarks.model = reply.model
+
+        if prompt.was_cut(rules + pair, reply.input_tokens):
             raise JudgeError(
-                f"the model's reply was cut off ({choice.finish_reason}): {shorten(said, 300)!r}"
+                f"the server cut the prompt: it read {reply.input_tokens:,} tokens of about "
+                f"{prompt.usual_tokens(rules + pair):,}; raise its context window "
+                "(OLLAMA_CONTEXT_LENGTH for Ollama), or shorten the longest entries"
             )
-        ruling: Ruling | None = prompt.read_reply(said)
+        quoted = repr(shorten(reply.text or reply.refusal or reply.thoughts, 300))
+        if reply.was_cut_off:
+            raise JudgeError(f"the model's reply was cut off ({reply.finish_reason}): {quoted}")
+        ruling = (
+            read_reply(reply.text, entries)
+            if reply.text
+            else read_thoughts(reply.thoughts, entries)
+        )
         if ruling is None:
-            raise JudgeError(f"the model named no clear winner: {shorten(said, 300)!r}")
+            raise JudgeError(f"the model named no clear winner of its own: {quoted}")
         return ruling
+
+    def _refuse(self, failure: Failure, manner: Manner, remarks: Remarks) -> NoReturn:
+        status, headers, words = failure
+        remarks.learning = not self._dialect.has_worked
+        if later := busy.wait_for(status, headers, words):
+            raise later
+        # Such an error may quote an entry, whose words must not stop a run or teach us anything.
+        is_about_the_pair = failure.is_filtered or busy.is_too_large(status, words)
+        remarks.fatal = not is_about_the_pair and busy.is_spent(status, words)
+        if not (is_about_the_pair or remarks.fatal) and self._dialect.learns_from(
+            manner, status, words
+        ):
+            remarks.at_once = True
+            raise RetryLater
+        raise JudgeError(f"the model's server failed with {status}: {shorten(words, 600)}")
 
     async def aclose(self) -> None:
         if client := self._client:
             self._client = None
             await client.close()
 
-    async def _complete(self, messages: list[dict[str, str]]) -> Any:
-        """Ask in the strictest format that the server takes, and remember which that is."""
+    async def _post(self, request: dict[str, Any]) -> Completion | Failure:
         import openai
 
         if self._client is None:  # a local server needs no key, but the client insists on one
@@ -127,40 +128,31 @@ class ModelJudge(Judge):
             self._client = openai.AsyncOpenAI(
                 base_url=self._url, api_key=key, max_retries=0, timeout=None
             )
-        attempt = self._format or 0
-        while True:
-            settings = self._settings | (
-                {"response_format": _FORMATS[attempt]} if _FORMATS[attempt] else {}
+        # Servers stray too far from the client's types, so their replies are read here.
+        create = self._client.chat.completions.with_raw_response.create
+        try:
+            sent = await create(
+                model=self._model, messages=request.pop("messages"), extra_body=request
             )
-            try:
-                reply = await self._client.chat.completions.create(
-                    model=self._model, messages=messages, **settings
-                )
-            except openai.APIStatusError as error:
-                if (
-                    error.status_code == 400
-                    and "temperature" in str(error)
-                    and "temperature" in settings
-                ):
-                    self._settings = {}  # some reasoning models refuse to be told
-                elif (
-                    error.status_code in _FORMAT_REFUSED
-                    and _FORMATS[attempt]
-                    and attempt != self._format
-                ):
-                    attempt += 1
-                else:
-                    raise
-            else:
-                self._format = attempt
-                return reply
+            reply = sent.http_response
+        except openai.APIStatusError as error:
+            reply = error.response
+        except Exception as error:
+            cause = f" ({error.__cause__})" if str(error.__cause__ or "") else ""
+            words = self._hide_key(f"{type(error).__name__}: {error}{cause}")
+            raise JudgeError(f"the model's server failed: {shorten(words, 600)}") from None
+        return read_completion(reply.status_code, reply.headers, self._hide_key(reply.text))
 
     @staticmethod
     def _hide_key(text: str) -> str:
         """Servers quote a key that they refuse."""
         key = os.environ.get("OPENAI_API_KEY", "")
-        return text.replace(key, "[the key]") if len(key) >= 6 else text
+        return text.replace(key, "[the key]") if len(key) >= _SHORTEST_KEY else text
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         self.__dict__.update(state)
         self.prepare()
+
+
+def _digest(value: object) -> str:
+    return hashlib.sha256(json.dumps(value).encode()).hexdigest()[:16]

@@ -81,6 +81,14 @@ class Remarks(Struct, omit_defaults=True):
     busy: bool = False
     """It asks to be called again later: in `wait` seconds, if it says."""
     wait: float | None = None
+    at_once: bool = False
+    """With `busy`: the server refused only the way of asking, so nobody need wait."""
+    learning: bool = False
+    """It does not know yet how its server wants to be asked."""
+    fatal: bool = False
+    """Its error is no entry's fault, and no other call will do better."""
+    model: str | None = None
+    """The one that the reply names."""
     input_tokens: int = 0
     output_tokens: int = 0
 

@@ -1,5 +1,6 @@
 """Commands for the user to paste. Each runs as it is printed, from the present folder."""
 
+import json
 import shlex
 from pathlib import Path
 
@@ -20,7 +21,11 @@ def select_command(plan: Contest, reuse: Path | None) -> str:
     }
     words = ["robustmax", "select", _path(Path(plan.source.path), here)]
     for name, value in (options_to_give(plan) | reading).items():
-        words += [flag(name)] if value is True else [flag(name), str(value)]
+        if isinstance(value, dict):
+            for key, setting in value.items():
+                words += [flag(name), f"{key}={json.dumps(setting, ensure_ascii=False)}"]
+        else:
+            words += [flag(name)] if value is True else [flag(name), str(value)]
     words += ["--reuse", _path(reuse, here)] if reuse else ["--no-journal"]
     command = " ".join(map(_quoted, words))
     return command if here == Path.cwd() else f"(cd {_quoted(str(here))} && {command})"

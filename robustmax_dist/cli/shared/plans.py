@@ -51,6 +51,10 @@ def _parameter(field: Declared, required: bool) -> inspect.Parameter:
         )
     if kind is shapes.BoolType:
         annotation: Any = Annotated[bool | None, option(*names, help=text)]
+    elif kind is shapes.DictType:
+        annotation = Annotated[
+            list[str] | None, option(*names, metavar=field.option.metavar, help=text)
+        ]
     else:
         parse = _PARSERS.get(field.name) or partial(_parse, kind, names[0])
         details = option(*names, metavar=field.option.metavar, help=text, parser=_blaming(parse))

@@ -2,6 +2,7 @@
 
 import contextlib
 import logging
+import math
 import sys
 import time
 from collections.abc import Callable, Iterator
@@ -9,14 +10,14 @@ from pathlib import Path
 
 import typer
 
-from robustmax_actors.errors import InputError
+from robustmax_actors.errors import InputError, shorten
 from robustmax_dist.cli.shared import summary
 from robustmax_dist.cli.shared.advice import resume_command, select_command
 from robustmax_dist.cli.shared.output import print_json
 from robustmax_dist.cli.shared.process import log_to_stderr, run_until_signal, stdout_reserved
 from robustmax_dist.goals.wording import warning_lines
 from robustmax_dist.model.costs import Progress
-from robustmax_dist.model.text import counted
+from robustmax_dist.model.text import counted, printable
 from robustmax_dist.runs.play.recorder import request_log
 from robustmax_dist.runs.runner import execute
 from robustmax_dist.runs.setup.preparing import Run
@@ -86,7 +87,9 @@ def _progress(run: Run) -> Iterator[Callable[[Progress], None]]:
         if now.failures:
             said += f", {counted(now.failures, 'failure')}"
         if now.waiting:
-            said += f"; waiting {now.waiting:,.0f} s, as the judge asks"
+            said += f"; waiting {math.ceil(now.waiting):,} s, as the judge asks"
+        if now.waiting_for:
+            said += f" ({printable(shorten(now.waiting_for, 160))})"
         return said
 
     if not sys.stderr.isatty():
@@ -105,7 +108,8 @@ def _progress(run: Run) -> Iterator[Callable[[Progress], None]]:
     from rich import progress
     from rich.console import Console
 
-    columns = progress.BarColumn(24), progress.TimeElapsedColumn(), "{task.description}"
+    plain_words = progress.TextColumn("{task.description}", markup=False)
+    columns = progress.BarColumn(24), progress.TimeElapsedColumn(), plain_words
     with progress.Progress(*columns, console=Console(stderr=True), transient=True) as bar:
         task = bar.add_task("starting the hosts", total=None)
         most = run.usual_queries + 1

@@ -43,6 +43,8 @@ def print_estimate(estimate: Estimate) -> None:
     if calls := estimate.most_judge_calls:
         failing = f"{estimate.most_judge_calls_with_retries:,} however many do"
         print_facts([("judge calls", f"at most {calls:,} if none fails, and {failing}")])
+    if tokens := estimate.input_tokens:
+        print_facts([("tokens", f"roughly {tokens:,} in for those {calls:,}, at 4 bytes a token")])
 
 
 def print_result(result: Result[str], plan: AnyPlan) -> None:
@@ -209,6 +211,8 @@ def _facts(result: Result[str], plan: AnyPlan) -> Iterator[tuple[str, str]]:
     elif isinstance(plan, Contest):
         deferred = f"; {cost.deferred:,} were told to wait" if cost.deferred else ""
         yield "judge calls", f"{cost.judge_calls:,}, with {counted(cost.ties, 'tie')}{deferred}"
+    if result.judge_models:
+        yield "model", some(result.judge_models)
     if cost.input_tokens:
         yield "tokens", f"{cost.input_tokens:,} in, {cost.output_tokens:,} out"
     if result.risk:

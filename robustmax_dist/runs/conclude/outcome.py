@@ -72,7 +72,9 @@ async def _conduct(run: Run, standings: Standings, journal: Journal | None) -> C
         parts = map(heard_in, evidence_by_part(journal, standings.summaries[-1].finalists))
     else:
         parts = [_heard(standings)]
-    return of_the_whole([await threads.compute(partial(conduct_of, part, plan)) for part in parts])
+    return of_the_whole(
+        [await threads.compute(partial(conduct_of, part, run.header)) for part in parts]
+    )
 
 
 def _heard(standings: Standings) -> Heard:

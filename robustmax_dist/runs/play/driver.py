@@ -198,6 +198,7 @@ class Driver:
             failures=ledger.failures,
             error=ledger.last_error,
             waiting=round(self._pacer.pause_left, 1),
+            waiting_for=self._pacer.waiting_for if self._pacer.pause_left else None,
             wait_ms=ledger.recent_wait_ms(),
             budget=self._spending,
         )

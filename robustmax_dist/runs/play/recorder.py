@@ -16,6 +16,7 @@ from robustmax_dist.journal.reader import JudgeVerdict, PlayedRound
 from robustmax_dist.journal.writer import JournalWriter
 from robustmax_dist.model.costs import Request
 from robustmax_dist.model.shards import FINAL
+from robustmax_dist.runs.play.models import Models
 from robustmax_dist.runs.setup.preparing import Run
 
 log = logging.getLogger("robustmax")
@@ -27,6 +28,7 @@ class Recorder:
 
     ledger: Ledger
     layout: Layout
+    models: Models
     journal: JournalWriter | None = None
     lines: BinaryIO | None = None
     part: int = FINAL
@@ -43,6 +45,9 @@ class Recorder:
         if self.ledger.first_error is None:
             log.warning("%s; the pair is asked again, and further errors are only counted", text)
         self.ledger.count_error(text)
+
+    def model(self, name: str) -> None:
+        self.models.note(name)
 
     def verdict(self, verdict: JudgeVerdict, *, awaits_another: bool) -> None:
         if self.journal:

@@ -54,6 +54,8 @@ async def _follow(
                         scribe.request(request, opponents)
                     case shard.Erred(text):
                         scribe.error(text)
+                    case shard.Named(model):
+                        scribe.model(model)
                     case shard.Judged(verdict, awaits_another):
                         scribe.verdict(verdict, awaits_another=awaits_another)
                     case PlayedRound():

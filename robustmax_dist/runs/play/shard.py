@@ -42,6 +42,10 @@ class Erred(NamedTuple):
     text: str
 
 
+class Named(NamedTuple):
+    model: str
+
+
 class Judged(NamedTuple):
     verdict: JudgeVerdict
     awaits_another: bool
@@ -52,6 +56,7 @@ Event = (
     | SlotFreed
     | Requested
     | Erred
+    | Named
     | Judged
     | PlayedRound
     | Standing
@@ -146,6 +151,9 @@ class _Link:
 
     def error(self, text: str) -> None:
         self.tell(Erred(text))
+
+    def model(self, name: str) -> None:
+        self.tell(Named(name))
 
     def verdict(self, verdict: JudgeVerdict, *, awaits_another: bool) -> None:
         left, right = self._in_field(verdict[:2]).tolist()

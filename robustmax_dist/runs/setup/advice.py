@@ -7,6 +7,7 @@ from pathlib import Path
 from robustmax_dist.goals import goal_of
 from robustmax_dist.model.options import declared, flag
 from robustmax_dist.model.plan import AnyPlan, Simulation, Source
+from robustmax_dist.runs.setup.lineup import Lineup
 
 log = logging.getLogger("robustmax")
 
@@ -14,8 +15,13 @@ READ_ONLY_BY = {"risk": "panel", "c": "prune-and-rank"}
 _UNSEEDED = ("naive", "det-max-find", "round-robin")
 
 
-def point_out_nonsense(plan: AnyPlan, n: int) -> None:
-    for thought in goal_of(plan).second_thoughts(n):
+def second_thoughts(plan: AnyPlan, lineup: Lineup) -> list[str]:
+    about_entries = lineup.shown.second_thoughts() if lineup.shown else ()
+    return [*goal_of(plan).second_thoughts(lineup.n), *about_entries]
+
+
+def point_out_nonsense(plan: AnyPlan, lineup: Lineup) -> None:
+    for thought in second_thoughts(plan, lineup):
         log.warning("%s", thought)
     for name, reason in _ignored(plan):
         log.warning("%s has no effect: %s", flag(name), reason)

@@ -1,18 +1,17 @@
 """Line up a contest: a user's entries, and the judge between them."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import msgspec
 
-from robustmax_actors.errors import InputError, shorten
+from robustmax_actors.errors import InputError
 from robustmax_actors.holdings import Judged
 from robustmax_actors.host import HostSpec
 from robustmax_actors.judges.base import Identity, Judge
 from robustmax_actors.judges.command import CommandJudge
-from robustmax_actors.judges.entries import decode_entry
 from robustmax_actors.judges.function import NamedJudge
 from robustmax_actors.judges.model import ModelJudge
-from robustmax_actors.judges.prompt import text_to_show
 from robustmax_actors.protocol.kept import block_for
 from robustmax_actors.protocol.messages import Elements
 from robustmax_dist.engine.policy import Policy
@@ -22,10 +21,12 @@ from robustmax_dist.runs.setup.lineup import (
     Hosts,
     Identities,
     Lineup,
+    digest,
     identities_of,
     lay_out,
     transport_for,
 )
+from robustmax_dist.runs.setup.shown import Shown, columns_of
 
 JUDGE_TIMEOUT = 300.0
 _USUAL_CONCURRENCY = 8
@@ -46,32 +47,17 @@ def line_up(plan: Contest) -> Lineup:
     location = msgspec.json.encode(str(folder))[:-1] if folder.is_dir() else b""
     identities = identities_of(ids, entries, location)
     if plan.judge_model:
-        entries = texts_for_model(plan, ids, entries, naming_columns)
+        return line_up_for_a_model(
+            plan, Shown.of(plan, ids, entries, naming_columns), identities, judge
+        )
     return line_up_entries(plan, entries, identities, judge, judge.identity())
 
 
-def texts_for_model(
-    plan: Contest, ids: list[str], entries: list[bytes], hidden: tuple[str, ...] = ()
-) -> list[bytes]:
-    texts = []
-    for name, entry in zip(ids, entries, strict=True):
-        try:
-            text = text_to_show(decode_entry(entry), _columns(plan), hidden)
-        except KeyError as error:
-            raise InputError(
-                f"--judge-columns: the entry {shorten(name)!r} has no {error}"
-            ) from None
-        if text in ("{}", "null"):
-            raise InputError(
-                f"the entry {shorten(name)!r} has nothing to show but its id; choose with "
-                "--judge-columns"
-            )
-        texts.append(msgspec.json.encode(text))
-    return texts
-
-
-def _columns(plan: Contest) -> list[str]:
-    return [name.strip() for name in (plan.judge_columns or "").split(",") if name.strip()]
+def line_up_for_a_model(plan: Contest, shown: Shown, whole: Identities, judge: Judge) -> Lineup:
+    """An entry is what the model sees of it. Earlier formats knew it as a `whole`."""
+    entries = shown.entries
+    identities = replace(whole, digests=list(map(digest, entries)))
+    return replace(line_up_entries(plan, entries, identities, judge, judge.identity()), shown=shown)
 
 
 def line_up_entries(
@@ -111,6 +97,7 @@ def line_up_entries(
         backoff=(0.2, 0.8),
         judged=True,
         both_orders=plan.both_orders,
+        first_alone=plan.judge_model is not None,
         rate=plan.rate,
         max_wait=plan.max_wait,
         invert=plan.minimize,
@@ -143,7 +130,12 @@ def load_judge(plan: Contest, grouped_columns: tuple[str, ...] = ()) -> Judge:
         return NamedJudge(plan.judge, plan.directory, timeout, grouped_columns).prepare()
     if plan.judge_model is not None and plan.criterion:
         return ModelJudge(
-            plan.judge_model, plan.criterion, plan.judge_url, _columns(plan), timeout
+            plan.judge_model,
+            plan.criterion,
+            plan.judge_url,
+            columns_of(plan),
+            plan.judge_option or {},
+            timeout,
         ).prepare()
     assert plan.judge_command is not None
     return CommandJudge(plan.judge_command, plan.directory, timeout).prepare()

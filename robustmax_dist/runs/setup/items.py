@@ -4,6 +4,7 @@ import logging
 import os
 from collections.abc import Callable, Iterable
 from dataclasses import replace
+from functools import partial
 from itertools import islice
 from typing import Any
 
@@ -11,17 +12,19 @@ import msgspec
 import numpy as np
 
 from robustmax_actors.errors import InputError, describe
-from robustmax_actors.judges.base import Judge
-from robustmax_actors.judges.fingerprints import OpaqueError, fingerprint
+from robustmax_actors.judges.fingerprints import format_2
+from robustmax_actors.judges.fingerprints.entries import EntryPrinter
+from robustmax_actors.judges.fingerprints.printer import OpaqueError
 from robustmax_actors.judges.function import FunctionJudge
 from robustmax_dist.model.plan import MOST_ELEMENTS, Contest
 from robustmax_dist.runs.setup.contest import (
     JUDGE_TIMEOUT,
     line_up_entries,
+    line_up_for_a_model,
     load_judge,
-    texts_for_model,
 )
 from robustmax_dist.runs.setup.lineup import Identities, Lineup, digest
+from robustmax_dist.runs.setup.shown import Shown
 
 log = logging.getLogger("robustmax")
 
@@ -55,29 +58,33 @@ def line_up_items(
 ) -> Lineup:
     """Fingerprints are taken only for a draw, or for a run that is or reuses a `recorded` one."""
     ids = [str(position) for position in range(len(items))]
-    judge: Judge
-    if plan.judge_model is None:
-        # Hosts trade positions, and the judge looks them up, so items need not be JSON or hashable.
-        judge = FunctionJudge(
-            better, lambda at: items[int(at)], plan.timeout or JUDGE_TIMEOUT
-        ).prepare()
-        entries = [at.encode() for at in ids]
-    elif better is None:
-        judge, entries = load_judge(plan), texts_for_model(plan, ids, list(map(_as_json, items)))
-    else:
-        raise InputError("give one judge: a function, or judge_model")
-    identities = Identities(len(ids), ids)
+    unknown = Identities(len(ids), ids, None, partial(_digests_in_format, items, key))
+    if plan.judge_model is not None:
+        if better is not None:
+            raise InputError("give one judge: a function, or judge_model")
+        shown = Shown.of(plan, ids, list(map(_as_json, items)))
+        lineup = line_up_for_a_model(plan, shown, unknown, load_judge(plan))
+        return lineup if judge_id is None else replace(lineup, judge={"judge_id": str(judge_id)})
+
+    # Hosts trade positions, and the judge looks them up, so items need not be JSON or hashable.
+    judge = FunctionJudge(
+        better, lambda at: items[int(at)], plan.timeout or JUDGE_TIMEOUT
+    ).prepare()
+    entries, identities, classes = [at.encode() for at in ids], unknown, {}
     if recorded or plan.ties == "lot":
-        digests = [_digest(item, key) for item in items]
-        identities = Identities(
-            len(ids), ids, digests, lambda: list(map(_digest_in_format_1, items))
+        printer = EntryPrinter(better)
+        identities = replace(
+            unknown, digests=[_digest(printer.fingerprint, item, key) for item in items]
         )
+        classes = printer.classes()
     if not recorded:
         return line_up_entries(plan, entries, identities, judge, None)
     if judge_id is not None:
-        return line_up_entries(plan, entries, identities, judge, {"judge_id": str(judge_id)})
-    lineup = line_up_entries(plan, entries, identities, judge, judge.identity())
-    return replace(lineup, judge_now=judge.identity)
+        return line_up_entries(
+            plan, entries, identities, judge, {"judge_id": str(judge_id)} | classes
+        )
+    lineup = line_up_entries(plan, entries, identities, judge, judge.identity() | classes)
+    return replace(lineup, judge_now=judge.identity, judge_in_format_2=judge.identity_in_format_2)
 
 
 def _as_json(item: object) -> bytes:
@@ -115,7 +122,13 @@ def _require_count(count: int) -> None:
         raise InputError(f"there must be between 1 and {MOST_ELEMENTS:,} items")
 
 
-def _digest(item: object, key: Key | None) -> str:
+def _digests_in_format(items: list[Any], key: Key | None, number: int) -> list[tuple[str, bool]]:
+    if number == 1:
+        return list(map(_digest_in_format_1, items))
+    return [(_digest(format_2.fingerprint, item, key), True) for item in items]
+
+
+def _digest(fingerprint: Callable[[object], str], item: object, key: Key | None) -> str:
     try:
         return fingerprint(key(item) if key else item)
     except OpaqueError:

@@ -11,6 +11,7 @@ from robustmax_actors.judges.base import Identity
 from robustmax_actors.protocol.messages import Elements, Layout
 from robustmax_dist.engine.policy import Policy
 from robustmax_dist.model.plan import Hosted
+from robustmax_dist.runs.setup.shown import Shown
 from robustmax_dist.transports import load_transport
 from robustmax_dist.transports.base import Transport
 from robustmax_dist.transports.workers import Workers
@@ -36,8 +37,8 @@ class Identities:
     """None where elements are known by their positions."""
     digests: list[str] | None = None
     """By which later runs know each entry again. Empty for one that has no fingerprint."""
-    digests_in_format_1: Callable[[], list[tuple[str, bool]]] | None = None
-    """What such a journal would have for each, and whether that tells it from other entries."""
+    in_format: Callable[[int], list[tuple[str, bool]]] | None = None
+    """What format 1 or 2 has for each, and whether that tells it from other entries."""
 
 
 @dataclass(frozen=True)
@@ -48,6 +49,9 @@ class Lineup:
     judge: Identity | None = None
     judge_now: Callable[[], Identity] | None = None
     """For a judge that is an object of this process, and may change as it works."""
+    judge_in_format_2: Callable[[], Identity] | None = None
+    """Where that format knew it by other rules."""
+    shown: Shown | None = None
     on_importing_thread: bool = False
     """Whether this process calls a judge that should have the main thread."""
     on_end: Callable[[], Awaitable[None]] | None = None
@@ -59,6 +63,10 @@ class Lineup:
     def n(self) -> int:
         return self.identities.n
 
+    @property
+    def lengths(self) -> list[int]:
+        return list(map(len, self.shown.texts)) if self.shown else []
+
 
 def digest(content: bytes) -> str:
     return hashlib.sha256(content).hexdigest()[:32]
@@ -67,7 +75,13 @@ def digest(content: bytes) -> str:
 def identities_of(ids: list[str], contents: list[bytes], location: bytes = b"") -> Identities:
     """`location` is the part of each entry that says only where its folder is."""
     digests = [digest(content.replace(location, b"", 1)) for content in contents]
-    return Identities(len(ids), ids, digests, lambda: [(digest(c)[:16], True) for c in contents])
+
+    def in_format(number: int) -> list[tuple[str, bool]]:
+        return [
+            (old, True) for old in (digests if number == 2 else [digest(c)[:16] for c in contents])
+        ]
+
+    return Identities(len(ids), ids, digests, in_format)
 
 
 def lay_out(plan: Hosted, n: int, usual_hosts: int) -> Layout:

@@ -32,7 +32,7 @@ from robustmax_dist.model.plan import (
 )
 from robustmax_dist.model.text import counted
 from robustmax_dist.runs.setup import contest, simulation
-from robustmax_dist.runs.setup.advice import point_out_nonsense
+from robustmax_dist.runs.setup.advice import point_out_nonsense, second_thoughts
 from robustmax_dist.runs.setup.lineup import Lineup
 from robustmax_dist.runs.setup.reuse import (
     NOTHING_REUSED,
@@ -57,6 +57,7 @@ class Run:
     journal: Path | None = None
     resumed: bool = False
     reused: Reused = NOTHING_REUSED
+    accepts_another_model: bool = False
 
     @property
     def goal(self) -> Best:
@@ -127,7 +128,8 @@ class Run:
             reused=len(self.reused.answers.left) if self.reused.answers else 0,
             most_judge_calls=calls,
             most_judge_calls_with_retries=with_retries,
-            notes=list(self.goal.second_thoughts(self.header.n)),
+            notes=second_thoughts(plan, self.lineup),
+            input_tokens=self.lineup.shown.input_tokens(calls) if self.lineup.shown else None,
             unreachable_hosts={
                 transport.layout.host_name(h): why for h, why in transport.down.items()
             },
@@ -160,7 +162,7 @@ def prepare(
         require_within_limit(plan, plan.n)
     lineup = lining_up(plan, name)
     require_within_limit(plan, lineup.n)
-    point_out_nonsense(plan, lineup.n)
+    point_out_nonsense(plan, lineup)
     reused = gather_answers(reuse, plan, lineup, accept_changed_judge) if reuse else NOTHING_REUSED
     ranking = reused.ranking if goal_of(plan).method == "rank" else None
     header = Header(
@@ -171,7 +173,8 @@ def prepare(
         judge=reused.judge or lineup.judge,
         ranking=ranking,
     )
-    run = Run(header, lineup, journal, reused=reused)
+    header.models, header.lengths = list(reused.models), lineup.lengths
+    run = Run(header, lineup, journal, reused=reused, accepts_another_model=accept_changed_judge)
     run.require_affordable(filter(None, [reused.answers]), spent=0)
     return run
 

@@ -45,10 +45,11 @@ def prepare_resume(
         lineup = lining_up(plan, header.run)
         require_same_entries(journal, lineup.identities)
         nothing_to_mix = accept_changed_judge or not _holds_verdicts(journal, lineup)
-        judge = same_judge(journal, lineup.judge, accept_change=nothing_to_mix, resuming=True)
+        judge = same_judge(journal, lineup, accept_change=nothing_to_mix, resuming=True)
+        header = replace(header, plan=plan, judge=judge, lengths=lineup.lengths)
         if header.reused_games is None:  # which earlier formats do not say
             header = replace(header, reused_games=journal.unpaid_games)
-        run = Run(replace(header, plan=plan, judge=judge), lineup, path, resumed=True)
+        run = Run(header, lineup, path, resumed=True, accepts_another_model=nothing_to_mix)
         if getattr(plan, "budget", None) != getattr(before, "budget", None):
             run.require_affordable(journal.rounds(), journal.calls_spent)
     return run

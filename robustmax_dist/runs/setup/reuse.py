@@ -25,7 +25,7 @@ from robustmax_dist.model.plan import AnyPlan, Contest
 from robustmax_dist.model.result import EarlierRanking
 from robustmax_dist.model.text import counted
 from robustmax_dist.runs.setup.lineup import Identities, Lineup
-from robustmax_dist.runs.setup.sameness import same_judge
+from robustmax_dist.runs.setup.sameness import how_to_accept, same_judge
 
 log = logging.getLogger("robustmax")
 
@@ -37,6 +37,7 @@ class Reused(NamedTuple):
     verdicts: Sequence[JudgeVerdict] = ()
     judge: Identity | None = None
     ranking: EarlierRanking | None = None
+    models: Sequence[str] = ()
 
 
 NOTHING_REUSED = Reused()
@@ -66,7 +67,7 @@ def gather_answers(
     parts = [(np.empty(0, np.int32), np.empty(0, np.int32), np.empty(0, np.int8))]
     behind_answers: Verdicts = {}
     other_verdicts: Verdicts = {}
-    rankings, judge = [], None
+    rankings, judge, models = [], None, list[str]()
     for path in paths:
         with open_journal(path, untouched=True) as journal:
             old = journal.header.plan
@@ -74,7 +75,8 @@ def gather_answers(
                 raise InputError(
                     f"{path} is of another kind of run, and its answers are not this judge's"
                 )
-            judge = same_judge(journal, lineup.judge, accept_change=accept_changed_judge)
+            judge = same_judge(journal, lineup, accept_change=accept_changed_judge)
+            models = _with_models_of(journal, models, accept_changed_judge)
             now, turned = _positions_now(journal, lineup.identities), old.minimize != plan.minimize
             verdicts = _verdicts_in(journal, now)
             # Under --both-orders, an answer of one order is only half of one: a verdict.
@@ -95,7 +97,17 @@ def gather_answers(
     if not answers and not other_verdicts:
         log.warning("nothing is reused: no two of the entries have met in those journals")
     longest = max(filter(None, rankings), key=lambda ranking: len(ranking.line), default=None)
-    return Reused(answers, list((other_verdicts | behind_answers).values()), judge, longest)
+    return Reused(answers, list((other_verdicts | behind_answers).values()), judge, longest, models)
+
+
+def _with_models_of(journal: Journal, models: list[str], accept_change: bool) -> list[str]:
+    own = journal.header.models
+    if models and own and set(models).isdisjoint(own) and not accept_change:
+        raise InputError(
+            f"the judge has changed: {journal.path} is of the model {own[0]!r}, and an earlier "
+            f"journal of {models[0]!r}; {how_to_accept(journal.header.plan)}"
+        )
+    return list(dict.fromkeys(models + own))
 
 
 def _verdicts_in(journal: Journal, now: Elements) -> Verdicts:
@@ -138,8 +150,8 @@ def _ranking_in(journal: Journal, now: Elements, turned: bool) -> EarlierRanking
 def _positions_now(journal: Journal, identities: Identities) -> Elements:
     """For each of the journal's entries, where it is now, or -1."""
     digests = identities.digests or []
-    if journal.format == 1 and identities.digests_in_format_1:
-        digests = [digest * exact for digest, exact in identities.digests_in_format_1()]
+    if journal.format < 3 and identities.in_format:
+        digests = [digest * exact for digest, exact in identities.in_format(journal.format)]
     places = {copy: place for place, copy in enumerate(numbered_copies(digests)) if copy[0]}
     return np.array(
         [places.get(copy, -1) for copy in numbered_copies(journal.digests or [])], np.int32

@@ -3,37 +3,40 @@
 import logging
 
 from robustmax_actors.errors import InputError
-from robustmax_actors.judges.base import Identity
-from robustmax_actors.judges.fingerprints import OPAQUE
+from robustmax_actors.judges.base import ADVISORY, Identity
+from robustmax_actors.judges.fingerprints.parts import CODE, OPAQUE
 from robustmax_dist.journal.reader import Journal
+from robustmax_dist.model.plan import AnyPlan
 from robustmax_dist.runs.setup.lineup import Identities, Lineup
 
 log = logging.getLogger("robustmax")
 
+_NAMED = ("name", "command", "judge_id", "model")
+"""The parts that are kept as they are, and not as digests."""
 _NAME_THE_JUDGE = 'name it with judge_id="..."'
 _NAME_THE_ITEMS = "name them with key=, a function from an item to its content"
 
 
 def same_judge(
-    journal: Journal, now: Identity | None, *, accept_change: bool, resuming: bool = False
+    journal: Journal, lineup: Lineup, *, accept_change: bool, resuming: bool = False
 ) -> Identity | None:
     """The identity to go on with. Raises `InputError` unless it is surely the journal's judge."""
-    before = journal.header.judge
+    before, now = journal.header.judge, lineup.judge
     if before is None or now is None or accept_change:
         return now
-    from_python = getattr(journal.header.plan, "source", None) is None
-    weakly_known = journal.format == 1 and from_python
+    weakly_known = journal.format == 1 and getattr(journal.header.plan, "source", None) is None
     if "judge_id" in now and (_opaque(before) or weakly_known):
         return now  # its author vouches for it
     if weakly_known and before["name"].endswith("<lambda>") and not resuming:
         raise InputError(f"{journal.path} cannot tell one lambda from another; {_NAME_THE_JUDGE}")
-    if changed := [part for part, value in before.items() if now.get(part) != value]:
-        accept = "accept_changed_judge=True" if from_python else "--accept-changed-judge"
+
+    as_then = lineup.judge_in_format_2 if journal.format == 2 else None
+    alike = as_then() if as_then else now
+    if changed := _changed_parts(before, alike):
         raise InputError(
             f"the judge has changed since {journal.path} was written "
-            f"({_changes(changed, before, now)}), "
-            f"and old verdicts would mix with new; start a new run, or pass {accept} if it still "
-            "judges alike"
+            f"({_changes(changed, before, alike)}), and old verdicts would mix with new; "
+            + how_to_accept(journal.header.plan)
         )
     for part in _opaque(before):
         unknown = f"{part} is a {before[part].removeprefix(OPAQUE)}, which has no fingerprint"
@@ -43,27 +46,82 @@ def same_judge(
             )
         log.warning("%s, so a change to it would go unnoticed; %s", unknown, _NAME_THE_JUDGE)
         break
+    if doubtful := _doubtful_parts(before, alike) or (
+        as_then and sorted(alike.keys() - before.keys())
+    ):
+        log.warning(
+            "this may be another judge than %s had, as it cannot vouch for %s; its answers are "
+            "used all the same",
+            journal.path,
+            _changes(doubtful, {}, {}),
+        )
     if weakly_known:
         log.warning("%s knows its judge only by the name %s", journal.path, before["name"])
-    return now if journal.format == 1 else before
+    if journal.format < 3:
+        return now
+    return now | {
+        part: known for part, known in before.items() if part in now and part.startswith("judge")
+    }
 
 
-def without_working_state(before: Identity, after: Identity) -> Identity:
-    """What a judge changes as it works, such as a cache or a counter, is not who it is."""
-    return {part: value for part, value in before.items() if after.get(part) == value}
+def how_to_accept(plan: AnyPlan) -> str:
+    option = (
+        "--accept-changed-judge" if getattr(plan, "source", None) else "accept_changed_judge=True"
+    )
+    return f"start a new run, or pass {option} if it still judges alike"
+
+
+def with_working_state(before: Identity, after: Identity) -> Identity:
+    """What a judge changes as it works, such as a cache or a counter, may be other next time.
+
+    Its code is never excused. That may grow as it loads more, and must then be one of the two.
+    """
+    lasting = dict(before)
+    for part, known in before.items():
+        latest = after.get(part, "").removeprefix(ADVISORY)
+        if part.startswith("judge") and latest not in _values(known):
+            first = _values(known)[0]
+            lasting[part] = f"{'' if part == CODE else ADVISORY}{first}{ADVISORY}{latest}"
+    return lasting
+
+
+def _values(known: str) -> list[str]:
+    return known.removeprefix(ADVISORY).split(ADVISORY)
+
+
+def _changed_parts(before: Identity, now: Identity) -> list[str]:
+    strict = [part for part, known in before.items() if not _is_advisory(part, known)]
+    changed = [
+        p
+        for p in strict
+        if now.get(p) != before[p] and not (p == CODE and now.get(p) in _values(before[p]))
+    ]
+    return changed + ["options"] * ("options" in now and "options" not in before)
+
+
+def _doubtful_parts(before: Identity, now: Identity) -> list[str]:
+    return [
+        part
+        for part, known in before.items()
+        if _is_advisory(part, known) and part in now and _values(now[part])[0] not in _values(known)
+    ]
+
+
+def _is_advisory(part: str, known: str) -> bool:
+    return part not in _NAMED and known.startswith(ADVISORY)
 
 
 def require_same_entries(journal: Journal, identities: Identities) -> None:
     if journal.ids is None and identities.ids is None:
         return
     digests = identities.digests or [""] * identities.n
-    if journal.format == 1 and identities.digests_in_format_1:
-        digests, exact = map(list, zip(*identities.digests_in_format_1(), strict=True))
+    if journal.format < 3 and identities.in_format:
+        digests, exact = map(list, zip(*identities.in_format(journal.format), strict=True))
         if not all(exact):
             log.warning(
                 "%s is of format 1, which cannot show every change to such items", journal.path
             )
-    elif identities.digests and not all([*digests, *(journal.digests or ())]):
+    if journal.format > 1 and identities.digests and not all([*digests, *(journal.digests or ())]):
         raise InputError(
             f"{journal.path} may be of other items, as some have no fingerprint; "
             f"{_NAME_THE_ITEMS}, in a new run"
@@ -117,16 +175,15 @@ def _opaque(identity: Identity) -> list[str]:
 
 
 def _changes(parts: list[str], before: Identity, now: Identity) -> str:
-    named = ("name", "command", "judge_id", "model")
     said = [
         f"{part} was {before[part]!r}" + (f", and is {now[part]!r}" if part in now else "")
-        if part in named
+        if part in _NAMED and part in before
         else "its code"
-        if part == "judge"
+        if part in ("judge", CODE)
         else part.removeprefix("judge").lstrip(" .")
-        for part in parts[:3]
+        for part in parts
     ]
-    return "; ".join(said)
+    return "; ".join(list(dict.fromkeys(said))[:3])
 
 
 def _some(what: str, names: list[str]) -> str:

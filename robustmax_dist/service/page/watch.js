@@ -87,6 +87,7 @@ function pulseOf({ progress, result }) {
     wait && `a query waits ${wait.toLocaleString("en", { maximumSignificantDigits: 3 })} ms`,
     progress?.failures && counted(progress.failures, "failure"),
     progress?.waiting && `waiting ${Math.ceil(progress.waiting)} s, as the judge asks`,
+    progress?.waiting_for && printable(progress.waiting_for),
     result?.cost.reused && `${counted(result.cost.reused, "answer")} reused`,
   ].filter(Boolean).join(" · ");
 }

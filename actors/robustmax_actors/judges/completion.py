@@ -1,0 +1,104 @@
+"""What a chat server has sent, whichever way it spells it."""
+
+import json
+import re
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+_CUT_OFF = re.compile("length|max_tokens|content_filter|safety|recitation|abort", re.IGNORECASE)
+_FILTERED = re.compile("content.(filter|management|policy)|moderation|flagged", re.IGNORECASE)
+_STATUS_OF_A_KIND = {"rate.?limit|RESOURCE_EXHAUSTED": 429, "overloaded|UNAVAILABLE": 503}
+_LONGEST_WORDS = 10_000
+
+
+class Completion(NamedTuple):
+    text: str
+    thoughts: str
+    refusal: str
+    finish_reason: str
+    model: str | None
+    input_tokens: int
+    output_tokens: int
+
+    @property
+    def was_cut_off(self) -> bool:
+        return bool(_CUT_OFF.search(self.finish_reason))
+
+
+class Failure(NamedTuple):
+    status: int
+    """The one that it means, which may be in the body of a 200."""
+    headers: Mapping[str, str]
+    words: str
+
+    @property
+    def is_filtered(self) -> bool:
+        return bool(_FILTERED.search(self.words))
+
+
+def read_completion(status: int, headers: Mapping[str, str], body: str) -> Completion | Failure:
+    try:
+        document = json.loads(body)
+    except (ValueError, RecursionError):
+        document = None
+    document = _first(document)  # Gemini puts an error into a list
+    choice = _first(document.get("choices"))
+    error = document.get("error") or choice.get("error")
+    if status >= 300 or error:
+        words = _in_words(error or document or body)
+        return Failure(status if status >= 300 else _status_in(error, words), headers, words)
+    if not (message := _first(choice.get("message"))) or choice.get("finish_reason") == "error":
+        return Failure(status, headers, f"no reply of a model: {body[:_LONGEST_WORDS]}")
+
+    usage, model = _first(document.get("usage")), document.get("model")
+    return Completion(
+        text=_text_in(message.get("content")),
+        thoughts=_text_in(message.get("reasoning_content") or message.get("reasoning")),
+        refusal=_text_in(message.get("refusal")),
+        finish_reason=str(choice.get("finish_reason") or ""),
+        model=_valid(model)[:200] if model and isinstance(model, str) else None,
+        input_tokens=_count(usage.get("prompt_tokens")),
+        output_tokens=_count(usage.get("completion_tokens")),
+    )
+
+
+def _first(value: Any) -> dict[str, Any]:
+    value = value[0] if isinstance(value, list) and value else value
+    return value if isinstance(value, dict) else {}
+
+
+def _text_in(content: Any) -> str:
+    """Of a list of parts, those that are thoughts are left out."""
+    if isinstance(content, list):
+        parts = (part if isinstance(part, dict) else {"text": part} for part in content)
+        spoken = (part for part in parts if part.get("type", "text") in ("text", "output_text"))
+        content = "".join(str(part.get("text", "")) for part in spoken if not part.get("thought"))
+    elif isinstance(content, dict):  # the verdict, parsed already
+        content = json.dumps(content)
+    return _valid(content).strip() if isinstance(content, str) else ""
+
+
+def _in_words(error: Any) -> str:
+    """Its message first, since the end may be cut off for show."""
+    if isinstance(error, dict):
+        rest = {name: value for name, value in error.items() if name != "message" and value}
+        details = json.dumps(rest, ensure_ascii=False) if rest else ""
+        error = f"{error.get('message') or ''} {details}"
+    return _valid(" ".join(str(error)[:_LONGEST_WORDS].split()))
+
+
+def _status_in(error: Any, words: str) -> int:
+    for name in ("code", "status", "status_code"):
+        if re.fullmatch("[45][0-9][0-9]", code := str(_first(error).get(name))):
+            return int(code)
+    kinds = _STATUS_OF_A_KIND.items()
+    return next((status for kind, status in kinds if re.search(kind, words, re.IGNORECASE)), 200)
+
+
+def _count(tokens: Any) -> int:
+    return int(tokens) if isinstance(tokens, int | float) and 0 < tokens < 2**31 else 0
+
+
+def _valid(text: str) -> str:
+    """JSON can spell half of a character, which cannot be sent on."""
+    return text.encode(errors="backslashreplace").decode()

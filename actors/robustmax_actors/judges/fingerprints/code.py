@@ -1,0 +1,124 @@
+"""The user's own code: which it is, what it names, and a digest that a new Python leaves alone."""
+
+import __future__
+
+import ast
+import dis
+import functools
+import importlib.util
+import linecache
+import sys
+import sysconfig
+import types
+import warnings
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+_LIBRARIES = tuple({sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib")})
+_OURS = str(Path(__file__).parents[2])
+_FUTURE_ANNOTATIONS = __future__.annotations.compiler_flag
+_Function = ast.FunctionDef | ast.AsyncFunctionDef | ast.Lambda
+
+
+def is_library(file: str) -> bool:
+    """A library's functions and classes are known by name, so that an upgrade changes nothing."""
+    return file.startswith((*_LIBRARIES, _OURS, "<frozen")) or "-packages/" in file
+
+
+def is_own_function(value: object) -> bool:
+    return isinstance(value, types.FunctionType) and not is_library(value.__code__.co_filename)
+
+
+def is_own(kind: type) -> bool:
+    module = sys.modules.get(kind.__module__)
+    file = getattr(module, "__file__", None)
+    return not is_library(file) if file else module is None or kind.__module__ == "__main__"
+
+
+def is_own_module(value: object) -> bool:
+    if not isinstance(value, types.ModuleType):
+        return False
+    places = [vars(value).get("__file__"), *vars(value).get("__path__", ())]
+    return any(place and not is_library(place) for place in places)
+
+
+def operands(code: types.CodeType, *operations: str) -> Iterator[str]:
+    for inner in _with_inner(code):
+        yield from (
+            step.argval for step in dis.get_instructions(inner) if step.opname in operations
+        )
+
+
+def words_in(code: types.CodeType) -> set[str]:
+    """Every name that it may look up, also through `getattr`."""
+    words = (word for inner in _with_inner(code) for word in (*inner.co_names, *inner.co_consts))
+    return {word for word in words if isinstance(word, str)}
+
+
+def files_imported_by(code: types.CodeType) -> Iterator[Path]:
+    """The user's modules that a function imports as it runs. They may not be loaded yet."""
+    for name in sorted(set(operands(code, "IMPORT_NAME"))):
+        try:
+            spec = importlib.util.find_spec(name.partition(".")[0])
+        except (ImportError, ValueError):
+            continue
+        if spec and spec.origin and spec.has_location and not is_library(spec.origin):
+            file = Path(spec.origin)
+            yield from sorted(file.parent.rglob("*.py")) if file.stem == "__init__" else [file]
+
+
+@functools.cache
+def meaning_of(code: types.CodeType) -> object:
+    """Its syntax, if its file still compiles to this very code. Else its bytecode."""
+    linecache.checkcache(code.co_filename)
+    text = "".join(linecache.getlines(code.co_filename))
+    functions, compiled = _parsed(text, code.co_flags & _FUTURE_ANNOTATIONS)
+    spans = [span for span in code.co_positions() if None not in span and span[2:] != (0, 0)]
+    holders = [node for node in functions if _is_of(node, code, spans)]
+    if code in compiled and len(holders) == 1:
+        return _syntax(holders[0])
+    names = code.co_names, code.co_varnames, code.co_freevars
+    return code.co_code, code.co_consts, code.co_exceptiontable, names
+
+
+@functools.lru_cache(32)
+def _parsed(text: str, flags: int) -> tuple[list[_Function], set[types.CodeType]]:
+    flags |= ast.PyCF_ALLOW_TOP_LEVEL_AWAIT
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            tree = ast.parse(text)
+            module = compile(tree, "", "exec", flags, dont_inherit=True)
+    except (SyntaxError, ValueError):
+        return [], set()
+    return [node for node in ast.walk(tree) if isinstance(node, _Function)], set(
+        _with_inner(module)
+    )
+
+
+def _is_of(node: _Function, code: types.CodeType, spans: list[Any]) -> bool:
+    if not isinstance(node, ast.Lambda):
+        first_line = min(part.lineno for part in (node, *node.decorator_list))
+        return (node.name, first_line) == (code.co_name, code.co_firstlineno)
+    body = node.body  # one line may hold several
+    span = body.lineno, body.end_lineno, body.col_offset, body.end_col_offset
+    return code.co_name == "<lambda>" and node.lineno == code.co_firstlineno and span in spans
+
+
+def _syntax(node: object) -> object:
+    """Without places, and without the empty fields that new versions of Python add."""
+    if isinstance(node, list):
+        return list(map(_syntax, node))
+    if not isinstance(node, ast.AST):
+        return node
+    fields = [(name, _syntax(value)) for name, value in ast.iter_fields(node)]
+    return type(node).__name__, [
+        field for field in fields if field[1] is not None and field[1] != []
+    ]
+
+
+def _with_inner(code: types.CodeType) -> Iterator[types.CodeType]:
+    yield code
+    for constant in code.co_consts:
+        if isinstance(constant, types.CodeType):
+            yield from _with_inner(constant)

@@ -1,0 +1,154 @@
+"""A program is run, edited, and run again on the first run's answers."""
+
+import runpy
+import sys
+from pathlib import Path
+
+import pytest
+
+from robustmax_dist import InputError, select
+
+IMPORTS = "import abc, dataclasses, enum, functools, socket, typing\nfrom pathlib import Path\n"
+
+
+def run(program, helper="", **options):
+    """Each time with fresh objects and modules, as in a new process."""
+    Path("helper.py").write_text(helper)
+    Path("program.py").write_text(f"{IMPORTS}items = [1, 2, 3]\n{program}")
+    sys.modules.pop("helper", None)
+    names = runpy.run_path("program.py", run_name="program")
+    return select(names["items"], names["judge"], 0, **options)
+
+
+@pytest.fixture(autouse=True)
+def importable(in_scratch_folder, monkeypatch, tmp_path):
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.setattr(sys, "dont_write_bytecode", True)
+    yield
+    sys.modules.pop("helper", None)
+
+
+COUNTING = """
+    def __init__(self): self.calls, self.sign = 0, SIGN
+    def __call__(self, a, b):
+        self.calls += 1
+        return self.sign * a > self.sign * b
+judge = Judge()"""
+JUDGES = {
+    "a base class and a counter": f"class Judge(abc.ABC):{COUNTING}",
+    "slots and a counter": f"class Judge:\n    __slots__ = 'calls', 'sign'{COUNTING}",
+    "a counter of the class": """
+class Judge:
+    calls = 0
+    @staticmethod
+    def score(a): return SIGN * a
+    def __call__(self, a, b):
+        Judge.calls += 1
+        return self.score(a) > self.score(b)
+judge = Judge()""",
+    "a decorated method": """
+class Judge:
+    @functools.cache
+    def __call__(self, a, b): return SIGN * a > SIGN * b
+judge = Judge()""",
+    "a new attribute": """
+class Judge:
+    def __call__(self, a, b): return (a > b) != hasattr(self, "x")
+judge = Judge()
+if SIGN < 0: judge.x = 1""",
+    "a cache among the defaults": """
+def judge(a, b, s=SIGN, seen={}): return seen.setdefault((a, b), s * a > s * b)""",
+    "code in a list that grows": """
+log = [lambda a: SIGN * a]
+def judge(a, b):
+    log.append(a)
+    return log[0](a) > log[0](b)""",
+    "code beside a socket": """
+tools = [socket.socket(), lambda a: SIGN * a]
+tools[0].close()
+def judge(a, b): return tools[1](a) > tools[1](b)""",
+    "the order of a dict": """
+order = dict.fromkeys("123"[::SIGN])
+def judge(a, b): return [*order].index(str(a)) > [*order].index(str(b))""",
+    "a module of its own": """
+import helper
+def judge(a, b): return helper.score(a) > helper.score(b)""",
+    "a module imported late": """
+def judge(a, b):
+    from helper import score
+    return score(a) > score(b)""",
+    "one of two lambdas on a line": "judge = [None, lambda a, b: a > b, lambda a, b: a < b][SIGN]",
+}
+
+
+@pytest.mark.parametrize("name", JUDGES)
+def test_a_reversed_judge_is_refused_and_the_same_one_is_not(name):
+    def play(sign, **options):
+        helper = f"def score(a): return {sign} * a"
+        return run(JUDGES[name].replace("SIGN", str(sign)), helper, **options)
+
+    assert play(1, journal="run").shortlist == [3]
+    assert play(1, reuse="run").cost.judge_calls == 0
+    with pytest.raises(InputError, match="the judge has changed"):
+        play(-1, reuse="run")
+
+
+def test_comments_and_layout_are_no_change():
+    run("def judge(a, b): return a > b", journal="run")
+    assert run("# why\n\ndef judge(a, b):\n    return (a\n  > b)", reuse="run").cost.reused == 2
+
+
+@pytest.mark.parametrize(
+    "program",
+    [
+        "state = [SIGN, 0]\ndef judge(a, b):\n    state[1] += 1\n"
+        "    return state[0] * a > state[0] * b",
+        "rules = Path('rules')\nrules.mkdir(exist_ok=True)\n(rules / 's').write_text('SIGN')\n"
+        "def judge(a, b): return int((rules / 's').read_text()) * (a - b) > 0",
+    ],
+    ids=["data beside a counter", "a folder"],
+)
+def test_what_cannot_be_told_from_working_state_gets_a_warning(program, caplog):
+    run(program.replace("SIGN", "1"), journal="run")
+    run(program.replace("SIGN", "-1"), reuse="run")
+    assert "this may be another judge" in caplog.text
+
+
+ENTRY = """
+KIND
+    size: int
+    def score(self): return self._sign() * self.size
+    def _sign(self): return SIGN
+    MORE
+items = [Entry(size) for size in (1, 2, 3)]
+def judge(a, b): return a.score() > b.score()
+"""
+
+
+@pytest.mark.parametrize(
+    "kind", ["@dataclasses.dataclass\nclass Entry:", "class Entry(typing.NamedTuple):"]
+)
+def test_an_entry_is_its_content_and_the_methods_that_the_judge_uses(kind):
+    def play(sign, more="", **options):
+        return run(
+            ENTRY.replace("KIND", kind).replace("SIGN", sign).replace("MORE", more),
+            judge_id="j",
+            **options,
+        )
+
+    play("1", journal="run")
+    assert play("1", "def show(self): return 'x'", reuse="run").cost.reused == 2
+    assert [entry.size for entry in play("-1", reuse="run").shortlist] == [1]
+
+
+def test_an_entry_that_is_a_folder_is_all_that_it_holds():
+    for size in (1, 2, 3):
+        Path(f"e{size}/deep").mkdir(parents=True)
+        Path(f"e{size}/deep/score").write_text(str(size))
+    program = "items = sorted(Path().glob('e?'))\n"
+    program += (
+        "def judge(a, b): return (a / 'deep/score').read_text() > (b / 'deep/score').read_text()"
+    )
+    run(program, journal="run")
+    Path("e1/deep/score").write_text("9")
+    assert run(program, reuse="run").shortlist == [Path("e1")]
