@@ -1,6 +1,6 @@
 """Noisy judges: one that is made up, and one that replays a table of real votes."""
 
-import csv
+import logging
 from pathlib import Path
 from typing import NamedTuple, Self
 
@@ -9,11 +9,11 @@ from numpy.random import Generator
 from numpy.typing import NDArray
 
 from robustmax_actors.errors import InputError
+from robustmax_dist.inputs import read_votes
 
 Floats = NDArray[np.float64]
 
 CHEATS = 2
-_COLUMNS = ("left", "right", "left_wins", "right_wins", "ties")
 _MOST_ENTRIES = 2000
 
 
@@ -67,7 +67,7 @@ class Votes(NamedTuple):
         numbers: dict[str, int] = {}
         rows = [
             (numbers.setdefault(a, len(numbers)), numbers.setdefault(b, len(numbers)), counts)
-            for a, b, counts in _rows_of(path)
+            for a, b, counts in read_votes(path)
         ]
         if len(numbers) > _MOST_ENTRIES:
             raise InputError(f"{path} has {len(numbers):,} entries; the limit is {_MOST_ENTRIES:,}")
@@ -83,6 +83,11 @@ class Votes(NamedTuple):
             raise InputError(
                 f"{path} needs at least 6 entries that have all met, and has {len(kept)}"
             )
+        if len(kept) < len(numbers):
+            log = logging.getLogger("robustmax")
+            log.warning(
+                "%s: %d of %d entries have all met, and take part", path, len(kept), len(numbers)
+            )
         among = np.ix_(kept, kept)
         return cls(path.stem, wins[among] / votes[among], ties[among] / votes[among])
 
@@ -97,32 +102,3 @@ class Votes(NamedTuple):
         rows = rng.permutation(len(scores))
         cheats = np.flatnonzero(rows >= len(self.wins))
         return Judge(scores[np.ix_(rows, rows)], quality[rows], cheats, rng)
-
-
-def _rows_of(path: Path) -> list[tuple[str, str, list[float]]]:
-    try:
-        with path.open(encoding="utf-8-sig", newline="") as file:
-            lines = list(csv.reader(file))
-    except OSError as error:
-        raise InputError(f"cannot read {path}: {error.strerror}") from None
-    except (UnicodeError, csv.Error):
-        raise InputError(f"{path} is not a CSV file in UTF-8") from None
-    header = [name.strip().lower() for name in lines[0]] if lines else []
-    if any(header.count(name) != 1 for name in _COLUMNS):
-        raise InputError(f"{path} must begin with the columns {','.join(_COLUMNS)}")
-    rows = []
-    for number, line in enumerate(lines[1:], 2):
-        if not "".join(line).strip():
-            continue
-        try:
-            cells = dict(zip(header, line, strict=True))
-            a, b, *texts = (cells[name].strip() for name in _COLUMNS)
-            counts = list(map(float, texts))
-        except ValueError:
-            counts = []
-        if not counts or not all(0 <= count < np.inf for count in counts) or a == b:
-            raise InputError(
-                f"{path}, row {number:,}: it needs two entries and three counts of votes"
-            )
-        rows.append((a, b, counts))
-    return rows

@@ -61,6 +61,21 @@ def read_values(source: Source, value_column: str | None) -> tuple[list[str], li
     return ids, numbers.read_column(records, column, source.decimal)
 
 
+def read_votes(path: Path) -> list[tuple[str, str, tuple[float, ...]]]:
+    """Each row's two entries, and the votes for the one, for the other, and for neither."""
+    names, counts = ["left", "right"], ["left_wins", "right_wins", "ties"]
+    records = _read(Source(path=str(path)), [*names, *counts])
+    left, right = map(records.column, names)
+    columns = [numbers.read_column(records, records.column(name), None) for name in counts]
+    rows = []
+    for record, *votes in zip(records.rows, *columns, strict=True):
+        a, b = (str(record.cell(side) or "").strip() for side in (left, right))
+        if not a or not b or a == b or not all(0 <= count < 10**18 for count in votes):
+            raise records.error(record, "it needs two entries, and three counts of their votes")
+        rows.append((a, b, tuple(map(float, votes))))
+    return rows
+
+
 def _read(source: Source, columns: list[str | None]) -> Records:
     path, wanted = Path(source.path), [column for column in columns if column]
     suffix = path.suffix.lower()
