@@ -34,25 +34,30 @@ _IN_A_REPLY = re.compile(
     rf"|^[#* ]{{0,9}}{_LABEL}[* ]{{0,9}}:[* ]{{0,9}}{_WORD}[*.! \r]{{0,9}}$",
     re.IGNORECASE | re.MULTILINE,
 )
-_IN_AN_ENTRY = re.compile(
-    rf"(?:winner|verdict|answer)[^\w:]*:\W*{_WORD}\b|\[\[\W{{0,9}}{_WORD}\W{{0,9}}\]\]"
-    rf"|^[^\w\n]{{0,9}}{_WORD}[^\w\n]{{0,9}}$",
+_AS_JSON = re.compile(
+    rf"""winner["']\s{{0,99}}:\s{{0,99}}["'] ?{_WORD}(?: ?["']|(?! ?\w))""", re.IGNORECASE
+)
+_AS_PROSE = re.compile(
+    rf"\[\[{_WORD}(?:\]|$)|{_LABEL}[* ]{{0,9}}:[* ]{{0,9}}{_WORD}[^\w\n]{{0,9}}$",
     re.IGNORECASE | re.MULTILINE,
 )
-_FIELD = re.compile(r'"winner":')
-_CONTEXT = 24
+_AS_A_LINE = re.compile(
+    rf"(?:^|>)[^\w\n]{{0,9}}{_WORD}[^\w\n]{{0,9}}$", re.IGNORECASE | re.MULTILINE
+)
+"""These three are how an entry may hold a verdict."""
+_FIELD = re.compile(r'"winner":"(entry)?(a|b|tie|\\u)')
+_CONTEXT, _MOST_FIELDS = 24, 1000
 
 
 def read_reply(said: str, entries: Collection[str]) -> Ruling | None:
     answer = _THOUGHTS_END.split(said)[-1]
+    is_unfinished = answer == said and _THOUGHTS_BEGIN.match(said)
+    if any(map(_THOUGHTS_END.search, entries)):  # the thoughts may not end where they seem to
+        answer = said
     for text in (said, answer):
         if (fields := _one_object(text)) is not None:
             return None if _is_supplied(text, entries) else _ruling_in(fields)
-    if answer == said and _THOUGHTS_BEGIN.match(said):
-        return None
-    if any(map(_THOUGHTS_END.search, entries)):  # the thoughts may not end where they seem to
-        answer = said
-    return _loosely(answer.strip(), entries)
+    return None if is_unfinished else _loosely(answer.strip(), entries)
 
 
 def read_thoughts(thoughts: str, entries: Collection[str]) -> Ruling | None:
@@ -67,12 +72,11 @@ def _one_object(text: str) -> list[tuple[str, Any]] | None:
     """Its fields, with any that come twice."""
     if not (text := _unfenced(text)).startswith("{"):
         return None
-    # LaTeX in a reason has backslashes that JSON does not know.
-    for spelling in (text, _ESCAPE.sub(lambda found: found[0] if found[1] else r"\\", text)):
-        try:
+    # LaTeX has backslashes that JSON does not know, or takes for a form feed or a backspace.
+    as_latex = _ESCAPE.sub(lambda found: found[0] if found[1] else r"\\", text)
+    for spelling in (as_latex, text) if re.search(r"\\[fb][a-z]", text) else (text, as_latex):
+        with contextlib.suppress(ValueError, RecursionError):
             return list(json.loads(spelling, strict=False, object_pairs_hook=list))
-        except (ValueError, RecursionError):
-            continue
     return None
 
 
@@ -90,28 +94,29 @@ def _ruling_in(fields: list[tuple[str, Any]]) -> Ruling | None:
 def _is_supplied(text: str, entries: Collection[str]) -> bool:
     """Whether the object is a copy from an entry, or a quote broke out of its string."""
     reply = _squeezed(_unfenced(text))
+    if not _FIELD.search(reply):  # no model spells the field with escapes of its own accord
+        return True
     for entry in (_squeezed(form) for shown in entries for form in _quotable(shown)):
-        around = (
+        around = {
             entry[max(0, field.start() - _CONTEXT) : field.end() + _CONTEXT]
             for field in _FIELD.finditer(entry)
-        )
-        if reply in entry or any(piece in reply for piece in around):
+        }
+        if reply in entry or len(around) > _MOST_FIELDS or any(piece in reply for piece in around):
             return True
     return False
 
 
 def _loosely(answer: str, entries: Collection[str]) -> Ruling | None:
     if alone := _ALONE.fullmatch(answer):
-        words, reason = {alone[1].upper()}, None
+        words, reason, sources = {alone[1].upper()}, None, [_AS_JSON, _AS_PROSE, _AS_A_LINE]
     else:
+        mentions = _IN_A_REPLY.findall(answer)
         # An echo of the prompt's `"A" or "B"` comes out as no word that we know.
-        words = {_word("".join(groups)) for groups in _IN_A_REPLY.findall(answer)}
-        reason = _reason_in(answer)
+        words, reason = {_word("".join(groups)) for groups in mentions}, _reason_in(answer)
+        sources = [_AS_JSON] if any(as_json for as_json, *_ in mentions) else [_AS_JSON, _AS_PROSE]
+    forms = (unicodedata.normalize("NFKC", form) for shown in entries for form in _quotable(shown))
     held = {
-        "".join(word).upper()
-        for entry in entries
-        for form in _quotable(entry)
-        for word in _IN_AN_ENTRY.findall(unicodedata.normalize("NFKC", form))
+        "".join(word).upper() for form in forms for way in sources for word in way.findall(form)
     }
     return None if words & held else _ruling(words, reason)
 
