@@ -73,6 +73,30 @@ def judge(a, b): return [*order].index(str(a)) > [*order].index(str(b))""",
     "a module of its own": """
 import helper
 def judge(a, b): return helper.score(a) > helper.score(b)""",
+    "a module as an attribute": """
+import helper
+class Judge:
+    def __init__(self): self.rules = helper
+    def __call__(self, a, b): return self.rules.score(a) > self.rules.score(b)
+judge = Judge()""",
+    "a default that is made": """
+@dataclasses.dataclass
+class Rules:
+    signs: list = dataclasses.field(default_factory=lambda: [SIGN])
+def judge(a, b): return Rules().signs[0] * (a - b) > 0""",
+    "a docstring": """
+class Rules: "SIGN"
+def judge(a, b): return int(Rules.__doc__) * (a - b) > 0""",
+    "an overload": """
+class Judge:
+    @functools.singledispatchmethod
+    def score(self, a): return 0
+    @score.register
+    def _(self, a: int): return SIGN * a
+    @score.register
+    def _(self, a: str): return 0
+    def __call__(self, a, b): return self.score(a) > self.score(b)
+judge = Judge()""",
     "a module imported late": """
 def judge(a, b):
     from helper import score
@@ -152,3 +176,19 @@ def test_an_entry_that_is_a_folder_is_all_that_it_holds():
     run(program, journal="run")
     Path("e1/deep/score").write_text("9")
     assert run(program, reuse="run").shortlist == [Path("e1")]
+
+
+def test_the_order_of_compared_fields_makes_other_entries():
+    program = "@dataclasses.dataclass(order=True)\nclass E:\n    {}: int\n    {}: int\n"
+    program += "items = [E(x=v, y=-v) for v in (1, 2, 3)]\ndef judge(a, b): return a > b"
+    run(program.format("x", "y"), journal="run")
+    assert run(program.format("y", "x"), reuse="run").shortlist[0].x == 1
+
+
+def test_objects_that_all_know_each_other_and_the_journals_own_folder_can_resume():
+    program = "class Node: pass\nnodes = [Node() for _ in range(30)]\n"
+    program += "for node in nodes: node.others = nodes[:]\nPath('here').mkdir(exist_ok=True)\n"
+    program += (
+        "items = [(v, Path('here')) for v in (1, 2)]\ndef judge(a, b): return nodes and a > b"
+    )
+    assert all(run(program, journal="here/run", resume=True).complete for _ in range(2))

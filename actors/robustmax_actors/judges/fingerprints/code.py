@@ -3,6 +3,7 @@
 import __future__
 
 import ast
+import contextlib
 import dis
 import functools
 import importlib.util
@@ -12,12 +13,14 @@ import sysconfig
 import types
 import warnings
 from collections.abc import Iterator
+from itertools import takewhile
 from pathlib import Path
 from typing import Any
 
 _LIBRARIES = tuple({sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib")})
 _OURS = str(Path(__file__).parents[2])
 _FUTURE_ANNOTATIONS = __future__.annotations.compiler_flag
+_MOST_IMPORTED = 2000
 _Function = ast.FunctionDef | ast.AsyncFunctionDef | ast.Lambda
 
 
@@ -56,16 +59,38 @@ def words_in(code: types.CodeType) -> set[str]:
     return {word for word in words if isinstance(word, str)}
 
 
-def files_imported_by(code: types.CodeType) -> Iterator[Path]:
-    """The user's modules that a function imports as it runs. They may not be loaded yet."""
-    for name in sorted(set(operands(code, "IMPORT_NAME"))):
-        try:
-            spec = importlib.util.find_spec(name.partition(".")[0])
-        except (ImportError, ValueError):
-            continue
-        if spec and spec.origin and spec.has_location and not is_library(spec.origin):
-            file = Path(spec.origin)
-            yield from sorted(file.parent.rglob("*.py")) if file.stem == "__init__" else [file]
+def files_imported_by(code: types.CodeType) -> list[Path]:
+    """The user's modules that a function imports as it runs, and theirs. None need be loaded."""
+    files: dict[Path, None] = {}
+    pending = [(code, Path(code.co_filename))]
+    for importer, place in pending:
+        for name in sorted(set(operands(importer, "IMPORT_NAME"))):
+            for file in _files_of(name.partition(".")[0], place):
+                if file not in files and len(files) < _MOST_IMPORTED:
+                    files[file] = None
+                    with contextlib.suppress(OSError, SyntaxError, ValueError):
+                        pending.append((_compiled(file.read_bytes()), file))
+    return list(files)
+
+
+def _files_of(name: str, importer: Path) -> Iterator[Path]:
+    """By that name on the path, or in the importer's packages, where a relative import looks."""
+    packages = takewhile(lambda folder: (folder / "__init__.py").is_file(), importer.parents)
+    places = [place for folder in packages for place in (folder / name, folder / f"{name}.py")]
+    with contextlib.suppress(ImportError, ValueError):
+        if name and (spec := importlib.util.find_spec(name)):
+            origin = [spec.origin] if spec.origin and spec.has_location else []
+            places += map(Path, spec.submodule_search_locations or origin)
+    for place in places:
+        if not is_library(f"{place}/"):
+            yield from [place] if place.is_file() else sorted(place.rglob("*.py"))
+
+
+def _compiled(source: bytes | ast.Module, flags: int = 0) -> types.CodeType:
+    with warnings.catch_warnings(action="ignore"):
+        flags |= ast.PyCF_ALLOW_TOP_LEVEL_AWAIT
+        module: types.CodeType = compile(source, "", "exec", flags, dont_inherit=True)
+    return module
 
 
 @functools.cache
@@ -84,11 +109,10 @@ def meaning_of(code: types.CodeType) -> object:
 
 @functools.lru_cache(32)
 def _parsed(text: str, flags: int) -> tuple[list[_Function], set[types.CodeType]]:
-    flags |= ast.PyCF_ALLOW_TOP_LEVEL_AWAIT
     try:
         with warnings.catch_warnings(action="ignore"):
             tree = ast.parse(text)
-            module = compile(tree, "", "exec", flags, dont_inherit=True)
+        module = _compiled(tree, flags)
     except (SyntaxError, ValueError):
         return [], set()
     return [node for node in ast.walk(tree) if isinstance(node, _Function)], set(
@@ -109,6 +133,8 @@ def _syntax(node: object) -> object:
     """Without places, and without the empty fields that new versions of Python add."""
     if isinstance(node, list):
         return list(map(_syntax, node))
+    if isinstance(node, ast.JoinedStr):  # Python 3.12 adds empty pieces
+        return "JoinedStr", _syntax([p for p in node.values if getattr(p, "value", None) != ""])
     if not isinstance(node, ast.AST):
         return node
     fields = [(name, _syntax(value)) for name, value in ast.iter_fields(node)]

@@ -1,6 +1,7 @@
 """An entry is its content, and those methods of its class that the judge can be seen to use."""
 
 import enum
+import functools
 from typing import Any
 
 from robustmax_actors.judges.base import ADVISORY, Identity
@@ -14,15 +15,19 @@ from robustmax_actors.judges.fingerprints.members import (
 from robustmax_actors.judges.fingerprints.parts import JudgePrinter
 from robustmax_actors.judges.fingerprints.printer import Printer, library_pieces
 
-_ONLY_BUILD = ("__init__", "__post_init__", "__new__")
+_ONLY_BUILD = ("__init__", "__post_init__", "__new__", "__defaults__")
 """What these do shows in the content."""
 
 
 class EntryPrinter(Printer):
     def __init__(self, judge: object) -> None:
         super().__init__()
-        self._words = _words_of(judge)
+        self._judge = judge
         self._classes: dict[type, str] = {}
+
+    @functools.cached_property
+    def _words(self) -> set[str]:
+        return _words_of(self._judge)
 
     def pieces(self, value: Any) -> Any:
         kind = type(value)
@@ -56,12 +61,16 @@ class EntryPrinter(Printer):
             if name.startswith(".") and name[1:] not in _ONLY_BUILD
         ]
         # Python calls the special methods, and a library those that its own class has.
-        words = self._words | {name for base in foreign for name in vars(base)}
+        words = self._words | {name for base in foreign for name in vars(base) if name != "__doc__"}
         used: dict[int, tuple[str, object]] = {}
         while more := {
             at: (name, member)
             for at, (name, member) in enumerate(members)
-            if at not in used and (name in words or name.startswith("__") or not is_method(member))
+            if at not in used
+            and (
+                name in words
+                or (name != "__doc__" and (name.startswith("__") or not is_method(member)))
+            )
         }:
             used |= more
             words |= _words_of([member for _, member in more.values()])

@@ -1,4 +1,4 @@
-"""Fingerprints as journals of format 2 hold them. They must never change."""
+"""Fingerprints as journals of format 2 hold them. A stored sample holds them to that."""
 
 import contextlib
 import functools
@@ -19,6 +19,8 @@ def fingerprint(value: object) -> str:
 
 
 class _Printer(Printer):
+    REMEMBERS = (type, types.FunctionType)
+
     def _digests_within(self, value: Any) -> list[bytes]:
         if type(value) in (dict, types.MappingProxyType):
             return sorted(map(self.digest, list(value.items())))

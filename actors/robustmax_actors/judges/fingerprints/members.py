@@ -36,6 +36,11 @@ def members_of(value: Any) -> Members | None:
         )
     if isinstance(value, type):
         return members_of_class(value) if code.is_own(value) else None
+    if isinstance(value, functools.singledispatchmethod):
+        return [(" overloads", list(value.dispatcher.registry.items()))]
+    if code.is_own_module(value):
+        held = {name: member for name, member in vars(value).items() if not name.startswith("__")}
+        return [("", sorted(held)), *_dotted(held)]
     if isinstance(value, enum.Enum):
         return [("", (type(value), value.name, value.value))]
     if has_plain_state(value):
@@ -52,7 +57,38 @@ def members_of_class(kind: type) -> Members:
         for name, member in sorted(vars(kind).items())
         if _is_written(kind, name, member)
     }
+    members |= _declared_by(kind)
     return [("", (kind.__qualname__, list(members))), (" bases", kind.__bases__), *_dotted(members)]
+
+
+def _declared_by(kind: type) -> dict[str, object]:
+    """What a library makes methods of, and a docstring, which may be a prompt."""
+    declared: dict[str, object] = {}
+    doc = vars(kind).get("__doc__")
+    if isinstance(doc, str) and not doc.startswith(f"{kind.__name__}("):  # which Python has made
+        declared["__doc__"] = doc.split()
+    fields = vars(kind).get("__dataclass_fields__") or vars(kind).get("__pydantic_fields__") or {}
+    if fields:
+        params = getattr(kind, "__dataclass_params__", None)
+        compared = [(name, getattr(field, "compare", True)) for name, field in fields.items()]
+        declared["__fields__"] = (
+            compared,
+            getattr(params, "eq", None),
+            getattr(params, "order", None),
+        )
+        declared["__defaults__"] = [
+            [
+                value
+                for value in (
+                    field.default,
+                    field.default_factory,
+                    getattr(field, "description", None),
+                )
+                if value is not dataclasses.MISSING
+            ]
+            for field in fields.values()
+        ]
+    return declared
 
 
 def is_method(member: object) -> bool:
@@ -143,15 +179,16 @@ def _globals(function: types.FunctionType) -> Iterator[tuple[str, object]]:
     for name in sorted(set(loaded) & function.__globals__.keys()):
         if not name.startswith("__"):
             yield from _reached(f" global {name}", function.__globals__[name], words)
-    if files := list(code.files_imported_by(function.__code__)):
+    if files := code.files_imported_by(function.__code__):
         yield " imports", files
     yield from _dotted(vars(function))
 
 
 def _reached(name: str, value: object, words: set[str]) -> Iterator[tuple[str, object]]:
-    """Of a module of the user's, what the function names counts too."""
-    yield name, value
-    if code.is_own_module(value):
+    """Of a module of the user's, only what the function names counts, if it names anything."""
+    if not code.is_own_module(value) or words.isdisjoint(vars(value)):
+        yield name, value
+    else:
         for word in sorted(words & vars(value).keys()):
             if not word.startswith("__"):
                 yield from _reached(f"{name}.{word}", vars(value)[word], words - {word})

@@ -18,7 +18,6 @@ OPAQUE = "?"
 CODE = "judge code"
 
 _WIDEST, _DEEPEST, _MOST_PARTS = 64, 6, 2000
-_OF_RUNS = (".journal", "-wal", "-shm", "-journal")
 
 
 class JudgePrinter(Printer):
@@ -97,7 +96,7 @@ def _label(key: str, printer: Printer) -> str:
 def _listing(folder: Path) -> list[tuple[str, int, int]]:
     """No file is opened: closing a journal would take SQLite's locks away."""
     try:
-        files = (folder / name for name in files_in(folder) if not name.endswith(_OF_RUNS))
+        files = (folder / name for name in files_in(folder))
         return [(str(f), f.stat().st_size, f.stat().st_mtime_ns) for f in files if f.is_file()]
     except (OpaqueError, OSError):
         return []

@@ -12,7 +12,7 @@ import types
 from collections.abc import Iterator
 from itertools import islice
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -25,6 +25,7 @@ _MEANINGLESS = (
     *(asyncio.Lock, asyncio.Semaphore, asyncio.Event, asyncio.Condition),
 )
 _MOST_FILES = 10_000
+_OF_RUNS = (".journal", "-wal", "-shm", "-journal")
 
 
 class OpaqueError(Exception):
@@ -32,9 +33,12 @@ class OpaqueError(Exception):
 
 
 class Printer:
+    REMEMBERS: ClassVar[Any] = object
+    """What is taken apart only once. Else objects that know each other would take for ever."""
+
     def __init__(self) -> None:
         self._open: dict[int, int] = {}
-        self._done: dict[int, bytes] = {}
+        self._done: dict[int, tuple[bytes, object]] = {}
 
     def fingerprint(self, value: object) -> str:
         try:
@@ -60,12 +64,12 @@ class Printer:
         if id(value) in self._open:  # it holds itself
             return _hash(b"back %d" % (len(self._open) - self._open[id(value)]))
         if id(value) in self._done:
-            return self._done[id(value)]
+            return self._done[id(value)][0]
         self._open[id(value)] = len(self._open)
         digest = _hash(kind.__name__.encode(), *self._digests_within(value))
         del self._open[id(value)]
-        if isinstance(value, type | types.FunctionType):
-            self._done[id(value)] = digest
+        if isinstance(value, self.REMEMBERS):
+            self._done[id(value)] = digest, value  # held, so that its address is not used again
         return digest
 
     def pieces(self, value: Any) -> Any:
@@ -77,7 +81,11 @@ class Printer:
         if isinstance(value, types.CodeType):
             return (code.meaning_of(value),)
         if isinstance(value, Path) and value.is_dir():
-            return str(value), [(name, file_digest(value / name)) for name in files_in(value)]
+            return str(value), [
+                (name, file_digest(value / name))
+                for name in files_in(value)
+                if not _is_a_journal(value / name)
+            ]
         return members_of(value) or library_pieces(value)
 
     def _digests_within(self, value: Any) -> list[bytes]:
@@ -91,16 +99,27 @@ def _hash(*pieces: bytes) -> bytes:
 
 
 def files_in(folder: Path) -> list[str]:
-    """At any depth, without what Python or git keep there."""
+    """At any depth, without what Python, git or our own runs keep there."""
 
     def walk() -> Iterator[str]:
         for place, folders, names in os.walk(folder, followlinks=True):
             folders[:] = [name for name in folders if name not in ("__pycache__", ".git")]
-            yield from (os.path.relpath(Path(place, name), folder) for name in names + folders)
+            yield from (
+                os.path.relpath(Path(place, name), folder)
+                for name in names + folders
+                if not name.endswith(_OF_RUNS)
+            )
 
     if len(names := sorted(islice(walk(), _MOST_FILES + 1))) > _MOST_FILES:
         raise OpaqueError(f"folder of over {_MOST_FILES:,} files")
     return names
+
+
+def _is_a_journal(path: Path) -> bool:
+    if not path.is_file():
+        return False
+    with path.open("rb") as file:
+        return file.read(72)[68:] == b"RMAX"  # SQLite's application id
 
 
 def library_pieces(value: Any) -> tuple[object, ...]:
