@@ -112,6 +112,27 @@ def test_errors_of_another_cause_teach_nothing():
     assert set(formats[3:]) == {"json_schema"}
 
 
+def test_stray_errors_do_not_cost_a_format_that_was_never_refused():
+    formats = []
+
+    def respond(order, _):
+        formats.append(format_in(order))
+        if len(formats) < 3:
+            return 500, {"error": "oops"}, {}
+        return (400, {"error": "response_format"}, {}) if formats[-1] == "schema" else longer(order)
+
+    with answering(respond) as url:
+        ask(url, ["x" * size for size in range(1, 15)])
+    assert formats[-1] == "json_schema"
+
+
+def test_a_key_from_a_windows_file_is_taken_and_stays_hidden(monkeypatch):
+    monkeypatch.setenv("OPENAI_API_KEY", f"{KEY}\r\n")
+    echo = answering(lambda _, headers: (401, {"error": headers["Authorization"]}, {}))
+    with echo as url, pytest.raises(RobustmaxError, match=r"Bearer \[the key\]$"):
+        ask(url)
+
+
 def test_a_spent_balance_stops_the_run_at_once():
     calls = []
     refusal = 429, {"error": {"message": "Insufficient balance"}}, {}
@@ -153,6 +174,8 @@ def test_options_reach_the_server_and_are_part_of_the_judge():
         ('sources=[{"login": {"access_token": "hunter2"}}]', "secret"),
         ('user="https://me:hunter2@db"', "secret"),
         (f"user={KEY}", "secret"),
+        ("github_token=hunter2", "secret"),
+        (f'metadata={{"{KEY}": 1}}', "secret"),
         ("hunter2 now", "KEY=JSON"),
         ("stop=[hunter2", "not JSON"),
         ("top_p=NaN", "not JSON"),

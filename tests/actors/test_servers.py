@@ -12,7 +12,7 @@ from robustmax_dist import RetryLater
 from support.servers import answering
 
 B_WINS = '{"reason": "B is right", "winner": "B"}'
-LONG = "Another sentence of the essay follows here. " * 900
+LONG = "We had insufficient funds for the temperature. " * 900
 
 
 def reply(content=B_WINS, finish="stop", tokens=150, **more):
@@ -100,6 +100,7 @@ TABLE = {
             "wait 7",
         ),
         (error(400, "Your credit balance is too low to access the Anthropic API."), "stop"),
+        (error(400, "You have reached your specified API usage limits."), "stop"),
         (error(400, "prompt is too long: 210000 tokens > 200000 maximum"), "no answer"),
         (error(413, "Request exceeds the maximum size", type="request_too_large"), "no answer"),
     ],
@@ -150,6 +151,11 @@ TABLE = {
     "vLLM": [
         (reply(f'Perhaps {{"winner": "A"}}. No.\n</think>\n\n{B_WINS}'), "verdict"),
         (reply(None, reasoning_content=B_WINS), "verdict"),
+        (
+            error(400, "The prompt (length 9000) is longer than the maximum model length"),
+            "no answer",
+        ),
+        (error(400, f"1 validation error, in the input {LONG[:200]}"), "ask of long"),
         (reply(None, reasoning_content="Perhaps [[A]], but let me see"), "no answer"),
         ((400, {"object": "error", "message": "System role not supported"}, {}), "ask system"),
         (
@@ -162,6 +168,8 @@ TABLE = {
         (reply(tokens=8500), "verdict of long"),
         (reply(tokens=4096), "no answer of long"),
         (reply(tokens=8194), "no answer of long"),
+        (reply(tokens=2051), "no answer of long"),
+        (reply(tokens=2051), "verdict"),
         (reply(tokens=3000), "no answer of long"),
         (error(503, "server busy, please try again. maximum pending requests exceeded"), "wait"),
         (error(404, 'model "m" not found, try pulling it first'), "no answer"),

@@ -19,8 +19,9 @@ _DEEPEST_CAUSE = 5
 _LONGEST_WORDS = 400
 
 _TOO_LARGE = re.compile(
-    r"(request|payload|prompt|input|message)\w*[\w ]{0,12}too.(large|big)"
-    r"|(prompt|input) is too long|context.(length|size|window|overflow)|context the overflows",
+    r"(request|payload|prompt|input|message)[\w ]{0,16}too.(large|big)"
+    r"|(prompt|input) is too long|context.(length|size|window|overflow)|context the overflows"
+    r"|maximum model length|input token count.{0,30}exceeds",
     re.IGNORECASE,
 )
 _LIMIT_AND_SIZE = re.compile(r"Limit:? (\d{1,12}),.{0,30}Requested:? ~?(\d{1,12})")
@@ -29,7 +30,7 @@ _SPENT = re.compile(
     r"|(balance|credits?|funds)\b[\w ]{0,24}(insufficient|too low|depleted|exhausted|not enough)"
     r"|(out of|no( more| remaining)?|not enough|all available) (credits?|funds|balance)"
     r"|billing.(hard.limit|not.active)|spend(ing)?.(limit|cap)|budget.(has been )?exceeded"
-    r"|arrear|limit: 0\b|余额不足|欠费",
+    r"|specified API usage limits|key limit exceeded|arrear|limit: 0\b|余额不足|欠费",
     re.IGNORECASE,
 )
 _DELAY_IN_WORDS = re.compile(
@@ -70,7 +71,7 @@ def is_spent(status: int, words: str) -> bool:
     # Gemini has OpenAI's sentence for a spent quota, but means a limit by the minute.
     by_the_minute = "RESOURCE_EXHAUSTED" in words or _DELAY_IN_WORDS.search(words)
     no_quota = "exceeded your current quota" in words and not by_the_minute
-    return bool(status == 402 or no_quota or _SPENT.search(words))
+    return status < 500 and bool(status == 402 or no_quota or _SPENT.search(words))
 
 
 def seconds_in(retry_after: object) -> float | None:

@@ -2,13 +2,16 @@
 
 import json
 import re
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any, NamedTuple
 
 _CUT_OFF = re.compile("length|max_tokens|content_filter|safety|recitation|abort", re.IGNORECASE)
 _FILTERED = re.compile("content.(filter|management|policy)|moderation|flagged", re.IGNORECASE)
 _STATUS_OF_A_KIND = {"rate.?limit|RESOURCE_EXHAUSTED": 429, "overloaded|UNAVAILABLE": 503}
 _LONGEST_WORDS = 10_000
+_WORD = re.compile(r"\w+")
+_ECHO = 3
+"""So many words in a row make a quote, and so does a whole entry."""
 
 
 class Completion(NamedTuple):
@@ -30,6 +33,21 @@ class Failure(NamedTuple):
     """The one that it means, which may be in the body of a 200."""
     headers: Mapping[str, str]
     words: str
+
+    def without_echo_of(self, entries: Collection[str]) -> "Failure":
+        """A server may quote the request, and an entry's words must not pass for the server's."""
+        words = re.sub(r"\\+[nrt]", " ", self.words)
+        spoken = _WORD.findall(words)
+        echoed = [False] * len(spoken)
+        runs = {tuple(spoken[at : at + size]) for size in (1, 2, 3) for at in range(len(spoken))}
+        for entry in map(_WORD.findall, entries):
+            size = min(_ECHO, len(entry))
+            held = runs.intersection(zip(*(entry[at:] for at in range(size)), strict=False))
+            for at in range(len(spoken)):
+                if tuple(spoken[at : at + size]) in held:
+                    echoed[at : at + size] = [True] * size
+        fates = iter(echoed)
+        return self._replace(words=_WORD.sub(lambda word: "…" if next(fates) else word[0], words))
 
     @property
     def is_filtered(self) -> bool:
@@ -91,8 +109,8 @@ def _status_in(error: Any, words: str) -> int:
     for name in ("code", "status", "status_code"):
         if re.fullmatch("[45][0-9][0-9]", code := str(_first(error).get(name))):
             return int(code)
-    kinds = _STATUS_OF_A_KIND.items()
-    return next((status for kind, status in kinds if re.search(kind, words, re.IGNORECASE)), 200)
+    kinds, name = _STATUS_OF_A_KIND.items(), f"{words[:24]} {_first(error) | {'message': ''}}"
+    return next((status for kind, status in kinds if re.search(kind, name, re.IGNORECASE)), 200)
 
 
 def _count(tokens: Any) -> int:

@@ -46,19 +46,24 @@ class Dialect:
         """The user's `options` are sent as they are. One that is None is left out."""
         self._options = options
         self._known = Manner()
+        self._formats = list(range(len(_FORMATS)))
+        """Those that have not been refused by name. The first is ours."""
         self.has_worked = False
         self._unexplained = 0
-        """Errors in a row that name no cause. From the second, other formats are tried."""
+        """Errors in a row that name no cause. From the second, other formats are guessed at."""
         self._worked_once: int | None = None
+        self._ours_has_failed = False
+        """Since a guess last worked."""
 
     @property
     def manner(self) -> Manner:
         if self.has_worked or not self._unexplained:
             return self._known
-        if self._worked_once is not None:
+        if self._worked_once is not None and self._worked_once in self._formats:
             return self._known._replace(format=self._worked_once)
-        further = (self._unexplained - 1) % (len(_FORMATS) - self._known.format)
-        return self._known._replace(format=self._known.format + further)
+        return self._known._replace(
+            format=self._formats[(self._unexplained - 1) % len(self._formats)]
+        )
 
     def request(self, manner: Manner, rules: str, pair: str) -> dict[str, Any]:
         messages = [{"role": "system", "content": rules}, {"role": "user", "content": pair}]
@@ -72,38 +77,38 @@ class Dialect:
         return {name: value for name, value in settings.items() if value is not None}
 
     def note_success(self, manner: Manner) -> None:
-        """A format that was only a guess must work twice, each time after ours has failed."""
-        if not self.has_worked and manner.format in (self._known.format, self._worked_once):
+        """A guess must work twice, with a failure of our own format in between."""
+        is_confirmed = manner.format == self._worked_once and self._ours_has_failed
+        if manner.format <= self._known.format or (is_confirmed and not self.has_worked):
             self._known, self.has_worked = manner, True
-        self._worked_once, self._unexplained = manner.format, 0
+        self._worked_once, self._unexplained, self._ours_has_failed = manner.format, 0, False
 
     def learns_from(self, manner: Manner, status: int, words: str) -> bool:
         """Whether the error was a refusal of our manner, so that the pair has not had its try."""
         if status not in (*_REFUSALS, 500):
             return False
-        if lesson := self._lesson(manner, words):
-            if self.has_worked:  # the request may have left before that
-                return manner != self._known
-            self._known = self._known._replace(**lesson)
-            self._unexplained = 0
-            return True
-        if "response_format" in self._options or any(name in words for name in self._options):
+        refused = self._refused_part(manner, words)
+        if self.has_worked:  # the request may have left before that
+            return manner != self._known and bool(refused or status in _REFUSALS)
+        if refused == "format":
+            self._formats = [format for format in self._formats if format != manner.format]
+            self._known = self._known._replace(format=self._formats[0])
+        elif refused:
+            self._known = self._known._replace(**{refused: False})
+        elif "response_format" in self._options or any(name in words for name in self._options):
             return False
-        if self.has_worked:
-            return status in _REFUSALS and manner != self._known
-        self._unexplained += 1
-        return status in _REFUSALS and self._unexplained <= len(_FORMATS)
+        else:
+            self._unexplained += 1
+            self._ours_has_failed |= manner.format == self._known.format
+        return bool(refused) or (status in _REFUSALS and self._unexplained <= len(_FORMATS))
 
-    def _lesson(self, manner: Manner, words: str) -> dict[str, Any]:
-        ours = {"temperature", "response_format"} - self._options.keys()
-        if (
-            "response_format" in ours
-            and _FORMATS[manner.format]
-            and _ABOUT_THE_FORMAT.search(words)
-        ):
-            return {"format": max(self._known.format, manner.format + 1)}
-        if manner.system_role and _ABOUT_THE_ROLE.search(words):
-            return {"system_role": False}
-        if "temperature" in ours and manner.temperature and "temperature" in words.lower():
-            return {"temperature": False}
-        return {}
+    def _refused_part(self, manner: Manner, words: str) -> str | None:
+        """The one that is named first, as a copy of the whole request may follow."""
+        sent = self.request(manner, "", "").keys() - self._options.keys()
+        named = {
+            "format": "response_format" in sent and _ABOUT_THE_FORMAT.search(words),
+            "system_role": manner.system_role and _ABOUT_THE_ROLE.search(words),
+            "temperature": "temperature" in sent and re.search("[Tt]emperature", words),
+        }
+        places = {part: found.start() for part, found in named.items() if found}
+        return min(places, key=places.__getitem__, default=None)

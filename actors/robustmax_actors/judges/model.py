@@ -55,6 +55,8 @@ class ModelJudge(Judge):
             raise InputError(
                 "--judge-url is kept in the journal, so it may hold no secret; use OPENAI_API_KEY"
             )
+        if not (_key().isascii() and _key().isprintable()):
+            raise InputError("OPENAI_API_KEY holds a character that no key has")
         importlib.import_module("openai")  # slow, and no part of a call
         return self
 
@@ -76,11 +78,13 @@ class ModelJudge(Judge):
         rules, pair = prompt.rules_and_pair(self._criterion, *entries)
         reply = await self._post(self._dialect.request(manner, rules, pair))
         if isinstance(reply, Failure):
-            self._refuse(reply, manner, remarks)
+            self._refuse(
+                reply._replace(words=self._hide_key(reply.words)), entries, manner, remarks
+            )
         self._dialect.note_success(manner)
         remarks.learning = not self._dialect.has_worked
         remarks.input_tokens, remarks.output_tokens = reply.input_tokens, reply.output_tokens
-        remarks.model = reply.model
+        remarks.model = reply.model and self._hide_key(reply.model)
 
         if prompt.was_cut(rules + pair, reply.input_tokens):
             raise JudgeError(
@@ -88,7 +92,7 @@ class ModelJudge(Judge):
                 f"{prompt.usual_tokens(rules + pair):,}; raise its context window "
                 "(OLLAMA_CONTEXT_LENGTH for Ollama), or shorten the longest entries"
             )
-        quoted = repr(shorten(reply.text or reply.refusal or reply.thoughts, 300))
+        quoted = repr(shorten(self._hide_key(reply.text or reply.refusal or reply.thoughts), 300))
         if reply.was_cut_off:
             raise JudgeError(f"the model's reply was cut off ({reply.finish_reason}): {quoted}")
         ruling = (
@@ -98,22 +102,23 @@ class ModelJudge(Judge):
         )
         if ruling is None:
             raise JudgeError(f"the model named no clear winner of its own: {quoted}")
-        return ruling
+        return Ruling(ruling.verdict, ruling.reason and self._hide_key(ruling.reason))
 
-    def _refuse(self, failure: Failure, manner: Manner, remarks: Remarks) -> NoReturn:
-        status, headers, words = failure
+    def _refuse(
+        self, failure: Failure, entries: Collection[str], manner: Manner, remarks: Remarks
+    ) -> NoReturn:
+        status, headers, words = own = failure.without_echo_of(entries)
         remarks.learning = not self._dialect.has_worked
         if later := busy.wait_for(status, headers, words):
             raise later
-        # Such an error may quote an entry, whose words must not stop a run or teach us anything.
-        is_about_the_pair = failure.is_filtered or busy.is_too_large(status, words)
+        is_about_the_pair = own.is_filtered or busy.is_too_large(status, words)
         remarks.fatal = not is_about_the_pair and busy.is_spent(status, words)
         if not (is_about_the_pair or remarks.fatal) and self._dialect.learns_from(
             manner, status, words
         ):
             remarks.at_once = True
             raise RetryLater
-        raise JudgeError(f"the model's server failed with {status}: {shorten(words, 600)}")
+        raise JudgeError(f"the model's server failed with {status}: {shorten(failure.words, 600)}")
 
     async def aclose(self) -> None:
         if client := self._client:
@@ -124,7 +129,7 @@ class ModelJudge(Judge):
         import openai
 
         if self._client is None:  # a local server needs no key, but the client insists on one
-            key = os.environ.get("OPENAI_API_KEY") or "none"
+            key = _key() or "none"
             self._client = openai.AsyncOpenAI(
                 base_url=self._url, api_key=key, max_retries=0, timeout=None
             )
@@ -141,17 +146,21 @@ class ModelJudge(Judge):
             cause = f" ({error.__cause__})" if str(error.__cause__ or "") else ""
             words = self._hide_key(f"{type(error).__name__}: {error}{cause}")
             raise JudgeError(f"the model's server failed: {shorten(words, 600)}") from None
-        return read_completion(reply.status_code, reply.headers, self._hide_key(reply.text))
+        return read_completion(reply.status_code, reply.headers, reply.text)
 
     @staticmethod
     def _hide_key(text: str) -> str:
         """Servers quote a key that they refuse."""
-        key = os.environ.get("OPENAI_API_KEY", "")
+        key = _key()
         return text.replace(key, "[the key]") if len(key) >= _SHORTEST_KEY else text
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         self.__dict__.update(state)
         self.prepare()
+
+
+def _key() -> str:
+    return os.environ.get("OPENAI_API_KEY", "").strip()  # a file from Windows leaves a \r
 
 
 def _digest(value: object) -> str:

@@ -22,6 +22,8 @@ Reply with one JSON object: {{"reason": "one or two sentences", "winner": "A" or
     "<A-{mark}>\n{a}\n</A-{mark}>\n\n<B-{mark}>\n{b}\n</B-{mark}>",
 )
 _STEP = re.compile(r"\[(-?[0-9]{1,9})\]|[^.\[\]]+")
+_PIECE = re.compile(r"[\u2e80-\ud7ff]{1,2}|[^\W\d_\u2e80-\ud7ff]{1,12}|\d{1,3}|[^\w\s]{1,8}")
+"""Tokenizers seldom make fewer tokens of a text than it has of these."""
 _CHARACTERS_IN_A_TOKEN = 4
 _SMALLEST_WINDOW = 500
 
@@ -74,10 +76,10 @@ def was_cut(text: str, tokens_read: int) -> bool:
     """Whether a server that counted so many tokens can have read only a part of the text."""
     if tokens_read < _SMALLEST_WINDOW:  # no window is that small, so it does not really count
         return False
-    # No tokenizer that we know packs several words into a token, or 12 bytes as a rule.
-    letters = len("".join(re.findall(r"\w", text)).encode(errors="replace"))
-    fewest = min(max(0.8 * len(text.split()), letters / 12), len(text) / 5)
-    # Ollama cuts to its window, or to half of it, which is a power of two unless it was set.
+    pieces = sum(1 for _ in _PIECE.finditer(text))
+    if tokens_read < min(0.7 * pieces, len(text) / 5):
+        return True
+    # Ollama cuts to its window, or to half of it and a few more. That is a power of two as a rule.
     window = 2 ** round(math.log2(tokens_read))
-    fills_a_window = -1 <= tokens_read - window <= 2 and usual_tokens(text) > 0.6 * window
-    return tokens_read < fewest or fills_a_window
+    fills_a_window = window >= 1024 and -1 <= tokens_read - window <= 4
+    return fills_a_window and tokens_read < max(pieces, 0.85 * usual_tokens(text))

@@ -13,14 +13,14 @@ _OF_THE_CLIENT = ("extra_body", "extra_headers", "extra_query", "timeout")
 _NAME = re.compile(r"[A-Za-z_][\w.-]{0,60}")
 _BARE_WORD = re.compile(r"[A-Za-z][\w./:-]*")
 _SECRET_NAME = re.compile(
-    r"(^|[^a-z])(api.?)?key$|(^|access|api|auth|bearer|id|refresh|session|hf).?token$"
+    r"key$|^(?!.*(stop|eos|bos|pad|special)).*token$"
     r"|secret|passw|credential|authorization|authentication|^auth$|cookie|headers"
     r"|connection.?string",
     re.IGNORECASE,
 )
 _SECRET_TEXT = re.compile(
     r"\b(sk|gsk|hf|xai|pplx|nvapi|ghp)[-_][\w-]{8}|AIza[\w-]{20}|\beyJ[\w-]{10}"
-    r"|\b(Bearer|Basic) \S{8}|://[^/\s]*@|[?&](api.?)?(key|token|sig)="
+    r"|\bBearer \S{8}|\bBasic [\w+/]{16}|://[^/\s]*@|[?&](api.?)?(key|token|sig)="
 )
 _SECRET_VARIABLE = re.compile("KEY|TOKEN|SECRET|PASSW")
 _LONGEST = 20_000
@@ -61,7 +61,9 @@ def _read(texts: Iterable[str]) -> dict[str, Any]:
 def _require_storable(settings: Mapping[str, Any]) -> None:
     """No message here quotes a value."""
     for name, value in settings.items():
-        option = f"--judge-option {shorten(name)}"
+        option = (
+            "--judge-option" if any(_secrets_in("", name)) else f"--judge-option {shorten(name)}"
+        )
         try:
             size = len(json.dumps(value, allow_nan=False, ensure_ascii=False).encode())
         except (TypeError, ValueError, RecursionError):
@@ -80,8 +82,11 @@ def _require_storable(settings: Mapping[str, Any]) -> None:
 
 
 def _secrets_in(name: str, value: Any) -> Iterator[bool]:
-    if isinstance(value, str | dict | list | tuple):
+    is_a_schema = isinstance(value, dict) and value.get("type") in ("string", "object", "array")
+    if isinstance(value, str | dict | list | tuple) and not is_a_schema:
         yield bool(_SECRET_NAME.search(name)) and name != "prompt_cache_key"
+    if name:
+        yield from _secrets_in("", name)
     if isinstance(value, dict):
         for inner, member in value.items():
             yield from _secrets_in(str(inner), member)
