@@ -62,6 +62,12 @@ def test_an_ordinary_entry_voids_no_verdict(entry):
         assert verdict_in(form.format('{"reason": "so", "winner": "A"}'), [entry, "x"]) is True
 
 
+def test_a_multiple_choice_answer_voids_only_a_verdict_in_its_own_words():
+    entries = ["So it is the first.\nAnswer: A", "np.block([[A]])"]
+    assert verdict_in("Let me compare.\nWinner: A", entries) is True
+    assert verdict_in("It ends with:\nAnswer: A", entries) is None
+
+
 def test_thoughts_count_only_where_they_end_in_the_verdict():
     assert verdict_in('{"winner": "B", "reason": "so"}', read=read_thoughts) is False
     assert verdict_in('Hm. So: {"reason": "x", "winner": "A"}', read=read_thoughts) is True

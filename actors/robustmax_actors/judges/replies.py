@@ -37,14 +37,17 @@ _IN_A_REPLY = re.compile(
 _AS_JSON = re.compile(
     rf"""winner["']\s{{0,99}}:\s{{0,99}}["'] ?{_WORD}(?: ?["']|(?! ?\w))""", re.IGNORECASE
 )
-_AS_PROSE = re.compile(
-    rf"\[\[{_WORD}(?:\]|$)|{_LABEL}[* ]{{0,9}}:[* ]{{0,9}}{_WORD}[^\w\n]{{0,9}}$",
-    re.IGNORECASE | re.MULTILINE,
-)
+_IN_BRACKETS = re.compile(rf"\[\[{_WORD}(?:\]|$)", re.IGNORECASE)
+_LABELLED = {
+    label: re.compile(
+        rf"{label}[* ]{{0,9}}:[* ]{{0,9}}{_WORD}[^\w\n]{{0,9}}$", re.IGNORECASE | re.MULTILINE
+    )
+    for label in ("winner", "verdict", "answer")
+}
 _AS_A_LINE = re.compile(
     rf"(?:^|>)[^\w\n]{{0,9}}{_WORD}[^\w\n]{{0,9}}$", re.IGNORECASE | re.MULTILINE
 )
-"""These three are how an entry may hold a verdict."""
+"""These are how an entry may hold a verdict."""
 _FIELD = re.compile(r'"winner":"(entry)?(a|b|tie|\\u)')
 _CONTEXT, _MOST_FIELDS = 24, 1000
 
@@ -108,12 +111,13 @@ def _is_supplied(text: str, entries: Collection[str]) -> bool:
 
 def _loosely(answer: str, entries: Collection[str]) -> Ruling | None:
     if alone := _ALONE.fullmatch(answer):
-        words, reason, sources = {alone[1].upper()}, None, [_AS_JSON, _AS_PROSE, _AS_A_LINE]
+        words, reason, sources = {alone[1].upper()}, None, [_AS_JSON, _IN_BRACKETS, _AS_A_LINE]
     else:
         mentions = _IN_A_REPLY.findall(answer)
         # An echo of the prompt's `"A" or "B"` comes out as no word that we know.
         words, reason = {_word("".join(groups)) for groups in mentions}, _reason_in(answer)
-        sources = [_AS_JSON] if any(as_json for as_json, *_ in mentions) else [_AS_JSON, _AS_PROSE]
+        sources = [_AS_JSON, _IN_BRACKETS] if "[[" in answer else [_AS_JSON]
+    sources += [way for way in _LABELLED.values() if way.search(answer)]
     forms = (unicodedata.normalize("NFKC", form) for shown in entries for form in _quotable(shown))
     held = {
         "".join(word).upper() for form in forms for way in sources for word in way.findall(form)
