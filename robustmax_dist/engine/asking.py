@@ -30,6 +30,7 @@ from robustmax_dist.journal.reader import JudgeVerdict
 UNASKED = -1
 """In place of an outcome: the pair has not had its turn, or the budget could not pay for it."""
 
+_MOST_REFUSALS = 3
 _DOWN = np.array([NO_ANSWER, LEFT_DOWN, RIGHT_DOWN, BOTH_DOWN], np.int8)
 
 
@@ -98,6 +99,8 @@ class JudgeAsker(Asker):
         self._known: dict[tuple[int, int], int] = {}
         self._return_games: set[tuple[int, int]] = set()
         """Those of the known that came second for their pair."""
+        self._too_much: set[int] = set()
+        """Entries of the pairs that a gateway has failed on, again and again."""
         self.under_way: dict[tuple[int, int], asyncio.Future[bool]] = {}
         """Games outside the rounds. A round that wants their pair waits for them."""
         for verdict in paid_for:
@@ -151,7 +154,13 @@ class JudgeAsker(Asker):
     async def _try(self, a: int, b: int, *, retry: bool, by_itself: bool) -> int:
         host, left, right = a % self._layout.hosts, *np.array([[a], [b]], np.int32)
         reply = await self.exchange.request(host, left, right, retry=retry)
+        verdicts_before, refusals = len(self.exchange.scorecard.calls), 0
         while reply.remarks and reply.remarks.busy:  # the gate holds it back; it is no try
+            refusals += reply.remarks.by_a_gateway
+            others_pass = len(self.exchange.scorecard.calls) > verdicts_before
+            if refusals >= _MOST_REFUSALS and (others_pass or self._too_much & {a, b}):
+                self._too_much |= {a, b}
+                return self._give_up(reply.remarks.reason)
             reply = await self.exchange.request(host, left, right, retry=False)
         if outcome := int(reply.outcomes.item()):
             verdict = JudgeVerdict(a, b, outcome, reply.remarks.reason if reply.remarks else None)
@@ -159,6 +168,14 @@ class JudgeAsker(Asker):
             awaits_another = by_itself or (self._both_orders and (b, a) not in self._known)
             self.exchange.scribe.verdict(verdict, awaits_another=awaits_another)
         return outcome
+
+    def _give_up(self, words: str | None) -> int:
+        error = f"a gateway keeps failing on one pair, while others pass: {words}"
+        self.exchange.scorecard.last_error = error
+        self.exchange.scribe.error(error)
+        if self._purse:
+            self._purse.give_back()
+        return NO_ANSWER
 
     def _silence(self, a: int, b: int) -> int:
         """NO_ANSWER, unless a host of the two is down."""

@@ -8,6 +8,7 @@ from pathlib import Path
 import pytest
 
 from robustmax_dist import InputError, RobustmaxError, select
+from robustmax_dist.engine import pacing
 from support.commands import cli, cli_json, free_port, listens, started, wait_until
 from support.journals import problems
 from support.servers import answering, completion
@@ -151,6 +152,18 @@ def test_the_servers_words_are_shown_while_it_waits(caplog):
     with answering(lambda *_: busy) as url, pytest.raises(RobustmaxError, match="529: Overloaded"):
         ask(url, max_wait=1)
     assert "the judge asks to wait: HTTP 529: Overloaded" in caplog.text
+
+
+def test_an_entry_that_always_times_a_gateway_out_does_not_stall_the_rest(monkeypatch):
+    monkeypatch.setattr(pacing, "_FIRST_PAUSE", 0.01)
+    monkeypatch.setattr(pacing, "_LONGEST_PAUSE", 0.01)
+
+    def respond(order, _):
+        return (504, "too slow", {}) if "slow" in str(shown(order)) else longer(order)
+
+    with answering(respond) as url:
+        result = ask(url, ["slow", *("x" * size for size in range(1, 24))], max_wait=60)
+    assert "slow" in result.unreachable and "x" * 23 in result.shortlist
 
 
 def test_options_reach_the_server_and_are_part_of_the_judge():

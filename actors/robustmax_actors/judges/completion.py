@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 _CUT_OFF = re.compile("length|max_tokens|content_filter|safety|recitation|abort", re.IGNORECASE)
 _FILTERED = re.compile("content.(filter|management|policy)|moderation|flagged", re.IGNORECASE)
 _STATUS_OF_A_KIND = {"rate.?limit|RESOURCE_EXHAUSTED": 429, "overloaded|UNAVAILABLE": 503}
+_NOT_DETAILS = ("message", "failed_generation")  # the second is the model's text, from Groq
 _LONGEST_WORDS = 10_000
 _WORD = re.compile(r"\w+")
 _ECHO = 3
@@ -99,7 +100,7 @@ def _text_in(content: Any) -> str:
 def _in_words(error: Any) -> str:
     """Its message first, since the end may be cut off for show."""
     if isinstance(error, dict):
-        rest = {name: value for name, value in error.items() if name != "message" and value}
+        rest = {name: value for name, value in error.items() if name not in _NOT_DETAILS and value}
         details = json.dumps(rest, ensure_ascii=False) if rest else ""
         error = f"{error.get('message') or ''} {details}"
     return _valid(" ".join(str(error)[:_LONGEST_WORDS].split()))

@@ -85,6 +85,7 @@ class Dialect:
 
     def learns_from(self, manner: Manner, status: int, words: str) -> bool:
         """Whether the error was a refusal of our manner, so that the pair has not had its try."""
+        status = 400 if status == 404 and "requested parameters" in words else status  # OpenRouter
         if status not in (*_REFUSALS, 500):
             return False
         refused = self._refused_part(manner, words)

@@ -94,13 +94,20 @@ class ModelJudge(Judge):
             )
         quoted = repr(shorten(self._hide_key(reply.text or reply.refusal or reply.thoughts), 300))
         if reply.was_cut_off:
-            raise JudgeError(f"the model's reply was cut off ({reply.finish_reason}): {quoted}")
+            advice = "; raise --judge-option max_tokens" if reply.finish_reason == "length" else ""
+            raise JudgeError(
+                f"the model's reply was cut off ({reply.finish_reason}): {quoted}{advice}"
+            )
         ruling = (
             read_reply(reply.text, entries)
             if reply.text
             else read_thoughts(reply.thoughts, entries)
         )
         if ruling is None:
+            if read_reply(reply.text, ()) is not None:
+                raise JudgeError(
+                    f"the verdict may be a quote, as one of the entries holds it too: {quoted}"
+                )
             raise JudgeError(f"the model named no clear winner of its own: {quoted}")
         return Ruling(ruling.verdict, ruling.reason and self._hide_key(ruling.reason))
 
@@ -110,9 +117,10 @@ class ModelJudge(Judge):
         status, headers, words = own = failure.without_echo_of(entries)
         remarks.learning = not self._dialect.has_worked
         if later := busy.wait_for(status, headers, words):
+            remarks.by_a_gateway = status in (502, 504) and later.seconds is None
             raise later
         is_about_the_pair = own.is_filtered or busy.is_too_large(status, words)
-        remarks.fatal = not is_about_the_pair and busy.is_spent(status, words)
+        remarks.fatal = not is_about_the_pair and (status == 401 or busy.is_spent(status, words))
         if not (is_about_the_pair or remarks.fatal) and self._dialect.learns_from(
             manner, status, words
         ):

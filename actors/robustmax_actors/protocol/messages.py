@@ -83,6 +83,8 @@ class Remarks(Struct, omit_defaults=True):
     wait: float | None = None
     at_once: bool = False
     """With `busy`: the server refused only the way of asking, so nobody need wait."""
+    by_a_gateway: bool = False
+    """With `busy`: the server behind it may be away, or this one pair may be too much for it."""
     learning: bool = False
     """It does not know yet how its server wants to be asked."""
     fatal: bool = False

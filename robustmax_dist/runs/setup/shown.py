@@ -31,6 +31,8 @@ class Shown(NamedTuple):
                 raise InputError(
                     f"--judge-columns: the entry {shorten(name)!r} has no {error}"
                 ) from None
+            if text in ("{}", "null") and columns_of(plan):
+                raise InputError(f"the entry {shorten(name)!r} has nothing in {plan.judge_columns}")
             if text in ("{}", "null"):
                 raise InputError(
                     f"the entry {shorten(name)!r} has nothing to show but its id; choose with "
