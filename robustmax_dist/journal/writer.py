@@ -32,6 +32,7 @@ _PACK_FROM = 64
 _PAGES_IN_A_COMMIT = 4
 _PAGES_IN_THE_LOG = 1000
 _INSERT_REQUEST = f"INSERT INTO requests VALUES ({','.join('?' * len(Request.__struct_fields__))})"
+_UPDATE_DIGEST = "UPDATE elements SET digest = ? WHERE position = ?"
 _INSERT_VERDICT = "INSERT INTO verdicts VALUES (?, ?, ?, ?, ?)"
 
 
@@ -114,8 +115,7 @@ class JournalWriter:
                     self._db.executescript(f"BEGIN; {STEP_TO_2}")
                     self._db.executemany(_INSERT_VERDICT, ((*verdict, 0) for verdict in verdicts))
                 if earlier.format < 3:
-                    update = "UPDATE elements SET digest = ? WHERE position = ?"
-                    self._db.executemany(update, zip(digests or (), count()))
+                    self._db.executemany(_UPDATE_DIGEST, zip(digests or (), count()))
                 self._db.execute("DELETE FROM run WHERE key = 'result' OR key = 'header'")
                 self._db.execute(STEP_TO_3)
                 self._db.execute("INSERT INTO run VALUES ('header', ?)", [_json(header)])
@@ -154,6 +154,10 @@ class JournalWriter:
 
     def set_header(self, header: Header) -> None:
         self._set("header", header)
+
+    def set_digests(self, digests: Sequence[str]) -> None:
+        with self._writing():
+            self._db.executemany(_UPDATE_DIGEST, zip(digests, count()))
 
     def set_calls(self, spent: int) -> None:
         self._set("calls", spent)

@@ -7,6 +7,7 @@ from pathlib import Path
 import pytest
 
 from robustmax_dist import InputError, select
+from support.commands import cli
 
 IMPORTS = "import abc, dataclasses, enum, functools, socket, typing\nfrom pathlib import Path\n"
 
@@ -192,3 +193,30 @@ def test_objects_that_all_know_each_other_and_the_journals_own_folder_can_resume
         "items = [(v, Path('here')) for v in (1, 2)]\ndef judge(a, b): return nodes and a > b"
     )
     assert all(run(program, journal="here/run", resume=True).complete for _ in range(2))
+
+
+def test_what_a_judge_writes_into_an_entrys_folder_is_no_change():
+    program = "items = [Path('a'), Path('b'), Path('c')]\n[e.mkdir(exist_ok=True) for e in items]\n"
+    program += "def judge(a, b): return (a / 'log').write_text(b.name) and a > b"
+    run(program, journal="run", max_queries=1)
+    assert run(program, journal="run", resume=True).shortlist == [Path("c")]
+
+
+def test_a_client_counts_by_its_server():
+    program = (
+        "import openai\nclass Judge:\n    def __call__(self, a, b): return a > b\njudge = Judge()\n"
+    )
+    program += "judge.client = openai.OpenAI(base_url='http://127.0.0.1:1/v1', api_key='none')"
+    run(program, journal="run")
+    assert run(program, reuse="run").cost.reused == 2
+
+
+def test_a_named_judge_is_also_the_files_that_it_imports():
+    Path("e.csv").write_text("id\n1\n2")
+    Path("j.py").write_text(
+        "import helper\ndef f(a, b): return helper.S * (int(a['id']) - 1.5) > 0"
+    )
+    Path("helper.py").write_text("S = 1")
+    cli("select e.csv -k 0 --judge j.py:f --journal run")
+    Path("helper.py").write_text("S = -1")
+    assert "it imports" in cli("select e.csv -k 0 --judge j.py:f --reuse run", status=2).stderr

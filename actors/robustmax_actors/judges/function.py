@@ -16,6 +16,7 @@ from robustmax_actors.judges.base import Identity, Judge, JudgeError
 from robustmax_actors.judges.busy import as_retry_later
 from robustmax_actors.judges.entries import revive_entry
 from robustmax_actors.judges.fingerprints import format_2
+from robustmax_actors.judges.fingerprints.code import files_imported_from
 from robustmax_actors.judges.fingerprints.parts import parts_of
 from robustmax_actors.judges.sources import changed_under_way, digest_of, file_of
 from robustmax_actors.process import judge_thread, threads, user_files
@@ -106,6 +107,9 @@ class NamedJudge(FunctionJudge):
         self._identity = {"name": reference.rpartition(":")[2], "file": digest_of(self._files)}
         if file_of(self._module) != self._files and self._module in sys.modules:
             self._identity["the file that defines it"] = self._module_digest
+        imported = [other for file in self._files for other in files_imported_from(file)]
+        if imported:
+            self._identity["the files that it imports"] = digest_of(imported)
 
     def prepare(self) -> Self:
         for file in self._files:

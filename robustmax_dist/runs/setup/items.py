@@ -73,9 +73,13 @@ def line_up_items(
     entries, identities, classes = [at.encode() for at in ids], unknown, {}
     if recorded or plan.ties == "lot":
         printer = EntryPrinter(better)
-        identities = replace(
-            unknown, digests=[_digest(printer.fingerprint, item, key) for item in items]
-        )
+
+        def digests() -> list[str]:
+            return [_digest(printer.fingerprint, item, key) for item in items]
+
+        identities = replace(unknown, digests=digests())
+        if printer.saw_a_folder and plan.ties != "lot":  # whose draw rests on them
+            identities = replace(identities, digests_now=digests)
         classes = printer.classes()
     if not recorded:
         return line_up_entries(plan, entries, identities, judge, None)

@@ -39,6 +39,8 @@ class Identities:
     """By which later runs know each entry again. Empty for one that has no fingerprint."""
     in_format: Callable[[int], list[tuple[str, bool]]] | None = None
     """What format 1 or 2 has for each, and whether that tells it from other entries."""
+    digests_now: Callable[[], list[str]] | None = None
+    """For entries that are folders, into which a judge may write."""
 
 
 @dataclass(frozen=True)

@@ -59,6 +59,13 @@ def words_in(code: types.CodeType) -> set[str]:
     return {word for word in words if isinstance(word, str)}
 
 
+def files_imported_from(file: Path) -> list[Path]:
+    try:
+        return files_imported_by(_compiled(file.read_bytes()).replace(co_filename=str(file)))
+    except (OSError, SyntaxError, ValueError):
+        return []
+
+
 def files_imported_by(code: types.CodeType) -> list[Path]:
     """The user's modules that a function imports as it runs, and theirs. None need be loaded."""
     files: dict[Path, None] = {}
@@ -75,6 +82,8 @@ def files_imported_by(code: types.CodeType) -> list[Path]:
 
 def _files_of(name: str, importer: Path) -> Iterator[Path]:
     """By that name on the path, or in the importer's packages, where a relative import looks."""
+    if name.startswith("robustmax_"):  # which a clone installs from its own folder
+        return
     packages = takewhile(lambda folder: (folder / "__init__.py").is_file(), importer.parents)
     places = [place for folder in packages for place in (folder / name, folder / f"{name}.py")]
     with contextlib.suppress(ImportError, ValueError):

@@ -2,6 +2,7 @@
 
 import enum
 import functools
+from pathlib import Path
 from typing import Any
 
 from robustmax_actors.judges.base import ADVISORY, Identity
@@ -23,6 +24,7 @@ class EntryPrinter(Printer):
     def __init__(self, judge: object) -> None:
         super().__init__()
         self._judge = judge
+        self.saw_a_folder = False
         self._classes: dict[type, str] = {}
 
     @functools.cached_property
@@ -31,6 +33,7 @@ class EntryPrinter(Printer):
 
     def pieces(self, value: Any) -> Any:
         kind = type(value)
+        self.saw_a_folder |= isinstance(value, Path) and value.is_dir()
         if kind.__module__ == "builtins" or isinstance(value, type) or not code.is_own(kind):
             return super().pieces(value)
         if has_plain_state(value):

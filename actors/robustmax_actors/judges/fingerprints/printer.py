@@ -24,6 +24,8 @@ _MEANINGLESS = (
     *(threading.Condition, threading.local, logging.Logger),
     *(asyncio.Lock, asyncio.Semaphore, asyncio.Event, asyncio.Condition),
 )
+_CLIENTS = ("openai", "anthropic", "httpx")
+"""Of theirs, only the server matters."""
 _MOST_FILES = 10_000
 _OF_RUNS = (".journal", "-wal", "-shm", "-journal")
 
@@ -86,6 +88,8 @@ class Printer:
                 for name in files_in(value)
                 if not _is_a_journal(value / name)
             ]
+        if type(value).__module__.partition(".")[0] in _CLIENTS and hasattr(value, "base_url"):
+            return type(value), str(value.base_url)
         return members_of(value) or library_pieces(value)
 
     def _digests_within(self, value: Any) -> list[bytes]:
@@ -118,6 +122,8 @@ def files_in(folder: Path) -> list[str]:
 def _is_a_journal(path: Path) -> bool:
     if not path.is_file():
         return False
+    if path.with_name(f"{path.name}-wal").exists():  # open, so our closing it would drop its locks
+        return True
     with path.open("rb") as file:
         return file.read(72)[68:] == b"RMAX"  # SQLite's application id
 
