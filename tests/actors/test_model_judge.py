@@ -305,6 +305,7 @@ def test_a_real_small_model_judges_and_is_found_wanting():
     ):
         wait_until(lambda: listens(port))
         run = f"select e.txt -k 2 --judge-model smol --concurrency 1 --ties first --judge-url http://127.0.0.1:{port}/v1"
-        result = cli_json(run, "--criterion", ["Which explains recursion better?"])
+        # In one order, so few calls hold no more contradictions than two cheats could cause.
+        result = cli_json(run, "--both-orders --criterion", ["Which explains recursion better?"])
     print(result["trust"], result["cost"], result["warnings"])
     assert result["cost"]["output_tokens"] and "position" in [w["code"] for w in result["warnings"]]
