@@ -1,13 +1,19 @@
 """Files that a release has written must open in every later one. Never regenerate tests/stored."""
 
+import json
+import os
+import re
 import shutil
 import subprocess
 import sys
 from pathlib import Path
+from unittest import mock
 
 import pytest
 
+from robustmax_dist import select
 from support.commands import ROOT, cli, cli_json
+from support.servers import answering, completion
 from support.service import serving
 
 
@@ -77,3 +83,28 @@ def test_a_program_of_format_2_knows_its_judge_and_entries_again():
     Path("program.py").write_text(honest)
     assert run(journal="program-2.journal", resume=True) == ["True", "13", "0"]
     assert run(reuse="program-2.journal") == ["True", "0", "13"]
+
+
+def judged_by_a_model(**options):
+    def longer(order, _):
+        a, b = re.findall(r"<[AB]-\w+>\n(.*)", order["messages"][1]["content"])
+        status, reply, headers = completion(json.dumps({"winner": "AB"[len(b) > len(a)]}))
+        return status, reply | {"model": "stand-in"}, headers
+
+    rows = [{"text": "w" * size, "likes": size} for size in range(1, 9)]
+    with answering(longer) as url, mock.patch.dict(os.environ, OPENAI_BASE_URL=url):
+        return select(rows, k=1, judge_model="m", criterion="c", judge_columns="text", **options)
+
+
+def test_a_models_contest_of_format_2_is_reused_and_resumed():
+    assert judged_by_a_model(reuse="model-2.journal").cost.reused == 6
+    result = judged_by_a_model(journal="model-2.journal", resume=True)
+    assert result.shortlist[0]["likes"] == 8 and result.cost.judge_calls == result.cost.queries
+    assert judged_by_a_model(reuse="model-2.journal").cost.judge_calls == 0
+
+
+def test_a_budget_of_format_3_keeps_its_calls_its_ratings_and_its_model():
+    assert cli_json("verify budget-3.journal")["verified"]
+    options = {"journal": "budget-3.journal", "resume": True, "judge_option": {"seed": 1}}
+    result = judged_by_a_model(**options)
+    assert (result.budget.spent, result.cost.games, result.judge_models) == (20, 20, ["stand-in"])
