@@ -12,6 +12,8 @@ Pair = tuple[int, int]
 
 _TRIES = 3
 _EXCUSED = 3
+_LONGEST_OUTAGE = 4
+"""In batches. After that, misses count against their entries again."""
 _IN_A_ROW, _FROM_THE_START = 20, 8
 
 
@@ -21,14 +23,15 @@ class Misses:
     def __init__(self, n: int) -> None:
         self._of_entries = np.zeros(n, np.int32)
         self._of_pairs: Counter[Pair] = Counter()
+        self._away_for = 0
 
     def note(self, missed: list[Pair], of: int) -> None:
         """If most of a batch has missed, and no one entry explains that, the judge was away."""
         busiest = max(Counter(entry for pair in missed for entry in pair).values(), default=0)
-        if 2 * len(missed) > of and 2 * busiest <= len(missed):
-            return
+        was_away = 2 * len(missed) > of and 2 * busiest <= len(missed)
+        self._away_for = self._away_for + 1 if was_away else 0
         for a, b in missed:
-            self._of_entries[[a, b]] += 1
+            self._of_entries[[a, b]] += not 0 < self._away_for <= _LONGEST_OUTAGE
             self._of_pairs[min(a, b), max(a, b)] += 1
 
     def sitting_out(self, games: Games) -> NDArray[np.bool_]:

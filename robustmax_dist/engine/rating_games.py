@@ -188,7 +188,10 @@ class RatingGames(Dispatcher):
 
         schedule = self._aim.schedule(games, fit(games), self._seed)
         schedule.expect(*out)
-        schedule.leave_out(table.parked | self._misses.sitting_out(games))
+        is_down = np.isin(
+            np.arange(table.n) % self._layout.hosts, list(self.exchange.transport.down)
+        )
+        schedule.leave_out(table.parked | is_down | self._misses.sitting_out(games))
         schedule.close(*_as_columns(self._misses.hopeless_pairs()))
         no_verdict = ~np.isin(keys_of(left, right), keys_of(judged.first, judged.second))
         schedule.close(left[no_verdict], right[no_verdict])
