@@ -60,4 +60,6 @@ def _unreachable(
     if proof.method == "rank" and not proof.result.stopped:
         # Who has passed a ranking's checks keeps its place.
         out_of_reach[evidence.elements(proof.result.ranking or [])] = False
+    if not proof.is_by_losses:  # who has the losses to go is listed for its chance
+        out_of_reach &= ~proof.droppable(evidence)
     return out_of_reach & evidence.listed

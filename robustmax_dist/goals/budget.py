@@ -89,6 +89,7 @@ class Budget(Best):
     def conclude(self, play: Play) -> Conclusion:
         table, order = play.table, [row.entry for row in play.leaderboard]
         table.listed[:] = table.losses <= self.plan.k
+        table.parked &= table.listed  # whoever has the losses is not listed for want of answers
         proved = set(np.flatnonzero(table.listed).tolist())
         table.listed[listed_by_chance(play.leaderboard, proved, self.plan.k, self.wanted)] = True
         listed = (entry for entry in order if table.listed[entry])

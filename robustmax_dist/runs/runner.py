@@ -38,10 +38,13 @@ async def execute(
         if journal:
             for request in journal.read().requests():
                 ledger.carry_over(request)
+        spent_before = journal.read().calls_spent if journal and run.header.plan.has_budget else 0
         recorder = Recorder(ledger, lineup.transport.layout, Models(run, journal), journal, log)
         standings = await Driver(run, recorder).play(on_progress)
         counts = standings.counts
-        if lineup.policy.judged and counts.unanswered and not counts.queries + counts.reused:
+        all_failed = counts.unanswered and not counts.queries + counts.reused
+        had_no_call_left = standings.spending and standings.spending.spent == spent_before
+        if lineup.policy.judged and all_failed and not had_no_call_left:
             raise broken_judge(ledger.first_error)
         on_file = journal.read() if journal else None
         result = await conclude(run, standings, ledger, on_file, spell)

@@ -59,6 +59,10 @@ def test_a_budget_holds_and_its_list_is_proved(first, tmp_path):
     assert all(seen[kind] for kind in (*FAULTS, "crash"))
 
 
+def test_a_budget_ends_where_hosts_stay_down_or_failures_have_used_it_up(tmp_path):
+    assert play([139, 142, 704, 834], tmp_path, BudgetStory)
+
+
 def test_a_ranked_element_that_falls_silent_after_the_last_check_keeps_its_place(tmp_path):
     assert play([948, 1365, 5193, 8053], tmp_path)
 
