@@ -4,6 +4,7 @@ An exact judge has one order of the entries, in which some may be equal. Whateve
 must involve a cheat, so k cheats explain the answers only if k entries touch every contradiction.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -13,7 +14,6 @@ from numpy.typing import NDArray
 from robustmax_actors.protocol.messages import LEFT, MIRRORED, TIED, Elements
 from robustmax_dist.audit.evidence import Evidence, Mask, pair_keys
 from robustmax_dist.audit.tied_out import may_hide_the_best, put_out_by_ties
-from robustmax_dist.journal.schema import Header
 from robustmax_dist.model.plan import Contest, Plan, Simulation
 
 _MOST_CYCLES = 50
@@ -80,12 +80,11 @@ def heard_in(evidence: Evidence) -> Heard:
     )
 
 
-def conduct_of(heard: Heard, header: Header) -> Conduct:
+def conduct_of(heard: Heard, plan: Plan, lengths: Sequence[int] = ()) -> Conduct:
     from robustmax_dist.consistency.cycles import CycleGraph  # scipy is slow to import
     from robustmax_dist.consistency.liars import least_liars
 
-    plan, members = header.plan, heard.members
-    n, k = len(heard.listed), plan.k
+    n, k, members = len(heard.listed), plan.k, heard.members
     # Sorted, so that the searches find the same in whatever order the answers came.
     rows = np.lexsort((heard.losers, heard.winners))
     winners, losers, ties = heard.winners[rows], heard.losers[rows], heard.ties[rows]
@@ -108,7 +107,7 @@ def conduct_of(heard: Heard, header: Header) -> Conduct:
         answers=len(ties) - heard.carried,
         ties=int(heard.ties[heard.carried :].sum()),
         wins_by_side=_wins_by_side(heard.calls),
-        wins_by_length=_wins_by_length(heard, header.lengths),
+        wins_by_length=_wins_by_length(heard, lengths),
         calls_of_the_rest=_calls_of_the_rest(heard.calls, k),
         disagreements=len(low),
         cycles=cycles,
@@ -154,7 +153,7 @@ def _wins_by_side(calls: NDArray[np.int32]) -> NDArray[np.intp]:
     return np.bincount(2 * (first > second) + (outcomes != LEFT), minlength=4).reshape(2, 2)
 
 
-def _wins_by_length(heard: Heard, lengths: list[int]) -> NDArray[np.intp]:
+def _wins_by_length(heard: Heard, lengths: Sequence[int]) -> NDArray[np.intp]:
     if not lengths:
         return np.zeros(2, np.intp)
     own = np.array(lengths) if heard.members is None else np.array(lengths)[heard.members]

@@ -71,7 +71,8 @@ def verify(journal: Journal, on_part: Callable[[Evidence], None] = lambda _: Non
         examples = (found.examples + cycles.examples)[:MOST_EXAMPLES]
         cycles = Cycles(cycles.elements + found.elements, examples)
         watched = is_watched(plan) and not repeats
-        conducts.append(conduct_of(heard_in(evidence), journal.header) if watched else Conduct())
+        lengths = journal.header.lengths
+        conducts.append(conduct_of(heard_in(evidence), plan, lengths) if watched else Conduct())
         on_part(evidence)
         if evidence.shard == FINAL:
             problems += [

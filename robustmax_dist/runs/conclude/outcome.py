@@ -73,7 +73,10 @@ async def _conduct(run: Run, standings: Standings, journal: Journal | None) -> C
     else:
         parts = [_heard(standings)]
     return of_the_whole(
-        [await threads.compute(partial(conduct_of, part, run.header)) for part in parts]
+        [
+            await threads.compute(partial(conduct_of, part, plan, run.header.lengths))
+            for part in parts
+        ]
     )
 
 
