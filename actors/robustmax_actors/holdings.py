@@ -36,7 +36,7 @@ class Holding(Protocol):
     def entries(self, slots: Slots) -> Entries:
         """The entries in these slots, as they are shown to opponents."""
 
-    async def judge(self, slots: Slots, theirs: Entries, reply: Verdicts) -> Outcomes:
+    async def judge(self, slots: Slots, theirs: Entries, reply: Verdicts, game: int) -> Outcomes:
         """Set each slot against the opposing entry; note judge calls and errors in `reply`."""
 
 
@@ -51,7 +51,7 @@ class Numbers:
             return self._values[slots[0] : slots[0] + 1].copy()
         return self._values.take(slots)
 
-    async def judge(self, slots: Slots, theirs: Entries, reply: Verdicts) -> Outcomes:
+    async def judge(self, slots: Slots, theirs: Entries, reply: Verdicts, game: int) -> Outcomes:
         assert isinstance(theirs, np.ndarray)
         if isinstance(slots, list):
             mine, other = self._values.item(slots[0]), theirs.item()
@@ -85,7 +85,7 @@ class Amount:
     def entries(self, slots: Slots) -> Entries:
         return [self._entry] * len(slots)
 
-    async def judge(self, slots: Slots, theirs: Entries, reply: Verdicts) -> Outcomes:
+    async def judge(self, slots: Slots, theirs: Entries, reply: Verdicts, game: int) -> Outcomes:
         assert isinstance(theirs, list)
         return np.array([self._against(entry) for entry in theirs], np.int8)
 
@@ -110,13 +110,15 @@ class Judged:
     def entries(self, slots: Slots) -> Entries:
         return [Raw(_as_json(self._entries[slot])) for slot in slots]
 
-    async def judge(self, slots: Slots, theirs: Entries, reply: Verdicts) -> Outcomes:
+    async def judge(self, slots: Slots, theirs: Entries, reply: Verdicts, game: int) -> Outcomes:
         assert isinstance(theirs, list)
         (slot,), (other,) = slots, theirs
         outcome, remarks = NO_ANSWER, Remarks()
         reply.usage.judge_calls += 1
         try:
-            outcome = await self._judge.decide(self._entries[slot], _from_json(other), remarks)
+            outcome = await self._judge.decide(
+                self._entries[slot], _from_json(other), remarks, game
+            )
         except JudgeError as error:
             reply.error = str(error)
         except RetryLater as later:

@@ -155,7 +155,9 @@ class Host:
         finally:
             fetched = time.perf_counter()
             reply.fetch_ms = max(reply.fetch_ms, 1000 * (fetched - started))
-        outcomes = await self._holding.judge(self._layout.slots_of(mine), entries, reply)
+        outcomes = await self._holding.judge(
+            self._layout.slots_of(mine), entries, reply, request.game
+        )
         reply.judge_ms += 1000 * (time.perf_counter() - fetched)
         return outcomes
 

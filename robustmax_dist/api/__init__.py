@@ -63,6 +63,7 @@ class Options(_Shared, total=False):
     judge_url: str | None
     ties: Literal["first", "lot", "split"] | None
     budget: int | str | None
+    games: int | None
     both_orders: bool
     rate: float | None
     max_wait: float

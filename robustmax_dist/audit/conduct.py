@@ -26,7 +26,7 @@ class Heard(NamedTuple):
     losers: Elements
     ties: Mask
     calls: NDArray[np.int32]
-    """A row for each verdict: who was shown first, who second, and the outcome."""
+    """A row for each verdict: who was shown first, who second, the outcome and the game."""
     listed: Mask
     entered: Mask
     carried: int = 0
@@ -93,6 +93,9 @@ def conduct_of(heard: Heard, plan: Plan, lengths: Sequence[int] = ()) -> Conduct
     cycles = len(graph.pack(most, np.random.default_rng(0)))
 
     low, high = _disagreements(heard.calls, n)
+    disagreements = len(low)
+    if plan.plays_series:  # whose games may differ: only what they come to must fit one order
+        low, high = low[:0], high[:0]
     if cycles <= k and (ties.any() or len(low)):
         agreed = ~np.isin(pair_keys(winners, losers, n), pair_keys(low, high, n))
         graph = CycleGraph(  # two verdicts that differ are a cycle of two
@@ -109,7 +112,7 @@ def conduct_of(heard: Heard, plan: Plan, lengths: Sequence[int] = ()) -> Conduct
         wins_by_side=_wins_by_side(heard.calls),
         wins_by_length=_wins_by_length(heard, lengths),
         calls_of_the_rest=_calls_of_the_rest(heard.calls, k),
-        disagreements=len(low),
+        disagreements=disagreements,
         cycles=cycles,
         more_cycles=cycles == most,
         ties_on_cycles=graph.has_ties,
@@ -141,7 +144,7 @@ def of_the_whole(parts: list[Conduct]) -> Conduct:
 
 
 def _disagreements(calls: NDArray[np.int32], n: int) -> tuple[Elements, Elements]:
-    first, second, outcomes = calls.T
+    first, second, outcomes, _ = calls.T
     from_the_lower = np.where(first < second, outcomes, MIRRORED[outcomes])
     pairs = np.unique(4 * pair_keys(first, second, n) + from_the_lower) // 4
     low, high = np.divmod(np.unique(pairs[1:][pairs[1:] == pairs[:-1]]), n)
@@ -149,7 +152,7 @@ def _disagreements(calls: NDArray[np.int32], n: int) -> tuple[Elements, Elements
 
 
 def _wins_by_side(calls: NDArray[np.int32]) -> NDArray[np.intp]:
-    first, second, outcomes = calls[calls[:, 2] != TIED].T
+    first, second, outcomes, _ = calls[calls[:, 2] != TIED].T
     return np.bincount(2 * (first > second) + (outcomes != LEFT), minlength=4).reshape(2, 2)
 
 
@@ -157,7 +160,7 @@ def _wins_by_length(heard: Heard, lengths: Sequence[int]) -> NDArray[np.intp]:
     if not lengths:
         return np.zeros(2, np.intp)
     own = np.array(lengths) if heard.members is None else np.array(lengths)[heard.members]
-    first, second, outcomes = heard.calls.T
+    first, second, outcomes, _ = heard.calls.T
     counts = (outcomes != TIED) & (own[first] != own[second])
     return np.bincount(((own[first] > own[second]) == (outcomes == LEFT))[counts], minlength=2)
 

@@ -69,7 +69,7 @@ def doubts_about(conduct: Conduct, plan: Contest, *, nobody_left: bool) -> Itera
             f"of {counted(trust.decisive_calls, 'call')}; a better judge or prompt helps most"
         )
         yield Caution(code="position", message=message, remedy={})
-    signs = " and ".join(_signs_of_noise(conduct))
+    signs = " and ".join(_signs_of_noise(conduct, plan))
     message = (
         f"the judge is noisy, or more than k={k:,} cheat: {signs}, so honest entries may have "
         "been upset too"
@@ -104,10 +104,11 @@ def _leans_whichever_row_is_first(conduct: Conduct) -> bool:
     return all(low > 0.5 for low, _ in shares) or all(high < 0.5 for _, high in shares)
 
 
-def _signs_of_noise(conduct: Conduct) -> Iterator[str]:
-    if conduct.disagreements:
+def _signs_of_noise(conduct: Conduct, plan: Contest) -> Iterator[str]:
+    orders_disagree = conduct.disagreements and not plan.plays_series
+    if orders_disagree:
         yield f"its two orders disagree on {counted(conduct.disagreements, 'pair')}"
     if conduct.cycles:
         yield f"its answers hold at least {counted(conduct.cycles, 'disjoint cycle')}"
-    if not conduct.disagreements and (conduct.ties_on_cycles or not conduct.cycles):
+    if not orders_disagree and (conduct.ties_on_cycles or not conduct.cycles):
         yield "it ties entries that its other answers put in order"

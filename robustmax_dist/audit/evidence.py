@@ -86,9 +86,10 @@ class Evidence:
 
     @cached_property
     def calls(self) -> NDArray[np.int32]:
-        """A row for each of the judge's verdicts: who was shown first, who second, the outcome."""
-        rows = (verdict[:3] for verdict in self.journal.verdicts(self.shard))
-        calls = np.fromiter(chain.from_iterable(rows), np.int32).reshape(-1, 3)
+        """A row for each of the judge's verdicts: who was shown first and second, the outcome,
+        and the game's number."""
+        rows = (verdict.figures for verdict in self.journal.verdicts(self.shard))
+        calls = np.fromiter(chain.from_iterable(rows), np.int32).reshape(-1, 4)
         pairs = self.own(calls[:, :2].ravel())
         if len(pairs) < 2 * len(calls):
             raise self.journal.damaged("a verdict names an element of another shard")

@@ -4,15 +4,18 @@ import json
 import re
 from collections.abc import Callable, Iterator
 from functools import cache
+from itertools import islice
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from robustmax_actors.errors import InputError
 from robustmax_actors.protocol.messages import LEFT, OPPOSITE, RIGHT, TIED
 from robustmax_dist.audit.evidence import pair_keys
 from robustmax_dist.audit.leaderboard import leaderboard_so_far
 from robustmax_dist.audit.trace import trace
-from robustmax_dist.journal.reader import Journal, PlayedRound
+from robustmax_dist.journal.reader import Journal
 from robustmax_dist.model.text import spelt
 
 MEDIA_TYPES = {
@@ -31,6 +34,9 @@ _ROWS_PER_CHUNK = 20_000
 # Also after a semicolon, which is where a spreadsheet in many locales starts a new cell, and
 # before an id's own apostrophes, so that no two ids end up alike.
 _FORMULA = re.compile("(^|;)(?=[\\s\"']*[-=+@\uff0d\uff1d\uff0b\uff20])")
+
+_Row = tuple[Any, ...]
+"""Left, right and the outcome, and then what the further columns hold."""
 
 
 def export(journal: Journal, form: str) -> Iterator[bytes]:
@@ -58,18 +64,29 @@ def _leaderboard(journal: Journal) -> bytes:
     return "".join(f"{line}\r\n" for line in lines).encode()
 
 
-def _games(journal: Journal) -> Iterator[PlayedRound]:
+def _games(journal: Journal, part: int) -> Iterator[_Row]:
     """A row for each verdict, after any answer whose verdicts are not on file."""
-    rows = np.array([verdict[:3] for verdict in journal.verdicts()], np.int32).reshape(-1, 3)
-    first, second, outcomes = rows.T
-    judged = pair_keys(first, second, n := journal.header.n)
-    for number, left, right, answers in journal.rounds():
+    n, inverted = journal.header.n, journal.header.plan.minimize
+    rows = np.array([said[:2] for said in journal.verdicts(part)], np.int32).reshape(-1, 2)
+    judged = pair_keys(rows[:, 0], rows[:, 1], n)
+    for _, left, right, answers in journal.rounds(part):
         lone = ~np.isin(pair_keys(left, right, n), judged)
-        yield PlayedRound(number, left[lone], right[lone], answers[lone])
-    inverted = journal.header.plan.minimize
-    yield PlayedRound(
-        0, first, second, OPPOSITE[outcomes] if inverted else outcomes.astype(np.int8)
-    )
+        for a, b, outcome in _rows_of(left[lone], right[lone], answers[lone]):
+            yield a, b, outcome, 1, None
+    for a, b, outcome, reason, game in journal.verdicts(part):
+        yield a, b, int(OPPOSITE[outcome]) if inverted else outcome, game, reason
+
+
+def _queries(journal: Journal, part: int) -> Iterator[_Row]:
+    reasons = journal.reasons(part)
+    for _, left, right, answers in journal.rounds(part):
+        for a, b, outcome in _rows_of(left, right, answers):
+            yield a, b, outcome, reasons.get((a, b)), reasons.get((b, a))
+
+
+def _rows_of(*columns: NDArray[Any]) -> Iterator[tuple[int, ...]]:
+    for start in range(0, len(columns[0]), _ROWS_PER_CHUNK):
+        yield from zip(*(c[start : start + _ROWS_PER_CHUNK].tolist() for c in columns), strict=True)
 
 
 def _as_list(chunks: Iterator[bytes]) -> Iterator[bytes]:
@@ -81,41 +98,35 @@ def _as_list(chunks: Iterator[bytes]) -> Iterator[bytes]:
 
 def _lines(journal: Journal, form: str) -> Iterator[bytes]:
     """The columns of reasons are there only if the judge gave some."""
-    spell = cache(_csv_cell if form == "csv" else json.dumps)
-    by_game = journal.header.plan.has_budget
-    both_orders = getattr(journal.header.plan, "both_orders", False) and not by_game
-    extra = ["reason", "reason_swapped"][: 1 + both_orders] if journal.has_reasons else []
+    plan, ids = journal.header.plan, journal.ids
+    if plan.has_budget or plan.plays_series:
+        rows_in, extra = _games, ["game", "reason"][: 1 + journal.has_reasons]
+    else:
+        orders = journal.series.most if journal.has_reasons else 0
+        rows_in, extra = _queries, ["reason", "reason_swapped"][:orders]
     columns = ["left", "right", "winner", *extra]
     if form == "csv":
         line = ",".join(["{}"] * len(columns)) + "\r\n"
         yield line.format(*columns).encode()
     else:
         line = "{{" + ", ".join(f'"{column}": {{}}' for column in columns) + "}}\n"
-    ids = journal.ids
+
+    def cell(value: object) -> str:
+        return _csv_cell(str(value or "")) if form == "csv" else json.dumps(value)
+
+    spell = cache(cell)
     name: Callable[[int], str] = str if form == "csv" else '"{}"'.format
     name = (lambda element: spell(ids[element])) if ids else name
-    winners = {outcome: spell(word) for outcome, word in _WINNERS.items()}
+    winners = {outcome: cell(word) for outcome, word in _WINNERS.items()}
 
-    reasons: dict[tuple[int, int], str] = {}
+    def as_line(row: _Row) -> str:
+        further = map(cell, row[3 : len(columns)])
+        return line.format(name(row[0]), name(row[1]), winners[row[2]], *further)
 
-    def said(a: int, b: int) -> list[str]:
-        texts = (reasons.get(pair) for pair in ((a, b), (b, a))[: len(extra)])
-        return [_csv_cell(text or "") if form == "csv" else json.dumps(text) for text in texts]
-
-    for shard in journal.parts:
-        reasons.clear()  # one shard's at a time
-        reasons |= journal.reasons(shard)
-        for played in _games(journal) if by_game else journal.rounds(shard):
-            for start in range(0, len(played.left), _ROWS_PER_CHUNK):
-                chunk = (
-                    c[start : start + _ROWS_PER_CHUNK].tolist()
-                    for c in (played.left, played.right, played.outcomes)
-                )
-                yield "".join(
-                    line.format(name(a), name(b), winners[outcome], *(extra and said(a, b)))
-                    for a, b, outcome in zip(*chunk, strict=True)
-                    if outcome in winners
-                ).encode()
+    for part in journal.parts:  # so that one shard's reasons are held at a time
+        lines = (as_line(row) for row in rows_in(journal, part) if row[2] in winners)
+        while chunk := "".join(islice(lines, _ROWS_PER_CHUNK)):
+            yield chunk.encode()
 
 
 def _csv_cell(text: str) -> str:

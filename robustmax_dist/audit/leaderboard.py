@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,10 +13,11 @@ from robustmax_dist.audit.parts import evidence_by_part
 from robustmax_dist.journal.reader import Journal
 from robustmax_dist.model.leaderboard import MOST_GAMES, MoreCalls, Row, Spending, Sureness
 from robustmax_dist.model.plan import Contest, Plan
+from robustmax_dist.model.series import Series
 from robustmax_dist.ratings.aim import Aim
 from robustmax_dist.ratings.chances import chances, draw_fields, places
 from robustmax_dist.ratings.fit import fit
-from robustmax_dist.ratings.games import Games
+from robustmax_dist.ratings.games import GAMES_OF_A_PAIR, Games
 
 _ELO, _MIDDLE = 400 / math.log(10), 1500
 _Z = 1.959964
@@ -33,9 +35,11 @@ def is_rated(plan: Plan, n: int, *, finished: bool) -> bool:
     return plan.has_budget or (is_round_robin and finished and math.comb(n, 2) <= MOST_GAMES)
 
 
-def games_in(heard: Heard, plan: Plan) -> Games:
+def games_in(heard: Heard, plan: Plan, series: Series) -> Games:
     judged = Games.of(len(heard.listed), heard.calls, inverted=plan.minimize)
-    return judged.with_answers(heard.winners, heard.losers, heard.ties)
+    if not plan.has_budget:  # which a resumed run would have, and more games with it
+        series = replace(series, most=max(series.most, GAMES_OF_A_PAIR))
+    return series.applied_to(judged.with_answers(heard.winners, heard.losers, heard.ties))
 
 
 def leaderboard_of(
@@ -87,7 +91,8 @@ def leaderboard_so_far(journal: Journal) -> list[Row[str]]:
     if not (plan := journal.header.plan).has_budget:
         return []
     (evidence,) = evidence_by_part(journal, [])
-    rows, _ = leaderboard_of(games_in(heard_in(evidence), plan), plan, evidence.listed)
+    games = games_in(heard_in(evidence), plan, journal.series)
+    rows, _ = leaderboard_of(games, plan, evidence.listed)
     return [row.about(evidence.name(row.entry)) for row in rows]
 
 
@@ -114,7 +119,8 @@ def check_leaderboard(evidence: Evidence) -> Iterator[str]:
 
     silent = np.isin(np.arange(evidence.n), evidence.elements(result.unreachable))
     silent &= evidence.loss_counts <= plan.k
-    rows, sureness = leaderboard_of(games_in(heard_in(evidence), plan), plan, silent, result.budget)
+    games = games_in(heard_in(evidence), plan, evidence.journal.series)
+    rows, sureness = leaderboard_of(games, plan, silent, result.budget)
     by_entry = {row.entry: row for row in rows}
     found = {
         problem

@@ -3,39 +3,82 @@
 from collections.abc import Iterator
 
 import numpy as np
+from msgspec.structs import replace
+from numpy.typing import NDArray
 
-from robustmax_actors.protocol.messages import LEFT, RIGHT, TIED, Elements
-from robustmax_dist.audit.evidence import Evidence, Mask
+from robustmax_actors.protocol.messages import LEFT, RIGHT, Elements
+from robustmax_dist.audit.evidence import Evidence, Mask, pair_keys
 from robustmax_dist.journal.schema import REUSED
 from robustmax_dist.model.plan import Contest
+from robustmax_dist.model.series import Series
 
 
 def check_verdicts(evidence: Evidence) -> Iterator[str]:
-    plan = evidence.plan
+    plan, series = evidence.plan, evidence.journal.series
     if not isinstance(plan, Contest):
         return
     own = slice(evidence.carried, None)
     better, worse, ties = evidence.winners[own], evidence.losers[own], evidence.ties[own]
     if plan.minimize:
         better, worse = worse, better
-    first, second, outcomes = evidence.calls.T
-    on_file = 4 * (first.astype(np.int64) * evidence.n + second) + outcomes
+    records = _Records(evidence, better, worse)
 
-    def said(a: Elements, b: Elements) -> dict[int, Mask]:
-        pairs = 4 * (a.astype(np.int64) * evidence.n + b)
-        return {outcome: np.isin(pairs + outcome, on_file) for outcome in (LEFT, RIGHT, TIED)}
+    def follows(rule: Series) -> Mask:
+        won, tied, lost = records.of_the_first(rule.deciding)
+        left = rule.deciding - won - tied - lost
+        is_level = (left == 0) & (abs(won - lost) < rule.margin)
+        return np.asarray(np.where(ties, is_level, won - lost - left >= rule.margin))
 
-    there, back = said(better, worse), said(worse, better)
-    asked_there, asked_back = (np.any(list(order.values()), axis=0) for order in (there, back))
-    a_tie = there[TIED] | back[TIED]
-    disagree = (there[LEFT] & back[LEFT]) | (there[RIGHT] & back[RIGHT])
-    by_one = np.where(ties, a_tie, there[LEFT] | back[RIGHT])
-    by_both = np.where(
-        ties, (a_tie & asked_there & asked_back) | disagree, there[LEFT] & back[RIGHT]
-    )
-    # A reused answer may be of either kind, and format 1 kept no verdicts of two orders.
-    reused, unrecorded = evidence.rounds[own] == REUSED, ~asked_there & ~asked_back
-    borne_out = (by_both | unrecorded) if plan.both_orders else by_one
-    borne_out |= reused & (by_one | by_both | unrecorded)
+    if plan.plays_series:  # It may have begun without its budget.
+        borne_out = follows(series) | follows(Series.of(replace(plan, budget=None)))
+        yield from _check_games(evidence)
+    else:
+        won, tied, lost = records.of_the_first(len(evidence.calls))
+        by_any_one = np.where(ties, tied, won) > 0  # a pair may be asked again after a crash
+        unrecorded = won + tied + lost == 0  # format 1 kept no verdicts of two orders
+        in_two_orders = follows(series) & records.has_both_orders()
+        borne_out = (in_two_orders | unrecorded) if plan.both_orders else by_any_one
+        by_another_rule = by_any_one | unrecorded | (ties & (won > 0) & (lost > 0))
+        borne_out |= (evidence.rounds[own] == REUSED) & by_another_rule
     if wrong := np.count_nonzero(~borne_out):
         yield f"{wrong:,} of the answers are not what the judge's verdicts come to"
+
+
+def _check_games(evidence: Evidence) -> Iterator[str]:
+    first, second, _, numbers = evidence.calls.T
+    games = np.column_stack((pair_keys(first, second, evidence.n), numbers))
+    if repeats := len(games) - len(np.unique(games, axis=0)):
+        yield f"{repeats:,} of the verdicts repeat a game"
+
+
+class _Records:
+    """The games behind each answer, as seen by the side that is said to be the better."""
+
+    def __init__(self, evidence: Evidence, better: Elements, worse: Elements) -> None:
+        keys = pair_keys(evidence.calls[:, 0], evidence.calls[:, 1], evidence.n)
+        order = keys.argsort(kind="stable")
+        self._first, self._second, self._outcomes, _ = evidence.calls[order].T
+        self._starts, self._ends = (
+            keys[order].searchsorted(pair_keys(better, worse, evidence.n), side)
+            for side in ("left", "right")
+        )
+        self._is_lower = better < worse
+
+    def of_the_first(self, count: int) -> tuple[NDArray[np.intp], ...]:
+        """How many of its pair's first games it won, tied and lost."""
+        ends = np.minimum(self._ends, self._starts + count)
+        lower_first = self._first < self._second
+        lower, higher = (
+            self._count(self._outcomes == np.where(lower_first, *outcomes), ends)
+            for outcomes in ((LEFT, RIGHT), (RIGHT, LEFT))
+        )
+        won, lost = np.where(self._is_lower, (lower, higher), (higher, lower))
+        return won, ends - self._starts - won - lost, lost
+
+    def has_both_orders(self) -> Mask:
+        in_one = self._count(self._first < self._second, self._ends)
+        return (in_one > 0) & (in_one < self._ends - self._starts)
+
+    def _count(self, games: Mask, ends: NDArray[np.intp]) -> NDArray[np.intp]:
+        so_far = np.concatenate(([0], games.cumsum()))
+        return np.asarray(so_far[ends] - so_far[self._starts])

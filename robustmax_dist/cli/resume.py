@@ -12,7 +12,7 @@ _ALL = declared(Simulation) | declared(Contest) | declared(RosterContest)
 _FREE = [field for field in _ALL.values() if not field.option.changes_result]
 _CHECKED = [
     _ALL[name]._replace(option=_ALL[name].option._replace(help="Must be as before."))
-    for name in ("k", "judge", "judge_command", "both_orders")
+    for name in ("k", "judge", "judge_command", "both_orders", "games")
 ]
 
 

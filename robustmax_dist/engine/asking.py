@@ -7,25 +7,26 @@ for as long as the transport's patience lasts: what one host says of another cou
 import asyncio
 from abc import ABC, abstractmethod
 from collections.abc import Iterable
+from functools import partial
 
 import numpy as np
 
 from robustmax_actors.protocol.messages import (
     BOTH_DOWN,
-    LEFT,
     LEFT_DOWN,
     MIRRORED,
     NO_ANSWER,
     RIGHT_DOWN,
-    TIED,
     Elements,
     Outcomes,
     Rows,
     count_unanswered,
 )
 from robustmax_dist.engine.exchange import Exchange
+from robustmax_dist.engine.scoresheet import Scoresheet
 from robustmax_dist.engine.together import together
 from robustmax_dist.journal.reader import JudgeVerdict
+from robustmax_dist.model.series import Game
 
 UNASKED = -1
 """In place of an outcome: the pair has not had its turn, or the budget could not pay for it."""
@@ -89,71 +90,87 @@ class ValueAsker(Asker):
 
 
 class JudgeAsker(Asker):
-    """A judge gets one pair a call, and may care who comes first, so a retry keeps the order."""
+    """A judge gets one game a call, and may care who comes first, so a retry keeps the order."""
 
     def __init__(self, exchange: Exchange, paid_for: Iterable[JudgeVerdict]) -> None:
         """`paid_for` are earlier verdicts, of which some may not be part of an answer yet."""
         super().__init__(exchange)
-        self._both_orders = exchange.policy.both_orders
+        self._series = exchange.policy.series
         self._purse = exchange.purse
-        self._known: dict[tuple[int, int], int] = {}
-        self._return_games: set[tuple[int, int]] = set()
-        """Those of the known that came second for their pair."""
+        self._sheet = Scoresheet(self._series)
         self._too_much: set[int] = set()
         """Entries of the pairs that a gateway has failed on, again and again."""
         self.under_way: dict[tuple[int, int], asyncio.Future[bool]] = {}
-        """Games outside the rounds. A round that wants their pair waits for them."""
+        """Games outside the rounds. A round that needs one of them waits for it."""
+        self._keeps_games = self._series.most > 1 or self._series.is_numbered
         for verdict in paid_for:
             self._remember(verdict)
+            if not self._keeps_games:
+                self._sheet.forget(verdict.left, verdict.right)
 
     async def settle(self, host: int, left: Elements, right: Elements) -> Outcomes:
         a, b = left.item(), right.item()
-        if game := self.under_way.get((a, b)) or self.under_way.get((b, a)):
+        game = self.under_way.get((a, b)) or self.under_way.get((b, a))
+        if game and not self.known_answer(a, b):
             await asyncio.wait([game])
-        outcome = self.known_answer(a, b) or await self._verdict(a, b)
-        if self._both_orders and LEFT <= outcome <= TIED:
-            second = await self._verdict(b, a)
-            outcome = UNASKED if second == UNASKED else self.known_answer(a, b) or MIRRORED[second]
+        outcome = await self._play_series(a, b)
+        if not self._keeps_games:  # a large field has millions
+            self._sheet.forget(a, b)
         return np.array([outcome], np.int8)
 
-    def has_played(self, a: int, b: int) -> bool:
-        """In this order."""
-        return (a, b) in self._known
-
     def known_answer(self, a: int, b: int) -> int:
-        """What a pair's games come to without a further call: the first one, or both orders."""
-        there, back = self._known.get((a, b)), self._known.get((b, a))
-        back = back and int(MIRRORED[back])
-        if self._both_orders:
-            return NO_ANSWER if not (there and back) else there if there == back else TIED
-        return (back if (a, b) in self._return_games else there or back) or NO_ANSWER
+        """What a pair's games come to without a further call."""
+        return self._sheet.answer(a, b)
 
-    async def play_game(self, a: int, b: int) -> bool:
+    async def play_game(self, game: Game) -> bool:
         """One try, whose call has been granted. Returns whether it gave a verdict."""
-        if self._silence(a, b):
+        if self._silence(game.first, game.second):
             assert self._purse
             self._purse.give_back()
             return False
-        return bool(await self._try(a, b, retry=False, by_itself=True))
+        return bool(await self._try(game, retry=False, ends_a_query=False))
 
-    async def _verdict(self, a: int, b: int) -> int:
-        if known := self._known.get((a, b)):
-            return known
+    async def _play_series(self, a: int, b: int) -> int:
+        """Games that are needed however the others end are played side by side."""
+        numbers, failed = self._series.numbers(a, b), set[int]()
+        while not (outcome := self._sheet.answer(a, b)):
+            if failed:
+                return self._silence(a, b)
+            count = min(self._sheet.games_due(a, b), self.exchange.policy.concurrency)
+            games = self._sheet.next_games(a, b, numbers, count)
+            outcomes = await self._play_together(games)
+            if UNASKED in outcomes:
+                return UNASKED
+            failed |= {g.number for g, outcome in zip(games, outcomes, strict=True) if not outcome}
+        return outcome
+
+    async def _play_together(self, games: list[Game]) -> list[int]:
+        if len(games) == 1:
+            return [await self._verdict(games[0], is_alone=True)]
+        verdicts = [asyncio.ensure_future(self._verdict(game, is_alone=False)) for game in games]
+        await together(verdicts)
+        return [verdict.result() for verdict in verdicts]
+
+    async def _verdict(self, game: Game, *, is_alone: bool) -> int:
         for pause in (0, *self.exchange.policy.backoff):
             if pause:
                 await asyncio.sleep(pause)
-                await self._transport.check(b % self._layout.hosts)  # it may be the cause
-            if silence := self._silence(a, b):
-                return silence
+                await self._transport.check(game.second % self._layout.hosts)  # it may be the cause
+            if self._silence(game.first, game.second):
+                break
             if self._purse and not self._purse.grant():
                 return UNASKED
-            if outcome := await self._try(a, b, retry=bool(pause), by_itself=False):
+            if outcome := await self._try(game, retry=bool(pause), ends_a_query=is_alone):
                 return outcome
-        return self._silence(a, b)
+        return NO_ANSWER
 
-    async def _try(self, a: int, b: int, *, retry: bool, by_itself: bool) -> int:
+    async def _try(self, game: Game, *, retry: bool, ends_a_query: bool) -> int:
+        """If it `ends_a_query` by its verdict, the two go on file together."""
+        a, b, number = game
         host, left, right = a % self._layout.hosts, *np.array([[a], [b]], np.int32)
-        reply = await self.exchange.request(host, left, right, retry=retry)
+        told = number if self._series.is_numbered else 0
+        request = partial(self.exchange.request, host, left, right, game=told)
+        reply = await request(retry=retry)
         verdicts_before, refusals = len(self.exchange.scorecard.calls), 0
         while reply.remarks and reply.remarks.busy:  # the gate holds it back; it is no try
             refusals += reply.remarks.by_a_gateway
@@ -161,12 +178,12 @@ class JudgeAsker(Asker):
             if refusals >= _MOST_REFUSALS and (others_pass or self._too_much & {a, b}):
                 self._too_much |= {a, b}
                 return self._give_up(reply.remarks.reason)
-            reply = await self.exchange.request(host, left, right, retry=False)
+            reply = await request(retry=False)
         if outcome := int(reply.outcomes.item()):
-            verdict = JudgeVerdict(a, b, outcome, reply.remarks.reason if reply.remarks else None)
-            self._remember(verdict)
-            awaits_another = by_itself or (self._both_orders and (b, a) not in self._known)
-            self.exchange.scribe.verdict(verdict, awaits_another=awaits_another)
+            reason = reply.remarks.reason if reply.remarks else None
+            self._remember(verdict := JudgeVerdict(a, b, outcome, reason, number))
+            is_last = ends_a_query and self.known_answer(a, b)
+            self.exchange.scribe.verdict(verdict, awaits_another=not is_last)
         return outcome
 
     def _give_up(self, words: str | None) -> int:
@@ -183,9 +200,5 @@ class JudgeAsker(Asker):
         return int(_DOWN[(a % hosts in down) + 2 * (b % hosts in down)])
 
     def _remember(self, verdict: JudgeVerdict) -> None:
-        a, b, outcome = verdict[:3]
-        self.exchange.scorecard.calls.extend((a, b, outcome))
-        if self._both_orders or self._purse:
-            if (b, a) in self._known and (a, b) not in self._known:
-                self._return_games.add((a, b))
-            self._known[a, b] = outcome
+        self.exchange.scorecard.calls.extend(verdict.figures)
+        self._sheet.add(Game(verdict.left, verdict.right, verdict.game), verdict.outcome)

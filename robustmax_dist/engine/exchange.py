@@ -42,7 +42,9 @@ class Exchange:
         self._gate = gate
         self._deadlines = Deadlines()
 
-    async def request(self, host: int, left: Elements, right: Elements, *, retry: bool) -> Verdicts:
+    async def request(
+        self, host: int, left: Elements, right: Elements, *, retry: bool, game: int = 0
+    ) -> Verdicts:
         """If the request fails, no pair has an answer, and the host is back or known to be down."""
         record, reply = Request(self.scorecard.counts.rounds, host, len(left), retry), None
         await self._gate.admit()
@@ -50,7 +52,7 @@ class Exchange:
             if self.purse:
                 self.purse.pay()
             started = time.perf_counter()
-            reply = await self._send(host, left, right, record)
+            reply = await self._send(host, left, right, game, record)
             record.latency_ms = 1000 * (time.perf_counter() - started)
         finally:
             self._gate.release(reply.remarks if reply else None, record.judge_ms)
@@ -72,10 +74,10 @@ class Exchange:
         return reply
 
     async def _send(
-        self, host: int, left: Elements, right: Elements, record: Request
+        self, host: int, left: Elements, right: Elements, game: int, record: Request
     ) -> Verdicts | None:
         policy, transport = self.policy, self.transport
-        request = Compare(left, right, policy.fetch_deadline, transport.permits(host, right))
+        request = Compare(left, right, policy.fetch_deadline, transport.permits(host, right), game)
         body = transport.codec.encode_compare(request)
         record.bytes = len(body)
         if policy.delay:

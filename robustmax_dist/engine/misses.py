@@ -6,7 +6,8 @@ from itertools import count, takewhile
 import numpy as np
 from numpy.typing import NDArray
 
-from robustmax_dist.ratings.games import Games
+from robustmax_dist.model.series import Game
+from robustmax_dist.ratings.games import Games, keys_of
 
 Pair = tuple[int, int]
 
@@ -24,9 +25,12 @@ class Misses:
         self._of_entries = np.zeros(n, np.int32)
         self._of_pairs: Counter[Pair] = Counter()
         self._away_for = 0
+        self.games: set[Game] = set()
 
-    def note(self, missed: list[Pair], of: int) -> None:
+    def note(self, games: list[Game], of: int) -> None:
         """If most of a batch has missed, and no one entry explains that, the judge was away."""
+        self.games.update(games)
+        missed = [game[:2] for game in games]
         busiest = max(Counter(entry for pair in missed for entry in pair).values(), default=0)
         was_away = 2 * len(missed) > of and 2 * busiest <= len(missed)
         self._away_for = self._away_for + 1 if was_away else 0
@@ -38,8 +42,17 @@ class Misses:
         """Those who miss more than one game for every two that they play."""
         return np.asarray(self._of_entries > _EXCUSED + games.total() / 2)
 
-    def hopeless_pairs(self) -> list[Pair]:
-        return [pair for pair, misses in self._of_pairs.items() if misses >= _TRIES]
+    def hopeless_pairs(self, games: Games) -> list[Pair]:
+        """A pair has three tries, and one more for every two games that it has played."""
+        suspects = [pair for pair, misses in self._of_pairs.items() if misses >= _TRIES]
+        played = np.sort(keys_of(games.first, games.second))
+        keys = keys_of(*np.array(suspects, np.int32).reshape(-1, 2).T)
+        counts = played.searchsorted(keys, "right") - played.searchsorted(keys)
+        return [
+            pair
+            for pair, count in zip(suspects, counts.tolist(), strict=True)
+            if self._of_pairs[pair] >= _TRIES + count // 2
+        ]
 
 
 class Streak:

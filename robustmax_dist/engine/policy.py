@@ -1,6 +1,8 @@
 """How a run's hosts are to be asked."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+
+from robustmax_dist.model.series import Series
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -16,7 +18,7 @@ class Policy:
     """How many requests to a quick judge may wait at their hosts for a slot."""
     delay: float = 0.0
     judged: bool = False
-    both_orders: bool = False
+    series: Series = field(default_factory=Series)
     first_alone: bool = False
     """Whether the judge learns from its first call, so that the others should wait for that."""
     rate: float | None = None

@@ -18,9 +18,11 @@ from robustmax_dist.algorithms.pairs import distinct, keys_of, sides_of
 from robustmax_dist.algorithms.table import Table, answered
 from robustmax_dist.engine.asking import JudgeAsker
 from robustmax_dist.engine.coordinator import broken_judge
+from robustmax_dist.engine.dealing import deal
 from robustmax_dist.engine.dispatch import Dispatcher, OnBatch
 from robustmax_dist.engine.misses import Misses, Pair, Streak
 from robustmax_dist.engine.together import together
+from robustmax_dist.model.series import Game
 from robustmax_dist.ratings.aim import Aim
 from robustmax_dist.ratings.fit import fit
 from robustmax_dist.ratings.games import Games
@@ -32,10 +34,12 @@ _BATCHES_OUT = 2
 """So many may be under way while the next is chosen. One would run dry behind a slow call."""
 _BESIDE_A_ROUND = 8
 """One part in so many of the spare calls may go out beside a round. Its retries need the rest."""
+_OF_LONG_SERIES = 16
+"""A batch's size at first, where a few entries have many games to play."""
 
 
 class _Batch(NamedTuple):
-    games: list[Pair]
+    games: list[Game]
     played: list[asyncio.Future[bool]]
     ended: asyncio.Future[None]
 
@@ -54,6 +58,7 @@ class RatingGames(Dispatcher):
         super().__init__(asker)
         assert asker.exchange.purse
         self._judge, self._purse = asker, asker.exchange.purse
+        self._series = self._policy.series
         self._table, self._aim, self._seed = table, aim, seed
         self._reserve, self._on_game = reserve, on_game
         self._slots = asyncio.Semaphore(self._policy.concurrency + self._policy.ahead)
@@ -99,7 +104,7 @@ class RatingGames(Dispatcher):
     def asks_again(self) -> bool | None:
         """Yes, unless that might only use up the calls of a result that is complete without it."""
         silent, k = int(self._table.unreachable().sum()), self._table.k
-        tries = (1 + len(self._policy.backoff)) * (1 + self._policy.both_orders)
+        tries = (1 + len(self._policy.backoff)) * self._series.deciding
         return self._purse.left > (0 if silent > k else max(1, silent) * (2 * k + 1) * tries)
 
     async def play_on(self) -> tuple[Elements, Elements, Outcomes] | None:
@@ -112,7 +117,7 @@ class RatingGames(Dispatcher):
 
     def _new_answers(self) -> tuple[Elements, Elements, Outcomes] | None:
         """Of the pairs that have met only in these games."""
-        first, second, _ = self._verdicts().T
+        first, second, *_ = self._verdicts().T
         asked = keys_of(*self._table.asked()[:2])
         left, right = sides_of(distinct(np.setdiff1d(keys_of(first, second), asked)))
         outcomes = np.array(
@@ -126,7 +131,8 @@ class RatingGames(Dispatcher):
         """A large budget starts small all the same, since an exact judge will need little of it."""
         if self._largest_batch is None:
             self._largest_batch = max(2, spare // _BATCHES)
-        return min(spare, self._largest_batch, max(2, self._table.n // 2, self._granted // 8))
+        least = max(2, min(self._series.most // 4, _OF_LONG_SERIES))
+        return min(spare, self._largest_batch, max(least, self._table.n // 2, self._granted // 8))
 
     @property
     def _granted(self) -> int:
@@ -135,37 +141,37 @@ class RatingGames(Dispatcher):
     async def _send_batch(self, size: int, beside: list[Pair]) -> None:
         while len(self._sent) > _BATCHES_OUT:
             await self._end_oldest_batch()
-        games: list[Pair] = []
+        games: list[Game] = []
         if size > 0:
-            under_way = [*beside, *(game for batch in self._sent for game in batch.games)]
+            under_way = [game for batch in self._sent for game in batch.games]
             choice = partial(self._choose, size, self._verdicts(), under_way, beside)
-            games = self._with_sides(await threads.compute(choice))
+            games = await threads.compute(choice)
             games = games[: self._purse.left]  # the round's retries come first
             self._purse.grant(len(games))
         played: list[asyncio.Future[bool]] = [
-            asyncio.create_task(self._game(*game, self._round_is_out)) for game in games
+            asyncio.create_task(self._game(game, self._round_is_out)) for game in games
         ]
-        self._judge.under_way.update(zip(games, played, strict=True))
+        self._judge.under_way.update(zip((game[:2] for game in games), played, strict=True))
         self._sent.append(_Batch(games, played, asyncio.ensure_future(together(played))))
 
     async def _end_oldest_batch(self) -> None:
         await asyncio.shield(self._sent[0].ended)
         games, played, _ = self._sent.popleft()
         for game in games:
-            del self._judge.under_way[game]
+            self._judge.under_way.pop(game[:2], None)
         missed = [game for game, task in zip(games, played, strict=True) if not task.result()]
         self._misses.note(missed, of=len(games))
 
-    async def _game(self, a: int, b: int, its_turn: asyncio.Event) -> bool:
+    async def _game(self, game: Game, its_turn: asyncio.Event) -> bool:
         await its_turn.wait()
         async with self._slots:
             self._require_a_working_judge()
             number = self._streak.begin()
-            if await self._judge.play_game(a, b):
+            if await self._judge.play_game(game):
                 self._on_game()
                 return True
             has_worked = len(self.exchange.scorecard.calls) > self._inherited
-            in_a_row = self._streak.note_miss(number, a, b, judge_has_worked=has_worked)
+            in_a_row = self._streak.note_miss(number, *game[:2], judge_has_worked=has_worked)
             self._require_a_working_judge()
             if in_a_row > 1:  # an outage may be short
                 await asyncio.sleep(self._policy.backoff[-1])
@@ -176,42 +182,44 @@ class RatingGames(Dispatcher):
             raise broken_judge(self.exchange.scorecard.last_error)
 
     def _choose(
-        self, size: int, verdicts: np.ndarray, under_way: list[Pair], beside: list[Pair]
-    ) -> list[Pair]:
+        self, size: int, verdicts: np.ndarray, under_way: list[Game], beside: list[Pair]
+    ) -> list[Game]:
         """Runs in a thread. The table is at rest, as its round has not been handed back."""
-        table, out = self._table, _as_columns(under_way)
-        unsure = under_way + [(b, a) for a, b in beside if self._policy.both_orders]
-        in_time = ~np.isin(_ordered_keys(*verdicts.T[:2]), _ordered_keys(*_as_columns(unsure)))
-        judged = Games.of(table.n, verdicts[in_time], inverted=self._policy.invert)
+        table, out = self._table, np.array(under_way, np.int32).reshape(-1, 3)
+        verdicts = verdicts[self._are_in_time(verdicts, out, beside)]
+        judged = Games.of(table.n, verdicts, inverted=self._policy.invert)
         left, right, outcomes = table.asked()
         games = judged.with_answers(*table.answers(), outcomes[answered(outcomes)] == TIED)
+        games = self._series.applied_to(games)
 
         schedule = self._aim.schedule(games, fit(games), self._seed)
-        schedule.expect(*out)
+        schedule.expect(*_as_columns([*beside, *(game[:2] for game in under_way)]))
+        schedule.close(*_as_columns(beside))
         is_down = np.isin(
             np.arange(table.n) % self._layout.hosts, list(self.exchange.transport.down)
         )
         schedule.leave_out(table.parked | is_down | self._misses.sitting_out(games))
-        schedule.close(*_as_columns(self._misses.hopeless_pairs()))
+        schedule.close(*_as_columns(self._misses.hopeless_pairs(judged)))
         no_verdict = ~np.isin(keys_of(left, right), keys_of(judged.first, judged.second))
         schedule.close(left[no_verdict], right[no_verdict])
         # Starting again from idle slots takes more reason than going on does.
         going_on = beside or (self._sent and self._sent[-1].games)
-        return (
-            schedule.choose(size)
-            if schedule.would_help(LITTLE / 10 if going_on else LITTLE)
-            else []
-        )
+        if not schedule.would_help(LITTLE / 10 if going_on else LITTLE):
+            return []
+        pairs = np.array(schedule.choose(size), np.int32).reshape(-1, 2)
+        taken = np.concatenate((verdicts[:, [0, 1, 3]], out))
+        return deal(pairs, taken, self._misses.games, self._series)
 
-    def _with_sides(self, pairs: list[Pair]) -> list[Pair]:
-        """As a round would have them, and then the other way. Ratings must not choose the sides."""
-        left, right = sides_of(keys_of(*_as_columns(pairs)))
-        return [
-            (b, a) if self._judge.has_played(a, b) else (a, b) for a, b in _as_pairs(left, right)
-        ]
+    def _are_in_time(self, verdicts: np.ndarray, out: np.ndarray, beside: list[Pair]) -> np.ndarray:
+        """Those that would be there however slow the latest calls were."""
+        first, second, _, numbers = verdicts.T
+        of_the_round = beside + [(b, a) for a, b in beside if self._series.deciding > 1]
+        late = np.isin(_game_keys(first, second, numbers), _game_keys(*out.T))
+        late |= np.isin(_game_keys(first, second, 0), _game_keys(*_as_columns(of_the_round), 0))
+        return ~late
 
     def _verdicts(self) -> np.ndarray:
-        return np.array(self.exchange.scorecard.calls, np.int32).reshape(-1, 3)
+        return np.array(self.exchange.scorecard.calls, np.int32).reshape(-1, 4)
 
 
 def _as_pairs(left: Elements, right: Elements) -> list[Pair]:
@@ -223,5 +231,6 @@ def _as_columns(pairs: list[Pair]) -> tuple[Elements, Elements]:
     return left, right
 
 
-def _ordered_keys(first: Elements, second: Elements) -> np.ndarray:
-    return first.astype(np.int64) << 32 | second
+def _game_keys(first: Elements, second: Elements, numbers: Elements | int) -> np.ndarray:
+    """Entries that are rated, and the numbers of games, have 20 bits at most."""
+    return np.asarray(first.astype(np.int64) << 40 | second.astype(np.int64) << 20 | numbers)

@@ -35,7 +35,8 @@ class Scorecard:
         """Silence up to this round no longer counts."""
         self.last_error: str | None = None
         self.calls = array("i")
-        """For each of the judge's verdicts: who was shown first, who second, and the outcome."""
+        """For each of the judge's verdicts: who was shown first, who second, the outcome, and
+        the game's number."""
 
     def count_outcomes(self, round: int, outcomes: Outcomes) -> None:
         if round == REUSED:

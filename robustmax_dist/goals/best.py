@@ -13,6 +13,7 @@ from robustmax_dist.algorithms.table import Settings, Table
 from robustmax_dist.model.leaderboard import MOST_GAMES, MOST_RATED, Row
 from robustmax_dist.model.plan import Plan
 from robustmax_dist.model.result import EarlierRanking, Result, Trust
+from robustmax_dist.model.series import Series
 from robustmax_dist.model.text import counted, spelt
 
 T = TypeVar("T")
@@ -213,29 +214,32 @@ class Best:
     # What would help.
 
     def remedy(
-        self, doubt: str, all_doubts: Collection[str], trust: Trust, n: int
+        self, doubt: str, all_doubts: Collection[str], trust: Trust, n: int, series: Series
     ) -> dict[str, Any]:
         """The options to change, by the code of a warning. Empty where no other run would help."""
         if doubt == "ties":
             return {"ties": "lot"}
         hardly_looks = trust.first_won is not None and not 0.05 < trust.first_won < 0.95
         by_position = doubt == "position" or ("position" in all_doubts and hardly_looks)
-        if by_position and not getattr(self.plan, "both_orders", False):
+        sides_take_turns = self.plan.plays_series or getattr(self.plan, "both_orders", False)
+        if by_position and not sides_take_turns:
             return {"both_orders": True} | (
                 {"ties": "lot"} if self.plan.tie_rule == "first" else {}
             )
         if trust.tie_share > 0.9:  # the judge tells hardly any two apart
             return {}
-        return self._on_a_budget(n)
+        return self._on_a_budget(n, series)
 
-    def _on_a_budget(self, n: int) -> dict[str, Any]:
+    def _on_a_budget(self, n: int, series: Series) -> dict[str, Any]:
         """Enough for the proof and a fair leaderboard. A limit on queries becomes one on calls."""
         plan = self.plan
         proof = (plan.k + 1) * n * (1 + getattr(plan, "both_orders", False))
-        calls = max(10 * n, proof + 5 * n)
+        calls, most = max(10 * n, proof + 5 * n), n * (n - 1)
+        if plan.plays_series:  # as many again as the queries could take
+            calls, most = max(calls, proof * series.deciding), series.most_games(n)
         if plan.max_queries is not None:
             calls = min(calls, max(proof, plan.max_queries))
-        if n > MOST_RATED or (calls := min(calls, n * (n - 1))) > MOST_GAMES:
+        if n > MOST_RATED or (calls := min(calls, most)) > MOST_GAMES:
             k = min(2 * plan.k + 1, (n - 1 - self.wanted) // 2)
             return {"k": k} if k > plan.k else {}
         plain = {"algorithm": "knockout", "narrow": False, "shards": None, "max_queries": None}

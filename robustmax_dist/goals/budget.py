@@ -20,6 +20,7 @@ from robustmax_dist.goals.top import Top
 from robustmax_dist.model.leaderboard import MOST_GAMES, MOST_RATED, listed_by_chance
 from robustmax_dist.model.plan import Contest, Plan
 from robustmax_dist.model.result import EarlierRanking, Result, Trust
+from robustmax_dist.model.series import Series
 from robustmax_dist.model.text import counted
 
 T = TypeVar("T")
@@ -37,7 +38,7 @@ class Budget(Best):
         assert isinstance(plan, Contest)
         plain = replace(plan, top=None, rank=False, budget=None)
         self._certificate = (Split if Split.is_asked_for(plan) else Best)(plain)
-        self._calls_of_a_query = 1 + plan.both_orders
+        self._calls_of_a_query = Series.of(plan).deciding
 
     @staticmethod
     def is_asked_for(plan: Plan) -> bool:
@@ -65,11 +66,11 @@ class Budget(Best):
         """The most calls that the certificate may still take, if none fails."""
         return self._calls_of_a_query * self._certificate.most_queries_left(table)
 
-    def require_affordable(self, table: Table, spent: int) -> None:
+    def require_affordable(self, table: Table, series: Series, spent: int) -> None:
         n, calls = table.n, self.plan.calls_allowed(table.n)
         if n > MOST_RATED:
             raise InputError(f"--budget rates at most {MOST_RATED:,} entries, not {n:,}")
-        if min(calls, n * (n - 1)) > MOST_GAMES:
+        if min(calls, series.most_games(n)) > MOST_GAMES:
             raise InputError(f"--budget takes at most {MOST_GAMES:,} calls, not {calls:,}")
         if calls < (least := spent + (reserve := self.reserve(table))):
             reasons = [f"{counted(spent, 'call is', 'calls are')} spent"] if spent else []
@@ -124,6 +125,6 @@ class Budget(Best):
         return Listing("leaderboard", [row.entry for row in result.leaderboard])
 
     def remedy(
-        self, doubt: str, all_doubts: Collection[str], trust: Trust, n: int
+        self, doubt: str, all_doubts: Collection[str], trust: Trust, n: int, series: Series
     ) -> dict[str, Any]:
         return {}

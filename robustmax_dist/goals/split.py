@@ -11,6 +11,7 @@ from robustmax_dist.algorithms.table import Table
 from robustmax_dist.goals.best import Best
 from robustmax_dist.model.plan import Plan
 from robustmax_dist.model.result import EarlierRanking, Result, Trust
+from robustmax_dist.model.series import Series
 from robustmax_dist.model.text import counted
 
 
@@ -39,9 +40,11 @@ class Split(Best):
         )
 
     def remedy(
-        self, doubt: str, all_doubts: Collection[str], trust: Trust, n: int
+        self, doubt: str, all_doubts: Collection[str], trust: Trust, n: int, series: Series
     ) -> dict[str, Any]:
         if doubt != "nobody-left":
-            return super().remedy(doubt, all_doubts, trust, n)
+            return super().remedy(doubt, all_doubts, trust, n, series)
         noisy = "cycles" in all_doubts or "noise" in all_doubts
-        return {"ties": "lot"} | (super().remedy(doubt, all_doubts, trust, n) if noisy else {})
+        return {"ties": "lot"} | (
+            super().remedy(doubt, all_doubts, trust, n, series) if noisy else {}
+        )

@@ -58,7 +58,10 @@ def sureness_in_words(result: Result[Any], leader: str) -> str:
         said += f", and about {sureness.right_at_the_top:.1f} of the first {m:,} belong there"
     elif 1 < sureness.among < result.n:
         said += f", and among the best {sureness.among:,} with {_percent(rows[0].chance)}"
-    return f"Estimated: {said}; {_MORE_CALLS[sureness.more_calls]}."
+    outlook = _MORE_CALLS[sureness.more_calls]
+    if result.games and sureness.more_calls == "no-games-left":
+        outlook = "more calls would change little, as the games that could tell more are played"
+    return f"Estimated: {said}; {outlook}."
 
 
 def spending_in_words(result: Result[Any]) -> str:

@@ -65,7 +65,9 @@ def trust_in_words(result: Result[Any]) -> str:
         low, high = trust.longer_won_interval
         said.append(f"the longer entry won {trust.longer_won:.0%} ({low:.0%} to {high:.0%})")
     said.append(f"{trust.tie_share:.0%} ties")
-    if trust.disagreements:
+    if trust.disagreements and result.games:
+        said.append(f"the games of {counted(trust.disagreements, 'pair')} did not all end alike")
+    elif trust.disagreements:
         said.append(f"the two orders disagree on {counted(trust.disagreements, 'pair')}")
     cycles = counted(trust.cycles, "disjoint cycle")
     return "; ".join([*said, f"at least {cycles}" if trust.more_cycles else cycles])

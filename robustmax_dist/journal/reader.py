@@ -32,8 +32,15 @@ from robustmax_dist.journal import lock, wal
 from robustmax_dist.journal.schema import APPLICATION_ID, FORMAT, Header, header_from_format_1
 from robustmax_dist.model.costs import Request
 from robustmax_dist.model.lots import draw_lots
-from robustmax_dist.model.plan import MOST_ELEMENTS, MOST_SHARDED_ELEMENTS, Contest, RosterContest
+from robustmax_dist.model.plan import (
+    MOST_ELEMENTS,
+    MOST_GAMES_OF_A_PAIR,
+    MOST_SHARDED_ELEMENTS,
+    Contest,
+    RosterContest,
+)
 from robustmax_dist.model.result import Result
+from robustmax_dist.model.series import Series
 from robustmax_dist.model.shards import FINAL, Summary
 from robustmax_dist.model.text import spelt
 
@@ -64,6 +71,11 @@ class JudgeVerdict(NamedTuple):
     right: int
     outcome: int
     reason: str | None
+    game: int = 1
+
+    @property
+    def figures(self) -> tuple[int, int, int, int]:
+        return self.left, self.right, self.outcome, self.game
 
 
 @contextlib.contextmanager
@@ -187,6 +199,10 @@ class Journal:
         return draw_lots(self.header.plan.seed or 0, self.digests)
 
     @cached_property
+    def series(self) -> Series:
+        return Series.of(self.header.plan)
+
+    @cached_property
     def names(self) -> Layout:
         return Layout(self.header.n, 1, self.ids)
 
@@ -228,11 +244,20 @@ class Journal:
             yield from self._verdicts_in_answers()
             return
         with self._reading():
-            for *numbers, reason in self._rows("left, right, outcome, reason", "verdicts", shard):
-                left, right, outcome = map(int, numbers)
+            columns = f"left, right, outcome, {'game' if self.format > 3 else 0}, reason"
+            opened: set[tuple[int, int]] = set()
+            for *numbers, reason in self._rows(columns, "verdicts", shard):
+                left, right, outcome, game = map(int, numbers)
+                if not game:  # as written before format 4, when a pair played once in each order
+                    game = 2 if (right, left) in opened else 1
+                    if game == 1 and self.series.most > 1:
+                        opened.add((left, right))
                 if not (0 <= left < self.header.n > right >= 0 and LEFT <= outcome <= TIED):
                     raise ValueError("it holds a verdict that no judge can give")
-                yield JudgeVerdict(left, right, outcome, None if reason is None else str(reason))
+                if left == right or not 0 < game <= MOST_GAMES_OF_A_PAIR:
+                    raise ValueError("it holds a game that no pair can play")
+                reason = None if reason is None else str(reason)
+                yield JudgeVerdict(left, right, outcome, reason, game)
 
     @cached_property
     def has_reasons(self) -> bool:

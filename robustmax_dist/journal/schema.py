@@ -8,7 +8,7 @@ from msgspec import Struct
 from robustmax_dist.model.plan import AnyPlan, Contest
 from robustmax_dist.model.result import EarlierRanking
 
-FORMAT = 3
+FORMAT = 4
 APPLICATION_ID = int.from_bytes(b"RMAX")
 REUSED = 0
 """The round of the answers that came from earlier journals."""
@@ -54,6 +54,13 @@ ALTER TABLE requests ADD shard INTEGER DEFAULT 0;
 
 STEP_TO_3 = "PRAGMA user_version = 3;"
 """Only the JSON grows, by what earlier releases would take for damage."""
+
+STEP_TO_4 = """
+PRAGMA user_version = 4;
+ALTER TABLE verdicts ADD game INTEGER NOT NULL DEFAULT 0;
+"""
+
+STEPS = (STEP_TO_2, STEP_TO_3, STEP_TO_4)
 
 
 class Header(Struct, kw_only=True, omit_defaults=True):

@@ -21,7 +21,7 @@ from robustmax_actors.errors import InputError, RobustmaxError
 from robustmax_actors.protocol.messages import Elements, Outcomes
 from robustmax_dist.journal import lock, wal
 from robustmax_dist.journal.reader import Journal, JudgeVerdict, PlayedRound, StoredStage
-from robustmax_dist.journal.schema import FORMAT_1, STEP_TO_2, STEP_TO_3, Header
+from robustmax_dist.journal.schema import FORMAT_1, STEPS, Header
 from robustmax_dist.model.costs import Request
 from robustmax_dist.model.plan import Simulation
 from robustmax_dist.model.result import Result
@@ -33,7 +33,9 @@ _PAGES_IN_A_COMMIT = 4
 _PAGES_IN_THE_LOG = 1000
 _INSERT_REQUEST = f"INSERT INTO requests VALUES ({','.join('?' * len(Request.__struct_fields__))})"
 _UPDATE_DIGEST = "UPDATE elements SET digest = ? WHERE position = ?"
-_INSERT_VERDICT = "INSERT INTO verdicts VALUES (?, ?, ?, ?, ?)"
+_INSERT_VERDICT = (
+    "INSERT INTO verdicts (left, right, outcome, reason, game, shard) VALUES (?, ?, ?, ?, ?, ?)"
+)
 
 
 def create_journal(
@@ -51,9 +53,7 @@ def create_journal(
         with contextlib.closing(sqlite3.connect(draft)) as db, db:
             if _is_bulky(header):
                 db.execute("PRAGMA page_size = 65536")
-            db.executescript(
-                f"PRAGMA journal_mode = OFF; BEGIN; {FORMAT_1} {STEP_TO_2} {STEP_TO_3}"
-            )
+            db.executescript(f"PRAGMA journal_mode = OFF; BEGIN; {FORMAT_1} {''.join(STEPS)}")
             for table in ("comparisons", "batches", "verdicts") if header.plan.shard_count else ():
                 db.execute(f"CREATE INDEX {table}_by_shard ON {table} (shard)")
             db.execute("INSERT INTO run VALUES ('header', ?)", [_json(header)])
@@ -111,13 +111,11 @@ class JournalWriter:
             free = isinstance(header.plan, Simulation)
             self._db.execute(f"PRAGMA synchronous = {'OFF' if free else 'NORMAL'}")
             with self._db:
-                if earlier.format == 1:
-                    self._db.executescript(f"BEGIN; {STEP_TO_2}")
-                    self._db.executemany(_INSERT_VERDICT, ((*verdict, 0) for verdict in verdicts))
+                self._db.executescript(f"BEGIN; {''.join(STEPS[earlier.format - 1 :])}")
+                self._db.executemany(_INSERT_VERDICT, ((*verdict, 0) for verdict in verdicts))
                 if earlier.format < 3:
                     self._db.executemany(_UPDATE_DIGEST, zip(digests or (), count()))
                 self._db.execute("DELETE FROM run WHERE key = 'result' OR key = 'header'")
-                self._db.execute(STEP_TO_3)
                 self._db.execute("INSERT INTO run VALUES ('header', ?)", [_json(header)])
                 self._stamp(wal.MORE)
             wal.start_logging(self._db, self.path)

@@ -22,6 +22,7 @@ MOST_SHARDS = 10_000
 MOST_QUERIES = 250_000_000
 """A coordinator keeps every answer in memory."""
 MOST_SERVED_HOSTS = 16
+MOST_GAMES_OF_A_PAIR = 100_000
 PLACEMENTS = ("random", "first", "last", "strongest", "weakest")
 CHOICES = {"algorithm": ALGORITHMS, "placement": PLACEMENTS, "transport": tuple(TRANSPORTS)}
 
@@ -88,6 +89,11 @@ class Plan(Struct, kw_only=True, forbid_unknown_fields=True, tag_field="kind"):
     @property
     def has_budget(self) -> bool:
         return getattr(self, "budget", None) is not None
+
+    @property
+    def plays_series(self) -> bool:
+        """Whether a pair's games are expected to differ, and are shown one by one."""
+        return getattr(self, "games", None) is not None
 
     def calls_allowed(self, n: int) -> int:
         """The budget, for a field of this size."""
@@ -263,6 +269,14 @@ class Contest(Hosted, kw_only=True, tag="select"):
             changes_result=False,
         ),
     ] = None
+    games: Annotated[
+        Annotated[int, Meta(ge=1, le=MOST_GAMES_OF_A_PAIR)] | None,
+        Option(
+            "The most games that a pair plays, with the sides in turn.",
+            "G",
+            usual="1, or 2 with --budget",
+        ),
+    ] = None
     both_orders: Annotated[bool, Option("Ask both ways, and call a disagreement a tie.")] = False
     rate: Annotated[
         Annotated[float, Meta(ge=1e-4, le=1e9)] | None,
@@ -351,6 +365,10 @@ def _require_what_options_need(plan: Plan) -> None:
                 raise InputError(f"{flag(name)} needs --judge-model")
         if plan.has_budget and plan.max_queries is not None:
             raise InputError("--budget cannot be combined with --max-queries: give one limit")
+        if plan.both_orders and plan.games is not None:
+            raise InputError(
+                "--both-orders cannot be combined with --games, in which the sides take turns"
+            )
     if isinstance(plan, Hosted) and plan.shards and plan.transport == "http":
         raise InputError("--shards cannot be combined with --transport http: shards run on Ray")
 

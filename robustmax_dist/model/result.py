@@ -32,7 +32,7 @@ class Trust(Struct, kw_only=True):
     more_cycles: bool
     """Whether the search for them stopped at its limit."""
     disagreements: int = 0
-    """Pairs on which its two orders disagree."""
+    """Pairs on which its two orders disagree, or in a series, any two games."""
     longer_won: float | None = None
     """For a model: the longer text's share of the decisive calls, where the two differ."""
     longer_won_interval: tuple[float, float] | None = None
@@ -132,3 +132,5 @@ class Result(Struct, Generic[T], kw_only=True, omit_defaults=True):
     """Those that a model's replies have named, the reused ones included."""
     sureness: Sureness | None = _shown(None)
     budget: Spending | None = _shown(None)
+    games: int | None = _shown(None)
+    """The most that a pair could play, in a run with `games` or tasks."""

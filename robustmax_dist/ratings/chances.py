@@ -12,9 +12,13 @@ from robustmax_dist.ratings.games import Floats
 
 def draw_fields(ratings: Ratings, count: int, rng: Generator) -> Floats:
     """A row for each draw."""
-    return ratings.mean + np.sqrt(ratings.variance) * rng.standard_normal(
-        (count, len(ratings.mean))
-    )
+    normals = rng.standard_normal((count, len(ratings.mean)))
+    offsets = np.sqrt(ratings.variance) * normals
+    if joint := ratings.joint:
+        offsets[:, joint.members] = (
+            normals[:, joint.members] @ np.linalg.cholesky(joint.covariance).T
+        )
+    return np.asarray(ratings.mean + offsets)
 
 
 def chances(ratings: Ratings, fields: Floats, cuts: Sequence[int]) -> Floats:
@@ -25,14 +29,26 @@ def chances(ratings: Ratings, fields: Floats, cuts: Sequence[int]) -> Floats:
     """
     from scipy.special import ndtr  # scipy is slow to import
 
-    ordered, spread = -np.sort(-fields, axis=1), np.sqrt(ratings.variance)
+    ordered, (centre, spread) = -np.sort(-fields, axis=1), _given_the_rivals(ratings, fields)
     rows = np.ones((len(cuts), len(spread)))
     for row, cut in enumerate(cuts):
         if cut < len(spread):
             last_in, first_out = ordered[:, cut - 1 : cut], ordered[:, cut : cut + 1]
             to_beat = np.where(fields >= last_in, first_out, last_in)
-            rows[row] = ndtr((ratings.mean - to_beat) / spread).mean(axis=0)
+            rows[row] = ndtr((centre - to_beat) / spread).mean(axis=0)
     return rows
+
+
+def _given_the_rivals(ratings: Ratings, fields: Floats) -> tuple[Floats, Floats]:
+    """Each entry's mean and standard deviation, where all the others are as drawn."""
+    centre, spread = ratings.mean, np.sqrt(ratings.variance)
+    if joint := ratings.joint:
+        members, own = joint.members, joint.precision.diagonal()
+        centre = np.tile(centre, (len(fields), 1))
+        drawn = fields[:, members]
+        centre[:, members] = drawn - (drawn - ratings.mean[members]) @ joint.precision / own
+        spread[members] = own**-0.5
+    return centre, spread
 
 
 def places(fields: Floats) -> NDArray[np.int32]:

@@ -20,13 +20,21 @@ from robustmax_dist.ratings.games import Floats, Games
 WILD = 0.02
 """The share of verdicts that are taken for a coin's toss."""
 MOST_WEIGHT = 4
-"""However many games a pair plays, they count as no more than this."""
+"""However many games a pair plays, they count as no more than this, until `joint` looks closer."""
 
 _USUAL_WIDTH, _WIDEST = 1.5, 30.0
 _WIDEST_LEAN = 2.0
 _FIRST_STEP, _LEAST_STEP = 0.8, 0.1
 _FEWEST_PASSES, _MOST_PASSES = 10, 300
 _AT_REST = 2e-3
+
+
+class Joint(NamedTuple):
+    """The uncertainty that some entries share."""
+
+    members: NDArray[np.intp]
+    covariance: Floats
+    precision: Floats
 
 
 class Ratings(NamedTuple):
@@ -40,6 +48,9 @@ class Ratings(NamedTuple):
     """What being shown first is worth."""
     echo: float
     """How far a pair's games repeat each other beyond what the ratings explain, from 0 to 1."""
+    luck: float = 0.0
+    """The same for the games of one entry on one task."""
+    joint: Joint | None = None
 
 
 def fit(
@@ -59,7 +70,9 @@ def fit(
         loose = 1 / ((1 / variance)[sides] - precisions)
         centre = ((mean / variance)[sides] - pulls) * loose
 
-        slope, bend = _surprise(centre[0] - centre[1] + lean, loose.sum(axis=0), games.scores, wild)
+        slope, bend = surprise_of(
+            centre[0] - centre[1] + lean, loose.sum(axis=0), games.scores, wild
+        )
         weight = _weights(repeats, echo)
         slope, bend = weight * slope, weight * bend
         scale = 1 / (1 - loose * bend)
@@ -94,7 +107,9 @@ def odds_of(lead: Floats, variance: Floats) -> tuple[Floats, Floats]:
     return 0.5 + 0.5 * np.tanh(flattening * lead / 2), flattening
 
 
-def _surprise(lead: Floats, variance: Floats, scores: Floats, wild: float) -> tuple[Floats, Floats]:
+def surprise_of(
+    lead: Floats, variance: Floats, scores: Floats, wild: float
+) -> tuple[Floats, Floats]:
     """The slope of each verdict's log-probability in the lead, and how sharply that bends down."""
     tame, flattening = odds_of(lead, variance)
     win = wild / 2 + (1 - wild) * tame

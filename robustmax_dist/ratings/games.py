@@ -11,7 +11,7 @@ Floats = NDArray[np.float64]
 
 
 GAMES_OF_A_PAIR = 2
-"""One in each order. Many judges would only repeat themselves in a third."""
+"""Unless more are allowed: one in each order. Many judges would only repeat themselves."""
 _TOO_MANY_ALIKE = 60
 
 
@@ -22,26 +22,40 @@ class Games(NamedTuple):
     second: Elements
     scores: Floats
     """The first one's: 1, 0.5 or 0."""
+    numbers: Elements
+    """Each game's within its pair. Where there are tasks, it is that of its task."""
+    most_of_a_pair: int = GAMES_OF_A_PAIR
+    task_count: int = 0
 
     @classmethod
     def of(cls, n: int, verdicts: NDArray[np.int32], *, inverted: bool = False) -> Self:
-        """From rows of first, second and outcome. Sorted by pair, so timing leaves no trace."""
-        first, second, outcomes = verdicts.T
-        order = np.lexsort((outcomes, first, np.maximum(first, second), np.minimum(first, second)))
+        """From rows of first, second, outcome and number. Sorted, so timing leaves no trace."""
+        first, second, outcomes, numbers = verdicts.T
+        order = np.lexsort((numbers, outcomes, first, keys_of(first, second)))
         scores = np.where(outcomes == TIED, 0.5, (outcomes == LEFT) != inverted)
-        return cls(n, first[order], second[order], scores[order])
+        return cls(n, first[order], second[order], scores[order], numbers[order])
 
     def with_answers(self, winners: Elements, losers: Elements, ties: NDArray[np.bool_]) -> Self:
         """An answer whose verdicts are not on file counts as one game, the lower row first."""
         lone = ~np.isin(keys_of(winners, losers), keys_of(self.first, self.second))
         winners, losers = winners[lone], losers[lone]
         outcomes = np.where(ties[lone], TIED, np.where(winners < losers, LEFT, RIGHT))
-        rows = np.column_stack((np.minimum(winners, losers), np.maximum(winners, losers), outcomes))
+        low, high = np.minimum(winners, losers), np.maximum(winners, losers)
+        rows = np.column_stack((low, high, outcomes, np.ones_like(low)))
         more = self.of(self.n, rows.astype(np.int32))
         return self._replace(
             first=np.concatenate((self.first, more.first)),
             second=np.concatenate((self.second, more.second)),
             scores=np.concatenate((self.scores, more.scores)),
+            numbers=np.concatenate((self.numbers, more.numbers)),
+        )
+
+    def only(self, rows: NDArray[np.intp]) -> Self:
+        return self._replace(
+            first=self.first[rows],
+            second=self.second[rows],
+            scores=self.scores[rows],
+            numbers=self.numbers[rows],
         )
 
     @property

@@ -25,6 +25,8 @@ _REACH = 200
 _NOT_WORTH_A_CALL = 0.02
 """A game's least worth, times n. In a large field, many long shots add up."""
 _NEARLY = 0.8
+_AT_ONCE = 12
+"""A long series grows by one part in so many with each choice, which saves most choices."""
 
 
 class Schedule:
@@ -43,23 +45,41 @@ class Schedule:
         self._may_play = np.full(games.n, not games.say_nothing)
         self._reach = min(_REACH, games.n - 1)
 
-        self._played = np.zeros((games.n, 2 * self._reach + 1), np.int8)
+        self._most = games.most_of_a_pair
+        self._played = np.zeros((games.n, 2 * self._reach + 1), np.min_scalar_type(self._most))
         """At [a, reach + d]: the games of seat a against seat a + d."""
         self._count(games.first, games.second)
-        self._played[:, self._reach] = GAMES_OF_A_PAIR
-        self._novelty = np.array([1, (1 - ratings.echo) / (1 + ratings.echo), 0])
+        self._played[:, self._reach] = self._most
+
+        played = np.arange(self._most + 1)
+        worth = played / (1 + ratings.echo * (played - 1).clip(0))
+        self._novelty = worth.take(played + 1, mode="clip") - worth
         """What a game adds, by how many its pair has played."""
+        ahead = worth.take(played + max(1, self._most // 2), mode="clip") - worth
+        self._games_ahead = np.divide(ahead, self._novelty, out=0 * ahead, where=self._novelty > 0)
+        """How many such games the next half of a pair's series is worth."""
+        uses = (
+            games.total()[self._entries] / games.task_count
+            if games.task_count
+            else np.zeros(games.n)
+        )
+        self._freshness = np.where(
+            uses < 1, 1, (1 - ratings.luck) / (1 + ratings.luck * (uses - 1)) ** 2
+        )
+        """An entry that has played every task can only show the same answers again."""
 
     def leave_out(self, entries: NDArray[np.bool_]) -> None:
         self._may_play &= ~entries[self._entries]
 
     def close(self, a: Elements, b: Elements) -> None:
         """These pairs are not to be chosen."""
-        self._played[self._cells(a, b)] = GAMES_OF_A_PAIR
+        self._played[self._cells(a, b)] = self._most
 
     def expect(self, a: Elements, b: Elements) -> None:
         """These games are under way."""
-        self.close(a, b)
+        has_met = self._played[cells := self._cells(a, b)] > 0
+        self._count(a, b)
+        self._played[cells[0][~has_met], cells[1][~has_met]] = self._most
         sides = self._seats[np.stack((a, b))]
         lessons = np.tile(self._lessons(*sides), 2)
         self._variance /= 1 + self._variance * np.bincount(sides.ravel(), lessons, len(self._mean))
@@ -76,7 +96,8 @@ class Schedule:
         for seat in np.argsort(-squared).tolist():
             if removable > by or removable + unseen <= by:
                 break
-            _, lessons, worth = self._options(seat)
+            start, lessons, worth = self._options(seat)
+            lessons *= self._games_ahead[self._played_from(seat, start, len(lessons))]
             gain = self._variance[seat] * lessons[worth >= self._least_worth].sum()
             removable, unseen = (
                 removable + squared[seat] * gain / (1 + gain),
@@ -85,7 +106,7 @@ class Schedule:
         return bool(removable > by)
 
     def choose(self, count: int) -> list[tuple[int, int]]:
-        """At most so many distinct pairs, the most useful first."""
+        """At most so many pairs, the most useful first. One that has met may come again."""
         # Each entry waits with an upper guess at its best game, which is looked at in its turn.
         guesses = 2 * self._stakes * self._variance**2 / (4 + np.pi / 2 * self._variance)
         queue = [(-guesses[seat], seat) for seat in np.flatnonzero(self._may_play).tolist()]
@@ -98,23 +119,28 @@ class Schedule:
             if worth[best] < self._least_worth:
                 continue
             if not queue or worth[best] >= -_NEARLY * queue[0][0]:
-                self._book(seat, start + best, lessons[best])
-                chosen.append((int(self._entries[seat]), int(self._entries[start + best])))
+                times = self._book(seat, start + best, lessons[best], count - len(chosen))
+                chosen += [(int(self._entries[seat]), int(self._entries[start + best]))] * times
             heapq.heappush(queue, (-worth[best], seat))
         return chosen
 
     @property
     def _least_worth(self) -> float:
-        return _NOT_WORTH_A_CALL / len(self._mean)
+        return _NOT_WORTH_A_CALL / len(self._mean) * min(1, GAMES_OF_A_PAIR / self._most)
 
     def _options(self, seat: int) -> tuple[int, Floats, Floats]:
         """The first seat within reach, and from there on, each game's lesson and its worth."""
         start, stop = max(0, seat - self._reach), min(len(self._mean), seat + self._reach + 1)
-        others, shift = slice(start, stop), self._reach - seat
-        novelty = self._novelty[self._played[seat, start + shift : stop + shift]]
+        others = slice(start, stop)
+        novelty = self._novelty[self._played_from(seat, start, stop - start)]
+        novelty *= (self._freshness[seat] + self._freshness[others]) / 2
         lessons = self._lessons(seat, others) * novelty * self._may_play[others]
         mine = self._stakes[seat] * self._variance[seat] ** 2
         return start, lessons, lessons * (mine + self._stakes[others] * self._variance[others] ** 2)
+
+    def _played_from(self, seat: int, start: int, count: int) -> NDArray[np.integer]:
+        at = self._reach + start - seat
+        return self._played[seat, at : at + count]
 
     def _lessons(self, a: int | NDArray[np.intp], b: slice | NDArray[np.intp]) -> Floats:
         """Fisher's information of a game about the lead."""
@@ -124,15 +150,23 @@ class Schedule:
         win = WILD / 2 + (1 - WILD) * tame
         return (flattening * tame * (1 - tame)) ** 2 / (win * (1 - win))
 
-    def _book(self, a: int, b: int, lesson: float) -> None:
+    def _book(self, a: int, b: int, lesson: float, room: int) -> int:
+        """Returns for how many games."""
+        played = int(self._played[a, self._reach + b - a])
+        times = min(1 + played // _AT_ONCE, self._most - played, room)
         for seat, other in ((a, b), (b, a)):
-            self._variance[seat] -= lesson * self._variance[seat] ** 2
-            self._played[seat, self._reach + other - seat] = GAMES_OF_A_PAIR
+            share = lesson * self._variance[seat]
+            self._variance[seat] *= (1 - share) / (1 + share * (times - 1))
+            # A pair's first game decides its query, so no other may overtake it.
+            self._played[seat, self._reach + other - seat] = (
+                played + times if played else self._most
+            )
+        return times
 
     def _count(self, a: Elements, b: Elements) -> None:
         cells = np.ravel_multi_index(self._cells(a, b), self._played.shape)
         distinct, counts = np.unique(cells, return_counts=True)
-        self._played.flat[distinct] = np.minimum(counts, GAMES_OF_A_PAIR)
+        self._played.flat[distinct] = np.minimum(self._played.flat[distinct] + counts, self._most)
 
     def _cells(self, a: Elements, b: Elements) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
         """Both cells of each pair that is within reach."""

@@ -13,9 +13,9 @@ from robustmax_dist.model.plan import Contest, RosterContest
 
 def conduct(text, k=0, listed="", **options):
     """Each word is a call: "0>1" is won by the first, "0<1" by the second, and "0=1" is a tie."""
-    calls = [(int(a), int(b), 1 + "><=".index(sign)) for a, sign, b in text.split()]
+    calls = [(int(a), int(b), 1 + "><=".index(sign), 1) for a, sign, b in text.split()]
     said = {}
-    for a, b, outcome in calls:
+    for a, b, outcome, _ in calls:
         said.setdefault((min(a, b), max(a, b)), set()).add({1: a, 2: b}.get(outcome))
     ties = np.array([winners not in ({a}, {b}) for (a, b), winners in said.items()])
     rows = [pair[::-1] if winners == {pair[1]} else pair for pair, winners in said.items()]

@@ -15,7 +15,8 @@ from robustmax_dist.ratings.schedule import Schedule
 
 def played(strengths, first, second, rng, lean=0.0):
     won = strengths[first] - strengths[second] + lean + rng.logistic(size=len(first)) > 0
-    return np.column_stack((first, second, np.where(won, LEFT, RIGHT))).astype(np.int32)
+    outcomes = np.where(won, LEFT, RIGHT)
+    return np.column_stack((first, second, outcomes, np.ones_like(first))).astype(np.int32)
 
 
 def random_games(n, count, rng, width=1.0, lean=0.0):
@@ -31,7 +32,7 @@ def every_pair(n, rng):
 def test_the_textbook_model_agrees_with_choix(seed):
     rows = every_pair(25, np.random.default_rng(seed))[::2]
     ours = fit(Games.of(25, rows), wild=0, width=1.0, plain=True)
-    wins = [(a, b) if outcome == LEFT else (b, a) for a, b, outcome in rows.tolist()]
+    wins = [(a, b) if outcome == LEFT else (b, a) for a, b, outcome, _ in rows.tolist()]
     mean, covariance = choix.ep_pairwise(25, wins, alpha=1.0, model="logit")
     assert ours.mean == pytest.approx(mean, abs=0.03)  # 5 Elo
     around_the_mean = np.diag(covariance) - covariance.mean()
@@ -43,7 +44,7 @@ def test_a_tie_is_half_a_win_as_in_evalica():
     rows = every_pair(80, rng)
     rows[rng.random(len(rows)) < 0.3, 2] = TIED
     winners = {LEFT: evalica.Winner.X, RIGHT: evalica.Winner.Y, TIED: evalica.Winner.Draw}
-    first, second, outcomes = rows.T.tolist()
+    first, second, outcomes, _ = rows.T.tolist()
     scores = evalica.bradley_terry(first, second, [winners[o] for o in outcomes]).scores
     theirs = np.log(scores.sort_index().to_numpy())
     ours = fit(Games.of(80, rows), wild=0, width=10.0, plain=True)
@@ -65,7 +66,7 @@ def test_ranges_hold_the_truth_even_after_six_games_each():
 
 def test_a_second_game_that_only_repeats_the_first_adds_little():
     _, rows = random_games(100, 600, np.random.default_rng(3))
-    mirrored = np.column_stack((rows[:, 1], rows[:, 0], LEFT + RIGHT - rows[:, 2]))
+    mirrored = np.column_stack((rows[:, 1], rows[:, 0], LEFT + RIGHT - rows[:, 2], rows[:, 3]))
     once, twice = fit(Games.of(100, rows)), fit(Games.of(100, np.vstack((rows, mirrored))))
     assert once.echo < 0.3 < 0.7 < twice.echo
     assert np.mean(twice.variance / once.variance) > 0.85
@@ -74,7 +75,7 @@ def test_a_second_game_that_only_repeats_the_first_adds_little():
 def test_a_sniper_cannot_sink_the_best_in_any_number_of_games():
     rng, strengths = np.random.default_rng(4), np.array([5.0, *np.linspace(2, -3, 29)])
     rows = played(strengths, *np.nonzero(~np.eye(30, dtype=bool)), rng)
-    sniped = np.vstack((rows, np.tile(np.array([29, 0, LEFT], np.int32), (500, 1))))
+    sniped = np.vstack((rows, np.tile(np.array([29, 0, LEFT, 1], np.int32), (500, 1))))
     assert fit(Games.of(30, sniped)).mean.argmax() == 0
 
 
@@ -92,7 +93,7 @@ def test_rounding_errors_do_not_grow_even_with_an_exact_judge(width, count):
     rng = np.random.default_rng(8)
     _, rows = random_games(60, count, rng, width)
     number = rng.permutation(60).astype(np.int32)
-    renumbered = np.column_stack((number[rows[:, :2]], rows[:, 2]))
+    renumbered = np.column_stack((number[rows[:, :2]], rows[:, 2:]))
     one, other = (fit(Games.of(60, some)) for some in (rows, renumbered))
     assert one.mean == pytest.approx(other.mean[number], abs=1e-5)
 

@@ -97,7 +97,7 @@ def test_the_leaderboard_is_of_the_games_that_the_judge_saw(options):
     said = [
         (a, b, v if v is TIE else v != options.get("minimize", False)) for a, b, v in judge.games
     ]
-    assert [tuple(line.values()) for line in exported("csv")] == [
+    assert [tuple(line.values())[:3] for line in exported("csv")] == [
         (str(a), str(b), words[verdict]) for a, b, verdict in said
     ]
     board = [(int(line["entry"]), float(line["rating"])) for line in exported("leaderboard")]
@@ -416,7 +416,7 @@ def test_an_exact_judge_is_not_made_to_look_unsure():
 
 def test_verify_notices_a_game_that_nobody_paid_for():
     contest(Judge(), budget="4n")
-    run_sql("INSERT INTO verdicts VALUES (0, 29, 1, NULL, 0)")
+    run_sql("INSERT INTO verdicts VALUES (0, 29, 1, NULL, 0, 1)")
     assert "the games on file are not those that were played or reused" in problems()
     with pytest.raises(InputError, match="max-queries does not apply"):
         contest(Judge(), k=1, max_queries=5, resume=True)

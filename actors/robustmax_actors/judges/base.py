@@ -30,11 +30,14 @@ class Judge(ABC):
     def __init__(self, timeout: float) -> None:
         self.timeout = timeout
 
-    async def decide(self, left: bytes, right: bytes, remarks: Remarks) -> int:
-        """The outcome for two entries, each given as JSON. Raises `JudgeError` or `RetryLater`."""
+    async def decide(self, left: bytes, right: bytes, remarks: Remarks, game: int = 0) -> int:
+        """The outcome for two entries, each given as JSON. Raises `JudgeError` or `RetryLater`.
+
+        `game` is 0 in a run that does not number its games.
+        """
         try:
             async with asyncio.timeout(self.timeout):
-                said = await self.ask(left, right, remarks)
+                said = await self.ask(left, right, remarks, game)
         except TimeoutError:
             raise JudgeError(f"the judge gave no verdict within {self.timeout:g} s") from None
         verdict, reason = (said.verdict, said.reason) if isinstance(said, Ruling) else (said, None)
@@ -44,7 +47,7 @@ class Judge(ABC):
         return TIED if verdict is TIE else LEFT if verdict else RIGHT
 
     @abstractmethod
-    async def ask(self, left: bytes, right: bytes, remarks: Remarks) -> object:
+    async def ask(self, left: bytes, right: bytes, remarks: Remarks, game: int) -> object:
         """A verdict or a `Ruling`. A judge that knows what it spent adds that to `remarks`."""
 
     @abstractmethod

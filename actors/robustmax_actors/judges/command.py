@@ -63,10 +63,11 @@ class CommandJudge(Judge):
             "program": digest_of(Path(self._directory, file) for file in code),
         }
 
-    async def ask(self, left: bytes, right: bytes, remarks: Remarks) -> object:
+    async def ask(self, left: bytes, right: bytes, remarks: Remarks, game: int) -> object:
         if self.identity() != self._first_identity:  # each call loads the program anew
             raise JudgeError(str(changed_under_way(shorten(shlex.join(self._words)))))
-        status, output, complaint = await self._run(b'{"a":%b,"b":%b}\n' % (left, right))
+        number = b',"game":%d' % game if game else b""
+        status, output, complaint = await self._run(b'{"a":%b,"b":%b%b}\n' % (left, right, number))
         if status == os.EX_TEMPFAIL:
             raise RetryLater(seconds_in(output))
         if status:

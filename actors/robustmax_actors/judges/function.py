@@ -46,6 +46,7 @@ class FunctionJudge(Judge):
         super().__init__(timeout)
         self._function = function
         self._revive = revive
+        self._takes_game, self._needs_game = _wish_for_a_game(function)
         self.blocks = not any(map(inspect.iscoroutinefunction, (function, type(function).__call__)))
         self._module = getattr(getattr(function, "func", function), "__module__", None)
         self._module_digest = digest_of(file_of(self._module))
@@ -54,7 +55,7 @@ class FunctionJudge(Judge):
         if not callable(self._function):
             raise InputError(f"the judge must be a function, not {reprlib.repr(self._function)}")
         try:
-            inspect.signature(self._function).bind("a", "b")
+            inspect.signature(self._for_game(0)).bind("a", "b")
         except TypeError as error:
             raise InputError(f"the judge must take two entries: {error}") from None
         except ValueError:
@@ -71,20 +72,22 @@ class FunctionJudge(Judge):
     def _name(self) -> str:
         return str(getattr(self._function, "__qualname__", type(self._function).__qualname__))
 
-    async def ask(self, left: bytes, right: bytes, remarks: Remarks) -> object:
+    async def ask(self, left: bytes, right: bytes, remarks: Remarks, game: int) -> object:
         a, b = self._revive(left), self._revive(right)
+        function = self._for_game(game)
         try:
-            verdict = (
-                await judge_thread.call(self._function, a, b)
-                if self.blocks
-                else self._function(a, b)
-            )
+            verdict = await judge_thread.call(function, a, b) if self.blocks else function(a, b)
             return await verdict if inspect.isawaitable(verdict) else verdict
         except (Exception, SystemExit, asyncio.CancelledError) as error:
             task = asyncio.current_task()
             if task and task.cancelling():
                 raise asyncio.CancelledError from None
             raise as_retry_later(error) or JudgeError(_explain(error)) from None
+
+    def _for_game(self, number: int) -> Callable[..., object]:
+        if self._needs_game or (self._takes_game and number):
+            return partial(self._function, game=number or 1)
+        return self._function
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """A function of a module travels by name, and this host has just imported its own copy."""
@@ -129,6 +132,25 @@ def _load_again(arguments: tuple[Any, ...], identity: Identity) -> NamedJudge:
     if judge.identity() != identity:
         raise changed_under_way(arguments[0])
     return judge
+
+
+def _wish_for_a_game(function: Callable[..., object]) -> tuple[bool, bool]:
+    """Whether it takes a game's number, and whether it must have one.
+
+    A default such as `game="chess"` shows that it means something else by the word.
+    """
+    try:
+        parameters = list(inspect.signature(function).parameters.values())
+    except (TypeError, ValueError):
+        return False, False
+    for at, parameter in enumerate(parameters):
+        by_keyword = parameter.kind is parameter.KEYWORD_ONLY or (
+            parameter.kind is parameter.POSITIONAL_OR_KEYWORD and at >= 2
+        )
+        if parameter.name == "game" and by_keyword:
+            is_required = parameter.default is parameter.empty
+            return is_required or type(parameter.default) in (int, type(None)), is_required
+    return False, False
 
 
 def _explain(error: BaseException) -> str:

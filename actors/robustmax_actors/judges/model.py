@@ -73,7 +73,7 @@ class ModelJudge(Judge):
         digests = {part: _digest(text) for part, text in parts.items()}
         return {"model": self._model, "its server": server} | digests
 
-    async def ask(self, left: bytes, right: bytes, remarks: Remarks) -> Ruling:
+    async def ask(self, left: bytes, right: bytes, remarks: Remarks, game: int) -> Ruling:
         entries, manner = (json.loads(left), json.loads(right)), self._dialect.manner
         rules, pair = prompt.rules_and_pair(self._criterion, *entries)
         reply = await self._post(self._dialect.request(manner, rules, pair))

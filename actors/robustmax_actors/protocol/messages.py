@@ -72,6 +72,8 @@ class Compare(Struct):
     """How long the host may wait for an opponent's entry."""
     permits: dict[int, str] = field(default_factory=dict)
     """By opposing host: the coordinator's leave to ask it. Only peers on a roster need them."""
+    game: int = 0
+    """Its number, from 1, where the judge is to be told."""
 
 
 class Remarks(Struct, omit_defaults=True):

@@ -8,7 +8,7 @@ from typing import Annotated, Any, Literal, Protocol, TypeVar
 
 import msgspec
 import numpy as np
-from msgspec import Meta, Raw, Struct
+from msgspec import UNSET, Meta, Raw, Struct, UnsetType
 
 from robustmax_actors.protocol.messages import (
     NO_ANSWER,
@@ -56,6 +56,7 @@ class _JsonCompare(Struct):
     pairs: Annotated[list[tuple[str, str]], Meta(min_length=1)]
     seconds: Seconds
     permits: dict[str, str] = {}
+    game: Annotated[int, Meta(ge=1)] | UnsetType = UNSET
 
 
 class _JsonVerdicts(Struct, omit_defaults=True):
@@ -86,12 +87,14 @@ class JsonCodec:
     def encode_compare(self, message: Compare) -> bytes:
         permits = {self._layout.name(host): permit for host, permit in message.permits.items()}
         pairs = self._names(message.left, message.right)
-        return msgspec.json.encode(_JsonCompare(pairs, message.seconds, permits))
+        return msgspec.json.encode(
+            _JsonCompare(pairs, message.seconds, permits, message.game or UNSET)
+        )
 
     def decode_compare(self, body: bytes) -> Compare:
         message = decode_json(body, _JsonCompare)
         permits = {self._layout.element(name): text for name, text in message.permits.items()}
-        return Compare(*self._elements(message.pairs), message.seconds, permits)
+        return Compare(*self._elements(message.pairs), message.seconds, permits, message.game or 0)
 
     def encode_verdicts(self, message: Verdicts) -> bytes:
         words = [self._WORDS[outcome] for outcome in message.outcomes.tolist()]

@@ -133,7 +133,7 @@ def _with_more_calls(result: Result[str]) -> str:
     more = max(result.budget.calls, result.n, 2 * (result.k + 1) * result.n * bool(result.stopped))
     if result.complete:
         unplayed = (
-            result.n * (result.n - 1)
+            result.n * (result.n - 1) // 2 * (result.games or 2)
             - sum(r.won + r.tied + r.lost for r in result.leaderboard) // 2
         )
         more = min(more, max(unplayed, result.budget.calls - result.budget.spent))
@@ -206,11 +206,14 @@ def _facts(result: Result[str], plan: AnyPlan) -> Iterator[tuple[str, str]]:
     elif result.floor and goal_of(plan).has_a_floor:
         queries += f", {cost.queries / result.floor:.2f} times the floor of {result.floor:,}"
     yield "queries", queries + (f"; {cost.unanswered:,} unanswered" if cost.unanswered else "")
+    if result.games and not result.budget:
+        yield "games", f"{cost.games:,}; a pair plays until one side has most of {result.games:,}"
     if result.budget:
         yield "budget", standings.spending_in_words(result)
     elif isinstance(plan, Contest):
         deferred = f"; {cost.deferred:,} were told to wait" if cost.deferred else ""
-        yield "judge calls", f"{cost.judge_calls:,}, with {counted(cost.ties, 'tie')}{deferred}"
+        ties = counted(cost.ties, "tied pair" if result.games else "tie")
+        yield "judge calls", f"{cost.judge_calls:,}, with {ties}{deferred}"
     if result.judge_models:
         yield "model", some(result.judge_models)
     if cost.input_tokens:

@@ -38,7 +38,7 @@ async def conclude(
 ) -> Result[str]:
     plan, seconds = run.header.plan, ledger.seconds
     conduct = await _conduct(run, standings, journal) if is_watched(plan) else Conduct()
-    leans = leans_to_a_side(conduct) and not run.lineup.policy.both_orders
+    leans = leans_to_a_side(conduct) and not getattr(plan, "both_orders", False)
     unanswered = standings.counts.unanswered
     rows, sureness = list[Row[int]](), None
     if is_rated(plan, run.header.n, finished=standings.finished):
@@ -90,7 +90,8 @@ def _heard(standings: Standings) -> Heard:
 def _leaderboard(run: Run, standings: Standings) -> tuple[list[Row[int]], Sureness]:
     plan, table = run.header.plan, standings.table
     silent = table.unreachable() & (table.losses <= plan.k)
-    return leaderboard_of(games_in(_heard(standings), plan), plan, silent, standings.spending)
+    games = games_in(_heard(standings), plan, run.lineup.policy.series)
+    return leaderboard_of(games, plan, silent, standings.spending)
 
 
 def _result(
@@ -124,6 +125,7 @@ def _result(
         complete=standings.finished and found.fits and not found.unproven and silent <= plan.k,
         stopped=None if standings.finished else "budget" if plan.has_budget else "max-queries",
         budget=standings.spending,
+        games=lineup.policy.series.most if plan.plays_series else None,
         unproven=found.unproven,
         best_records=best_records,
         ranking=None if found.ranking is None else names(found.ranking),

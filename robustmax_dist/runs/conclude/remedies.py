@@ -14,6 +14,7 @@ from robustmax_dist.journal.schema import REUSED
 from robustmax_dist.model.options import declared
 from robustmax_dist.model.plan import Contest
 from robustmax_dist.model.result import Caution, Trust
+from robustmax_dist.model.series import Series
 from robustmax_dist.runs.play.driver import Standings
 from robustmax_dist.runs.setup.advice import READ_ONLY_BY
 from robustmax_dist.runs.setup.preparing import Run
@@ -31,7 +32,7 @@ def with_remedies(
     assert isinstance(plan, Contest)
     journal = run.journal if is_reusable(run.lineup) else None
     for doubt in doubts:
-        remedy = run.goal.remedy(doubt.code, codes, trust, run.header.n)
+        remedy = run.goal.remedy(doubt.code, codes, trust, run.header.n, run.lineup.policy.series)
         if not remedy:
             cautions.append(doubt)
             continue
@@ -77,4 +78,5 @@ def _most_calls(plan: Contest, run: Run, standings: Standings) -> int:
         heard = answered(outcomes)
         reused = Reused(PlayedRound(REUSED, left[heard], right[heard], outcomes[heard]))
     header = msgspec.structs.replace(run.header, plan=plan, ranking=None)
-    return replace(run, header=header, reused=reused).most_queries_at_worst * (1 + plan.both_orders)
+    queries = replace(run, header=header, reused=reused).most_queries_at_worst
+    return queries * Series.of(plan).deciding

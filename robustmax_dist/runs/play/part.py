@@ -83,7 +83,7 @@ async def play_part(
         for played in part.past
     )
     verdicts = (
-        JudgeVerdict._make((*part.on_table(said[:2]).tolist(), said.outcome, None))
+        JudgeVerdict._make((*part.on_table(said[:2]).tolist(), said.outcome, None, said.game))
         for said in part.verdicts
     )
     asker = JudgeAsker(exchange, verdicts) if exchange.policy.judged else ValueAsker(exchange)
@@ -111,7 +111,7 @@ async def play_part(
     stages = [StoredStage(stage.j, stage.risk, stage.pool, stage.sample) for stage in table.stages]
     if part.number != FINAL:
         return Ending(summary, stages)
-    return Ending(summary, stages, table, np.array(exchange.scorecard.calls).reshape(-1, 3))
+    return Ending(summary, stages, table, np.array(exchange.scorecard.calls).reshape(-1, 4))
 
 
 def _dispatcher_for(

@@ -17,6 +17,7 @@ from robustmax_actors.protocol.messages import Elements
 from robustmax_dist.engine.policy import Policy
 from robustmax_dist.inputs import read_entries
 from robustmax_dist.model.plan import Contest
+from robustmax_dist.model.series import Series
 from robustmax_dist.runs.setup.lineup import (
     Hosts,
     Identities,
@@ -96,7 +97,7 @@ def line_up_entries(
         fetch_deadline=_FETCH_SECONDS,
         backoff=(0.2, 0.8),
         judged=True,
-        both_orders=plan.both_orders,
+        series=Series.of(plan),
         first_alone=plan.judge_model is not None,
         rate=plan.rate,
         max_wait=plan.max_wait,

@@ -107,18 +107,20 @@ class Run:
             for played in known:
                 table.record(played.left, played.right, played.outcomes)
             table.forgive()
-            goal.require_affordable(table, spent)
+            goal.require_affordable(table, self.lineup.policy.series, spent)
 
     def estimate(self) -> Estimate:
         plan, policy, transport = self.header.plan, self.lineup.policy, self.lineup.transport
         most = self.most_queries
         asked = self.goal.most_pairs_asked(self.header.n, most, self._reused_table)
-        calls_for_a_pair = 1 + policy.both_orders if policy.judged and most else 0
+        calls_for_a_pair = policy.series.deciding if policy.judged and most else 0
         calls = most * calls_for_a_pair
         with_retries = asked * calls_for_a_pair * (1 + len(policy.backoff))
         if plan.has_budget:
             with_retries = plan.calls_allowed(n := self.header.n)
-            calls = min(with_retries, n * (n - 1) - len(self.reused.verdicts))
+            calls = min(
+                with_retries, max(0, policy.series.most_games(n) - len(self.reused.verdicts))
+            )
         return Estimate(
             algorithm=self.goal.method,
             n=self.header.n,

@@ -18,18 +18,21 @@ from robustmax_actors.protocol.messages import MIRRORED, OPPOSITE, Elements, Out
 from robustmax_dist.algorithms import load_algorithm
 from robustmax_dist.algorithms.pairs import keys_of
 from robustmax_dist.algorithms.table import answered
+from robustmax_dist.engine.scoresheet import Scoresheet
 from robustmax_dist.journal.reader import Journal, JudgeVerdict, PlayedRound, open_journal
 from robustmax_dist.journal.schema import REUSED
 from robustmax_dist.model.lots import numbered_copies
 from robustmax_dist.model.plan import AnyPlan, Contest
 from robustmax_dist.model.result import EarlierRanking
+from robustmax_dist.model.series import Game, Series
 from robustmax_dist.model.text import counted
 from robustmax_dist.runs.setup.lineup import Identities, Lineup
 from robustmax_dist.runs.setup.sameness import how_to_accept, same_judge
 
 log = logging.getLogger("robustmax")
 
-Verdicts = dict[tuple[int, int], JudgeVerdict]
+Verdicts = dict[tuple[int, int, int], JudgeVerdict]
+"""By who was shown first, who second, and the game's number, or 0 outside a series."""
 
 
 class Reused(NamedTuple):
@@ -80,24 +83,27 @@ def gather_answers(
             now, turned = _positions_now(journal, lineup.identities), old.minimize != plan.minimize
             verdicts = _verdicts_in(journal, now)
             # Under --both-orders, an answer of one order is only half of one: a verdict.
-            if old.both_orders >= plan.both_orders:
+            if old.both_orders >= plan.both_orders and not plan.plays_series:
                 earlier = np.concatenate([keys_of(left, right) for left, right, _ in parts])
                 for left, right, outcomes in _answers_in(journal, now):
                     parts.append((left, right, OPPOSITE[outcomes] if turned else outcomes))
                     new = ~np.isin(keys_of(left, right), earlier)
                     for a, b in zip(left[new].tolist(), right[new].tolist(), strict=True):
                         behind_answers |= {
-                            p: verdicts[p] for p in ((a, b), (b, a)) if p in verdicts
+                            p: verdicts[p] for p in ((a, b, 0), (b, a, 0)) if p in verdicts
                         }
                 rankings.append(_ranking_in(journal, now, turned))
-            other_verdicts = verdicts | other_verdicts
+            other_verdicts = other_verdicts | verdicts | other_verdicts
+    games = _numbered(other_verdicts | behind_answers)
+    if plan.plays_series:
+        parts.append(_answers_from(games, lineup.policy.series, plan.minimize))
     answers = _first_of_each_pair(
         PlayedRound(REUSED, *map(np.concatenate, zip(*parts, strict=True)))
     )
     if not answers and not other_verdicts:
         log.warning("nothing is reused: no two of the entries have met in those journals")
     longest = max(filter(None, rankings), key=lambda ranking: len(ranking.line), default=None)
-    return Reused(answers, list((other_verdicts | behind_answers).values()), judge, longest, models)
+    return Reused(answers, games, judge, longest, models)
 
 
 def _with_models_of(journal: Journal, models: list[str], accept_change: bool) -> list[str]:
@@ -114,10 +120,35 @@ def _verdicts_in(journal: Journal, now: Elements) -> Verdicts:
     """Of a pair that was asked again after a crash, the last verdict is the one that counted."""
     verdicts: Verdicts = {}
     for part in journal.parts:
-        for a, b, outcome, reason in journal.verdicts(part):
-            if min(pair := (int(now[a]), int(now[b]))) >= 0:
-                verdicts[pair] = JudgeVerdict(*pair, outcome, reason)
+        for said in journal.verdicts(part):
+            if min(pair := (int(now[said.left]), int(now[said.right]))) >= 0:
+                number = said.game if journal.header.plan.plays_series else 0
+                verdicts[*pair, number] = said._replace(left=pair[0], right=pair[1])
     return verdicts
+
+
+def _numbered(verdicts: Verdicts) -> list[JudgeVerdict]:
+    """Each game once. Verdicts from outside a series are games 1 and 2, one for each order."""
+    games: dict[tuple[int, int, int], JudgeVerdict] = {}
+    for (a, b, number), said in verdicts.items():
+        pair = min(a, b), max(a, b)
+        if not number:
+            opening = games.get((*pair, 1))
+            number = 2 if opening and opening.left != a else 1
+        games.setdefault((*pair, number), said._replace(game=number))
+    return list(games.values())
+
+
+def _answers_from(
+    games: list[JudgeVerdict], series: Series, inverted: bool
+) -> tuple[Elements, Elements, Outcomes]:
+    """Of the pairs that those games decide."""
+    sheet = Scoresheet(series)
+    for said in games:
+        sheet.add(Game(said.left, said.right, said.game), said.outcome)
+    rows = [(a, b, outcome) for a, b in sheet.pairs() if (outcome := sheet.answer(a, b))]
+    left, right, outcomes = np.array(rows, np.int32).reshape(-1, 3).T
+    return left, right, OPPOSITE[outcomes] if inverted else outcomes.astype(np.int8)
 
 
 def _answers_in(journal: Journal, now: Elements) -> Iterator[tuple[Elements, Elements, Outcomes]]:

@@ -1,0 +1,70 @@
+"""Each pair's games so far: what they come to, and which are next."""
+
+from collections.abc import Iterable
+
+from robustmax_actors.protocol.messages import LEFT, NO_ANSWER, RIGHT, TIED
+from robustmax_dist.model.series import Game, Series
+
+_GAINS = {LEFT: 1, TIED: 0, RIGHT: -1}
+
+
+class Scoresheet:
+    def __init__(self, series: Series) -> None:
+        self._series = series
+        self._games: dict[tuple[int, int], dict[int, tuple[int, int]]] = {}
+        """By pair and number: who was shown first, and the outcome."""
+
+    def add(self, game: Game, outcome: int = NO_ANSWER) -> None:
+        """Without an outcome, the game only takes its number and its turn."""
+        games = self._games.setdefault(_pair(game.first, game.second), {})
+        games[game.number] = game.first, outcome
+
+    def pairs(self) -> list[tuple[int, int]]:
+        return list(self._games)
+
+    def forget(self, a: int, b: int) -> None:
+        self._games.pop(_pair(a, b), None)
+
+    def answer(self, a: int, b: int) -> int:
+        """The outcome of a against b, or NO_ANSWER while that needs more games."""
+        lead, played = self._score(a, b)
+        if self._series.games_due(lead, played):
+            return NO_ANSWER
+        return TIED if abs(lead) < self._series.margin else LEFT if lead > 0 else RIGHT
+
+    def games_due(self, a: int, b: int) -> int:
+        """The first goes alone, so that a pair on which the judge fails costs little."""
+        lead, played = self._score(a, b)
+        return self._series.games_due(lead, played) if played else 1
+
+    def unplayed(self, a: int, b: int, numbers: Iterable[int]) -> list[int]:
+        played = self._games.get(_pair(a, b), {})
+        return [number for number in numbers if number not in played]
+
+    def next_games(self, a: int, b: int, numbers: Iterable[int], count: int) -> list[Game]:
+        """The first of `numbers` that are not played yet, with the sides in turn along them.
+
+        So a game that was lost to a kill is played again as it was.
+        """
+        played = self._games.get(_pair(a, b), {})
+        a_is_first = sum(1 if first == a else -1 for first, _ in played.values()) <= 0
+        games: list[Game] = []
+        for number in numbers:
+            if len(games) == count:
+                break
+            if number in played:
+                a_is_first = played[number][0] == a
+            else:
+                games.append(Game(a, b, number) if a_is_first else Game(b, a, number))
+            a_is_first = not a_is_first
+        return games
+
+    def _score(self, a: int, b: int) -> tuple[int, int]:
+        """a's wins less its losses in the games that decide, and how many those are."""
+        games = list(self._games.get(_pair(a, b), {}).values())[: self._series.deciding]
+        lead = sum(_GAINS[outcome] * (1 if first == a else -1) for first, outcome in games)
+        return lead, len(games)
+
+
+def _pair(a: int, b: int) -> tuple[int, int]:
+    return min(a, b), max(a, b)
