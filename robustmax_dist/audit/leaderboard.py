@@ -16,8 +16,8 @@ from robustmax_dist.model.plan import Contest, Plan
 from robustmax_dist.model.series import Series
 from robustmax_dist.ratings.aim import Aim
 from robustmax_dist.ratings.chances import chances, draw_fields, places
-from robustmax_dist.ratings.fit import fit
 from robustmax_dist.ratings.games import GAMES_OF_A_PAIR, Games
+from robustmax_dist.ratings.joint import ratings_of
 
 _ELO, _MIDDLE = 400 / math.log(10), 1500
 _Z = 1.959964
@@ -46,7 +46,7 @@ def leaderboard_of(
     games: Games, plan: Plan, silent: Mask, spending: Spending | None = None
 ) -> tuple[list[Row[int]], Sureness]:
     """`silent` are those whom more calls would not reach."""
-    aim, ratings = aim_of(plan), fit(games)
+    aim, ratings = aim_of(plan), ratings_of(games)
     fields = draw_fields(ratings, _draws(games.n), np.random.default_rng(0))
     first, top, among = chances(ratings, fields, [1, aim.top, aim.among])
     ranges = np.quantile(places(fields), [0.025, 0.975], axis=0, method="nearest").T.tolist()

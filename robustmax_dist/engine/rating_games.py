@@ -24,8 +24,8 @@ from robustmax_dist.engine.misses import Misses, Pair, Streak
 from robustmax_dist.engine.together import together
 from robustmax_dist.model.series import Game
 from robustmax_dist.ratings.aim import Aim
-from robustmax_dist.ratings.fit import fit
 from robustmax_dist.ratings.games import Games
+from robustmax_dist.ratings.joint import ratings_of
 from robustmax_dist.ratings.schedule import LITTLE
 
 _BATCHES = 14
@@ -192,7 +192,7 @@ class RatingGames(Dispatcher):
         games = judged.with_answers(*table.answers(), outcomes[answered(outcomes)] == TIED)
         games = self._series.applied_to(games)
 
-        schedule = self._aim.schedule(games, fit(games), self._seed)
+        schedule = self._aim.schedule(games, ratings_of(games), self._seed)
         schedule.expect(*_as_columns([*beside, *(game[:2] for game in under_way)]))
         schedule.close(*_as_columns(beside))
         is_down = np.isin(
