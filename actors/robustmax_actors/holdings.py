@@ -1,6 +1,7 @@
 """What a host holds, and how one of its entries is measured against an opponent's."""
 
 import re
+from collections.abc import Sequence
 from decimal import Decimal
 from typing import Protocol
 
@@ -33,7 +34,7 @@ _DECIMAL = re.compile(r"-?[0-9]{1,200}(\.[0-9]{1,200})?([eE][-+]?[0-9]{1,3})?")
 
 
 class Holding(Protocol):
-    def entries(self, slots: Slots) -> Entries:
+    def entries(self, slots: Slots, game: int) -> Entries:
         """The entries in these slots, as they are shown to opponents."""
 
     async def judge(self, slots: Slots, theirs: Entries, reply: Verdicts, game: int) -> Outcomes:
@@ -46,7 +47,7 @@ class Numbers:
     def __init__(self, values: NDArray[np.float64]) -> None:
         self._values = values
 
-    def entries(self, slots: Slots) -> Entries:
+    def entries(self, slots: Slots, game: int) -> Entries:
         if isinstance(slots, list):
             return self._values[slots[0] : slots[0] + 1].copy()
         return self._values.take(slots)
@@ -82,7 +83,7 @@ class Amount:
         self.value = Decimal(text)
         self._entry = Raw(msgspec.json.encode(text))
 
-    def entries(self, slots: Slots) -> Entries:
+    def entries(self, slots: Slots, game: int) -> Entries:
         return [self._entry] * len(slots)
 
     async def judge(self, slots: Slots, theirs: Entries, reply: Verdicts, game: int) -> Outcomes:
@@ -101,14 +102,17 @@ class Amount:
 
 
 class Judged:
-    """A contest's entries. They stay encoded, so a judge that edits one harms no later match."""
+    """A contest's entries. They stay encoded, so a judge that edits one harms no later match.
 
-    def __init__(self, entries: list[bytes], judge: Judge) -> None:
+    Where there are tasks, an entry is a list with its row for each.
+    """
+
+    def __init__(self, entries: Sequence[bytes | list[bytes]], judge: Judge) -> None:
         self._entries = entries
         self._judge = judge
 
-    def entries(self, slots: Slots) -> Entries:
-        return [Raw(_as_json(self._entries[slot])) for slot in slots]
+    def entries(self, slots: Slots, game: int) -> Entries:
+        return [Raw(_as_json(self._entry(slot, game))) for slot in slots]
 
     async def judge(self, slots: Slots, theirs: Entries, reply: Verdicts, game: int) -> Outcomes:
         assert isinstance(theirs, list)
@@ -117,7 +121,7 @@ class Judged:
         reply.usage.judge_calls += 1
         try:
             outcome = await self._judge.decide(
-                self._entries[slot], _from_json(other), remarks, game
+                self._entry(slot, game), _from_json(other), remarks, game
             )
         except JudgeError as error:
             reply.error = str(error)
@@ -126,6 +130,14 @@ class Judged:
             remarks.reason = kept_of(later.reason)
         reply.remarks = None if remarks == Remarks() else remarks
         return np.array([outcome], np.int8)
+
+    def _entry(self, slot: int, game: int) -> bytes:
+        entry = self._entries[slot]
+        if isinstance(entry, bytes):
+            return entry
+        if not 0 < game <= len(entry) or not entry[game - 1]:
+            raise MalformedError("a row that does not exist is asked for")
+        return entry[game - 1]
 
 
 def _as_json(entry: bytes) -> bytes:

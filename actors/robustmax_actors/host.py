@@ -101,7 +101,7 @@ class Host:
         """Reply to another host's request for entries."""
         if self._adversary:
             await self._adversary.stall(request.owners)
-        body = codec.encode_entries(self._entries(request.askers, request.owners))
+        body = codec.encode_entries(self._entries(request.askers, request.owners, request.game))
         self.tally.show_requests += 1
         self.tally.bytes += size + len(body)
         return body
@@ -139,13 +139,13 @@ class Host:
         self, host: int, mine: Elements, theirs: Elements, request: Compare, reply: Verdicts
     ) -> Outcomes:
         def fetch(askers: Elements, owners: Elements) -> Awaitable[Entries]:
-            show = Show(askers, owners, request.permits.get(host, ""))
+            show = Show(askers, owners, request.permits.get(host, ""), request.game)
             return self._fetch(host, show, request.seconds, reply.usage)
 
         started = time.perf_counter()
         try:
             if host == self.index:
-                entries = self._entries(mine, theirs)
+                entries = self._entries(mine, theirs, request.game)
             elif self._kept:
                 entries = await self._kept.entry(mine, theirs.item(), fetch)
             else:
@@ -172,8 +172,8 @@ class Host:
         usage.peer_bytes += len(shown)
         return self.codec.decode_entries(shown, len(show.owners))
 
-    def _entries(self, askers: Elements, owners: Elements) -> Entries:
-        entries = self._holding.entries(self._layout.slots_of(owners))
+    def _entries(self, askers: Elements, owners: Elements, game: int) -> Entries:
+        entries = self._holding.entries(self._layout.slots_of(owners), game)
         if self._adversary:
             assert isinstance(entries, np.ndarray)
             try:

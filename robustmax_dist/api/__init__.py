@@ -21,7 +21,7 @@ from robustmax_dist.runs.conclude.remedies import Spelling
 from robustmax_dist.runs.play.recorder import request_log
 from robustmax_dist.runs.runner import execute
 from robustmax_dist.runs.setup import simulation
-from robustmax_dist.runs.setup.items import gather, line_up_items
+from robustmax_dist.runs.setup.items import arrange_rows, gather, line_up_items
 from robustmax_dist.runs.setup.lineup import Lineup
 from robustmax_dist.runs.setup.preparing import Run, prepare
 from robustmax_dist.runs.setup.resume import prepare_resume
@@ -64,6 +64,9 @@ class Options(_Shared, total=False):
     ties: Literal["first", "lot", "split"] | None
     budget: int | str | None
     games: int | None
+    task_column: str | None
+    id_column: str | None
+    missing: Literal["lose", "drop"] | None
     both_orders: bool
     rate: float | None
     max_wait: float
@@ -103,7 +106,10 @@ def select(
 
     `better(a, b)` returns True, False, TIE or a `Ruling`, and may be async. Leave it out to have
     `judge_model` judge. For a noisy judge, give a `budget` of calls, such as 1500 or "10n", and
-    read `leaderboard`. Raises `InputError` for bad arguments, and `RobustmaxError` if the judge
+    read `leaderboard`. With `task_column`, the items are rows, one for each entry and task, and the
+    result holds the ids in their `id_column`.
+
+    Raises `InputError` for bad arguments, and `RobustmaxError` if the judge
     keeps failing.
     """
     return _wait_for(*_contest("select", items, better, k, options))
@@ -185,11 +191,17 @@ def _contest(
         given["judge_columns"] = ",".join(given["judge_columns"])
     if given.get("ray_address") or given.get("shards"):
         given.setdefault("transport", "ray")
-    plan, entries = make_plan(Contest, **given), gather(items)
+    id_column = given.pop("id_column", None)
+    plan, rows = make_plan(Contest, **given), gather(items)
+    if id_column is not None and not plan.has_tasks:
+        raise InputError("id_column needs task_column; without that, each item is an entry")
+    grid, entries = arrange_rows(plan, rows, id_column) if plan.has_tasks else (None, rows)
 
     def lining_up(plan: Any, _: str) -> Lineup:
         recorded = bool(journal or reuse)
-        return line_up_items(plan, entries, better, recorded=recorded, key=key, judge_id=judge_id)
+        return line_up_items(
+            plan, rows, better, recorded=recorded, key=key, judge_id=judge_id, grid=grid
+        )
 
     if journal and resume and journal.exists():
         run = prepare_resume(
@@ -207,7 +219,11 @@ def _contest(
         run,
         entries,
         partial(
-            call_of, awaited=function.startswith("a"), keyed=key is not None, judge_id=judge_id
+            call_of,
+            awaited=function.startswith("a"),
+            keyed=key is not None,
+            judge_id=judge_id,
+            id_column=id_column,
         ),
     )
 
@@ -222,7 +238,7 @@ async def _play(run: Run, entries: list[T], spell: Spelling) -> Result[T]:
     result = await execute(run, spell=spell)
     for line in warning_lines(result.warnings):
         log.warning("%s", line)
-    return with_items(result, entries)
+    return with_items(result, dict(zip(run.lineup.identities.ids or (), entries, strict=True)))
 
 
 def _checked(function: str, known: Any, k: int | None, options: Any) -> dict[str, Any]:

@@ -9,10 +9,18 @@ from robustmax_dist.runs.conclude.remedies import options_to_give
 
 
 def call_of(
-    plan: Contest, reuse: Path | None, *, awaited: bool, keyed: bool, judge_id: object
+    plan: Contest,
+    reuse: Path | None,
+    *,
+    awaited: bool,
+    keyed: bool,
+    judge_id: object,
+    id_column: str | None,
 ) -> str:
     options = options_to_give(plan)
     ranks = options.pop("rank", False)  # the function's name says so
+    if id_column is not None:
+        options["id_column"] = id_column
     if judge_id is not None:
         options["judge_id"] = str(judge_id)
     if reuse:  # a name for each advice, and no harm in following it twice

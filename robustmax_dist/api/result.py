@@ -1,6 +1,6 @@
 """A result as a program gets it: with its own items, `to_dict` and a view for notebooks."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping
 from typing import Any, TypeVar
 
 import msgspec
@@ -43,11 +43,11 @@ def with_ids(result: plain.Result[str]) -> Result[str]:
     return Result(**msgspec.structs.asdict(result))
 
 
-def with_items(result: plain.Result[str], items: Sequence[T]) -> Result[T]:
-    """For a run whose ids are positions: the same, with the items in their place."""
+def with_items(result: plain.Result[str], items: Mapping[str, T]) -> Result[T]:
+    """The same, with the program's own items in place of their ids."""
 
     def look_up(held: Any) -> Any:
-        return items[int(held)] if isinstance(held, str) else held and list(map(look_up, held))
+        return items[held] if isinstance(held, str) else held and list(map(look_up, held))
 
     found = {name: look_up(getattr(result, name)) for name in _HOLD_ITEMS}
     found["leaderboard"] = [row.about(look_up(row.entry)) for row in result.leaderboard]

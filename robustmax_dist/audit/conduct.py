@@ -11,10 +11,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from robustmax_actors.protocol.messages import LEFT, MIRRORED, TIED, Elements
+from robustmax_actors.protocol.messages import LEFT, MIRRORED, NO_ANSWER, TIED, Elements
 from robustmax_dist.audit.evidence import Evidence, Mask, pair_keys
 from robustmax_dist.audit.tied_out import may_hide_the_best, put_out_by_ties
 from robustmax_dist.model.plan import Contest, Plan, Simulation
+from robustmax_dist.model.tasks import Tasks
 
 _MOST_CYCLES = 50
 
@@ -80,7 +81,9 @@ def heard_in(evidence: Evidence) -> Heard:
     )
 
 
-def conduct_of(heard: Heard, plan: Plan, lengths: Sequence[int] = ()) -> Conduct:
+def conduct_of(
+    heard: Heard, plan: Plan, lengths: Sequence[int] = (), tasks: Tasks | None = None
+) -> Conduct:
     from robustmax_dist.consistency.cycles import CycleGraph  # scipy is slow to import
     from robustmax_dist.consistency.liars import least_liars
 
@@ -106,12 +109,15 @@ def conduct_of(heard: Heard, plan: Plan, lengths: Sequence[int] = ()) -> Conduct
         )
     pairs = np.stack((low, high), axis=1).tolist()
     out = put_out_by_ties(losers[~ties], heard.entered & ~heard.listed, plan)
+    calls = heard.calls
+    if tasks:  # a forfeit says nothing of the judge
+        calls = calls[tasks.forfeits(calls[:, 0], calls[:, 1], calls[:, 3]) == NO_ANSWER]
     return Conduct(
         answers=len(ties) - heard.carried,
         ties=int(heard.ties[heard.carried :].sum()),
-        wins_by_side=_wins_by_side(heard.calls),
-        wins_by_length=_wins_by_length(heard, lengths),
-        calls_of_the_rest=_calls_of_the_rest(heard.calls, k),
+        wins_by_side=_wins_by_side(calls),
+        wins_by_length=_wins_by_length(calls, members, lengths, tasks),
+        calls_of_the_rest=_calls_of_the_rest(calls, k),
         disagreements=disagreements,
         cycles=cycles,
         more_cycles=cycles == most,
@@ -156,13 +162,18 @@ def _wins_by_side(calls: NDArray[np.int32]) -> NDArray[np.intp]:
     return np.bincount(2 * (first > second) + (outcomes != LEFT), minlength=4).reshape(2, 2)
 
 
-def _wins_by_length(heard: Heard, lengths: Sequence[int]) -> NDArray[np.intp]:
-    if not lengths:
+def _wins_by_length(
+    calls: NDArray[np.int32], members: Elements | None, lengths: Sequence[int], tasks: Tasks | None
+) -> NDArray[np.intp]:
+    sides, outcomes = calls[:, :2].T, calls[:, 2]
+    if tasks:
+        first, second = tasks.lengths[sides, calls[:, 3] - 1]
+    elif lengths:
+        first, second = np.array(lengths)[sides if members is None else members[sides]]
+    else:
         return np.zeros(2, np.intp)
-    own = np.array(lengths) if heard.members is None else np.array(lengths)[heard.members]
-    first, second, outcomes, _ = heard.calls.T
-    counts = (outcomes != TIED) & (own[first] != own[second])
-    return np.bincount(((own[first] > own[second]) == (outcomes == LEFT))[counts], minlength=2)
+    counts = (outcomes != TIED) & (first != second)
+    return np.bincount(((first > second) == (outcomes == LEFT))[counts], minlength=2)
 
 
 def _calls_of_the_rest(calls: NDArray[np.int32], k: int) -> int:

@@ -74,7 +74,8 @@ def _games(journal: Journal, part: int) -> Iterator[_Row]:
         for a, b, outcome in _rows_of(left[lone], right[lone], answers[lone]):
             yield a, b, outcome, 1, None
     for a, b, outcome, reason, game in journal.verdicts(part):
-        yield a, b, int(OPPOSITE[outcome]) if inverted else outcome, game, reason
+        task = [tasks.names[game - 1]] if (tasks := journal.tasks) else []
+        yield a, b, int(OPPOSITE[outcome]) if inverted else outcome, game, *task, reason
 
 
 def _queries(journal: Journal, part: int) -> Iterator[_Row]:
@@ -100,7 +101,8 @@ def _lines(journal: Journal, form: str) -> Iterator[bytes]:
     """The columns of reasons are there only if the judge gave some."""
     plan, ids = journal.header.plan, journal.ids
     if plan.has_budget or plan.plays_series:
-        rows_in, extra = _games, ["game", "reason"][: 1 + journal.has_reasons]
+        rows_in, extra = _games, ["game", "task"][: 1 + plan.has_tasks]
+        extra += ["reason"] if journal.has_reasons else []
     else:
         orders = journal.series.most if journal.has_reasons else 0
         rows_in, extra = _queries, ["reason", "reason_swapped"][:orders]

@@ -6,7 +6,7 @@ import numpy as np
 from msgspec.structs import replace
 from numpy.typing import NDArray
 
-from robustmax_actors.protocol.messages import LEFT, RIGHT, Elements
+from robustmax_actors.protocol.messages import LEFT, NO_ANSWER, RIGHT, Elements
 from robustmax_dist.audit.evidence import Evidence, Mask, pair_keys
 from robustmax_dist.journal.schema import REUSED
 from robustmax_dist.model.plan import Contest
@@ -30,9 +30,12 @@ def check_verdicts(evidence: Evidence) -> Iterator[str]:
         return np.asarray(np.where(ties, is_level, won - lost - left >= rule.margin))
 
     if plan.plays_series:  # It may have begun without its budget.
-        borne_out = follows(series) | follows(Series.of(replace(plan, budget=None)))
+        borne_out = follows(series) | follows(Series.of(replace(plan, budget=None), series.tasks))
         yield from _check_games(evidence)
     else:
+        result = evidence.journal.require_result()
+        if result.games is not None or result.tasks is not None or result.missing_rows:
+            yield "the result is not of the kind that the run asked for"
         won, tied, lost = records.of_the_first(len(evidence.calls))
         by_any_one = np.where(ties, tied, won) > 0  # a pair may be asked again after a crash
         unrecorded = won + tied + lost == 0  # format 1 kept no verdicts of two orders
@@ -45,10 +48,23 @@ def check_verdicts(evidence: Evidence) -> Iterator[str]:
 
 
 def _check_games(evidence: Evidence) -> Iterator[str]:
-    first, second, _, numbers = evidence.calls.T
+    first, second, outcomes, numbers = evidence.calls.T
     games = np.column_stack((pair_keys(first, second, evidence.n), numbers))
     if repeats := len(games) - len(np.unique(games, axis=0)):
         yield f"{repeats:,} of the verdicts repeat a game"
+    journal, tasks = evidence.journal, evidence.journal.tasks
+    if tasks:
+        due = tasks.forfeits(first, second, numbers, inverted=evidence.plan.minimize)
+        if ((due != NO_ANSWER) & (due != outcomes)).any():
+            yield "a game for which a row is missing is not forfeited"
+    result = journal.require_result()
+    sizes = (
+        journal.series.most,
+        tasks and len(tasks),
+        tasks.missing(journal.ids or []) if tasks else {},
+    )
+    if (result.games, result.tasks, result.missing_rows) != sizes:
+        yield "the result's games, tasks or missing rows are not those of the run"
 
 
 class _Records:

@@ -71,8 +71,8 @@ def verify(journal: Journal, on_part: Callable[[Evidence], None] = lambda _: Non
         examples = (found.examples + cycles.examples)[:MOST_EXAMPLES]
         cycles = Cycles(cycles.elements + found.elements, examples)
         watched = is_watched(plan) and not repeats
-        lengths = journal.header.lengths
-        conducts.append(conduct_of(heard_in(evidence), plan, lengths) if watched else Conduct())
+        shown = journal.header.lengths, journal.tasks
+        conducts.append(conduct_of(heard_in(evidence), plan, *shown) if watched else Conduct())
         on_part(evidence)
         if evidence.shard == FINAL:
             problems += [

@@ -8,6 +8,7 @@ import asyncio
 from abc import ABC, abstractmethod
 from collections.abc import Iterable
 from functools import partial
+from itertools import filterfalse
 
 import numpy as np
 
@@ -32,6 +33,7 @@ UNASKED = -1
 """In place of an outcome: the pair has not had its turn, or the budget could not pay for it."""
 
 _MOST_REFUSALS = 3
+_FORFEIT = "by forfeit: a row for this task is missing"
 _DOWN = np.array([NO_ANSWER, LEFT_DOWN, RIGHT_DOWN, BOTH_DOWN], np.int8)
 
 
@@ -124,20 +126,20 @@ class JudgeAsker(Asker):
 
     async def play_game(self, game: Game) -> bool:
         """One try, whose call has been granted. Returns whether it gave a verdict."""
-        if self._silence(game.first, game.second):
+        if (is_forfeit := self._forfeits(game)) or self._silence(game.first, game.second):
             assert self._purse
             self._purse.give_back()
-            return False
+            return is_forfeit
         return bool(await self._try(game, retry=False, ends_a_query=False))
 
     async def _play_series(self, a: int, b: int) -> int:
         """Games that are needed however the others end are played side by side."""
         numbers, failed = self._series.numbers(a, b), set[int]()
         while not (outcome := self._sheet.answer(a, b)):
-            if failed:
-                return self._silence(a, b)
             count = min(self._sheet.games_due(a, b), self.exchange.policy.concurrency)
-            games = self._sheet.next_games(a, b, numbers, count)
+            games = self._sheet.next_games(a, b, filterfalse(failed.__contains__, numbers), count)
+            if not games or len(failed) > self._series.spare:
+                return self._silence(a, b)
             outcomes = await self._play_together(games)
             if UNASKED in outcomes:
                 return UNASKED
@@ -152,6 +154,8 @@ class JudgeAsker(Asker):
         return [verdict.result() for verdict in verdicts]
 
     async def _verdict(self, game: Game, *, is_alone: bool) -> int:
+        if self._forfeits(game):
+            return self._series.forfeit(game)
         for pause in (0, *self.exchange.policy.backoff):
             if pause:
                 await asyncio.sleep(pause)
@@ -186,6 +190,14 @@ class JudgeAsker(Asker):
             self.exchange.scribe.verdict(verdict, awaits_another=not is_last)
         return outcome
 
+    def _forfeits(self, game: Game) -> bool:
+        """A game for which a row is missing is settled here, without a call."""
+        if outcome := self._series.forfeit(game):
+            verdict = JudgeVerdict(game.first, game.second, outcome, _FORFEIT, game.number)
+            self._remember(verdict)
+            self.exchange.scribe.verdict(verdict, awaits_another=False)
+        return bool(outcome)
+
     def _give_up(self, words: str | None) -> int:
         error = f"a gateway keeps failing on one pair, while others pass: {words}"
         self.exchange.scorecard.last_error = error
@@ -201,4 +213,4 @@ class JudgeAsker(Asker):
 
     def _remember(self, verdict: JudgeVerdict) -> None:
         self.exchange.scorecard.calls.extend(verdict.figures)
-        self._sheet.add(Game(verdict.left, verdict.right, verdict.game), verdict.outcome)
+        self._sheet.add(verdict.as_game, verdict.outcome)

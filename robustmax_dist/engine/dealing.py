@@ -6,25 +6,45 @@ import numpy as np
 from numpy.typing import NDArray
 
 from robustmax_dist.algorithms.pairs import keys_of, sides_of
+from robustmax_dist.engine.misses import Pair
 from robustmax_dist.engine.scoresheet import Scoresheet
 from robustmax_dist.model.series import Game, Series
 
 
 def deal(
-    pairs: NDArray[np.int32], taken: NDArray[np.int32], missed: set[Game], series: Series
+    pairs: NDArray[np.int32],
+    taken: NDArray[np.int32],
+    missed: dict[Pair, list[int]],
+    series: Series,
 ) -> list[Game]:
     """`taken` has a row for each game that is played or under way, as a `Game` has it.
 
-    Games that have missed come last. The sides are as a round would have them, and then in turn:
-    ratings must not choose them.
+    Tasks that the two have played least come first, since a new answer tells more than an old one
+    against a new opponent. Games that have missed come last. The sides are as a round would have
+    them, and then in turn: ratings must not choose them.
     """
     keys, sheet = keys_of(*pairs.T), Scoresheet(series)
     for game in taken[np.isin(keys_of(*taken.T[:2]), keys)].tolist():
         sheet.add(Game(*game))
+    uses = _uses_of_tasks(taken, series)
     sides = list(zip(*(side.tolist() for side in sides_of(keys)), strict=True))
-    dealt: dict[tuple[int, int], list[Game]] = {}
+    dealt: dict[Pair, list[Game]] = {}
     for (a, b), count in Counter(sides).items():
-        numbers = sheet.unplayed(a, b, series.numbers(a, b))
-        numbers.sort(key=lambda number: (a, b, number) in missed or (b, a, number) in missed)
-        dealt[a, b] = sheet.next_games(a, b, numbers, count)[::-1]
+        numbers = np.array(sheet.unplayed(a, b, series.numbers(a, b)), np.intp)
+        wear = np.zeros(len(numbers)) if uses is None else uses[a, numbers] + uses[b, numbers]
+        has_missed = np.isin(numbers, missed.get((min(a, b), max(a, b)), []))
+        games = sheet.next_games(a, b, numbers[np.lexsort((wear, has_missed))].tolist(), count)
+        if uses is not None:
+            uses[np.ix_([a, b], [game.number for game in games])] += 1
+        dealt[a, b] = games[::-1]
     return [dealt[pair].pop() for pair in sides if dealt[pair]]
+
+
+def _uses_of_tasks(taken: NDArray[np.int32], series: Series) -> NDArray[np.int32] | None:
+    """By entry and the game's number."""
+    if not series.tasks:
+        return None
+    uses = np.zeros((len(series.tasks.digests), len(series.tasks) + 1), np.int32)
+    for side in (0, 1):
+        np.add.at(uses, (taken[:, side], taken[:, 2]), 1)
+    return uses

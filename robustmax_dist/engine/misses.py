@@ -23,20 +23,19 @@ class Misses:
 
     def __init__(self, n: int) -> None:
         self._of_entries = np.zeros(n, np.int32)
-        self._of_pairs: Counter[Pair] = Counter()
+        self.of_pairs: dict[Pair, list[int]] = {}
+        """The number of each game that has missed, as often as it has."""
         self._away_for = 0
-        self.games: set[Game] = set()
 
     def note(self, games: list[Game], of: int) -> None:
         """If most of a batch has missed, and no one entry explains that, the judge was away."""
-        self.games.update(games)
         missed = [game[:2] for game in games]
         busiest = max(Counter(entry for pair in missed for entry in pair).values(), default=0)
         was_away = 2 * len(missed) > of and 2 * busiest <= len(missed)
         self._away_for = self._away_for + 1 if was_away else 0
-        for a, b in missed:
+        for a, b, number in games:
             self._of_entries[[a, b]] += not 0 < self._away_for <= _LONGEST_OUTAGE
-            self._of_pairs[min(a, b), max(a, b)] += 1
+            self.of_pairs.setdefault((min(a, b), max(a, b)), []).append(number)
 
     def sitting_out(self, games: Games) -> NDArray[np.bool_]:
         """Those who miss more than one game for every two that they play."""
@@ -44,14 +43,14 @@ class Misses:
 
     def hopeless_pairs(self, games: Games) -> list[Pair]:
         """A pair has three tries, and one more for every two games that it has played."""
-        suspects = [pair for pair, misses in self._of_pairs.items() if misses >= _TRIES]
+        suspects = [pair for pair, misses in self.of_pairs.items() if len(misses) >= _TRIES]
         played = np.sort(keys_of(games.first, games.second))
         keys = keys_of(*np.array(suspects, np.int32).reshape(-1, 2).T)
         counts = played.searchsorted(keys, "right") - played.searchsorted(keys)
         return [
             pair
             for pair, count in zip(suspects, counts.tolist(), strict=True)
-            if self._of_pairs[pair] >= _TRIES + count // 2
+            if len(self.of_pairs[pair]) >= _TRIES + count // 2
         ]
 
 

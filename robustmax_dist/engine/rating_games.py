@@ -6,7 +6,7 @@ all before them. So the slots stay busy, and yet timing never decides which game
 
 import asyncio
 from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -53,12 +53,17 @@ class RatingGames(Dispatcher):
         seed: int,
         reserve: Callable[[Table], int],
         on_game: Callable[[], None],
+        replays: Sequence[Game] = (),
     ) -> None:
-        """`reserve` gives the most calls that the algorithm may still need."""
+        """`reserve` gives the most calls that the algorithm may still need.
+
+        `replays` come before all others. Else an entry could edit its losses away.
+        """
         super().__init__(asker)
         assert asker.exchange.purse
         self._judge, self._purse = asker, asker.exchange.purse
         self._series = self._policy.series
+        self._replays = np.array(replays, np.int32).reshape(-1, 3)
         self._table, self._aim, self._seed = table, aim, seed
         self._reserve, self._on_game = reserve, on_game
         self._slots = asyncio.Semaphore(self._policy.concurrency + self._policy.ahead)
@@ -104,7 +109,7 @@ class RatingGames(Dispatcher):
     def asks_again(self) -> bool | None:
         """Yes, unless that might only use up the calls of a result that is complete without it."""
         silent, k = int(self._table.unreachable().sum()), self._table.k
-        tries = (1 + len(self._policy.backoff)) * self._series.deciding
+        tries = (1 + len(self._policy.backoff)) * (self._series.deciding + self._series.spare)
         return self._purse.left > (0 if silent > k else max(1, silent) * (2 * k + 1) * tries)
 
     async def play_on(self) -> tuple[Elements, Elements, Outcomes] | None:
@@ -187,6 +192,9 @@ class RatingGames(Dispatcher):
         """Runs in a thread. The table is at rest, as its round has not been handed back."""
         table, out = self._table, np.array(under_way, np.int32).reshape(-1, 3)
         verdicts = verdicts[self._are_in_time(verdicts, out, beside)]
+        taken = np.concatenate((verdicts[:, [0, 1, 3]], out))
+        if replays := self._replays_left(taken):
+            return replays[:size]
         judged = Games.of(table.n, verdicts, inverted=self._policy.invert)
         left, right, outcomes = table.asked()
         games = judged.with_answers(*table.answers(), outcomes[answered(outcomes)] == TIED)
@@ -207,8 +215,19 @@ class RatingGames(Dispatcher):
         if not schedule.would_help(LITTLE / 10 if going_on else LITTLE):
             return []
         pairs = np.array(schedule.choose(size), np.int32).reshape(-1, 2)
-        taken = np.concatenate((verdicts[:, [0, 1, 3]], out))
-        return deal(pairs, taken, self._misses.games, self._series)
+        return deal(pairs, taken, self._misses.of_pairs, self._series)
+
+    def _replays_left(self, taken: np.ndarray) -> list[Game]:
+        either_way = (
+            np.concatenate((taken, taken[:, [1, 0, 2]])) if len(self._replays) else taken[:0]
+        )
+        rows = self._replays[~np.isin(_game_keys(*self._replays.T), _game_keys(*either_way.T))]
+        missed = self._misses.of_pairs
+        return [
+            Game(a, b, n)
+            for a, b, n in rows.tolist()
+            if n not in missed.get((min(a, b), max(a, b)), ())
+        ]
 
     def _are_in_time(self, verdicts: np.ndarray, out: np.ndarray, beside: list[Pair]) -> np.ndarray:
         """Those that would be there however slow the latest calls were."""

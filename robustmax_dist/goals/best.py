@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any, ClassVar, Generic, NamedTuple, TypeVar
 
 import numpy as np
+from msgspec.structs import replace
 from numpy.typing import NDArray
 
 from robustmax_actors.protocol.messages import Elements
@@ -236,7 +237,10 @@ class Best:
         proof = (plan.k + 1) * n * (1 + getattr(plan, "both_orders", False))
         calls, most = max(10 * n, proof + 5 * n), n * (n - 1)
         if plan.plays_series:  # as many again as the queries could take
-            calls, most = max(calls, proof * series.deciding), series.most_games(n)
+            calls, most = (
+                max(calls, proof * series.deciding),
+                Series.of(replace(plan, budget=calls), series.tasks).most_games(n),
+            )
         if plan.max_queries is not None:
             calls = min(calls, max(proof, plan.max_queries))
         if n > MOST_RATED or (calls := min(calls, most)) > MOST_GAMES:

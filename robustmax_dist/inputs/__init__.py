@@ -2,7 +2,7 @@
 
 import json
 import logging
-import re
+from collections.abc import Sequence
 from decimal import Decimal
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -14,13 +14,14 @@ from robustmax_dist.inputs import numbers
 from robustmax_dist.inputs.counting import require_few_enough, too_many
 from robustmax_dist.inputs.delimited import read_delimited
 from robustmax_dist.inputs.documents import read_folder, read_json
-from robustmax_dist.inputs.records import LARGEST_ENTRY, LONGEST_ID, Record, Records, column_key
+from robustmax_dist.inputs.records import LARGEST_ENTRY, Record, Records, column_key, id_in
+from robustmax_dist.inputs.systems import read_systems
+from robustmax_dist.inputs.tasks import Grid, arrange, looks_like_tasks, usual_task_column
 from robustmax_dist.inputs.workbook import read_workbook
 from robustmax_dist.model.plan import MOST_ELEMENTS, Source
 
 log = logging.getLogger("robustmax")
 
-_LONE_SURROGATE = re.compile("[\ud800-\udfff]")
 _ENCODER = msgspec.json.Encoder(decimal_format="number")
 
 
@@ -32,25 +33,66 @@ class Entries(NamedTuple):
     """Those whose cells, such as "1,234,567", may be lists or whole numbers."""
     naming_columns: tuple[str, ...] = ()
     """Those that say who an entry is, and not what it holds."""
+    notes: tuple[str, ...] = ()
+
+
+class LongTable(NamedTuple):
+    grid: Grid
+    records: Records
+    grouped_columns: tuple[str, ...]
+
+    def contents(self) -> list[bytes]:
+        """The rows that take part, as JSON for a judge."""
+        return _contents(self.records, [self.records.rows[at] for at in self.grid.present()])
 
 
 def read_entries(source: Source) -> Entries:
     records = _read(source, [source.id_column])
     ids = _ids(records, source.id_column)
-    grouped: tuple[str, ...] = ()
-    if records.delimiter is not None and not source.raw:
-        grouped = numbers.tidy_for_judge(records, source)
+    grouped = _tidy(records, source)
+    contents, notes = _contents(records, records.rows), tuple(looks_like_tasks(records))
+    if records.path.is_dir():
+        return Entries(ids, contents, grouped, ("path", "sha256", "own"), notes)
+    column = records.column(source.id_column) if source.id_column else _usual_id_column(records)
+    return Entries(ids, contents, grouped, (column,), notes)
+
+
+def read_long_table(source: Source, task_column: str, missing: str | None) -> LongTable:
+    """From one file, or from a folder with a table for each entry."""
+    columns, grouped, notes = [source.id_column, task_column], list[str](), list[str]()
+
+    def read_one(file: Source) -> Records:
+        records = _read(file, columns)
+        grouped.extend(_tidy(records, file, spared=[name for name in columns if name]))
+        return records
+
+    if Path(source.path).is_dir():
+        records, notes = read_systems(source, task_column, read_one)
+    else:
+        records = read_one(source)
+    grid = arrange(records, source.id_column, task_column, missing)
+    in_all = [
+        name
+        for name in set(grouped)
+        if all(isinstance(row.entry.get(name), str) for row in records.rows)
+    ]
+    return LongTable(grid._replace(notes=notes + grid.notes), records, tuple(sorted(in_all)))
+
+
+def _tidy(records: Records, source: Source, spared: Sequence[str] = ()) -> tuple[str, ...]:
+    is_table = records.delimiter is not None and not source.raw
+    return numbers.tidy_for_judge(records, source, spared) if is_table else ()
+
+
+def _contents(records: Records, rows: list[Record]) -> list[bytes]:
     odd: list[Record] = []
-    contents = [_encode(records, record, odd) for record in records.rows]
+    contents = [_encode(records, record, odd) for record in rows]
     for record in odd[:1]:
         log.warning(
             "%s",
             records.error(record, "it holds NaN or an infinity, which the judge gets as it is"),
         )
-    if records.path.is_dir():
-        return Entries(ids, contents, grouped, ("path", "sha256", "own"))
-    column = records.column(source.id_column) if source.id_column else _usual_id_column(records)
-    return Entries(ids, contents, grouped, (column,))
+    return contents
 
 
 def read_values(source: Source, value_column: str | None) -> tuple[list[str], list[Decimal]]:
@@ -99,26 +141,18 @@ def _read(source: Source, columns: list[str | None]) -> Records:
 
 
 def _ids(records: Records, id_column: str | None) -> list[str]:
-    cells: list[Any] = [record.own_id for record in records.rows]
-    where = ""
-    if id_column or cells[0] is None:
+    column = None
+    if id_column or records.rows[0].own_id is None:
         column = records.column(id_column) if id_column else _usual_id_column(records)
         if not column:
-            return [str(number) for number in range(1, len(cells) + 1)]
-        cells, where = [record.cell(column) for record in records.rows], f" in {column!r}"
-
+            return [str(number) for number in range(1, len(records.rows) + 1)]
     first_seen: dict[str, str] = {}
-    for record, cell in zip(records.rows, cells, strict=True):
-        name = "" if cell is None else str(cell).strip()
-        if not name:
-            raise records.error(record, f"the id{where} is missing")
-        if isinstance(cell, dict | list | float) or _LONE_SURROGATE.search(name):
-            raise records.error(record, f"the id{where} must be valid text or a number")
-        if len(name) > LONGEST_ID:
-            raise records.error(record, f"the id is longer than {LONGEST_ID:,} characters")
-        if name in first_seen:
-            place = first_seen[name]
-            raise records.error(record, f"duplicate id {shorten(name)!r}, first seen in {place}")
+    for record in records.rows:
+        if (name := id_in(records, record, column)) in first_seen:
+            problem = f"duplicate id {shorten(name)!r}, first seen in {first_seen[name]}"
+            if task := usual_task_column(records):
+                problem += f"; if an entry has a row for each {task}, add --task-column {task}"
+            raise records.error(record, problem)
         first_seen[name] = record.place
     return list(first_seen)
 

@@ -47,14 +47,13 @@ def read_json(source: Source) -> Records:
 def read_folder(source: Source) -> Records:
     """A file's entry is its `id` (the name), `path`, `sha256` and `text` (None if it is not)."""
     folder = Path(source.path)
-    try:
-        paths = sorted(path for path in folder.iterdir() if not _is_litter(path.name))
-    except OSError as error:
-        raise InputError(f"cannot read {folder}: {error.strerror}") from None
     rows, total, claims = [], 0, []
-    for path in paths:
+    for path in contents_of(folder):
         if not path.is_file():
-            raise InputError(f"{path} is not a file; a folder of entries holds one file for each")
+            raise InputError(
+                f"{path} is not a file; a folder of entries holds one file for each, or with "
+                "--task-column, a subfolder with its answers"
+            )
         content = read_bytes(path, LARGEST_ENTRY)
         if (total := total + len(content)) > LARGEST_FILE:
             raise InputError(f"{folder} holds more than the limit of {LARGEST_FILE >> 20} MiB")
@@ -80,6 +79,13 @@ def read_folder(source: Source) -> Records:
     for path, name in claims[:1]:
         log.warning('%s has a field %r of its own; the judge finds it in entry["own"]', path, name)
     return Records(folder, rows)
+
+
+def contents_of(folder: Path) -> list[Path]:
+    try:
+        return sorted(path for path in folder.iterdir() if not _is_litter(path.name))
+    except OSError as error:
+        raise InputError(f"cannot read {folder}: {error.strerror}") from None
 
 
 def _is_litter(name: str) -> bool:

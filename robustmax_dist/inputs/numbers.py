@@ -6,6 +6,7 @@ A column has one decimal mark, which its own cells usually give away. Where they
 
 import logging
 import re
+from collections.abc import Sequence
 from decimal import Decimal
 from typing import Any
 
@@ -54,16 +55,16 @@ def read_column(records: Records, column: str | None, decimal: str | None) -> li
     return [reading[marks[0]] for reading in readings]
 
 
-def tidy_for_judge(records: Records, source: Source) -> tuple[str, ...]:
+def tidy_for_judge(records: Records, source: Source, spared: Sequence[str] = ()) -> tuple[str, ...]:
     """Respell columns of decimal fractions so that `float()` reads them, and flag holes.
 
     Returns the columns that may be whole numbers or lists, such as "64,128,256". They are left.
     """
-    grouped = []
+    grouped, names = [], {"id", *map(column_key, spared)}
     for column in records.columns:
         filled = [row for row in records.rows if row.entry[column].lower() not in _MISSING + _NAN]
         cells: list[str] = [row.entry[column] for row in filled]
-        if not cells or column_key(column) == "id" or not all(map(_readings, cells)):
+        if not cells or column_key(column) in names or not all(map(_readings, cells)):
             continue
         _flag_holes(records, column)
         # A unit may mean something to the judge, so a column that has them is left alone.

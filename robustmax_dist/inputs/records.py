@@ -17,6 +17,7 @@ log = logging.getLogger("robustmax")
 LARGEST_FILE = 512 << 20
 LARGEST_ENTRY = 16 << 20
 LONGEST_ID = 1000
+LONE_SURROGATE = re.compile("[\ud800-\udfff]")
 _TITLE_ROWS = 50
 _NUMBER = re.compile(r"-?\d[\d.,]*")
 _TOTALS = re.compile(r"((grand )?totals?|sum|average|summe|gesamt):?", re.IGNORECASE)
@@ -71,6 +72,19 @@ class Records:
 
     def error(self, record: Record, problem: str) -> InputError:
         return InputError(f"{self.path}, {record.place}: {problem}")
+
+
+def id_in(records: Records, record: Record, column: str | None) -> str:
+    """Without a column, it is the one that the format gives."""
+    cell, where = (record.cell(column), f" in {column!r}") if column else (record.own_id, "")
+    name = "" if cell is None or cell != cell else str(cell).strip()
+    if not name:
+        raise records.error(record, f"the id{where} is missing")
+    if isinstance(cell, dict | list | float) or LONE_SURROGATE.search(name):
+        raise records.error(record, f"the id{where} must be valid text or a number")
+    if len(name) > LONGEST_ID:
+        raise records.error(record, f"the id is longer than {LONGEST_ID:,} characters")
+    return name
 
 
 def column_key(name: str) -> str:

@@ -6,7 +6,7 @@ import logging
 import os
 import shutil
 import sqlite3
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from functools import cached_property
 from itertools import groupby
 from operator import attrgetter, itemgetter
@@ -40,8 +40,9 @@ from robustmax_dist.model.plan import (
     RosterContest,
 )
 from robustmax_dist.model.result import Result
-from robustmax_dist.model.series import Series
+from robustmax_dist.model.series import Game, Series
 from robustmax_dist.model.shards import FINAL, Summary
+from robustmax_dist.model.tasks import DIGEST, Tasks
 from robustmax_dist.model.text import spelt
 
 log = logging.getLogger("robustmax")
@@ -74,8 +75,17 @@ class JudgeVerdict(NamedTuple):
     game: int = 1
 
     @property
+    def as_game(self) -> Game:
+        return Game(self.left, self.right, self.game)
+
+    @property
     def figures(self) -> tuple[int, int, int, int]:
         return self.left, self.right, self.outcome, self.game
+
+
+def count_calls(verdicts: Iterable[JudgeVerdict], series: Series) -> int:
+    """A forfeit took none."""
+    return sum(not series.forfeit(said.as_game) for said in verdicts)
 
 
 @contextlib.contextmanager
@@ -164,11 +174,11 @@ class Journal:
 
     @property
     def unpaid_games(self) -> int:
-        """Verdicts beyond those that its requests brought."""
+        """The judge's verdicts beyond those that its requests brought."""
         paid = sum(
             request.judge_calls > 0 and request.status == "ok" for request in self.requests()
         )
-        return sum(1 for part in self.parts for _ in self.verdicts(part)) - paid
+        return sum(count_calls(self.verdicts(part), self.series) for part in self.parts) - paid
 
     @cached_property
     def stated_costs(self) -> set[str]:
@@ -200,7 +210,21 @@ class Journal:
 
     @cached_property
     def series(self) -> Series:
-        return Series.of(self.header.plan)
+        return Series.of(self.header.plan, self.tasks)
+
+    @cached_property
+    def tasks(self) -> Tasks | None:
+        if not self.header.plan.has_tasks:
+            return None
+        with self._reading():
+            rows = self._db.execute("SELECT name, digests, lengths FROM tasks ORDER BY number")
+            names, digests, lengths = zip(*rows, strict=True)
+            shape = len(names), self.header.n
+            return Tasks(
+                list(map(str, names)),
+                np.frombuffer(b"".join(digests), DIGEST).reshape(shape).T,
+                np.frombuffer(b"".join(lengths), np.int32).reshape(shape).T,
+            )
 
     @cached_property
     def names(self) -> Layout:
@@ -245,6 +269,7 @@ class Journal:
             return
         with self._reading():
             columns = f"left, right, outcome, {'game' if self.format > 3 else 0}, reason"
+            last_game = len(self.tasks) if self.tasks else MOST_GAMES_OF_A_PAIR
             opened: set[tuple[int, int]] = set()
             for *numbers, reason in self._rows(columns, "verdicts", shard):
                 left, right, outcome, game = map(int, numbers)
@@ -254,7 +279,7 @@ class Journal:
                         opened.add((left, right))
                 if not (0 <= left < self.header.n > right >= 0 and LEFT <= outcome <= TIED):
                     raise ValueError("it holds a verdict that no judge can give")
-                if left == right or not 0 < game <= MOST_GAMES_OF_A_PAIR:
+                if left == right or not 0 < game <= last_game:
                     raise ValueError("it holds a game that no pair can play")
                 reason = None if reason is None else str(reason)
                 yield JudgeVerdict(left, right, outcome, reason, game)

@@ -7,6 +7,7 @@ from msgspec import Struct
 
 from robustmax_dist.model.plan import AnyPlan, Contest
 from robustmax_dist.model.result import EarlierRanking
+from robustmax_dist.model.series import Game
 
 FORMAT = 4
 APPLICATION_ID = int.from_bytes(b"RMAX")
@@ -58,6 +59,9 @@ STEP_TO_3 = "PRAGMA user_version = 3;"
 STEP_TO_4 = """
 PRAGMA user_version = 4;
 ALTER TABLE verdicts ADD game INTEGER NOT NULL DEFAULT 0;
+CREATE TABLE tasks (
+    number INTEGER PRIMARY KEY, name TEXT NOT NULL, digests BLOB NOT NULL, lengths BLOB NOT NULL
+);
 """
 
 STEPS = (STEP_TO_2, STEP_TO_3, STEP_TO_4)
@@ -79,6 +83,8 @@ class Header(Struct, kw_only=True, omit_defaults=True):
     """Those that a model's replies have named."""
     lengths: list[int] = []
     """Of the texts that a model is shown, in characters."""
+    replays: list[Game] = []
+    """Games of reused runs that do not count, as an answer of theirs has been edited."""
 
 
 def header_from_format_1(header: Header) -> Header:

@@ -26,6 +26,7 @@ from robustmax_dist.model.costs import Request
 from robustmax_dist.model.plan import Simulation
 from robustmax_dist.model.result import Result
 from robustmax_dist.model.shards import Summary
+from robustmax_dist.model.tasks import Tasks
 
 _PACK_FROM = 64
 """Smaller batches get a row for each pair, which is easier to query by hand."""
@@ -45,6 +46,7 @@ def create_journal(
     digests: Sequence[str] | None,
     reused: PlayedRound | None = None,
     verdicts: Iterable[JudgeVerdict] = (),
+    tasks: Tasks | None = None,
 ) -> None:
     require_free(path)
     # Built aside and moved in, so that a crash cannot leave half a journal under this name.
@@ -60,6 +62,9 @@ def create_journal(
             rows = zip(count(), ids or (), digests or repeat(""))
             db.executemany("INSERT INTO elements VALUES (?, ?, ?)", rows)
             db.executemany(_INSERT_VERDICT, ((*verdict, 0) for verdict in verdicts))
+            db.executemany(
+                "INSERT INTO tasks VALUES (?, ?, ?, ?)", _rows_of(tasks) if tasks else ()
+            )
             if reused:
                 _insert_answers(db, *reused, shard=0)
         path.touch(exist_ok=False)
@@ -242,6 +247,11 @@ def _insert_answers(
     else:
         blobs = (np.ascontiguousarray(array).data for array in (left, right, outcomes))
         db.execute("INSERT INTO batches VALUES (?, ?, ?, ?, ?)", (round, *blobs, shard))
+
+
+def _rows_of(tasks: Tasks) -> Iterator[tuple[int, str, bytes, bytes]]:
+    for at, name in enumerate(tasks.names):
+        yield at + 1, name, tasks.digests[:, at].tobytes(), tasks.lengths[:, at].tobytes()
 
 
 def _taken(path: Path) -> InputError:

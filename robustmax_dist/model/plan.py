@@ -93,7 +93,11 @@ class Plan(Struct, kw_only=True, forbid_unknown_fields=True, tag_field="kind"):
     @property
     def plays_series(self) -> bool:
         """Whether a pair's games are expected to differ, and are shown one by one."""
-        return getattr(self, "games", None) is not None
+        return getattr(self, "games", None) is not None or self.has_tasks
+
+    @property
+    def has_tasks(self) -> bool:
+        return getattr(self, "task_column", None) is not None
 
     def calls_allowed(self, n: int) -> int:
         """The budget, for a field of this size."""
@@ -274,7 +278,19 @@ class Contest(Hosted, kw_only=True, tag="select"):
         Option(
             "The most games that a pair plays, with the sides in turn.",
             "G",
-            usual="1, or 2 with --budget",
+            usual="1, or 2 with --budget; with tasks 15, or all with --budget",
+        ),
+    ] = None
+    task_column: Annotated[
+        Name | None,
+        Option("There is a row for each entry and task, and this column names the task.", "C"),
+    ] = None
+    missing: Annotated[
+        Literal["lose", "drop"] | None,
+        Option(
+            "An entry without a row for a task loses that game, or the task is dropped for all.",
+            "lose|drop",
+            usual="lose",
         ),
     ] = None
     both_orders: Annotated[bool, Option("Ask both ways, and call a disagreement a tie.")] = False
@@ -365,10 +381,15 @@ def _require_what_options_need(plan: Plan) -> None:
                 raise InputError(f"{flag(name)} needs --judge-model")
         if plan.has_budget and plan.max_queries is not None:
             raise InputError("--budget cannot be combined with --max-queries: give one limit")
-        if plan.both_orders and plan.games is not None:
+        if plan.both_orders and plan.plays_series:
+            other = "--task-column" if plan.has_tasks else "--games"
             raise InputError(
-                "--both-orders cannot be combined with --games, in which the sides take turns"
+                f"--both-orders cannot be combined with {other}, in which the sides take turns"
             )
+        if plan.missing and not plan.has_tasks:
+            raise InputError("--missing needs --task-column")
+        if plan.shards and plan.has_tasks:
+            raise InputError("--shards cannot be combined with --task-column")
     if isinstance(plan, Hosted) and plan.shards and plan.transport == "http":
         raise InputError("--shards cannot be combined with --transport http: shards run on Ray")
 

@@ -134,3 +134,7 @@ class Result(Struct, Generic[T], kw_only=True, omit_defaults=True):
     budget: Spending | None = _shown(None)
     games: int | None = _shown(None)
     """The most that a pair could play, in a run with `games` or tasks."""
+    tasks: int | None = _shown(None)
+    """How many there were to draw from."""
+    missing_rows: dict[str, int] = _shown({})
+    """By id: for how many of them an entry has no row."""

@@ -64,7 +64,10 @@ async def _start(run: Run, stack: contextlib.AsyncExitStack) -> JournalWriter | 
     await stack.enter_async_context(run.lineup.transport.connected())
     if path and not run.resumed:
         answers, verdicts = run.reused.answers, run.reused.verdicts
-        create_journal(path, run.header, identities.ids, identities.digests, answers, verdicts)
+        tasks = run.tasks
+        create_journal(
+            path, run.header, identities.ids, identities.digests, answers, verdicts, tasks
+        )
         journal = stack.enter_context(writing_journal(path))
     if journal:
         journal.begin(run.header, identities.digests)

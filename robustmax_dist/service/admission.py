@@ -52,7 +52,7 @@ class Admission:
             await asyncio.to_thread(
                 _copy_journal, self._store.folder(run), folder / REUSED.format(f"{number:02}")
             )
-        job = "estimate" if estimate or earlier or plan.has_budget else "check"
+        job = "estimate" if estimate or earlier or plan.has_budget or plan.has_tasks else "check"
         return plan, shown, await self.check(job, folder, plan, order["accept_changed_judge"])
 
     async def check(self, job: str, folder: Path, plan: AnyPlan, accept_changed_judge: bool) -> str:
@@ -87,8 +87,10 @@ class Admission:
 
     def _reading_of(self, run: str, order: Order) -> Order:
         """How that run's file was read, as far as the order is silent."""
-        source = msgspec.json.decode(self._store.plan(run), type=Contest).source
-        return {name: order[name] or getattr(source, name) for name in declared(Source)}
+        plan = msgspec.json.decode(self._store.plan(run), type=Contest)
+        reading = {name: getattr(plan.source, name) for name in declared(Source)}
+        reading |= {"task_column": plan.task_column, "missing": plan.missing}
+        return {name: order[name] or earlier for name, earlier in reading.items()}
 
     async def _entries_of(self, run: str) -> Upload:
         view = self._store.view(run)

@@ -21,7 +21,10 @@ _SHORTEST_KEY = 6
 
 
 class ModelJudge(Judge):
-    """Its entries are the texts to show, each as a JSON string. A call is one request."""
+    """Its entries are the texts to show, each as a JSON string. A call is one request.
+
+    Where there are tasks, a row is a list of two such texts: the answer, and its task.
+    """
 
     def __init__(
         self,
@@ -74,7 +77,8 @@ class ModelJudge(Judge):
         return {"model": self._model, "its server": server} | digests
 
     async def ask(self, left: bytes, right: bytes, remarks: Remarks, game: int) -> Ruling:
-        entries, manner = (json.loads(left), json.loads(right)), self._dialect.manner
+        a, b, manner = json.loads(left), json.loads(right), self._dialect.manner
+        entries = (a, b) if isinstance(a, str) else (a[0], b[0], a[1])
         rules, pair = prompt.rules_and_pair(self._criterion, *entries)
         reply = await self._post(self._dialect.request(manner, rules, pair))
         if isinstance(reply, Failure):

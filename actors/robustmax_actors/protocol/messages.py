@@ -112,6 +112,8 @@ class Show(Struct):
     askers: Elements
     owners: Elements
     permit: str = ""
+    game: int = 0
+    """Where an entry has a row for each task, only that of this game is shown."""
 
 
 def count_unanswered(outcomes: Outcomes) -> int:

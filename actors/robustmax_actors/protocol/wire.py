@@ -69,6 +69,7 @@ class _JsonVerdicts(Struct, omit_defaults=True):
 class _JsonShow(Struct):
     pairs: Annotated[list[tuple[str, str]], Meta(min_length=1)]
     permit: str = ""
+    game: Annotated[int, Meta(ge=1)] | UnsetType = UNSET
 
 
 class _JsonEntries(Struct):
@@ -110,11 +111,11 @@ class JsonCodec:
 
     def encode_show(self, message: Show) -> bytes:
         pairs = self._names(message.askers, message.owners)
-        return msgspec.json.encode(_JsonShow(pairs, message.permit))
+        return msgspec.json.encode(_JsonShow(pairs, message.permit, message.game or UNSET))
 
     def decode_show(self, body: bytes) -> Show:
         message = decode_json(body, _JsonShow)
-        return Show(*self._elements(message.pairs), message.permit)
+        return Show(*self._elements(message.pairs), message.permit, message.game or 0)
 
     def encode_entries(self, entries: Entries) -> bytes:
         listed = entries if isinstance(entries, list) else entries.tolist()

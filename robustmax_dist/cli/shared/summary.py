@@ -206,6 +206,10 @@ def _facts(result: Result[str], plan: AnyPlan) -> Iterator[tuple[str, str]]:
     elif result.floor and goal_of(plan).has_a_floor:
         queries += f", {cost.queries / result.floor:.2f} times the floor of {result.floor:,}"
     yield "queries", queries + (f"; {cost.unanswered:,} unanswered" if cost.unanswered else "")
+    if result.tasks:
+        lacking = [f"{name} lacks {count:,}" for name, count in result.missing_rows.items()]
+        forfeits = f"; a missing row loses its game, and {some(lacking)}" if lacking else ""
+        yield "tasks", f"{result.tasks:,}{forfeits}"
     if result.games and not result.budget:
         yield "games", f"{cost.games:,}; a pair plays until one side has most of {result.games:,}"
     if result.budget:

@@ -74,7 +74,7 @@ async def _conduct(run: Run, standings: Standings, journal: Journal | None) -> C
         parts = [_heard(standings)]
     return of_the_whole(
         [
-            await threads.compute(partial(conduct_of, part, plan, run.header.lengths))
+            await threads.compute(partial(conduct_of, part, plan, run.header.lengths, run.tasks))
             for part in parts
         ]
     )
@@ -125,6 +125,8 @@ def _result(
         complete=standings.finished and found.fits and not found.unproven and silent <= plan.k,
         stopped=None if standings.finished else "budget" if plan.has_budget else "max-queries",
         budget=standings.spending,
+        tasks=len(run.tasks) if run.tasks else None,
+        missing_rows=run.tasks.missing(lineup.identities.ids or []) if run.tasks else {},
         games=lineup.policy.series.most if plan.plays_series else None,
         unproven=found.unproven,
         best_records=best_records,

@@ -79,4 +79,4 @@ def _most_calls(plan: Contest, run: Run, standings: Standings) -> int:
         reused = Reused(PlayedRound(REUSED, left[heard], right[heard], outcomes[heard]))
     header = msgspec.structs.replace(run.header, plan=plan, ranking=None)
     queries = replace(run, header=header, reused=reused).most_queries_at_worst
-    return queries * Series.of(plan).deciding
+    return queries * Series.of(plan, run.tasks).deciding

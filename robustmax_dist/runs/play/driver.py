@@ -127,6 +127,7 @@ class Driver:
             forgiven=on_file.forgiven if on_file and self._purse else 0,
             lots=self._run.lots,
             ranking=self._run.header.ranking,
+            replays=self._run.header.replays,
         )
         return self._cut_down(part) if self._shards else part
 

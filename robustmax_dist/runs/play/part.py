@@ -23,6 +23,7 @@ from robustmax_dist.goals.best import Best
 from robustmax_dist.goals.budget import Budget
 from robustmax_dist.journal.reader import JudgeVerdict, PlayedRound, StoredStage
 from robustmax_dist.model.result import EarlierRanking
+from robustmax_dist.model.series import Game
 from robustmax_dist.model.shards import FINAL, Summary
 from robustmax_dist.runs.play.progress import reporting
 
@@ -43,6 +44,7 @@ class Part:
     """For a run that may not be able to pay for another second chance: where the last one began."""
     lots: Elements | None = None
     ranking: EarlierRanking | None = None
+    replays: Sequence[Game] = ()
     finalists: Sequence[int] | None = None
     carried: Sequence[tuple[int, int, int]] = ()
     """For the shards' final, whose other members are those who beat a finalist, and are out."""
@@ -121,7 +123,9 @@ def _dispatcher_for(
         return Dispatcher(asker)
     assert isinstance(asker, JudgeAsker)
     aim = aim_of(part.goal.plan)
-    return RatingGames(asker, table, aim, part.settings.seed, part.goal.reserve, report)
+    return RatingGames(
+        asker, table, aim, part.settings.seed, part.goal.reserve, report, part.replays
+    )
 
 
 def _table_for(part: Part) -> Table:

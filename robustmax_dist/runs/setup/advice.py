@@ -17,7 +17,7 @@ _UNSEEDED = ("naive", "det-max-find", "round-robin")
 
 def second_thoughts(plan: AnyPlan, lineup: Lineup) -> list[str]:
     about_entries = lineup.shown.second_thoughts() if lineup.shown else ()
-    return [*goal_of(plan).second_thoughts(lineup.n), *about_entries]
+    return [*lineup.notes, *goal_of(plan).second_thoughts(lineup.n), *about_entries]
 
 
 def point_out_nonsense(plan: AnyPlan, lineup: Lineup) -> None:
@@ -38,7 +38,9 @@ def _ignored(plan: AnyPlan) -> Iterator[tuple[str, str]]:
         for name in filter(given, ("adversary", "placement")):
             if (plan.k if plan.liars is None else plan.liars) == 0:
                 yield name, "nobody lies"
-    elif plan.seed and plan.algorithm in _UNSEEDED and plan.tie_rule != "lot":
+    elif (
+        plan.seed and plan.algorithm in _UNSEEDED and plan.tie_rule != "lot" and not plan.has_tasks
+    ):
         yield "seed", f"{plan.algorithm} draws nothing"
     if source := getattr(plan, "source", None):
         yield from _ignored_in_reading(source)

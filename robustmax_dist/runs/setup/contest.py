@@ -6,33 +6,23 @@ from pathlib import Path
 import msgspec
 
 from robustmax_actors.errors import InputError
-from robustmax_actors.holdings import Judged
-from robustmax_actors.host import HostSpec
-from robustmax_actors.judges.base import Identity, Judge
+from robustmax_actors.judges.base import Judge
 from robustmax_actors.judges.command import CommandJudge
 from robustmax_actors.judges.function import NamedJudge
 from robustmax_actors.judges.model import ModelJudge
-from robustmax_actors.protocol.kept import block_for
-from robustmax_actors.protocol.messages import Elements
-from robustmax_dist.engine.policy import Policy
-from robustmax_dist.inputs import read_entries
+from robustmax_dist.inputs import LongTable, read_entries, read_long_table
 from robustmax_dist.model.plan import Contest
-from robustmax_dist.model.series import Series
+from robustmax_dist.runs.setup.hosting import line_up_entries
 from robustmax_dist.runs.setup.lineup import (
-    Hosts,
     Identities,
     Lineup,
     digest,
     identities_of,
-    lay_out,
-    transport_for,
 )
 from robustmax_dist.runs.setup.shown import Shown, columns_of
+from robustmax_dist.runs.setup.tasks import Rows, line_up_tasks, line_up_tasks_for_a_model
 
 JUDGE_TIMEOUT = 300.0
-_USUAL_CONCURRENCY = 8
-_MANY_SLOTS = 32
-_FETCH_SECONDS = 10.0
 
 
 def line_up(plan: Contest) -> Lineup:
@@ -42,16 +32,26 @@ def line_up(plan: Contest) -> Lineup:
             "resume it there, with select(..., journal=..., resume=True)"
         )
     _require_one_judge(plan)
-    ids, entries, grouped_columns, naming_columns = read_entries(plan.source)
+    if plan.task_column:
+        return _line_up_table(plan, read_long_table(plan.source, plan.task_column, plan.missing))
+    ids, entries, grouped_columns, naming_columns, notes = read_entries(plan.source)
     judge = load_judge(plan, grouped_columns)
     folder = Path(plan.source.path).absolute()
     location = msgspec.json.encode(str(folder))[:-1] if folder.is_dir() else b""
     identities = identities_of(ids, entries, location)
     if plan.judge_model:
-        return line_up_for_a_model(
-            plan, Shown.of(plan, ids, entries, naming_columns), identities, judge
-        )
-    return line_up_entries(plan, entries, identities, judge, judge.identity())
+        shown = Shown.of(plan, ids, entries, naming_columns)
+        return replace(line_up_for_a_model(plan, shown, identities, judge), notes=notes)
+    return replace(line_up_entries(plan, entries, identities, judge, judge.identity()), notes=notes)
+
+
+def _line_up_table(plan: Contest, table: LongTable) -> Lineup:
+    judge = load_judge(plan, table.grouped_columns)
+    contents = table.contents()
+    if plan.judge_model:
+        return line_up_tasks_for_a_model(plan, table.grid, contents, judge)
+    rows = Rows(contents, list(map(digest, contents)))
+    return line_up_tasks(plan, table.grid, rows, judge, judge.identity())
 
 
 def line_up_for_a_model(plan: Contest, shown: Shown, whole: Identities, judge: Judge) -> Lineup:
@@ -59,69 +59,6 @@ def line_up_for_a_model(plan: Contest, shown: Shown, whole: Identities, judge: J
     entries = shown.entries
     identities = replace(whole, digests=list(map(digest, entries)))
     return replace(line_up_entries(plan, entries, identities, judge, judge.identity()), shown=shown)
-
-
-def line_up_entries(
-    plan: Contest,
-    entries: list[bytes],
-    identities: Identities,
-    judge: Judge,
-    identity: Identity | None,
-) -> Lineup:
-    concurrency = plan.concurrency or (1 if judge.blocks else _USUAL_CONCURRENCY)
-    on_importing_thread = judge.blocks and concurrency == 1
-    usual_hosts = 1 if plan.transport == "local" or plan.shards else 2
-
-    def specs_for(members: range | Elements) -> list[HostSpec]:
-        held = [entries[member] for member in members]
-        layout, block = lay_out(plan, len(held), usual_hosts), block_for(held)
-        return [
-            HostSpec(
-                host,
-                layout,
-                Judged(held[host :: layout.hosts], judge),
-                on_importing_thread=on_importing_thread,
-                block=block,
-                slots=concurrency,
-            )
-            for host in range(layout.hosts)
-        ]
-
-    far = plan.transport != "local" and not plan.shards
-    ahead = concurrency // 2 if far and concurrency >= _MANY_SLOTS and not plan.rate else 0
-    policy = Policy(
-        batch_size=1,  # so that each answer is journalled the moment that it is paid for
-        concurrency=concurrency,
-        ahead=ahead,
-        deadline=judge.timeout * (3 if ahead else 1) + 3 * _FETCH_SECONDS,
-        fetch_deadline=_FETCH_SECONDS,
-        backoff=(0.2, 0.8),
-        judged=True,
-        series=Series.of(plan),
-        first_alone=plan.judge_model is not None,
-        rate=plan.rate,
-        max_wait=plan.max_wait,
-        invert=plan.minimize,
-    )
-    here = on_importing_thread and plan.transport == "local"
-    everyone, layout = range(len(entries)), lay_out(plan, len(entries), usual_hosts)
-    transport = transport_for(
-        plan, layout, lambda: specs_for(everyone), on_importing_thread=on_importing_thread
-    )
-
-    def hosts_for(members: range | Elements) -> Hosts:
-        specs = specs_for(members)
-        return lambda _: specs
-
-    return Lineup(
-        transport,
-        policy,
-        identities,
-        identity,
-        on_importing_thread=here,
-        on_end=judge.aclose,
-        hosts_for=hosts_for,
-    )
 
 
 def load_judge(plan: Contest, grouped_columns: tuple[str, ...] = ()) -> Judge:

@@ -2,29 +2,34 @@
 
 import logging
 import os
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from functools import partial
 from itertools import islice
+from pathlib import Path
 from typing import Any
 
 import msgspec
 import numpy as np
 
 from robustmax_actors.errors import InputError, describe
+from robustmax_actors.judges.base import Identity
 from robustmax_actors.judges.fingerprints import format_2
 from robustmax_actors.judges.fingerprints.entries import EntryPrinter
 from robustmax_actors.judges.fingerprints.printer import OpaqueError
 from robustmax_actors.judges.function import FunctionJudge
+from robustmax_dist.inputs.records import Record, Records, id_in
+from robustmax_dist.inputs.tasks import Grid, arrange
 from robustmax_dist.model.plan import MOST_ELEMENTS, Contest
 from robustmax_dist.runs.setup.contest import (
     JUDGE_TIMEOUT,
-    line_up_entries,
     line_up_for_a_model,
     load_judge,
 )
+from robustmax_dist.runs.setup.hosting import line_up_entries
 from robustmax_dist.runs.setup.lineup import Identities, Lineup, digest
 from robustmax_dist.runs.setup.shown import Shown
+from robustmax_dist.runs.setup.tasks import Rows, line_up_tasks, line_up_tasks_for_a_model
 
 log = logging.getLogger("robustmax")
 
@@ -47,6 +52,17 @@ def gather(items: Iterable[Any]) -> list[Any]:
     return gathered
 
 
+def arrange_rows(plan: Contest, rows: list[Any], id_column: str | None) -> tuple[Grid, list[Any]]:
+    """With each entry's id as the program has it."""
+    assert plan.task_column
+    records = Records(
+        Path("the table"), [Record(f"row {at}", _fields_of(row)) for at, row in enumerate(rows)]
+    )
+    grid = arrange(records, id_column, plan.task_column, plan.missing)
+    ids = {id_in(records, row, grid.id_column): row.cell(grid.id_column) for row in records.rows}
+    return grid, list(ids.values())
+
+
 def line_up_items(
     plan: Contest,
     items: list[Any],
@@ -55,15 +71,24 @@ def line_up_items(
     recorded: bool,
     key: Key | None,
     judge_id: str | None,
+    grid: Grid | None = None,
 ) -> Lineup:
-    """Fingerprints are taken only for a draw, or for a run that is or reuses a `recorded` one."""
-    ids = [str(position) for position in range(len(items))]
+    """Fingerprints are taken only for a draw, or for a run that is or reuses a `recorded` one.
+
+    With a `grid`, the items are the rows of a long table.
+    """
+    positions = grid.present() if grid else range(len(items))
+    ids = list(map(str, positions))
     unknown = Identities(len(ids), ids, None, partial(_digests_in_format, items, key))
     if plan.judge_model is not None:
         if better is not None:
             raise InputError("give one judge: a function, or judge_model")
-        shown = Shown.of(plan, ids, list(map(_as_json, items)))
-        lineup = line_up_for_a_model(plan, shown, unknown, load_judge(plan))
+        if grid:
+            rows = [_as_json(_fields_of(items[at])) for at in positions]
+            lineup = line_up_tasks_for_a_model(plan, grid, rows, load_judge(plan))
+        else:
+            shown = Shown.of(plan, ids, list(map(_as_json, items)))
+            lineup = line_up_for_a_model(plan, shown, unknown, load_judge(plan))
         return lineup if judge_id is None else replace(lineup, judge={"judge_id": str(judge_id)})
 
     # Hosts trade positions, and the judge looks them up, so items need not be JSON or hashable.
@@ -71,24 +96,46 @@ def line_up_items(
         better, lambda at: items[int(at)], plan.timeout or JUDGE_TIMEOUT
     ).prepare()
     entries, identities, classes = [at.encode() for at in ids], unknown, {}
-    if recorded or plan.ties == "lot":
+    if recorded or (plan.ties == "lot" and not grid):
         printer = EntryPrinter(better)
 
         def digests() -> list[str]:
-            return [_digest(printer.fingerprint, item, key) for item in items]
+            return [_digest(printer.fingerprint, items[at], key) for at in positions]
 
         identities = replace(unknown, digests=digests())
         if printer.saw_a_folder and plan.ties != "lot":  # whose draw rests on them
             identities = replace(identities, digests_now=digests)
         classes = printer.classes()
-    if not recorded:
-        return line_up_entries(plan, entries, identities, judge, None)
-    if judge_id is not None:
-        return line_up_entries(
-            plan, entries, identities, judge, {"judge_id": str(judge_id)} | classes
-        )
-    lineup = line_up_entries(plan, entries, identities, judge, judge.identity() | classes)
+    identity: Identity | None = None
+    if recorded:
+        identity = (judge.identity() if judge_id is None else {"judge_id": str(judge_id)}) | classes
+    if grid:
+        known = Rows(entries, _every_digest(identities.digests or ids, ids))
+        lineup = line_up_tasks(plan, grid, known, judge, identity)
+    else:
+        lineup = line_up_entries(plan, entries, identities, judge, identity)
+    if not recorded or judge_id is not None:
+        return lineup
     return replace(lineup, judge_now=judge.identity, judge_in_format_2=judge.identity_in_format_2)
+
+
+def _every_digest(digests: list[str], positions: list[str]) -> list[str]:
+    if "" in digests:
+        raise InputError(
+            f"row {positions[digests.index('')]} has no fingerprint, so no run could go on from "
+            "this one; name the rows with key=, a function from a row to its content"
+        )
+    return digests
+
+
+def _fields_of(row: Any) -> dict[str, Any]:
+    """Of a dict, a named tuple or an object with attributes."""
+    if hasattr(row, "_asdict"):
+        row = row._asdict()
+    elif not isinstance(row, Mapping):
+        names = getattr(row, "__dict__", None) or getattr(row, "__slots__", ())
+        row = {name: getattr(row, name, None) for name in names}
+    return {str(name): cell for name, cell in row.items()}
 
 
 def _as_json(item: object) -> bytes:

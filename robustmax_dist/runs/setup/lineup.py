@@ -1,7 +1,7 @@
 """A plan made ready to play: who takes part, on which hosts, and how they are to be asked."""
 
 import hashlib
-from collections.abc import Awaitable, Callable
+from collections.abc import Awaitable, Callable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -60,6 +60,8 @@ class Lineup:
     secrets: Secrets | None = None
     hosts_for: Callable[[range | Elements], Hosts] | None = None
     """For shards: from the members of one, what builds its hosts in another process."""
+    notes: Sequence[str] = ()
+    """What the user should hear of the input before paying."""
 
     @property
     def n(self) -> int:
@@ -67,7 +69,7 @@ class Lineup:
 
     @property
     def lengths(self) -> list[int]:
-        return list(map(len, self.shown.texts)) if self.shown else []
+        return list(map(len, self.shown.texts)) if self.shown and not self.shown.tasks else []
 
 
 def digest(content: bytes) -> str:

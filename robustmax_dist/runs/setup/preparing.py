@@ -16,7 +16,7 @@ from robustmax_dist.algorithms.table import Table
 from robustmax_dist.goals import goal_of, require_combinable
 from robustmax_dist.goals.best import Best
 from robustmax_dist.goals.budget import Budget
-from robustmax_dist.journal.reader import PlayedRound
+from robustmax_dist.journal.reader import PlayedRound, count_calls
 from robustmax_dist.journal.schema import Header
 from robustmax_dist.journal.writer import require_free
 from robustmax_dist.model.costs import Estimate
@@ -30,6 +30,7 @@ from robustmax_dist.model.plan import (
     Plan,
     Simulation,
 )
+from robustmax_dist.model.tasks import Tasks
 from robustmax_dist.model.text import counted
 from robustmax_dist.runs.setup import contest, simulation
 from robustmax_dist.runs.setup.advice import point_out_nonsense, second_thoughts
@@ -62,6 +63,10 @@ class Run:
     @property
     def goal(self) -> Best:
         return goal_of(self.header.plan)
+
+    @property
+    def tasks(self) -> Tasks | None:
+        return self.lineup.policy.series.tasks
 
     @cached_property
     def lots(self) -> Elements | None:
@@ -115,7 +120,8 @@ class Run:
         asked = self.goal.most_pairs_asked(self.header.n, most, self._reused_table)
         calls_for_a_pair = policy.series.deciding if policy.judged and most else 0
         calls = most * calls_for_a_pair
-        with_retries = asked * calls_for_a_pair * (1 + len(policy.backoff))
+        games_tried = calls_for_a_pair and calls_for_a_pair + policy.series.spare
+        with_retries = asked * games_tried * (1 + len(policy.backoff))
         if plan.has_budget:
             with_retries = plan.calls_allowed(n := self.header.n)
             calls = min(
@@ -169,7 +175,8 @@ def prepare(
     ranking = reused.ranking if goal_of(plan).method == "rank" else None
     header = Header(
         run=name,
-        reused_games=len(reused.verdicts),
+        reused_games=count_calls(reused.verdicts, lineup.policy.series),
+        replays=list(reused.replays),
         n=lineup.n,
         plan=plan,
         judge=reused.judge or lineup.judge,

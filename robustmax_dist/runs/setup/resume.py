@@ -12,7 +12,7 @@ from robustmax_dist.model.options import declared
 from robustmax_dist.model.plan import AnyPlan, Contest, RosterContest, revise
 from robustmax_dist.runs.setup.lineup import Lineup
 from robustmax_dist.runs.setup.preparing import LineUp, Run, line_up, settled
-from robustmax_dist.runs.setup.sameness import require_same_entries, same_judge
+from robustmax_dist.runs.setup.sameness import require_same_entries, require_same_rows, same_judge
 
 
 def prepare_resume(
@@ -44,6 +44,7 @@ def prepare_resume(
             )
         lineup = lining_up(plan, header.run)
         require_same_entries(journal, lineup.identities)
+        require_same_rows(journal, lineup)
         nothing_to_mix = accept_changed_judge or not _holds_verdicts(journal, lineup)
         judge = same_judge(journal, lineup, accept_change=nothing_to_mix, resuming=True)
         header = replace(header, plan=plan, judge=judge, lengths=lineup.lengths)

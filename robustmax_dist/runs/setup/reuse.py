@@ -27,6 +27,7 @@ from robustmax_dist.model.result import EarlierRanking
 from robustmax_dist.model.series import Game, Series
 from robustmax_dist.model.text import counted
 from robustmax_dist.runs.setup.lineup import Identities, Lineup
+from robustmax_dist.runs.setup.reused_rows import games_now, to_replay
 from robustmax_dist.runs.setup.sameness import how_to_accept, same_judge
 
 log = logging.getLogger("robustmax")
@@ -41,6 +42,7 @@ class Reused(NamedTuple):
     judge: Identity | None = None
     ranking: EarlierRanking | None = None
     models: Sequence[str] = ()
+    replays: Sequence[Game] = ()
 
 
 NOTHING_REUSED = Reused()
@@ -70,6 +72,7 @@ def gather_answers(
     parts = [(np.empty(0, np.int32), np.empty(0, np.int32), np.empty(0, np.int8))]
     behind_answers: Verdicts = {}
     other_verdicts: Verdicts = {}
+    edited: list[Game] = []
     rankings, judge, models = [], None, list[str]()
     for path in paths:
         with open_journal(path, untouched=True) as journal:
@@ -78,10 +81,17 @@ def gather_answers(
                 raise InputError(
                     f"{path} is of another kind of run, and its answers are not this judge's"
                 )
+            if old.has_tasks != plan.has_tasks:
+                raise InputError(f"{path} cannot be reused, as only one of the two runs has tasks")
             judge = same_judge(journal, lineup, accept_change=accept_changed_judge)
             models = _with_models_of(journal, models, accept_changed_judge)
             now, turned = _positions_now(journal, lineup.identities), old.minimize != plan.minimize
-            verdicts = _verdicts_in(journal, now)
+            if tasks := lineup.policy.series.tasks:
+                kept, outdated = games_now(journal, lineup.identities.ids or [], tasks, turned)
+                verdicts = {(said.left, said.right, said.game): said for said in kept}
+                edited += outdated
+            else:
+                verdicts = _verdicts_in(journal, now)
             # Under --both-orders, an answer of one order is only half of one: a verdict.
             if old.both_orders >= plan.both_orders and not plan.plays_series:
                 earlier = np.concatenate([keys_of(left, right) for left, right, _ in parts])
@@ -102,8 +112,9 @@ def gather_answers(
     )
     if not answers and not other_verdicts:
         log.warning("nothing is reused: no two of the entries have met in those journals")
+    replays = to_replay(edited, games, lineup.policy.series) if plan.has_budget else []
     longest = max(filter(None, rankings), key=lambda ranking: len(ranking.line), default=None)
-    return Reused(answers, games, judge, longest, models)
+    return Reused(answers, games, judge, longest, models, replays)
 
 
 def _with_models_of(journal: Journal, models: list[str], accept_change: bool) -> list[str]:
@@ -145,7 +156,7 @@ def _answers_from(
     """Of the pairs that those games decide."""
     sheet = Scoresheet(series)
     for said in games:
-        sheet.add(Game(said.left, said.right, said.game), said.outcome)
+        sheet.add(said.as_game, said.outcome)
     rows = [(a, b, outcome) for a, b in sheet.pairs() if (outcome := sheet.answer(a, b))]
     left, right, outcomes = np.array(rows, np.int32).reshape(-1, 3).T
     return left, right, OPPOSITE[outcomes] if inverted else outcomes.astype(np.int8)

@@ -2,7 +2,7 @@
 
 import logging
 
-from robustmax_actors.errors import InputError
+from robustmax_actors.errors import InputError, shorten
 from robustmax_actors.judges.base import ADVISORY, Identity
 from robustmax_actors.judges.fingerprints.parts import CODE, OPAQUE
 from robustmax_dist.journal.reader import Journal
@@ -141,6 +141,28 @@ def require_same_entries(journal: Journal, identities: Identities) -> None:
         raise InputError(
             f"the entries have changed since the run began ({'; '.join(filter(None, changes))}); "
             "restore them, or start a new run that reuses this one's answers"
+        )
+
+
+def require_same_rows(journal: Journal, lineup: Lineup) -> None:
+    """Of the same entries."""
+    before, now = journal.tasks, lineup.policy.series.tasks
+    if not before or not now:
+        return
+    if before.names != now.names:
+        old, new = set(before.names), set(now.names)
+        changes = [
+            _some("new tasks", [shorten(name) for name in now.names if name not in old]),
+            _some("removed tasks", [shorten(name) for name in before.names if name not in new]),
+        ]
+        changed = "; ".join(filter(None, changes)) or "the tasks are in another order"
+    else:
+        edited = (before.digests != now.digests).any(axis=1).nonzero()[0].tolist()
+        changed = _some("answers edited", list(map(journal.names.name, edited)))
+    if changed:
+        raise InputError(
+            f"the entries have changed since the run began ({changed}); restore them, or start a "
+            "new run that reuses this one's answers"
         )
 
 

@@ -1,7 +1,7 @@
 """The texts that a model is shown: all that it knows of the entries."""
 
 import statistics
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple, Self
 
 import msgspec
@@ -18,6 +18,8 @@ class Shown(NamedTuple):
     ids: list[str]
     texts: list[str]
     criterion: str
+    tasks: Sequence[str] = ()
+    """Where there are tasks, each text is one answer, and this is what it answers."""
 
     @classmethod
     def of(
@@ -46,7 +48,9 @@ class Shown(NamedTuple):
         return list(map(msgspec.json.encode, self.texts))
 
     def input_tokens(self, calls: int) -> int:
-        frame = prompt.usual_tokens("".join(prompt.rules_and_pair(self.criterion, "", "")))
+        empty = prompt.rules_and_pair(self.criterion, "", "", "" if self.tasks else None)
+        frame: float = prompt.usual_tokens("".join(empty))
+        frame += statistics.fmean(map(prompt.usual_tokens, self.tasks or [""]))
         tokens = calls * (frame + 2 * statistics.fmean(map(prompt.usual_tokens, self.texts)))
         return round(float(f"{tokens:.2g}"))
 
@@ -59,7 +63,8 @@ class Shown(NamedTuple):
         ):
             others = f", and {len(long) - 1:,} more are long too" if long[1:] else ""
             yield (
-                f"the entry {shorten(self.ids[long[-1]])!r} is far longer than most: roughly "
+                f"{'an answer of' if self.tasks else 'the entry'} "
+                f"{shorten(self.ids[long[-1]])!r} is far longer than most: roughly "
                 f"{tokens[long[-1]]:,} tokens against {usual:,}{others}; see that the model's "
                 "context holds it, and an opponent"
             )

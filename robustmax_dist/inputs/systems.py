@@ -1,0 +1,95 @@
+"""A folder with a table for each entry: a file, or a subfolder that holds one."""
+
+import logging
+from collections.abc import Callable, Iterator
+from pathlib import Path
+
+from msgspec.structs import replace
+
+from robustmax_actors.errors import InputError, shorten
+from robustmax_dist.inputs.documents import contents_of
+from robustmax_dist.inputs.records import LARGEST_FILE, Record, Records, column_key
+from robustmax_dist.inputs.tasks import task_in
+from robustmax_dist.model.plan import Source
+
+log = logging.getLogger("robustmax")
+
+Read = Callable[[Source], Records]
+
+_TABLES = (".json", ".jsonl", ".ndjson", ".csv", ".tsv", ".xlsx", ".xlsm")
+_OF_ALPACA_EVAL = "model_outputs.json"
+_OF_MT_BENCH = "question.jsonl"
+
+
+def read_systems(source: Source, task_column: str, read: Read) -> tuple[Records, list[str]]:
+    """All their rows, each with its entry's name, and notes on what was passed over."""
+    folder, notes, rows = Path(source.path), list[str](), list[Record]()
+    files = dict(_files_by_entry(folder, notes))
+    if not files:
+        raise InputError(f"{folder} holds no table, by itself or in a subfolder")
+    if sum(file.stat().st_size for file in files) > LARGEST_FILE:
+        raise InputError(f"{folder} holds more than the limit of {LARGEST_FILE >> 20} MiB")
+    owners: dict[str, Path] = {}
+    refusals = []
+    for file, name in files.items():
+        records = read(replace(source, path=str(file)))
+        if column_key(task_column) not in map(column_key, records.columns):
+            refusals.append(f"there is no column {task_column!r}; {records.listing()}")
+            continue
+        if (other := owners.setdefault(name, file)) != file:
+            raise InputError(f"{other} and {file} are both of the entry {shorten(name)!r}")
+        place = file.relative_to(folder)
+        rows += [Record(f"{place}, {record.place}", record.entry, name) for record in records.rows]
+    if len(refusals) > len(owners):
+        raise InputError(refusals[0])
+    notes += [f"a file is passed over, as {refusal}" for refusal in refusals]
+    together = Records(folder, rows)
+    if (questions := folder.resolve().parent / _OF_MT_BENCH).is_file():
+        _add_questions(together, read(Source(path=str(questions))), task_column)
+    return together, notes
+
+
+def _files_by_entry(folder: Path, notes: list[str]) -> Iterator[tuple[Path, str]]:
+    paths = contents_of(folder)
+    is_alpaca_eval = any((path / _OF_ALPACA_EVAL).is_file() for path in paths)
+    for path in paths:
+        if not path.is_dir():
+            if path.suffix.lower() in _TABLES:
+                yield path, path.stem
+            elif path.suffix.lower() != ".md":
+                notes.append(f"{path} is passed over, as it is no CSV, TSV, JSON or xlsx file")
+            continue
+        tables = [
+            file
+            for file in contents_of(path)
+            if file.name == _OF_ALPACA_EVAL
+            or (not is_alpaca_eval and file.suffix.lower() in _TABLES)
+        ]
+        if len(tables) > 1:
+            raise InputError(
+                f"{path} holds both {tables[0].name} and {tables[1].name}; keep one table in it, "
+                f"or name each entry's answers {_OF_ALPACA_EVAL}"
+            )
+        if tables:
+            yield tables[0], path.name
+        else:
+            wanted = _OF_ALPACA_EVAL if is_alpaca_eval else "table"
+            notes.append(f"{path} is passed over, as it holds no {wanted}")
+
+
+def _add_questions(answers: Records, questions: Records, task_column: str) -> None:
+    """MT-bench's answers hold only the number of their question. Its text is a folder up."""
+    if column_key(task_column) not in map(column_key, questions.columns):
+        return
+    by_task = {
+        task_in(questions, record, task_column): {
+            name: cell
+            for name, cell in record.entry.items()
+            if column_key(name) != column_key(task_column)
+        }
+        for record in questions.rows
+    }
+    for record in answers.rows:
+        if question := by_task.get(task_in(answers, record, task_column)):
+            record.entry.setdefault("question", question)
+    log.info('each row gets its "question" from %s', questions.path)

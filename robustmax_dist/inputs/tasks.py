@@ -1,0 +1,179 @@
+"""Sort the rows of a long table by entry and task, and say what is odd about them."""
+
+import unicodedata
+from collections.abc import Iterator
+from decimal import Decimal
+from typing import Any, NamedTuple
+
+import msgspec
+import numpy as np
+from numpy.typing import NDArray
+
+from robustmax_actors.errors import InputError, shorten
+from robustmax_dist.inputs.records import LONE_SURROGATE, Record, Records, column_key, id_in
+from robustmax_dist.model.plan import MOST_GAMES_OF_A_PAIR
+from robustmax_dist.model.text import counted
+
+NO_ROW = -1
+
+_OF_SYSTEMS = ("model", "model id", "model name", "system", "generator", "entry", "bot", "player")
+_OF_TASKS = ("instruction", "prompt", "question", "question id", "prompt id", "task", "task id")
+_OF_ANSWERS = ("output", "answer", "response", "completion", "choices")
+
+
+class Grid(NamedTuple):
+    ids: list[str]
+    tasks: list[str]
+    rows: NDArray[np.intp]
+    """By entry and task: which of the records that is, or NO_ROW."""
+    id_column: str | None
+    task_column: str
+    notes: list[str]
+    """What the user should hear before paying."""
+
+    def present(self) -> list[int]:
+        """The records that take part, by entry and then by task."""
+        return list(self.rows[self.rows != NO_ROW].tolist())
+
+
+def arrange(records: Records, id_column: str | None, task_column: str, missing: str | None) -> Grid:
+    task_column = records.column(task_column)
+    if id_column or records.rows[0].own_id is None or not records.path.is_dir():
+        id_column = records.column(id_column) if id_column else _usual_id_column(records)
+    if id_column == task_column:
+        raise InputError("--id-column and --task-column must name different columns")
+
+    ids: dict[str, int] = {}
+    tasks: dict[str, int] = {}
+    found: dict[tuple[int, int], int] = {}
+    for at, record in enumerate(records.rows):
+        name, task = id_in(records, record, id_column), task_in(records, record, task_column)
+        cell = ids.setdefault(name, len(ids)), tasks.setdefault(task, len(tasks))
+        if (earlier := found.setdefault(cell, at)) != at:
+            raise records.error(
+                record,
+                f"{shorten(name)!r} has a duplicate row for the task {shorten(task)!r}, first seen "
+                f"in {records.rows[earlier].place}; keep one, or give --task-column a column that "
+                "tells them apart",
+            )
+    if len(ids) < 2:
+        raise InputError(
+            f"{records.path} holds only one system's answers, those of "
+            f"{shorten(next(iter(ids)))!r} to {counted(len(tasks), 'task')}; put each system's "
+            "file into one folder, or all into one table"
+        )
+
+    entries, numbers = np.array(list(found)).T
+    kept, notes = _tasks_to_play(np.bincount(numbers), len(ids), list(tasks), missing)
+    if not kept.any():
+        most = "all" if missing == "drop" else "even half"
+        raise InputError(
+            f"{records.path}: no task has a row of {most} of the {len(ids):,} entries; see that "
+            f"{id_column or 'each file'!r} names the entries, and that {task_column!r} is spelt "
+            "alike for all"
+        )
+    if kept.sum() > MOST_GAMES_OF_A_PAIR:
+        raise InputError(
+            f"{kept.sum():,} tasks are too many; the limit is {MOST_GAMES_OF_A_PAIR:,}"
+        )
+    rows, among = np.full((len(ids), kept.sum()), NO_ROW), kept[numbers]
+    rows[entries[among], kept.cumsum()[numbers[among]] - 1] = np.flatnonzero(among)
+    names = [task for task, number in tasks.items() if kept[number]]
+    notes += _about_missing_rows(list(ids), names, rows)
+    return Grid(list(ids), names, rows, id_column, task_column, notes)
+
+
+def task_in(records: Records, record: Record, column: str) -> str:
+    """As text, so that 81 in one file is the "81" of another."""
+    cell: Any = record.cell(column)
+    if isinstance(cell, float | Decimal):  # a frame with a hole turns whole numbers into these
+        cell = None if cell != cell else int(cell) if float(cell).is_integer() else cell
+    elif isinstance(cell, dict | list | tuple | np.ndarray):
+        cell = _as_json(cell)
+    text = "" if cell is None else str(cell).replace("\r\n", "\n").strip()
+    if not text:
+        raise records.error(record, f"the task in {column!r} is missing")
+    if not text.isascii() and LONE_SURROGATE.search(text):
+        raise records.error(record, f"the task in {column!r} must be valid text")
+    return unicodedata.normalize("NFC", text)
+
+
+def looks_like_tasks(records: Records) -> Iterator[str]:
+    """For a contest without tasks, in which each row, or each whole file, is an entry."""
+    if records.path.is_dir():
+        texts = [record.cell("text") or "" for record in records.rows[:20]]
+        for column in _OF_TASKS:
+            field = f'"{column.replace(" ", "_")}":'
+            if all(text.count(field) > 2 for text in texts):
+                yield (
+                    f"each file of {records.path} seems to answer many prompts, and the judge gets "
+                    f"two whole files a call; for a game on each, add --task-column {field[1:-2]}"
+                )
+                return
+        return
+    task, answer, system = (_first_of(records, n) for n in (_OF_TASKS, _OF_ANSWERS, _OF_SYSTEMS))
+    if not task or not answer or len({str(record.cell(task)) for record in records.rows}) < 3:
+        return
+    if system and len({str(record.cell(system)) for record in records.rows}) > 1:
+        advice = f"add --id-column {system} --task-column {task}"
+        yield f"{records.path} looks like several systems' answers to many prompts" + _so(advice)
+    else:
+        advice = f"give a folder with each one's file, and --task-column {task}"
+        yield f"{records.path} looks like one system's answers to many prompts" + _so(advice)
+
+
+def usual_task_column(records: Records) -> str | None:
+    return _first_of(records, _OF_TASKS)
+
+
+def _so(advice: str) -> str:
+    return f", but here each row competes by itself; to compare systems, {advice}"
+
+
+def _first_of(records: Records, names: tuple[str, ...]) -> str | None:
+    by_key = {column_key(column): column for column in records.columns}
+    return next((by_key[name] for name in names if name in by_key), None)
+
+
+def _usual_id_column(records: Records) -> str:
+    if column := _first_of(records, (*_OF_SYSTEMS, "name", "id")):
+        return column
+    raise InputError(
+        f"say with --id-column whose each row is; {records.listing()}. If these are one system's "
+        "answers, put each system's file into one folder"
+    )
+
+
+def _tasks_to_play(
+    answered_by: NDArray[np.intp], n: int, tasks: list[str], missing: str | None
+) -> tuple[NDArray[np.bool_], list[str]]:
+    """One that few have is never played. Else an entry could win with tasks of its own."""
+    kept = answered_by == n if missing == "drop" else 2 * answered_by >= n
+    if kept.all():
+        return kept, []
+    who = "some entries lack" if missing == "drop" else "fewer than half of the entries have"
+    example = shorten(tasks[int(kept.argmin())])
+    left_out = counted(int((~kept).sum()), "task is", "tasks are")
+    return kept, [f"{left_out} left out, of {len(tasks):,}, as {who} a row: such as {example!r}"]
+
+
+def _about_missing_rows(ids: list[str], tasks: list[str], rows: NDArray[np.intp]) -> list[str]:
+    counts = (rows == NO_ROW).sum(axis=1)
+    lacking = [entry for entry in np.argsort(-counts, kind="stable").tolist() if counts[entry]]
+    if not lacking:
+        return []
+    named = [f"{shorten(ids[entry])!r} lacks {counts[entry]:,}" for entry in lacking[:5]]
+    more = f", and {len(lacking) - 5:,} more lack some" if lacking[5:] else ""
+    example = shorten(tasks[int((rows[lacking[0]] == NO_ROW).argmax())])
+    return [
+        f"rows are missing: of {counted(len(tasks), 'task')}, {', '.join(named)}{more}, such as "
+        f"{example!r}. A missing row loses its game; --missing drop plays only the tasks that "
+        "all have"
+    ]
+
+
+def _as_json(cell: object) -> str:
+    try:
+        return msgspec.json.encode(cell, enc_hook=lambda a: a.tolist(), order="sorted").decode()
+    except (TypeError, ValueError, AttributeError, RecursionError):
+        return "\ud800"  # which is refused as no valid text

@@ -1,0 +1,50 @@
+"""Line up a contest over tasks, in which a game is two entries' rows for one task."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import msgspec
+import numpy as np
+
+from robustmax_actors.judges.base import Identity, Judge
+from robustmax_actors.judges.entries import decode_entry
+from robustmax_dist.inputs.tasks import NO_ROW, Grid
+from robustmax_dist.model.plan import Contest
+from robustmax_dist.model.tasks import DIGEST, Tasks
+from robustmax_dist.runs.setup.answers import shown_by_task
+from robustmax_dist.runs.setup.hosting import line_up_entries
+from robustmax_dist.runs.setup.lineup import Identities, Lineup, digest
+
+
+class Rows(NamedTuple):
+    """Those that are there, by entry and then by task."""
+
+    contents: list[bytes]
+    digests: list[str]
+    lengths: Sequence[int] | int = 0
+
+
+def line_up_tasks(
+    plan: Contest, grid: Grid, rows: Rows, judge: Judge, identity: Identity | None
+) -> Lineup:
+    """An entry is known by its name, so that it keeps its lot as tasks come and go."""
+    there = grid.rows != NO_ROW
+    contents, digests = np.full(there.shape, b"", object), np.zeros(there.shape, DIGEST)
+    lengths = np.zeros(there.shape, np.int32)
+    contents[there], lengths[there] = np.array(rows.contents, object), rows.lengths
+    digests[there] = [bytes.fromhex(digest(known.encode())) for known in rows.digests]
+    identities = Identities(len(grid.ids), grid.ids, [digest(name.encode()) for name in grid.ids])
+    tasks = Tasks(grid.tasks, digests, lengths)
+    lineup = line_up_entries(plan, contents.tolist(), identities, judge, identity, tasks)
+    return replace(lineup, notes=grid.notes)
+
+
+def line_up_tasks_for_a_model(plan: Contest, grid: Grid, rows: list[bytes], judge: Judge) -> Lineup:
+    """A row is what the model sees of it."""
+    shown = shown_by_task(
+        plan, grid, dict(zip(grid.present(), map(decode_entry, rows), strict=True))
+    )
+    contents = list(map(msgspec.json.encode, zip(shown.texts, shown.tasks, strict=True)))
+    seen = Rows(contents, list(map(digest, contents)), list(map(len, shown.texts)))
+    return replace(line_up_tasks(plan, grid, seen, judge, judge.identity()), shown=shown)
