@@ -5,6 +5,7 @@ from msgspec import Struct
 
 from robustmax_dist.audit.evidence import Evidence, Mask
 from robustmax_dist.audit.proofs import proof_of
+from robustmax_dist.audit.scores import Score, scores_of
 from robustmax_dist.model.shards import FINAL
 
 
@@ -14,6 +15,8 @@ class Match(Struct, omit_defaults=True):
     round: int
     tie: bool
     reason: str | None = None
+    score: Score | None = None
+    """In place of the reason, where pairs play series: this entry's games won, tied and lost."""
 
 
 class Explanation(Struct):
@@ -31,7 +34,16 @@ def explain(evidence: Evidence, elements: list[int]) -> list[Explanation]:
     won: dict[int, list[Match]] = {element: [] for element in elements}
     wanted = np.zeros(evidence.n, np.bool_)
     wanted[elements] = True
-    name, reasons = evidence.name, _reasons_about(evidence, wanted)
+    journal, name, number_of = evidence.journal, evidence.name, evidence.number
+    if evidence.plan.plays_series:
+        reasons, scores = {}, scores_of(journal, set(map(number_of, elements))) if elements else {}
+    else:
+        reasons, scores = _reasons_about(evidence, wanted), {}
+
+    def match(entry: int, opponent: int, round: int, tie: bool, reason: str | None) -> Match:
+        score = scores.get((number_of(entry), number_of(opponent))) if scores else None
+        return Match(name(opponent), round, tie, reason, score)
+
     rows = np.flatnonzero(wanted[evidence.losers] | wanted[evidence.winners])
     columns = evidence.losers, evidence.winners, evidence.rounds, evidence.ties, evidence.halved
     for loser, winner, number, tie, halved in zip(
@@ -39,9 +51,9 @@ def explain(evidence: Evidence, elements: list[int]) -> list[Explanation]:
     ):
         reason = _reason(evidence, reasons, winner, loser) if reasons else None
         if loser in lost:
-            lost[loser].append(Match(name(winner), number, tie, reason))
+            lost[loser].append(match(loser, winner, number, tie, reason))
         if winner in won:
-            (lost if halved else won)[winner].append(Match(name(loser), number, tie, reason))
+            (lost if halved else won)[winner].append(match(winner, loser, number, tie, reason))
     proof = proof_of(evidence.journal)
     return [
         Explanation(

@@ -11,9 +11,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from robustmax_actors.errors import InputError
-from robustmax_actors.protocol.messages import LEFT, OPPOSITE, RIGHT, TIED
+from robustmax_actors.protocol.messages import LEFT, RIGHT, TIED
 from robustmax_dist.audit.evidence import pair_keys
 from robustmax_dist.audit.leaderboard import leaderboard_so_far
+from robustmax_dist.audit.scores import games_of
 from robustmax_dist.audit.trace import trace
 from robustmax_dist.journal.reader import Journal
 from robustmax_dist.model.text import spelt
@@ -66,16 +67,16 @@ def _leaderboard(journal: Journal) -> bytes:
 
 def _games(journal: Journal, part: int) -> Iterator[_Row]:
     """A row for each verdict, after any answer whose verdicts are not on file."""
-    n, inverted = journal.header.n, journal.header.plan.minimize
+    n = journal.header.n
     rows = np.array([said[:2] for said in journal.verdicts(part)], np.int32).reshape(-1, 2)
     judged = pair_keys(rows[:, 0], rows[:, 1], n)
     for _, left, right, answers in journal.rounds(part):
         lone = ~np.isin(pair_keys(left, right, n), judged)
         for a, b, outcome in _rows_of(left[lone], right[lone], answers[lone]):
             yield a, b, outcome, 1, None
-    for a, b, outcome, reason, game in journal.verdicts(part):
+    for a, b, outcome, reason, game in games_of(journal, part):
         task = [tasks.names[game - 1]] if (tasks := journal.tasks) else []
-        yield a, b, int(OPPOSITE[outcome]) if inverted else outcome, game, *task, reason
+        yield a, b, outcome, game, *task, reason
 
 
 def _queries(journal: Journal, part: int) -> Iterator[_Row]:

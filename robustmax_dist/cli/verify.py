@@ -104,7 +104,7 @@ def _print_explanation(explanation: "Explanation") -> None:
                 str(match.round or "reused"),
                 spelt(match.to),
                 "on a tie" if match.tie else "",
-                match.reason or "",
+                f"games won-tied-lost: {match.score}" if match.score else match.reason or "",
             )
             for match in matches[:_MOST_MATCHES]
         ]

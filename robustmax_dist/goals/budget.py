@@ -102,12 +102,12 @@ class Budget(Best):
         )
 
     def promise(self, result: Result[Any]) -> str | None:
-        k = self.plan.k
+        k, first_games = self.plan.k, " in a pair's first game" if self.plan.plays_series else ""
         if self.plan.tie_rule == "split":
-            return (
-                f"Proved: whoever is not on the shortlist dropped more than {counted(k, 'point')}."
-            )
+            points = f"{counted(k, 'point')}{first_games}"
+            return f"Proved: whoever is not on the shortlist dropped more than {points}."
         said = f"Proved: whoever is not on the shortlist lost to at least {counted(k + 1, 'other')}"
+        said += first_games
         if any(row.tied for row in result.leaderboard):
             later = "drawn later" if self.plan.tie_rule == "lot" else "later in the input"
             said += f", counting a tie against the one that is {later}"

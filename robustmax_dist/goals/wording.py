@@ -64,7 +64,7 @@ def trust_in_words(result: Result[Any]) -> str:
     if trust.longer_won_interval:
         low, high = trust.longer_won_interval
         said.append(f"the longer entry won {trust.longer_won:.0%} ({low:.0%} to {high:.0%})")
-    said.append(f"{trust.tie_share:.0%} ties")
+    said.append(f"{trust.tie_share:.0%} {'of the queries tied' if result.games else 'ties'}")
     if trust.disagreements and result.games:
         said.append(f"the games of {counted(trust.disagreements, 'pair')} did not all end alike")
     elif trust.disagreements:

@@ -16,9 +16,11 @@ from robustmax_dist.model.shards import FINAL
 from robustmax_dist.model.text import counted, figure, printable, spelt
 from robustmax_dist.report import charts, plots
 from robustmax_dist.report.finalists import Finalists
+from robustmax_dist.report.games import GameRecords
 from robustmax_dist.report.records import ElementRecords
 
 _MOST_ROWS = 100
+_MOST_BYTES_OF_DATA = 4_000_000
 
 
 def render_report(journal: Journal, explain: list[str]) -> str:
@@ -39,8 +41,12 @@ def render_report(journal: Journal, explain: list[str]) -> str:
     verification, requests = verify(journal, gather), plots.Requests.read(journal)
     records, liars = element_records.document(), set(result.truth.corrupted if result.truth else ())
 
-    assets = files(__name__)
+    assets, games = files(__name__), None
     script = assets.joinpath("report.js").read_text("utf-8")
+    if journal.header.plan.plays_series:
+        games = GameRecords(journal, element_records.ids_by_place())
+        script += assets.joinpath("games.js").read_text("utf-8")
+    room = _MOST_BYTES_OF_DATA - records.pop("bytes")
     environment = jinja2.Environment(
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
@@ -72,11 +78,16 @@ def render_report(journal: Journal, explain: list[str]) -> str:
         latency=Markup(plots.latency_over_time(journal, requests)),
         first_explained=asked[0] if asked else "",
         recorded=len(records["records"]),
-        # With "<" escaped, no name can close the script element that holds it.
-        records=Markup(
-            json.dumps(records, separators=(",", ":"), ensure_ascii=False).replace("<", "\\u003c")
-        ),
+        records=_as_data(records),
+        games=games,
+        games_played=games and _as_data(games.document(room)),
         style=Markup(assets.joinpath("style.css").read_text("utf-8")),
         script=Markup(script),
         script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
     )
+
+
+def _as_data(document: object) -> Markup:
+    """With "<" escaped, no name can close the script element that holds it."""
+    text = json.dumps(document, separators=(",", ":"), ensure_ascii=False)
+    return Markup(text.replace("<", "\\u003c"))

@@ -61,9 +61,15 @@ class ElementRecords:
                 zip(listed, evidence.win_counts[evidence.elements(listed)].tolist(), strict=True)
             )
 
+    def ids_by_place(self) -> list[str]:
+        """Of those that have a record. Whoever has no place follows by wins."""
+        last = len(self._places) + 1
+        ordered = sorted(self._records, key=lambda r: (self._places.get(r.id, last), -r.wins))
+        return [record.id for record in ordered]
+
     def document(self) -> dict[str, Any]:
         """A record is id, standing, wins, losses, round out, place and matches."""
-        texts = _Texts()
+        texts = Texts()
         first = {name: place for place, name in reversed(list(enumerate(self._named)))}
         ordered = sorted(
             self._records, key=lambda record: (first.get(record.id, len(self._named)), -record.wins)
@@ -102,6 +108,7 @@ class ElementRecords:
         return {
             "texts": list(texts),
             "records": rows,
+            "bytes": texts.bytes,
             "liars": [texts[name] for name in liars if name in texts],
         }
 
@@ -112,7 +119,7 @@ class ElementRecords:
         return matches
 
 
-class _Texts(dict[str, int]):
+class Texts(dict[str, int]):
     bytes = 0
 
     def number(self, text: str) -> int:

@@ -21,6 +21,8 @@ const ORDERS = [
   (a, b) => last(b.out) - last(a.out),
 ];
 const view = { column: 1, sign: 1, shown: PAGE };
+/** Where pairs play series: the cell that gives one entry's score against another. */
+let scoreCell;
 
 function make(tag, properties, ...children) {
   const node = Object.assign(document.createElement(tag), properties);
@@ -58,10 +60,11 @@ function explain(name) {
   const rows = [...matches].sort((a, b) => a[1] - b[1]).flatMap(([opponent, when, result, reason]) => {
     const kind = result % 2 ? "lost" : "";
     const line = make("tr", { className: `match ${kind}` }, round(when), make("td", {}, RESULTS[result]), element(opponent));
+    if (scoreCell) line.append(scoreCell(name, texts[opponent]));
     if (reason === undefined) return [line];
     return [line, make("tr", { className: "reason" }, make("td", { colSpan: 3 }, texts[reason]))];
   });
-  const headings = ["Round", "Result", "Opponent"].map((label, at) => make("th", { className: at ? "" : "number" }, label));
+  const headings = ["Round", "Result", "Opponent", ...(scoreCell ? ["Games"] : [])].map((label, at) => make("th", { className: at % 3 ? "" : "number" }, label));
   const table = make("table", {}, make("thead", {}, make("tr", {}, ...headings)), make("tbody", {}, ...rows));
   const scroller = make("div", { className: "scroll", tabIndex: 0, role: "group", ariaLabel: "Its matches" }, table);
   return $("explanation").replaceChildren(make("p", {}, `${name} ${standing}. It won ${wins}.`), scroller);
