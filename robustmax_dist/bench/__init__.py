@@ -12,6 +12,7 @@ SUITES = {
     "panel": "panel's cost, and how often it fails",
     "judges": "a noisy judge: a budget beside other tournaments, and the tie rules",
     "budget": "a leaderboard against cheats, how true its ranges are, and its speed",
+    "tasks": "many tasks: the calls that find the best, the luck of the draw, snipers, reading",
     "beyond": "--top, --rank and --narrow",
     "sealed": "sealed peers beside open ones",
     "product": "a judge's utilisation, the service's response under load, and --help",

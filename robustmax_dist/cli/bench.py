@@ -31,7 +31,8 @@ def command(
         list[Path] | None,
         option(
             metavar="FILE",
-            help="For judges: replay this CSV of left,right,left_wins,right_wins,ties; repeatable.",
+            help="For judges and tasks: replay this CSV of left,right,left_wins,right_wins,ties; "
+            "repeatable.",
         ),
     ] = None,
     ray: Annotated[bool, option("--ray", help="Fan trials out as Ray tasks.")] = False,
@@ -49,9 +50,9 @@ def command(
         require_choice("suite", name, SUITES)
     for name in transport or ():
         require_choice("transport", name, TRANSPORTS)
-    if votes and suites != ["judges"]:
+    if votes and not (suites and set(suites) <= {"judges", "tasks"}):
         raise InputError(
-            "--votes is for the suite judges alone: robustmax bench judges --votes FILE"
+            "--votes is for the suites judges and tasks: robustmax bench judges --votes FILE"
         )
     options = Options(full, transport or list(TRANSPORTS), trials, seed, ray, track, votes or ())
     run_suites(suites or list(SUITES), options, output, as_json=json)

@@ -36,6 +36,11 @@ def test_the_papers_claims_hold_with_trials_on_ray():
             {f"budget-{name}" for name in ("cheats", "chances", "k", "exact", "slots", "scale")},
             marks=pytest.mark.soak,
         ),
+        pytest.param(
+            "tasks",
+            {f"tasks-{name}" for name in ("calls", "luck", "sniper", "reading")},
+            marks=pytest.mark.soak,
+        ),
         pytest.param("product", {"judge", "service", "start"}, marks=pytest.mark.soak),
     ],
 )
@@ -58,7 +63,7 @@ def test_votes_are_replayed_among_those_who_all_met():
 
     Path("v.csv").write_text("left,right,left_wins,right_wins,ties\na,b,1,many,0")
     assert "v.csv, row 2" in cli("bench judges --votes v.csv", status=2).stderr
-    assert "judges alone" in cli("bench scale --votes v.csv", status=2).stderr
+    assert "judges and tasks" in cli("bench scale --votes v.csv", status=2).stderr
 
 
 def test_wilson_interval():

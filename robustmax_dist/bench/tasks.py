@@ -1,0 +1,157 @@
+"""Contests over tasks: the calls that find the best, how true the ranges are, and reading."""
+
+import json
+import logging
+import math
+import random
+import resource
+import subprocess
+import tempfile
+import time
+from pathlib import Path
+from statistics import mean
+from typing import Any
+
+import numpy as np
+
+from robustmax_actors.process import reaper
+from robustmax_dist.api import select
+from robustmax_dist.api.result import Result
+from robustmax_dist.bench.measured import Measured, Options, Row, Suite, rate
+from robustmax_dist.bench.noisy import Floats, Votes
+from robustmax_dist.bench.replay import calls_needed, made_up_votes, on_our_schedule, uniformly
+from robustmax_dist.model.plan import Contest, make_plan
+from robustmax_dist.runs.setup.preparing import prepare
+
+_LAYOUTS = {"AlpacaEval": "instruction", "MT-bench": "question_id", "one CSV": "prompt"}
+_ANSWER_LENGTH = 2000
+
+
+def measure(options: Options) -> Suite:
+    """With tables of votes, only what they take part in."""
+    seeds = range(options.seed, options.seed + (options.trials or options.pick(3, 100)))
+    tables = list(map(Votes.read, options.votes)) or [made_up_votes()]
+    methods = {"--budget": on_our_schedule, "uniform": uniformly}
+    rows = [
+        {"votes": votes.name, "method": method} | calls_needed(votes, play, seeds)
+        for votes in options.track(tables, "tables")
+        for method, play in methods.items()
+    ]
+    yield Measured("tasks-calls", "The calls that put the best first in 90% of runs", rows)
+    if options.votes:
+        return
+
+    logging.getLogger("robustmax").setLevel(logging.ERROR)
+    cases = options.pick([(6, 20, 200)], [(2, 200, 200), (8, 400, 1000), (12, 30, 1500)])
+    rows = [
+        {"systems": n, "tasks": tasks, "budget": calls}
+        | _how_true([_with_luck(n, tasks, calls, seed) for seed in seeds])
+        for n, tasks, calls in options.track(cases, "luck")
+    ]
+    yield Measured("tasks-luck", "Ranges and chances, where answers vary much by task", rows)
+
+    rows = [
+        _sniped(n, options.pick(300, 3000), seeds)
+        for n in options.track(options.pick([5], [5, 12]), "snipers")
+    ]
+    yield Measured("tasks-sniper", "A sniper as good as the best, that always beats it; k=1", rows)
+
+    size = options.pick(["5", "40"], ["50", "1000"])
+    rows = [_reading(layout, size) for layout in options.track(list(_LAYOUTS), "reading")]
+    title = f"Reading {size[0]} systems by {size[1]} tasks for a model, with answers of 2 kB"
+    yield Measured("tasks-reading", title, rows)
+
+
+def _contest(answers: Floats, calls: int, seed: int, sniper: int | None = None) -> Result[int]:
+    """`answers` has the quality of each system's answer to each task. A sniper aims at system 0."""
+    noise = random.Random(seed)
+
+    async def better(a: Any, b: Any) -> bool:
+        if {a["system"], b["system"]} == {0, sniper}:
+            return bool(a["system"] == sniper)
+        lead = answers[a["system"], a["task"]] - answers[b["system"], b["task"]]
+        return noise.random() < 1 / (1 + math.exp(-lead))
+
+    rows: list[Any] = [
+        {"system": system, "task": task} for system, task in np.ndindex(answers.shape)
+    ]
+    return select(rows, better, task_column="task", budget=calls, seed=seed)
+
+
+def _with_luck(n: int, tasks: int, calls: int, seed: int) -> tuple[Floats, Result[int]]:
+    rng = np.random.default_rng(seed)
+    quality = 0.5 * rng.normal(size=n)
+    return quality, _contest(quality[:, None] + 2 * rng.normal(size=(n, tasks)), calls, seed)
+
+
+def _how_true(trials: list[tuple[Floats, Result[int]]]) -> Row:
+    holds = [
+        row.places[0] <= 1 + (quality > quality[row.entry]).sum() <= row.places[1]
+        for quality, result in trials
+        for row in result.leaderboard
+    ]
+    return {
+        "ranges_hold": mean(map(float, holds)),
+        "leader_stated": mean(r.sureness.leader_is_best for _, r in trials if r.sureness),
+        "leader_is_best": mean(float(r.leaderboard[0].entry == q.argmax()) for q, r in trials),
+    }
+
+
+def _sniped(n: int, calls: int, seeds: range) -> Row:
+    quality = np.array([0.6, 0.6, *np.linspace(0.4, -0.6, n - 2)])
+    results = [
+        _contest(
+            quality[:, None] + np.random.default_rng(seed).normal(size=(n, 800)), calls, seed, 1
+        )
+        for seed in seeds
+    ]
+    kept = sum(0 in result.shortlist for result in results)
+    listed = mean(float(len(result.shortlist)) for result in results)
+    return {"systems": n, "budget": calls, **rate(kept, len(results)), "list": listed}
+
+
+def _reading(layout: str, size: list[str]) -> Row:
+    """In a fresh process, so that the peak of memory is this reading's."""
+    with tempfile.TemporaryDirectory() as folder:
+        path = _write(layout, Path(folder, "answers"), *map(int, size))
+        command = reaper.python_module(__name__, str(path), _LAYOUTS[layout])
+        started = time.perf_counter()
+        peak_mb = int(subprocess.check_output(command))
+    return {"layout": layout, "seconds": time.perf_counter() - started, "peak_mb": peak_mb}
+
+
+def _write(layout: str, folder: Path, systems: int, tasks: int) -> Path:
+    folder.mkdir()
+    table = folder / "all.csv"
+    table.write_text("model,prompt,answer\n" if layout == "one CSV" else "")
+    for name in (f"system-{number}" for number in range(systems)):
+        texts = [f"{name} — on {task}, ".ljust(_ANSWER_LENGTH, "w") for task in range(tasks)]
+        if layout == "AlpacaEval":
+            rows = [
+                {"instruction": f"task {at}", "output": text, "generator": name, "dataset": "d"}
+                for at, text in enumerate(texts)
+            ]
+            (folder / name).mkdir()
+            (folder / name / "model_outputs.json").write_text(json.dumps(rows, indent=2))
+        elif layout == "MT-bench":
+            lines = (
+                json.dumps({"question_id": at, "model_id": name, "choices": [{"turns": [text]}]})
+                for at, text in enumerate(texts)
+            )
+            (folder / f"{name}.jsonl").write_text("\n".join(lines))
+        else:
+            with table.open("a", encoding="utf-8") as file:
+                file.writelines(f'{name},task {at},"{text}"\n' for at, text in enumerate(texts))
+    if layout == "one CSV":
+        return table
+    table.unlink()
+    return folder
+
+
+if __name__ == "__main__":
+    import sys
+
+    logging.disable()
+    model = {"judge_model": "m", "criterion": "c", "judge_url": "http://127.0.0.1:1/v1"}
+    prepare(make_plan(Contest, Path(sys.argv[1]), k=1, task_column=sys.argv[2], **model))
+    print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss // 1024)
