@@ -16,7 +16,13 @@ from robustmax_dist.inputs.delimited import read_delimited
 from robustmax_dist.inputs.documents import read_folder, read_json
 from robustmax_dist.inputs.records import LARGEST_ENTRY, Record, Records, column_key, id_in
 from robustmax_dist.inputs.systems import read_systems
-from robustmax_dist.inputs.tasks import Grid, arrange, looks_like_tasks, usual_task_column
+from robustmax_dist.inputs.tasks import (
+    Grid,
+    arrange,
+    looks_like_tasks,
+    usual_system_column,
+    usual_task_column,
+)
 from robustmax_dist.inputs.workbook import read_workbook
 from robustmax_dist.model.plan import MOST_ELEMENTS, Source
 
@@ -63,7 +69,8 @@ def read_long_table(source: Source, task_column: str, missing: str | None) -> Lo
 
     def read_one(file: Source) -> Records:
         records = _read(file, columns)
-        grouped.extend(_tidy(records, file, spared=[name for name in columns if name]))
+        names = [source.id_column or usual_system_column(records) or "id", task_column]
+        grouped.extend(_tidy(records, file, spared=names))
         return records
 
     if Path(source.path).is_dir():

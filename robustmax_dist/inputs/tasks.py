@@ -135,8 +135,12 @@ def _first_of(records: Records, names: tuple[str, ...]) -> str | None:
     return next((by_key[name] for name in names if name in by_key), None)
 
 
+def usual_system_column(records: Records) -> str | None:
+    return _first_of(records, (*_OF_SYSTEMS, "name", "id"))
+
+
 def _usual_id_column(records: Records) -> str:
-    if column := _first_of(records, (*_OF_SYSTEMS, "name", "id")):
+    if column := usual_system_column(records):
         return column
     raise InputError(
         f"say with --id-column whose each row is; {records.listing()}. If these are one system's "
