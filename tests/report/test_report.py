@@ -111,3 +111,27 @@ def test_a_leaderboard_is_tabled_and_plotted_with_its_ranges(page):
     page.locator("#leaderboard").get_by_role("button", name=names[1]).click()
     expect(page.locator("#explanation")).to_contain_text("is number 2 on the leaderboard")
     assert_usable(page)
+
+
+def test_each_pair_has_its_score_and_each_game_its_task_and_reason(page):
+    tasks = {"</script><b>one": (9, 1, 5), "two": (1, 9, 5), "three": (9, 9, 5), "four": (9, 1, "")}
+    cells = [(f"<i>{at}", task, v) for task, vs in tasks.items() for at, v in enumerate(vs) if v]
+    Path("t.csv").write_text("model,task,v\n" + "".join(f"{m},{t},{v}\n" for m, t, v in cells))
+    Path("judge.py").write_text(JUDGE)
+    cli(
+        "select t.csv --task-column task -k 2 --algorithm round-robin --judge judge.py:better",
+        LOCAL,
+    )
+    open_report(page)
+    expect(page.locator("#missing")).to_contain_text("<i>2 lacks 1")
+    page.locator("#scores button[data-a='<i>1'][data-b='<i>0']").click()
+    expect(page.locator("#games p")).to_have_text("Against <i>0, <i>1 won 1, tied 1 and lost 2.")
+    rows = [row.locator("td").all_inner_texts() for row in page.locator("#games tr.match").all()]
+    winners = dict(zip(tasks, ["<i>0", "<i>1", "tie", "<i>0"], strict=True))
+    assert {task: winner for task, _, winner in rows} == winners
+    expect(page.locator("#games")).to_contain_text("<img src=x onerror=alert(1)> 2 or 2")
+
+    page.locator("#scores").get_by_role("button", name="<i>0").click()
+    page.locator("#explanation").get_by_role("button", name="2-1-1").click()
+    expect(page.locator("#games p")).to_contain_text("Against <i>1, <i>0 won 2")
+    assert_usable(page)

@@ -177,3 +177,22 @@ def test_a_budget_gives_a_leaderboard_that_more_calls_sharpen(page, tmp_path):
         assert_usable(page)
         press(page, "Resume run")
         expect(page.get_by_role("status")).to_contain_text("of 72 calls")
+
+
+def test_a_long_table_is_played_by_task_and_reused_as_it_was_read(page, tmp_path):
+    with serving(tmp_path) as service:
+        upload(page, service)
+        rows = [f"m{v},q{task},{v}\n" for v in range(4) for task in range(5)]
+        Path("long.csv").write_text("model,prompt,v\n" + "".join(rows[1:]))
+        page.get_by_label("Entries: CSV").set_input_files("long.csv")
+        page.get_by_label("Task column").fill("prompt")
+        page.get_by_label("Most games").fill("3")
+        page.get_by_label("Most games").blur()
+        expect(page.locator("#estimate")).to_contain_text("4 entries: at most 18 judge calls")
+        expect(page.locator("#estimate")).to_contain_text("'m0' lacks 1")
+        press(page, "Start run")
+        expect(page.locator("#outcome")).to_contain_text("m3")
+        order = {"kind": "select", "k": 1, "judge": "by-v", "games": 3}
+        again = service.post(order | {"reuse": page.url.partition("#")[2]})
+        result = service.ended(again.json["id"])["result"]
+    assert (result["tasks"], result["shortlist"], result["cost"]["games"]) == (5, ["m3", "m2"], 0)

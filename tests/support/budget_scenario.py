@@ -17,6 +17,7 @@ class BudgetStory(Story):
         self.n, self.k = rng.randint(2, 16), rng.randint(0, 2)
         self.liars = set(range(min(rng.randint(0, self.k), self.n - 1)))
         self.calls, self.heard, self.on_file = 0, set(), []
+        self.numbers_on_file, self.played_again = set(), []
         self.plan = Contest(
             **rng.choice([{}, {}, {"top": 3}, {"rank": True}]),
             k=self.k,
@@ -25,6 +26,7 @@ class BudgetStory(Story):
             timeout=1.0,
             hosts=rng.randint(1, 5),
             concurrency=rng.choice([1, 3, 16]),
+            games=rng.choice([None, None, 9]),
         )
 
     @property
@@ -32,7 +34,9 @@ class BudgetStory(Story):
         return self.plan.budget
 
     def _judge(self, failing):
-        async def better(a, b):
+        async def better(a, b, game):
+            if (frozenset((a, b)), game) in self.numbers_on_file:
+                self.played_again.append((a, b, game))
             if self.rng.random() < failing:
                 raise RetryLater(0.5)
             self.calls += 1
@@ -47,13 +51,15 @@ class BudgetStory(Story):
     def _check_record(self, journal, wire):
         """The budget holds, and a game is played once, kept for good, and what a host said."""
         assert self.calls <= self.plan.budget + self.seen["duplicate"], "the budget is overdrawn"
-        played = {pair for pair, _ in self.on_file}
-        assert played.isdisjoint(pair for pair, _ in wire), "a game is played again"
+        assert not self.played_again, "a game is played again"
         self.heard.update(wire)
         with open_journal(journal) as opened:
-            on_file = [((a, b), outcome) for a, b, outcome, _ in opened.verdicts()]
+            verdicts = list(opened.verdicts())
+        on_file = [((said.left, said.right), said.outcome) for said in verdicts]
+        self.numbers_on_file = {(frozenset(said[:2]), said.game) for said in verdicts}
         assert on_file[: len(self.on_file)] == self.on_file, "a game is lost"
-        assert len(dict(on_file)) == len(on_file), "an order has two games"
+        assert len(self.numbers_on_file) == len(on_file), "a game is on file twice"
+        assert self.plan.games or len(dict(on_file)) == len(on_file), "an order has two games"
         assert self.heard.issuperset(on_file), "no host said so"
         self.on_file = on_file
 
