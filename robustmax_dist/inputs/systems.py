@@ -68,7 +68,8 @@ def _files_by_entry(folder: Path, notes: list[str]) -> Iterator[tuple[Path, str]
         if len(tables) > 1:
             raise InputError(
                 f"{path} holds both {tables[0].name} and {tables[1].name}; keep one table in it, "
-                f"or name each entry's answers {_OF_ALPACA_EVAL}"
+                f"or name each entry's answers {_OF_ALPACA_EVAL}. If these are the entries, give "
+                f"{path} itself"
             )
         if tables:
             yield tables[0], path.name

@@ -3,6 +3,7 @@
 import unicodedata
 from collections.abc import Iterator
 from decimal import Decimal
+from itertools import compress
 from typing import Any, NamedTuple
 
 import msgspec
@@ -12,13 +13,14 @@ from numpy.typing import NDArray
 from robustmax_actors.errors import InputError, shorten
 from robustmax_dist.inputs.records import LONE_SURROGATE, Record, Records, column_key, id_in
 from robustmax_dist.model.plan import MOST_GAMES_OF_A_PAIR
+from robustmax_dist.model.tasks import key_of
 from robustmax_dist.model.text import counted
 
 NO_ROW = -1
 
-_OF_SYSTEMS = ("model", "model id", "model name", "system", "generator", "entry", "bot", "player")
+OF_SYSTEMS = ("model", "model id", "model name", "system", "generator", "entry", "bot", "player")
 _OF_TASKS = ("instruction", "prompt", "question", "question id", "prompt id", "task", "task id")
-_OF_ANSWERS = ("output", "answer", "response", "completion", "choices")
+OF_ANSWERS = ("output", "answer", "response", "completion", "choices", "messages")
 
 
 class Grid(NamedTuple):
@@ -44,17 +46,20 @@ def arrange(records: Records, id_column: str | None, task_column: str, missing: 
         raise InputError("--id-column and --task-column must name different columns")
 
     ids: dict[str, int] = {}
-    tasks: dict[str, int] = {}
+    numbers_by_key: dict[str, int] = {}
+    tasks: list[str] = []
     found: dict[tuple[int, int], int] = {}
     for at, record in enumerate(records.rows):
         name, task = id_in(records, record, id_column), task_in(records, record, task_column)
-        cell = ids.setdefault(name, len(ids)), tasks.setdefault(task, len(tasks))
+        if (number := numbers_by_key.setdefault(key_of(task), len(tasks))) == len(tasks):
+            tasks.append(task)
+        cell = ids.setdefault(name, len(ids)), number
         if (earlier := found.setdefault(cell, at)) != at:
             raise records.error(
                 record,
                 f"{shorten(name)!r} has a duplicate row for the task {shorten(task)!r}, first seen "
-                f"in {records.rows[earlier].place}; keep one, or give --task-column a column that "
-                "tells them apart",
+                f"in {records.rows[earlier].place}; keep one. Variants of a system need an "
+                "--id-column that tells them apart, and several samples such a --task-column",
             )
     if len(ids) < 2:
         raise InputError(
@@ -64,7 +69,7 @@ def arrange(records: Records, id_column: str | None, task_column: str, missing: 
         )
 
     entries, numbers = np.array(list(found)).T
-    kept, notes = _tasks_to_play(np.bincount(numbers), len(ids), list(tasks), missing)
+    kept, notes = _tasks_to_play(np.bincount(numbers), len(ids), tasks, missing)
     if not kept.any():
         most = "all" if missing == "drop" else "even half"
         raise InputError(
@@ -78,7 +83,13 @@ def arrange(records: Records, id_column: str | None, task_column: str, missing: 
         )
     rows, among = np.full((len(ids), kept.sum()), NO_ROW), kept[numbers]
     rows[entries[among], kept.cumsum()[numbers[among]] - 1] = np.flatnonzero(among)
-    names = [task for task, number in tasks.items() if kept[number]]
+    names = list(compress(tasks, kept))
+    if (idle := (rows == NO_ROW).all(axis=1)).any():
+        name, own = list(ids)[int(idle.argmax())], tasks[numbers[entries == idle.argmax()][0]]
+        raise InputError(
+            f"{records.path}: {shorten(name)!r} shares no task with the others; it has "
+            f"{shorten(own)!r}, and they have {shorten(names[0])!r}"
+        )
     notes += _about_missing_rows(list(ids), names, rows)
     return Grid(list(ids), names, rows, id_column, task_column, notes)
 
@@ -111,7 +122,7 @@ def looks_like_tasks(records: Records) -> Iterator[str]:
                 )
                 return
         return
-    task, answer, system = (_first_of(records, n) for n in (_OF_TASKS, _OF_ANSWERS, _OF_SYSTEMS))
+    task, answer, system = (_first_of(records, n) for n in (_OF_TASKS, OF_ANSWERS, OF_SYSTEMS))
     if not task or not answer or len({str(record.cell(task)) for record in records.rows}) < 3:
         return
     if system and len({str(record.cell(system)) for record in records.rows}) > 1:
@@ -136,7 +147,7 @@ def _first_of(records: Records, names: tuple[str, ...]) -> str | None:
 
 
 def usual_system_column(records: Records) -> str | None:
-    return _first_of(records, (*_OF_SYSTEMS, "name", "id"))
+    return _first_of(records, (*OF_SYSTEMS, "name", "id"))
 
 
 def _usual_id_column(records: Records) -> str:
@@ -144,7 +155,8 @@ def _usual_id_column(records: Records) -> str:
         return column
     raise InputError(
         f"say with --id-column whose each row is; {records.listing()}. If these are one system's "
-        "answers, put each system's file into one folder"
+        "answers, put each system's file into one folder. If each system has a column, reshape "
+        "the table to a row for each system and task, as pandas.melt does"
     )
 
 

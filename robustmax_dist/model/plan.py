@@ -112,7 +112,10 @@ class Source(Struct, kw_only=True, forbid_unknown_fields=True):
     id_column: Annotated[
         str | None,
         Option(
-            "The column of ids.", "C", usual="id, name, or the entry's number", served=Name | None
+            "The column of ids.",
+            "C",
+            usual="id, name, or the entry's number; with tasks, such as model",
+            served=Name | None,
         ),
     ] = None
     encoding: Annotated[
@@ -234,7 +237,7 @@ class Contest(Hosted, kw_only=True, tag="select"):
         Option(
             "The columns that the model sees, or paths such as answer.text.",
             "C,C",
-            usual="all but the id",
+            usual="all but the id; with tasks, the task and the answer",
             served=Name | None,
         ),
     ] = None

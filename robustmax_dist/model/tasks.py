@@ -14,6 +14,11 @@ _BY_FORFEIT = np.array([[TIED, RIGHT], [LEFT, NO_ANSWER]], np.int8)
 """By whether the first has a row, and whether the second has."""
 
 
+def key_of(task: str) -> str:
+    """Templates and spreadsheets change a prompt's spaces, and leave it the same task."""
+    return " ".join(task.split())
+
+
 @dataclass(frozen=True, eq=False)
 class Tasks:
     """A game on the first task has the number 1. The arrays are by entry and task, from 0."""
@@ -57,6 +62,6 @@ class Tasks:
         """The numbers of their games. Two tasks keep their order, whichever others are added."""
 
         def lot(number: int) -> bytes:
-            return hashlib.sha256(f"task {seed} {self.names[number - 1]}".encode()).digest()
+            return hashlib.sha256(f"task {seed} {key_of(self.names[number - 1])}".encode()).digest()
 
         return sorted(range(1, len(self) + 1), key=lot)

@@ -45,7 +45,7 @@ def test_a_model_sees_the_task_once_and_nothing_that_names_a_system():
         result = cli_json("select results --task-column instruction -k 0 --journal run", MODEL, url)
         assert result["shortlist"] == ["large"] and result["trust"]["longer_won"] == 1
         for task, a, b in model.paid:
-            assert json.loads(task).keys() == {"instruction", "dataset"}
+            assert re.fullmatch(r"Say \d things.", task)
             assert set(f"{a}{b}".split()) == {"word"}
 
         Path("results/large").rename("results/huge")

@@ -39,11 +39,15 @@ def test_mt_benchs_answers_get_their_questions():
 
 
 def test_a_task_is_the_same_however_its_file_spells_it():
-    write("f/a.csv", "task,x\n81,1\n café ,2\n1.10,3\n")
-    write("f/b.json", '[{"Task": 81.0, "x": 1}, {"task": "cafe\\u0301\\n"}, {"task": "1.10"}]')
-    write("f/c/rows.jsonl", '{"task": 81}\n{"task": "café"}\n{"task": "1.10"}')
+    write("f/a.csv", "task,x\n81,1\n café  au lait,2\n1.10,3\n")
+    write(
+        "f/b.json", '[{"Task": 81.0, "x": 1}, {"task": "cafe\\u0301\\nau lait"}, {"task": "1.10"}]'
+    )
+    write("f/c/rows.jsonl", '{"task": 81}\n{"task": "café au lait"}\n{"task": "1.10"}')
     entries, notes = read("f", "task")
-    assert [list(rows) for rows in entries.values()] == [["81", "café", "1.10"]] * 3 and not notes
+    assert [list(rows) for rows in entries.values()] == [
+        ["81", "café  au lait", "1.10"]
+    ] * 3 and not notes
 
 
 def test_names_that_look_like_numbers_are_not_respelt():
@@ -66,6 +70,7 @@ def test_names_that_look_like_numbers_are_not_respelt():
         ({"t/a/x.csv": "task\n1", "t/a/y.csv": "task\n1"}, "holds both x.csv and y.csv"),
         ({"t/a.csv": "q,r\n1,2", "t/b.csv": "q,r\n1,2"}, "no column 'task'; t/a.csv has 'q', 'r'"),
         ({"t/a.csv": "task\n1", "t/b.jsonl": '{"task": 1}\n7'}, "b.jsonl, line 2: the task"),
+        ({"t.csv": "model,task\na,1\nb,1\nc,x"}, "'c' shares no task with the others; it has 'x'"),
         ({"t/README.md": "nothing"}, "holds no table"),
     ],
 )

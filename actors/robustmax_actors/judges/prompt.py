@@ -39,14 +39,14 @@ def text_to_show(entry: Any, columns: Collection[str], hidden: Collection[str]) 
     if isinstance(entry, dict):
         unwanted = {name.casefold() for name in ("id", *hidden)}
         names = columns or [name for name in entry if name.casefold() not in unwanted]
-        entry = {name: _field(entry, name) for name in names}
+        entry = {name: field_of(entry, name) for name in names}
         entry = next(iter(entry.values())) if len(entry) == 1 else entry
     elif columns:
         raise KeyError(next(iter(columns)))
     return entry if isinstance(entry, str) else json.dumps(entry, ensure_ascii=False, indent=1)
 
 
-def _field(entry: dict[str, Any], name: str) -> Any:
+def field_of(entry: dict[str, Any], name: str) -> Any:
     """A column, or else a path such as `choices[0].turns` or `answer.text`."""
     if name in Row(entry):
         return Row(entry)[name]

@@ -1,95 +1,85 @@
 """What a model is shown of a long table: each task once, and the answers without their names."""
 
-import logging
-import re
+from collections import Counter
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
 from robustmax_actors.errors import InputError, shorten
 from robustmax_actors.judges import prompt
-from robustmax_dist.inputs.records import column_key
+from robustmax_dist.inputs.roles import Roles, roles_of
 from robustmax_dist.inputs.tasks import NO_ROW, Grid
 from robustmax_dist.model.plan import Contest
+from robustmax_dist.model.text import counted
 from robustmax_dist.runs.setup.shown import Shown, columns_of
 
-log = logging.getLogger("robustmax")
-
-_BOOKKEEPING = re.compile(r"(.* )?(id|index|idx)|tstamp|timestamp|created( at)?")
-_NEARLY_ALL = 0.9
-"""One system's file may have a stray name in it, and one cheat may give a constant answer."""
+Row = dict[str, Any]
 
 
-def shown_by_task(plan: Contest, grid: Grid, rows: dict[int, dict[str, Any]]) -> Shown:
-    """Its texts are those of the rows that are there, by entry and then by task."""
-    names = list(dict.fromkeys(name for row in rows.values() for name in row))
-    hidden = {column_key(name) for name in (grid.task_column, grid.id_column or "")}
-    kinds = {name: _kind_of(name, grid, rows) for name in names if column_key(name) not in hidden}
-    of_task = [name for name, kind in kinds.items() if kind == "task"]
-    of_answer = [name for name, kind in kinds.items() if kind == "answer"]
-    if chosen := columns_of(plan):
-        shared = {column_key(name) for name in (*of_task, grid.task_column)}
-        of_answer = [name for name in chosen if column_key(_root_of(name, names)) not in shared]
-        of_task = [name for name in chosen if name not in of_answer] or of_task
-    is_only_a_number = _BOOKKEEPING.fullmatch(column_key(grid.task_column))
-    if not (of_task and (is_only_a_number or set(of_task) <= set(chosen))):
-        of_task = [grid.task_column, *of_task]
-    if not of_answer:
-        raise InputError(
-            "no column holds the entries' answers, as far as can be seen; name it with "
-            f"--judge-columns, among {shorten(', '.join(names), 300)}"
-        )
-    log.info(
-        "the model sees %s as the task, and %s as an answer", *map(", ".join, (of_task, of_answer))
-    )
+def shown_by_task(plan: Contest, grid: Grid, rows: list[Row]) -> tuple[Shown, list[str]]:
+    """`rows` are those that are there, by entry and then by task. So are the texts.
 
-    ids, tasks, texts, asked = [], [], [], dict[int, str]()
-    for entry, task in np.argwhere(grid.rows != NO_ROW).tolist():
-        row = rows[grid.rows[entry, task]]
+    An empty answer has the text "". The notes are for the user.
+    """
+    roles = roles_of(grid, rows, columns_of(plan))
+    entries, tasks = np.nonzero(grid.rows != NO_ROW)
+    texts, versions = [], list[str]()
+    for row, entry, task in zip(rows, entries.tolist(), tasks.tolist(), strict=True):
         try:
-            texts.append(_text_of(row, of_answer, must_have=bool(chosen)))
-            if task not in asked:
-                sharing = [rows[at] for at in grid.rows[::-1, task] if at != NO_ROW]
-                whole = {name: cell for other in sharing for name, cell in other.items()}
-                asked[task] = _text_of(whole, of_task, must_have=False)
+            texts.append(_answer_in(row, roles))
         except KeyError as error:
             raise InputError(
                 f"--judge-columns: the row of {shorten(grid.ids[entry])!r} for the task "
                 f"{shorten(grid.tasks[task])!r} has no {error}"
             ) from None
-        ids.append(grid.ids[entry])
-        tasks.append(asked[task])
-    return Shown(ids, texts, plan.criterion or "", tasks)
+        versions.append(_task_in(row, roles))
+    if not any(texts):
+        raise InputError(f"every answer in {', '.join(roles.answer)} is empty")
+
+    # The commonest wording of a task is shown, so that no one entry can change it.
+    wordings: dict[int, Counter[str]] = {}
+    for task, version in zip(tasks.tolist(), versions, strict=True):
+        wordings.setdefault(task, Counter())[version] += bool(version)
+    usual = {task: max(sorted(counts), key=counts.__getitem__) for task, counts in wordings.items()}
+    ids = [grid.ids[entry] for entry in entries.tolist()]
+    shown = Shown(ids, texts, plan.criterion or "", [usual[task] for task in tasks.tolist()])
+    return shown, [roles.in_words(), *_oddities(shown, versions)]
 
 
-def _kind_of(name: str, grid: Grid, rows: dict[int, dict[str, Any]]) -> str:
-    """Whether a column belongs to the task or to the answer, or is hidden."""
-    if _BOOKKEEPING.fullmatch(column_key(name)):
-        return "hidden"
-    numbers: dict[str, int] = {}
-    cells = [
-        numbers.setdefault(str(row[name]), len(numbers)) if name in row else -1
-        for row in rows.values()
-    ]
-    values: np.ndarray = np.full(grid.rows.shape, -1)
-    values[grid.rows != NO_ROW] = cells
-    in_entries = (values >= 0).any(axis=1)
-    if 2 * in_entries.sum() <= len(values):  # it would give away the few that have it
-        return "hidden"
-    if len(grid.tasks) > 1 and _is_constant(values[in_entries]).mean() >= _NEARLY_ALL:
-        return "hidden"
-    return "task" if _is_constant(values.T).all() else "answer"
+def _answer_in(row: Row, roles: Roles) -> str:
+    columns = roles.answer
+    if not roles.is_chosen:  # of which a row has one
+        columns = [name for name in columns if not _is_empty(row.get(name))]
+    cells = [prompt.field_of(row, name) for name in columns]
+    return "" if all(map(_is_empty, cells)) else prompt.text_to_show(row, columns, ())
 
 
-def _is_constant(values: np.ndarray) -> np.ndarray:
-    return np.asarray(((values == values.max(axis=1, keepdims=True)) | (values < 0)).all(axis=1))
+def _task_in(row: Row, roles: Roles) -> str:
+    def has(name: str) -> bool:
+        try:
+            return not _is_empty(prompt.field_of(row, name))
+        except KeyError:
+            return False
+
+    columns = list(filter(has, roles.task))
+    return prompt.text_to_show(row, columns, ()) if columns else ""
 
 
-def _root_of(path: str, names: list[str]) -> str:
-    return path if path in names else re.split(r"[.\[]", path)[0]
+def _is_empty(cell: Any) -> bool:
+    return cell is None or cell != cell or (isinstance(cell, str) and not cell.strip())
 
 
-def _text_of(row: dict[str, Any], columns: list[str], *, must_have: bool) -> str:
-    if not must_have:
-        row = dict.fromkeys(columns, "") | row
-    return prompt.text_to_show(row, columns, ())
+def _oddities(shown: Shown, versions: list[str]) -> Iterator[str]:
+    def some(names: Counter[str]) -> str:
+        return ", ".join(f"{count:,} of {shorten(name)!r}" for name, count in names.most_common(5))
+
+    empty = Counter(name for name, text in zip(shown.ids, shown.texts, strict=True) if not text)
+    if empty:
+        yield f"an empty answer counts as a missing row, and loses its game: {some(empty)}"
+    worded = zip(shown.ids, versions, shown.tasks, strict=True)
+    if odd := Counter(name for name, own, usual in worded if own and own.split() != usual.split()):
+        yield (
+            f"in {counted(odd.total(), 'row')}, the task is not worded as in most: {some(odd)}; "
+            "see that they answer the same task, since the model sees the commonest wording"
+        )

@@ -55,6 +55,11 @@ def gather(items: Iterable[Any]) -> list[Any]:
 def arrange_rows(plan: Contest, rows: list[Any], id_column: str | None) -> tuple[Grid, list[Any]]:
     """With each entry's id as the program has it."""
     assert plan.task_column
+    if not _fields_of(rows[0]):
+        raise InputError(
+            "with task_column, the items are rows, one for each entry and task, such as dicts; "
+            f"the first is a {type(rows[0]).__name__}"
+        )
     records = Records(
         Path("the table"), [Record(f"row {at}", _fields_of(row)) for at, row in enumerate(rows)]
     )

@@ -71,9 +71,11 @@ def _require_same_options(before: AnyPlan, plan: AnyPlan, path: Path) -> None:
     for name, field in declared(type(plan)).items():
         was, value = getattr(before, name), getattr(plan, name)
         if field.option.changes_result and value != was:
+            was, value = ("unset" if said is None else repr(said) for said in (was, value))
+            way = "; start a new run that reuses this one" if isinstance(plan, Contest) else ""
             raise InputError(
-                f"{name.replace('_', '-')} was {was!r} when the run began, and cannot change to "
-                f"{value!r}"
+                f"{name.replace('_', '-')} was {was} when the run began, and cannot change to "
+                f"{value}{way}"
             )
 
 

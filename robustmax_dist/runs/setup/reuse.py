@@ -110,8 +110,13 @@ def gather_answers(
     answers = _first_of_each_pair(
         PlayedRound(REUSED, *map(np.concatenate, zip(*parts, strict=True)))
     )
-    if not answers and not other_verdicts:
-        log.warning("nothing is reused: no two of the entries have met in those journals")
+    if edited:
+        log.warning(
+            "%s not reused, as a row has changed", counted(len(edited), "game is", "games are")
+        )
+    elif not answers and not other_verdicts:
+        where = ", on these tasks" if plan.has_tasks else ""
+        log.warning("nothing is reused: no two of the entries have met in those journals%s", where)
     replays = to_replay(edited, games, lineup.policy.series) if plan.has_budget else []
     longest = max(filter(None, rankings), key=lambda ranking: len(ranking.line), default=None)
     return Reused(answers, games, judge, longest, models, replays)

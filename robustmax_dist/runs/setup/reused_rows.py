@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from robustmax_actors.protocol.messages import OPPOSITE
 from robustmax_dist.journal.reader import Journal, JudgeVerdict
 from robustmax_dist.model.series import Game, Series
-from robustmax_dist.model.tasks import Tasks
+from robustmax_dist.model.tasks import Tasks, key_of
 
 
 def games_now(
@@ -16,8 +16,8 @@ def games_now(
 ) -> tuple[list[JudgeVerdict], list[Game]]:
     """In this run's numbers: the games that hold, and those of a row that has been edited."""
     assert journal.tasks
-    numbers = {name: at for at, name in enumerate(tasks.names)}
-    columns = np.array([numbers.get(name, -1) for name in journal.tasks.names])
+    numbers = {key_of(name): at for at, name in enumerate(tasks.names)}
+    columns = np.array([numbers.get(key_of(name), -1) for name in journal.tasks.names])
     before, now = journal.tasks.digests[:, columns >= 0], tasks.digests[:, columns[columns >= 0]]
     entries = _entries_now(journal.ids or [], before, ids, now)
 

@@ -22,6 +22,7 @@ class Rows(NamedTuple):
 
     contents: list[bytes]
     digests: list[str]
+    """Empty for a row that counts as missing."""
     lengths: Sequence[int] | int = 0
 
 
@@ -33,7 +34,7 @@ def line_up_tasks(
     contents, digests = np.full(there.shape, b"", object), np.zeros(there.shape, DIGEST)
     lengths = np.zeros(there.shape, np.int32)
     contents[there], lengths[there] = np.array(rows.contents, object), rows.lengths
-    digests[there] = [bytes.fromhex(digest(known.encode())) for known in rows.digests]
+    digests[there] = [bytes.fromhex(known and digest(known.encode())) for known in rows.digests]
     identities = Identities(len(grid.ids), grid.ids, [digest(name.encode()) for name in grid.ids])
     tasks = Tasks(grid.tasks, digests, lengths)
     lineup = line_up_entries(plan, contents.tolist(), identities, judge, identity, tasks)
@@ -42,9 +43,9 @@ def line_up_tasks(
 
 def line_up_tasks_for_a_model(plan: Contest, grid: Grid, rows: list[bytes], judge: Judge) -> Lineup:
     """A row is what the model sees of it."""
-    shown = shown_by_task(
-        plan, grid, dict(zip(grid.present(), map(decode_entry, rows), strict=True))
-    )
+    shown, notes = shown_by_task(plan, grid, list(map(decode_entry, rows)))
     contents = list(map(msgspec.json.encode, zip(shown.texts, shown.tasks, strict=True)))
-    seen = Rows(contents, list(map(digest, contents)), list(map(len, shown.texts)))
+    digests = [digest(row) if text else "" for row, text in zip(contents, shown.texts, strict=True)]
+    seen = Rows(contents, digests, list(map(len, shown.texts)))
+    grid = grid._replace(notes=grid.notes + notes)
     return replace(line_up_tasks(plan, grid, seen, judge, judge.identity()), shown=shown)
