@@ -17,7 +17,7 @@ from robustmax_dist.ratings.games import Games
 from robustmax_dist.ratings.joint import ratings_of
 from robustmax_dist.ratings.schedule import LITTLE
 
-_MARKS = [round(250 * 2 ** (step / 2)) for step in range(31)]
+_MARKS = [round(250 * 2 ** (step / 2)) for step in range(29)]
 _TASKS = 10_000
 _AS_GOOD = 0.01
 """Of the mean share against the others."""

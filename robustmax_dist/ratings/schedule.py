@@ -126,7 +126,8 @@ class Schedule:
 
     @property
     def _least_worth(self) -> float:
-        return _NOT_WORTH_A_CALL / len(self._mean) * min(1, GAMES_OF_A_PAIR / self._most)
+        """Late in a long series each game is worth little, and only many together help."""
+        return _NOT_WORTH_A_CALL / len(self._mean) * min(1, GAMES_OF_A_PAIR / self._most) ** 2
 
     def _options(self, seat: int) -> tuple[int, Floats, Floats]:
         """The first seat within reach, and from there on, each game's lesson and its worth."""
