@@ -47,18 +47,18 @@ def command(
             opened.number_of(name)
         verification = checker.verify(opened, explain_here)
         proof = proof_of(opened).in_words(verification.dropped, sampled=bool(verification.risk))
-        rated = opened.header.plan.has_budget
+        rated, series = opened.header.plan.has_budget, opened.header.plan.plays_series
     if json:
         extra = {"explanation": explained[0]} if explained else {}
         print_json(msgspec.structs.asdict(verification) | extra)
     else:
-        _print_verification(verification, proof, rated=rated)
+        _print_verification(verification, proof, rated=rated, series=series)
         for explanation in explained:
-            _print_explanation(explanation)
+            _print_explanation(explanation, by_first_games=rated and series)
     raise typer.Exit(0 if verification.verified else 1)
 
 
-def _print_verification(found: "Verification", proof: str, *, rated: bool) -> None:
+def _print_verification(found: "Verification", proof: str, *, rated: bool, series: bool) -> None:
     from robustmax_dist.cli.shared.output import print_facts, say, some
 
     if found.verified:
@@ -84,6 +84,7 @@ def _print_verification(found: "Verification", proof: str, *, rated: bool) -> No
         )
     elif found.cycles.elements:
         meaning = "somebody lied, or the judge is inconsistent"
+        meaning += ", or a close series went by luck" if series else ""
         facts.append(("cycles", f"through {found.cycles.elements:,} elements: {meaning}"))
         facts += [
             ("", " > ".join(map(spelt, [*cycle, cycle[0]]))) for cycle in found.cycles.examples
@@ -93,18 +94,20 @@ def _print_verification(found: "Verification", proof: str, *, rated: bool) -> No
     print_facts(facts)
 
 
-def _print_explanation(explanation: "Explanation") -> None:
+def _print_explanation(explanation: "Explanation", *, by_first_games: bool) -> None:
     from robustmax_dist.cli.shared.output import print_table, say
 
     say()
     say(f"{spelt(explanation.id)} {explanation.reason}. It won {explanation.wins:,}.", "bold")
-    for heading, matches in (("lost to", explanation.losses), ("beat", explanation.won)):
+    headings = ("lost the first game to", "won the first game against")
+    headings = headings if by_first_games else ("lost to", "beat")
+    for heading, matches in zip(headings, (explanation.losses, explanation.won), strict=True):
         rows = [
             (
                 str(match.round or "reused"),
                 spelt(match.to),
                 "on a tie" if match.tie else "",
-                f"games won-tied-lost: {match.score}" if match.score else match.reason or "",
+                f"all games won-tied-lost: {match.score}" if match.score else match.reason or "",
             )
             for match in matches[:_MOST_MATCHES]
         ]
