@@ -34,14 +34,18 @@ def trust_in(conduct: Conduct) -> Trust:
 def doubts_about(conduct: Conduct, plan: Contest, *, nobody_left: bool) -> Iterator[Caution]:
     """Without their remedies."""
     k, trust = plan.k, trust_in(conduct)
-    if plan.has_budget:  # its ratings allow for noise, ties and a lean
-        if _hardly_looks(conduct):
-            message = (
-                f"the entry shown first won {trust.first_won:.0%} of "
-                f"{counted(trust.decisive_calls, 'decisive call')}, so the verdicts say little "
-                "about the entries; a better judge or prompt helps most"
-            )
-            yield Caution(code="position", message=message, remedy={})
+    # Ratings allow for noise, ties and a lean, and in a series the sides take turns.
+    if _hardly_looks(conduct) and (
+        plan.has_budget or (plan.plays_series and conduct.calls_of_the_rest >= 8)
+    ):
+        message = (
+            f"the entry shown first won {trust.first_won:.0%} of "
+            f"{counted(trust.decisive_calls, 'decisive call')}, so the verdicts say little "
+            "about the entries; a better judge or prompt helps most"
+        )
+        yield Caution(code="position", message=message, remedy={})
+        return
+    if plan.has_budget:
         return
     if nobody_left:
         message = f"every entry dropped more than k={k:,} points, so nobody is left"

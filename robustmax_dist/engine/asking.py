@@ -188,6 +188,8 @@ class JudgeAsker(Asker):
             self._remember(verdict := JudgeVerdict(a, b, outcome, reason, number))
             is_last = ends_a_query and self.known_answer(a, b)
             self.exchange.scribe.verdict(verdict, awaits_another=not is_last)
+        elif self._series.tasks:
+            self.exchange.scorecard.missed.update((a, b))
         return outcome
 
     def _forfeits(self, game: Game) -> bool:

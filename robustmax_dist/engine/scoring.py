@@ -1,6 +1,7 @@
 """Count one coordinator's answers, and pass all that happens on to whoever keeps the record."""
 
 from array import array
+from collections import Counter
 from typing import Protocol
 
 from robustmax_actors.protocol.messages import LEFT, NO_ANSWER, RIGHT, TIED, Elements, Outcomes
@@ -33,6 +34,8 @@ class Scorecard:
         self.counts = AnswerCounts()
         self.forgiven = 0
         """Silence up to this round no longer counts."""
+        self.missed: Counter[int] = Counter()
+        """For each entry, its calls on a task that gave no verdict."""
         self.last_error: str | None = None
         self.calls = array("i")
         """For each of the judge's verdicts: who was shown first, who second, the outcome, and

@@ -227,6 +227,8 @@ class Best:
             return {"both_orders": True} | (
                 {"ties": "lot"} if self.plan.tie_rule == "first" else {}
             )
+        if hardly_looks and self.plan.plays_series:
+            return {}
         if trust.tie_share > 0.9:  # the judge tells hardly any two apart
             return {}
         return self._on_a_budget(n, series)

@@ -10,7 +10,9 @@ from robustmax_dist.model.text import counted
 _MORE_CALLS = {
     "would-help": "more calls would help",
     "not-needed": "more calls would change little",
-    "no-games-left": "more calls would change little, as a pair plays at most twice",
+    "no-games-left": (
+        "more calls would change little, as a pair plays at most twice without --games"
+    ),
     "no-signal": "more calls would not help, as the judge always says the same",
     "games-fail": "the games that would tell more keep failing",
 }
@@ -60,7 +62,7 @@ def sureness_in_words(result: Result[Any], leader: str) -> str:
         said += f", and among the best {sureness.among:,} with {_percent(rows[0].chance)}"
     outlook = _MORE_CALLS[sureness.more_calls]
     if result.games and sureness.more_calls == "no-games-left":
-        outlook = "more calls would change little, as the games that could tell more are played"
+        outlook = "more calls would change little, as the games that are left would teach little"
     return f"Estimated: {said}; {outlook}."
 
 
@@ -81,7 +83,11 @@ def _looks_exact(result: Result[Any]) -> bool:
     is_one_order = trust and not (trust.cycles or trust.disagreements or trust.tie_share)
     asks_for_the_best = result.ranking is None and (result.top or 1) == 1
     return bool(
-        is_one_order and asks_for_the_best and not leader.lost and all(row.lost for row in others)
+        is_one_order
+        and not result.failing
+        and asks_for_the_best
+        and not leader.lost
+        and all(row.lost for row in others)
     )
 
 

@@ -8,7 +8,7 @@ from msgspec.structs import replace
 from robustmax_dist.goals import goal_behind
 from robustmax_dist.model.costs import Wait
 from robustmax_dist.model.result import Caution, Result
-from robustmax_dist.model.text import counted, figure
+from robustmax_dist.model.text import counted, figure, spelt
 
 
 def truth_in_words(result: Result[Any]) -> str:
@@ -71,6 +71,16 @@ def trust_in_words(result: Result[Any]) -> str:
         said.append(f"the two orders disagree on {counted(trust.disagreements, 'pair')}")
     cycles = counted(trust.cycles, "disjoint cycle")
     return "; ".join([*said, f"at least {cycles}" if trust.more_cycles else cycles])
+
+
+def failures_in_words(result: Result[Any]) -> str | None:
+    if not result.failing:
+        return None
+    some = [f"{count:,} of {spelt(name)}" for name, count in list(result.failing.items())[:5]]
+    return (
+        f"many calls gave no verdict: {', '.join(some)}. Those are nobody's loss, so an entry that "
+        "makes the judge fail on its weak tasks stands too high"
+    )
 
 
 def warning_in_words(caution: Caution) -> str:

@@ -138,3 +138,5 @@ class Result(Struct, Generic[T], kw_only=True, omit_defaults=True):
     """How many there were to draw from."""
     missing_rows: dict[str, int] = _shown({})
     """By id: for how many of them an entry has no row."""
+    failing: dict[str, int] = _shown({})
+    """By id: the calls on a task that gave no verdict, where those are a fifth of an entry's."""

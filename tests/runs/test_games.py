@@ -208,3 +208,9 @@ def test_a_command_is_told_the_game_and_the_export_has_a_row_for_each(where):
 def test_both_orders_is_refused_by_name():
     with pytest.raises(InputError, match="--both-orders cannot be combined with --games"):
         select([1, 2], max, 0, games=4, both_orders=True)
+
+
+@pytest.mark.parametrize("games", [4, 7])
+def test_a_judge_that_goes_by_the_side_alone_gets_a_warning_and_no_remedy(games):
+    (warning,) = play(lambda a, b: True, games=games, ties="lot").warnings
+    assert warning.code == "position" and not warning.remedy and not problems()

@@ -230,3 +230,13 @@ def test_rows_come_in_any_shape_and_ids_keep_their_type(shape):
 def test_what_cannot_work_is_refused_by_name(options, cause):
     with pytest.raises(InputError, match=cause):
         play(table(SKILLS), **options)
+
+
+def test_an_entry_that_breaks_the_judge_on_its_weak_tasks_is_named(caplog):
+    rows = table({"flaky": 0, "good": 0.7, "fair": 0}, 60)
+    rows = [
+        r | {"quality": None} if r["model"] == "flaky" and r["quality"] < 0.5 else r for r in rows
+    ]
+    result = play(rows, budget=150)
+    assert next(iter(result.failing)) == "flaky" and "good" in result.shortlist
+    assert "many calls gave no verdict" in caplog.text and not problems()

@@ -12,6 +12,7 @@ from robustmax_dist.goals.best import Best
 from robustmax_dist.goals.wording import (
     DISPUTED,
     UNSETTLED,
+    failures_in_words,
     marks_in,
     most_rows,
     shortfall_in_words,
@@ -119,6 +120,8 @@ def _verdicts(result: Result[str], plan: AnyPlan) -> Iterator[tuple[str, str]]:
         yield f"WARNING: {warning_in_words(caution)}", "bold yellow"
         if caution.command:
             yield f"  {caution.command}", ""
+    if failures := failures_in_words(result):
+        yield f"WARNING: {failures}.", "bold yellow"
     if shortfall := shortfall_in_words(result):
         guess = " What is shown is an unproven guess." if result.unproven else ""
         advice, command = _way_on(result, plan)
@@ -130,7 +133,8 @@ def _verdicts(result: Result[str], plan: AnyPlan) -> Iterator[tuple[str, str]]:
 def _with_more_calls(result: Result[str]) -> str:
     """As many again, and enough for whatever the proof lacks."""
     assert result.budget and result.journal
-    more = max(result.budget.calls, result.n, 2 * (result.k + 1) * result.n * bool(result.stopped))
+    least = result.n * (10 if result.games else 1)
+    more = max(result.budget.calls, least, 2 * (result.k + 1) * result.n * bool(result.stopped))
     if result.complete:
         unplayed = (
             result.n * (result.n - 1) // 2 * (result.games or 2)
@@ -208,10 +212,12 @@ def _facts(result: Result[str], plan: AnyPlan) -> Iterator[tuple[str, str]]:
     yield "queries", queries + (f"; {cost.unanswered:,} unanswered" if cost.unanswered else "")
     if result.tasks:
         lacking = [f"{name} lacks {count:,}" for name, count in result.missing_rows.items()]
-        forfeits = f"; a missing row loses its game, and {some(lacking)}" if lacking else ""
+        forfeits = (
+            f"; a missing row loses its game without a call, and {some(lacking)}" if lacking else ""
+        )
         yield "tasks", f"{result.tasks:,}{forfeits}"
     if result.games and not result.budget:
-        yield "games", f"{cost.games:,}; a pair plays until one side has most of {result.games:,}"
+        yield "games", f"{cost.games:,} judged in this run; a pair plays up to {result.games:,}"
     if result.budget:
         yield "budget", standings.spending_in_words(result)
     elif isinstance(plan, Contest):

@@ -32,6 +32,8 @@ from robustmax_dist.runs.conclude.remedies import Spelling, with_remedies
 from robustmax_dist.runs.play.driver import Standings
 from robustmax_dist.runs.setup.preparing import Run
 
+_SEVERAL, _OFTEN = 4, 0.2
+
 
 async def conclude(
     run: Run, standings: Standings, ledger: Ledger, journal: Journal | None, spell: Spelling | None
@@ -127,6 +129,7 @@ def _result(
         budget=standings.spending,
         tasks=len(run.tasks) if run.tasks else None,
         missing_rows=run.tasks.missing(lineup.identities.ids or []) if run.tasks else {},
+        failing={name(entry): count for entry, count in _failing(standings)},
         games=lineup.policy.series.most if plan.plays_series else None,
         unproven=found.unproven,
         best_records=best_records,
@@ -151,6 +154,16 @@ def _result(
         first_error=ledger.first_error,
         journal=str(run.journal) if run.journal else None,
     )
+
+
+def _failing(standings: Standings) -> list[tuple[int, int]]:
+    """An entry may gain by breaking the judge on its weak tasks. The likeliest come first."""
+    played = np.bincount(standings.calls[:, :2].ravel(), minlength=standings.table.n)
+    shares = {entry: count / (count + played[entry]) for entry, count in standings.missed.items()}
+    often = [
+        e for e, share in shares.items() if share >= _OFTEN and standings.missed[e] >= _SEVERAL
+    ]
+    return [(entry, standings.missed[entry]) for entry in sorted(often, key=lambda e: -shares[e])]
 
 
 def _names_in(run: Run) -> Layout:

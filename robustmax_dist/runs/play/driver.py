@@ -6,7 +6,7 @@ the bound of (k+1)n holds for the whole. The driver holds the journal, the slots
 
 import hashlib
 import secrets
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import partial, reduce
 from typing import NamedTuple
@@ -41,6 +41,7 @@ class Standings(NamedTuple):
     summaries: list[Summary]
     """Of the shards, and last of the final."""
     spending: Spending | None
+    missed: Mapping[int, int]
 
     @property
     def finished(self) -> bool:
@@ -84,7 +85,9 @@ class Driver:
             final = await self._see_through(FINAL)
         assert final.table and final.calls is not None
         summaries = [self._summaries[part] for part in (*self._shards, FINAL)]
-        return Standings(self._part(FINAL), final.table, final.calls, summaries, self._spending)
+        return Standings(
+            self._part(FINAL), final.table, final.calls, summaries, self._spending, final.missed
+        )
 
     def _open_purse(self) -> Purse:
         calls = self._plan.calls_allowed(self._run.header.n)

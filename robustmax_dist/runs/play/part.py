@@ -3,7 +3,7 @@
 A split run has its shards and their final. A run that is not split is a final that all enter.
 """
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -73,7 +73,8 @@ class Ending(NamedTuple):
     stages: list[StoredStage]
     table: Table | None = None
     calls: NDArray[np.int32] | None = None
-    """These two are the final's only."""
+    missed: Mapping[int, int] = {}
+    """These three are the final's only."""
 
 
 async def play_part(
@@ -113,7 +114,13 @@ async def play_part(
     stages = [StoredStage(stage.j, stage.risk, stage.pool, stage.sample) for stage in table.stages]
     if part.number != FINAL:
         return Ending(summary, stages)
-    return Ending(summary, stages, table, np.array(exchange.scorecard.calls).reshape(-1, 4))
+    return Ending(
+        summary,
+        stages,
+        table,
+        np.array(exchange.scorecard.calls).reshape(-1, 4),
+        exchange.scorecard.missed,
+    )
 
 
 def _dispatcher_for(

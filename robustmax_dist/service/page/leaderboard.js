@@ -6,17 +6,18 @@ const MOST_ROWS = 200;
 const MORE_CALLS = {
   "would-help": "more calls would help",
   "not-needed": "more calls would change little",
-  "no-games-left": "more calls would change little, as a pair plays at most twice",
+  "no-games-left": "more calls would change little, as a pair plays at most twice without --games",
   "no-signal": "more calls would not help, as the judge always says the same",
   "games-fail": "the games that would tell more keep failing",
 };
+const PLAYED_OUT = "more calls would change little, as the games that are left would teach little";
 
 const percent = (chance) => (chance > 0.99 ? ">99%" : chance < 0.01 ? "<1%" : `${Math.round(100 * chance)}%`);
 
-function sureness({ sureness, leaderboard, ranking, top, n, trust }) {
+function sureness({ sureness, leaderboard, ranking, top, n, trust, games, failing }) {
   const m = Math.min(top ?? 1, n);
   const leaderAloneIsUnbeaten = leaderboard.every(({ lost }, at) => (at ? lost : !lost));
-  if (!(trust.cycles || trust.disagreements || trust.tie_share || ranking || top > 1) && leaderAloneIsUnbeaten) {
+  if (!(trust.cycles || trust.disagreements || trust.tie_share || ranking || top > 1 || Object.keys(failing ?? {}).length) && leaderAloneIsUnbeaten) {
     return `Estimated: ${spelt(leaderboard[0].entry)} is the strongest if the judge is exact, which no verdict contradicts; the ranges allow for noise, and then its chance is ${percent(sureness.leader_is_best)}.`;
   }
   let said = `${spelt(leaderboard[0].entry)} is the strongest with a chance of ${percent(sureness.leader_is_best)}`;
@@ -28,7 +29,8 @@ function sureness({ sureness, leaderboard, ranking, top, n, trust }) {
   } else if (sureness.among > 1 && sureness.among < n) {
     said += `, and among the best ${count(sureness.among)} with ${percent(leaderboard[0].chance)}`;
   }
-  return `Estimated: ${said}; ${MORE_CALLS[sureness.more_calls]}.`;
+  const isPlayedOut = games && sureness.more_calls === "no-games-left";
+  return `Estimated: ${said}; ${isPlayedOut ? PLAYED_OUT : MORE_CALLS[sureness.more_calls]}.`;
 }
 
 function line({ entry, rating, interval, places, chance, won, tied, lost }, at, marks) {
@@ -45,7 +47,7 @@ export function showLeaderboard(result) {
   if (!rows.length) return;
   const marks = [["listed", "good", new Set(result.shortlist)], ["unreachable", "warn", new Set(result.unreachable)]];
   $("#sureness").textContent = sureness(result);
-  $("#proved").textContent = result.budget ? `Proved: whoever is not listed lost to, or tied with, at least ${counted(result.k + 1, "other")}.` : "";
+  $("#proved").textContent = result.budget ? `Proved: whoever is not listed lost to, or tied with, at least ${counted(result.k + 1, "other")}${result.games ? " in a pair's first game" : ""}.` : "";
   $("#among").textContent = `In best ${count(result.sureness.among)}`;
   $("#standings tbody").replaceChildren(...rows.slice(0, MOST_ROWS).map((row, at) => line(row, at, marks)));
   $("#hidden-rows").textContent = rows.length > MOST_ROWS ? `The first ${MOST_ROWS} of ${count(rows.length)} are shown. The download has all.` : "";
