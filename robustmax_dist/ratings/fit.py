@@ -23,7 +23,7 @@ MOST_WEIGHT = 4
 """However many games a pair plays, they count as no more than this, until `joint` looks closer."""
 
 _USUAL_WIDTH, _WIDEST = 1.5, 30.0
-_WIDEST_LEAN = 2.0
+WIDEST_LEAN = 2.0
 _FIRST_STEP, _LEAST_STEP = 0.8, 0.1
 _FEWEST_PASSES, _MOST_PASSES = 10, 300
 _AT_REST = 2e-3
@@ -80,7 +80,7 @@ def fit(
         pulls += step * ((np.stack((slope, -slope)) + centre * bend) * scale - pulls)
 
         if not plain:
-            lean += step * (slope.sum() - lean / _WIDEST_LEAN**2) / (bend.sum() + 1)
+            lean += step * (slope.sum() - lean / WIDEST_LEAN**2) / (bend.sum() + 1)
             echo += step * (_echo(games, slope, pairs, repeats) - echo) / 2
         if width is None and done:
             spread = _width(mean, variance, spread)

@@ -90,3 +90,19 @@ def test_a_field_beyond_the_joint_members_is_rated_whole():
     rows = np.vstack([series(a, b, 6, strengths[a] - strengths[b], rng) for a, b in pairs])
     ratings = ratings_of(Games.of(500, rows))
     assert np.mean(np.abs(ratings.mean - strengths) < 1.96 * ratings.variance**0.5) > 0.88
+
+
+@pytest.mark.parametrize("n", [2, 3, 5])
+@pytest.mark.parametrize("gap", [2, 3, 99])
+def test_a_clear_winner_is_sure(n, gap):
+    rows = round_robin(-gap * np.arange(n), 50, np.random.default_rng(6))
+    assert best_chances(ratings_of(Games.of(n, rows)))[0] > 0.995
+
+
+def test_three_snipers_do_not_pass_for_a_field_in_which_all_pairs_stray():
+    for seed in range(5):
+        rng = np.random.default_rng(seed)
+        rows = round_robin(np.array([0.5, *[0] * 9]), 100, rng)
+        rows = rows[(rows[:, :2].min(axis=1) != 0) | (rows[:, :2].max(axis=1) > 3)]
+        sniped = np.vstack((rows, *(series(sniper, 0, 100, 99, rng) for sniper in (1, 2, 3))))
+        assert ratings_of(Games.of(10, sniped)).mean.argmax() == 0
