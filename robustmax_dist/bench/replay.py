@@ -18,6 +18,8 @@ from robustmax_dist.ratings.joint import ratings_of
 from robustmax_dist.ratings.schedule import LITTLE
 
 _MARKS = [round(250 * 2 ** (step / 2)) for step in range(29)]
+_OUR_MARKS = 22
+"""Up to 362,000 calls. Beyond that, a hundred seeds take hours."""
 _TASKS = 10_000
 _AS_GOOD = 0.01
 """Of the mean share against the others."""
@@ -36,6 +38,7 @@ def calls_needed(votes: Votes, play: Leaders, seeds: range) -> Row:
         for name, margin in (("to_within_a_point", _AS_GOOD), ("calls", 0)):
             if not found[name] and np.mean(behind <= margin) >= 0.9:
                 found[name] = mark
+        found |= {"last_mark": mark, "best_first_there": float(np.mean(behind == 0))}
         if found["calls"]:
             break
     return found
@@ -69,7 +72,7 @@ def on_our_schedule(votes: Votes, rng: Generator) -> Iterator[int]:
     rows = _played(
         votes, np.column_stack((opening, (opening + rng.integers(1, n, 2 * n)) % n)), rng
     )
-    for mark in _MARKS:
+    for mark in _MARKS[:_OUR_MARKS]:
         while True:
             games = Games.of(n, rows)._replace(most_of_a_pair=_TASKS)
             schedule = Aim(k=1).schedule(games, ratings := ratings_of(games), seed=0)
