@@ -5,6 +5,7 @@ import re
 import unicodedata
 from collections import Counter
 from dataclasses import dataclass
+from decimal import Decimal
 from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -74,10 +75,16 @@ class Records:
         return InputError(f"{self.path}, {record.place}: {problem}")
 
 
+def is_missing(cell: Any) -> bool:
+    """In a frame's way too."""
+    is_nan = isinstance(cell, float | Decimal) and cell != cell
+    return cell is None or is_nan or type(cell).__name__ in ("NAType", "NaTType")
+
+
 def id_in(records: Records, record: Record, column: str | None) -> str:
     """Without a column, it is the one that the format gives."""
     cell, where = (record.cell(column), f" in {column!r}") if column else (record.own_id, "")
-    name = "" if cell is None or cell != cell else str(cell).strip()
+    name = "" if is_missing(cell) else str(cell).strip()
     if not name:
         raise records.error(record, f"the id{where} is missing")
     if isinstance(cell, dict | list | float) or LONE_SURROGATE.search(name):

@@ -57,7 +57,8 @@ def roles_of(grid: Grid, rows: list[dict[str, Any]], chosen: list[str]) -> Roles
     answer = [path for path in chosen if path not in task] or _answers_among(columns)
     if not task:
         task = [name for name in columns if name not in answer and columns[name].tells_the_task]
-    if not task or not _BOOKKEEPING.fullmatch(column_key(grid.task_column)):
+    is_an_id = _BOOKKEEPING.fullmatch(column_key(grid.task_column))
+    if not task or not is_an_id or any(len(name.split()) > 2 for name in grid.tasks):
         task = list(dict.fromkeys([grid.task_column, *task]))
     roots = {column_key(re.split(r"[.\[]", path)[0]) for path in (*task, *answer)}
     hidden = [name for name in columns if column_key(name) not in roots and name not in chosen]

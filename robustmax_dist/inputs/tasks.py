@@ -11,7 +11,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from robustmax_actors.errors import InputError, shorten
-from robustmax_dist.inputs.records import LONE_SURROGATE, Record, Records, column_key, id_in
+from robustmax_dist.inputs.records import (
+    LONE_SURROGATE,
+    Record,
+    Records,
+    column_key,
+    id_in,
+    is_missing,
+)
 from robustmax_dist.model.plan import MOST_GAMES_OF_A_PAIR
 from robustmax_dist.model.tasks import key_of
 from robustmax_dist.model.text import counted
@@ -98,10 +105,10 @@ def task_in(records: Records, record: Record, column: str) -> str:
     """As text, so that 81 in one file is the "81" of another."""
     cell: Any = record.cell(column)
     if isinstance(cell, float | Decimal):  # a frame with a hole turns whole numbers into these
-        cell = None if cell != cell else int(cell) if float(cell).is_integer() else cell
+        cell = int(cell) if float(cell).is_integer() else cell
     elif isinstance(cell, dict | list | tuple | np.ndarray):
         cell = _as_json(cell)
-    text = "" if cell is None else str(cell).replace("\r\n", "\n").strip()
+    text = "" if is_missing(cell) else str(cell).replace("\r\n", "\n").strip()
     if not text:
         raise records.error(record, f"the task in {column!r} is missing")
     if not text.isascii() and LONE_SURROGATE.search(text):

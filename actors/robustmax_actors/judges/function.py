@@ -139,6 +139,8 @@ def _wish_for_a_game(function: Callable[..., object]) -> tuple[bool, bool]:
 
     A default such as `game="chess"` shows that it means something else by the word.
     """
+    if isinstance(function, partial) and "game" in function.keywords:
+        return False, False
     try:
         parameters = list(inspect.signature(function).parameters.values())
     except (TypeError, ValueError):

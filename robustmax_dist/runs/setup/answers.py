@@ -8,6 +8,7 @@ import numpy as np
 
 from robustmax_actors.errors import InputError, shorten
 from robustmax_actors.judges import prompt
+from robustmax_dist.inputs.records import is_missing
 from robustmax_dist.inputs.roles import Roles, roles_of
 from robustmax_dist.inputs.tasks import NO_ROW, Grid
 from robustmax_dist.model.plan import Contest
@@ -67,7 +68,7 @@ def _task_in(row: Row, roles: Roles) -> str:
 
 
 def _is_empty(cell: Any) -> bool:
-    return cell is None or cell != cell or (isinstance(cell, str) and not cell.strip())
+    return is_missing(cell) or (isinstance(cell, str) and not cell.strip())
 
 
 def _oddities(shown: Shown, versions: list[str]) -> Iterator[str]:
