@@ -96,10 +96,13 @@ def _print_verification(found: "Verification", proof: str, *, rated: bool, serie
 
 def _print_explanation(explanation: "Explanation", *, by_first_games: bool) -> None:
     from robustmax_dist.cli.shared.output import print_table, say
+    from robustmax_dist.goals.wording import WHAT_DECIDES
 
     say()
     say(f"{spelt(explanation.id)} {explanation.reason}. It won {explanation.wins:,}.", "bold")
-    headings = ("lost the first game to", "won the first game against")
+    if by_first_games:
+        say(f"On a budget, a query goes by {WHAT_DECIDES}.", "dim")
+    headings = ("lost its query to", "won its query against")
     headings = headings if by_first_games else ("lost to", "beat")
     for heading, matches in zip(headings, (explanation.losses, explanation.won), strict=True):
         rows = [

@@ -102,7 +102,10 @@ class Budget(Best):
         )
 
     def promise(self, result: Result[Any]) -> str | None:
-        k, first_games = self.plan.k, " in a pair's first game" if self.plan.plays_series else ""
+        k, first_games = (
+            self.plan.k,
+            ", in a first game or a series" if self.plan.plays_series else "",
+        )
         if self.plan.tie_rule == "split":
             points = f"{counted(k, 'point')}{first_games}"
             return f"Proved: whoever is not on the shortlist dropped more than {points}."

@@ -124,3 +124,4 @@ def wait_in_words(wait: Wait) -> str:
 
 DISPUTED = "each triangle holds a liar, or else a tie or an upset by the judge"
 UNSETTLED = "their own query got no answer, and nothing tells which of the two is at fault"
+WHAT_DECIDES = "its pair's first game, or by a series that ended before there was a budget"

@@ -47,7 +47,7 @@ export function showLeaderboard(result) {
   if (!rows.length) return;
   const marks = [["listed", "good", new Set(result.shortlist)], ["unreachable", "warn", new Set(result.unreachable)]];
   $("#sureness").textContent = sureness(result);
-  $("#proved").textContent = result.budget ? `Proved: whoever is not listed lost to, or tied with, at least ${counted(result.k + 1, "other")}${result.games ? " in a pair's first game" : ""}.` : "";
+  $("#proved").textContent = result.budget ? `Proved: whoever is not listed lost to, or tied with, at least ${counted(result.k + 1, "other")}${result.games ? ", in a first game or a series" : ""}.` : "";
   $("#among").textContent = `In best ${count(result.sureness.among)}`;
   $("#standings tbody").replaceChildren(...rows.slice(0, MOST_ROWS).map((row, at) => line(row, at, marks)));
   $("#hidden-rows").textContent = rows.length > MOST_ROWS ? `The first ${MOST_ROWS} of ${count(rows.length)} are shown. The download has all.` : "";
