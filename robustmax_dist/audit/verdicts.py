@@ -6,10 +6,10 @@ import numpy as np
 from msgspec.structs import replace
 from numpy.typing import NDArray
 
-from robustmax_actors.protocol.messages import LEFT, NO_ANSWER, RIGHT, Elements
+from robustmax_actors.protocol.messages import LEFT, NO_ANSWER, RIGHT, TIED, Elements
 from robustmax_dist.audit.evidence import Evidence, Mask, pair_keys
 from robustmax_dist.journal.schema import REUSED
-from robustmax_dist.model.plan import Contest
+from robustmax_dist.model.plan import MOST_GAMES_OF_A_PAIR, Contest
 from robustmax_dist.model.series import Series
 
 
@@ -36,7 +36,7 @@ def check_verdicts(evidence: Evidence) -> Iterator[str]:
         result = evidence.journal.require_result()
         if result.games is not None or result.tasks is not None or result.missing_rows:
             yield "the result is not of the kind that the run asked for"
-        won, tied, lost = records.of_the_first(len(evidence.calls))
+        won, tied, lost = records.of_the_first(MOST_GAMES_OF_A_PAIR)
         by_any_one = np.where(ties, tied, won) > 0  # a pair may be asked again after a crash
         unrecorded = won + tied + lost == 0  # format 1 kept no verdicts of two orders
         in_two_orders = follows(series) & records.has_both_orders()
@@ -73,28 +73,27 @@ class _Records:
     def __init__(self, evidence: Evidence, better: Elements, worse: Elements) -> None:
         keys = pair_keys(evidence.calls[:, 0], evidence.calls[:, 1], evidence.n)
         order = keys.argsort(kind="stable")
-        self._first, self._second, self._outcomes, _ = evidence.calls[order].T
+        keys, (first, second, self._outcomes, numbers) = keys[order], evidence.calls[order].T
+        as_played = np.arange(len(keys)) - keys.searchsorted(keys) + 1
+        self._turns = as_played if evidence.plan.has_tasks else numbers
+        self._lower_first, self._is_lower = first < second, better < worse
         self._starts, self._ends = (
-            keys[order].searchsorted(pair_keys(better, worse, evidence.n), side)
+            keys.searchsorted(pair_keys(better, worse, evidence.n), side)
             for side in ("left", "right")
         )
-        self._is_lower = better < worse
 
     def of_the_first(self, count: int) -> tuple[NDArray[np.intp], ...]:
         """How many of its pair's first games it won, tied and lost."""
-        ends = np.minimum(self._ends, self._starts + count)
-        lower_first = self._first < self._second
         lower, higher = (
-            self._count(self._outcomes == np.where(lower_first, *outcomes), ends)
+            self._count(self._outcomes == np.where(self._lower_first, *outcomes), count)
             for outcomes in ((LEFT, RIGHT), (RIGHT, LEFT))
         )
         won, lost = np.where(self._is_lower, (lower, higher), (higher, lower))
-        return won, ends - self._starts - won - lost, lost
+        return won, self._count(self._outcomes == TIED, count), lost
 
     def has_both_orders(self) -> Mask:
-        in_one = self._count(self._first < self._second, self._ends)
-        return (in_one > 0) & (in_one < self._ends - self._starts)
+        return (self._count(self._lower_first, 2) > 0) & (self._count(~self._lower_first, 2) > 0)
 
-    def _count(self, games: Mask, ends: NDArray[np.intp]) -> NDArray[np.intp]:
-        so_far = np.concatenate(([0], games.cumsum()))
-        return np.asarray(so_far[ends] - so_far[self._starts])
+    def _count(self, games: Mask, of_the_first: int) -> NDArray[np.intp]:
+        so_far = np.concatenate(([0], (games & (self._turns <= of_the_first)).cumsum()))
+        return np.asarray(so_far[self._ends] - so_far[self._starts])

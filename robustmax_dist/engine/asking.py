@@ -27,7 +27,7 @@ from robustmax_dist.engine.exchange import Exchange
 from robustmax_dist.engine.scoresheet import Scoresheet
 from robustmax_dist.engine.together import together
 from robustmax_dist.journal.reader import JudgeVerdict
-from robustmax_dist.model.series import Game
+from robustmax_dist.model.series import Game, Pair, pair_of
 
 UNASKED = -1
 """In place of an outcome: the pair has not had its turn, or the budget could not pay for it."""
@@ -94,15 +94,23 @@ class ValueAsker(Asker):
 class JudgeAsker(Asker):
     """A judge gets one game a call, and may care who comes first, so a retry keeps the order."""
 
-    def __init__(self, exchange: Exchange, paid_for: Iterable[JudgeVerdict]) -> None:
-        """`paid_for` are earlier verdicts, of which some may not be part of an answer yet."""
+    def __init__(
+        self, exchange: Exchange, paid_for: Iterable[JudgeVerdict], replays: Iterable[Game] = ()
+    ) -> None:
+        """`paid_for` are earlier verdicts, of which some may not be part of an answer yet.
+
+        A pair plays its `replays` before any other game. Else an entry could edit its losses away.
+        """
         super().__init__(exchange)
         self._series = exchange.policy.series
         self._purse = exchange.purse
         self._sheet = Scoresheet(self._series)
+        self._replays: dict[Pair, list[int]] = {}
+        for game in replays:
+            self._replays.setdefault(game.pair, []).append(game.number)
         self._too_much: set[int] = set()
         """Entries of the pairs that a gateway has failed on, again and again."""
-        self.under_way: dict[tuple[int, int], asyncio.Future[bool]] = {}
+        self.under_way: dict[Pair, asyncio.Future[bool]] = {}
         """Games outside the rounds. A round that needs one of them waits for it."""
         self._keeps_games = self._series.most > 1 or self._series.is_numbered
         for verdict in paid_for:
@@ -125,18 +133,21 @@ class JudgeAsker(Asker):
         return self._sheet.answer(a, b)
 
     async def play_game(self, game: Game) -> bool:
-        """One try, whose call has been granted. Returns whether it gave a verdict."""
-        if (is_forfeit := self._forfeits(game)) or self._silence(game.first, game.second):
+        """One try, which has been granted any call that it needs. True if it gave a verdict."""
+        if self._forfeits(game):
+            return True
+        if self._silence(game.first, game.second):
             assert self._purse
             self._purse.give_back()
-            return is_forfeit
+            return False
         return bool(await self._try(game, retry=False, ends_a_query=False))
 
     async def _play_series(self, a: int, b: int) -> int:
-        """Games that are needed however the others end are played side by side."""
         numbers, failed = self._series.numbers(a, b), set[int]()
+        if replays := self._replays.get(pair_of(a, b)):
+            numbers = list(dict.fromkeys([*replays, *numbers]))
         while not (outcome := self._sheet.answer(a, b)):
-            count = min(self._sheet.games_due(a, b), self.exchange.policy.concurrency)
+            count = self._sheet.games_due(a, b, self.exchange.policy.concurrency)
             games = self._sheet.next_games(a, b, filterfalse(failed.__contains__, numbers), count)
             if not games or len(failed) > self._series.spare:
                 return self._silence(a, b)

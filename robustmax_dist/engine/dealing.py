@@ -6,9 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from robustmax_dist.algorithms.pairs import keys_of, sides_of
-from robustmax_dist.engine.misses import Pair
 from robustmax_dist.engine.scoresheet import Scoresheet
-from robustmax_dist.model.series import Game, Series
+from robustmax_dist.model.series import Game, Pair, Series, pair_of
 
 
 def deal(
@@ -32,7 +31,9 @@ def deal(
     for (a, b), count in Counter(sides).items():
         numbers = np.array(sheet.unplayed(a, b, series.numbers(a, b)), np.intp)
         wear = np.zeros(len(numbers)) if uses is None else uses[a, numbers] + uses[b, numbers]
-        has_missed = np.isin(numbers, missed.get((min(a, b), max(a, b)), []))
+        has_missed = np.isin(numbers, missed.get(pair_of(a, b), []))
+        if not series.tasks:  # nothing can take the place of those that decide the query
+            has_missed &= numbers > series.deciding
         games = sheet.next_games(a, b, numbers[np.lexsort((wear, has_missed))].tolist(), count)
         if uses is not None:
             uses[np.ix_([a, b], [game.number for game in games])] += 1

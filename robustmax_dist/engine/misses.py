@@ -6,10 +6,8 @@ from itertools import count, takewhile
 import numpy as np
 from numpy.typing import NDArray
 
-from robustmax_dist.model.series import Game
+from robustmax_dist.model.series import Game, Pair, pair_of
 from robustmax_dist.ratings.games import Games, keys_of
-
-Pair = tuple[int, int]
 
 _TRIES = 3
 _EXCUSED = 3
@@ -35,7 +33,7 @@ class Misses:
         self._away_for = self._away_for + 1 if was_away else 0
         for a, b, number in games:
             self._of_entries[[a, b]] += not 0 < self._away_for <= _LONGEST_OUTAGE
-            self.of_pairs.setdefault((min(a, b), max(a, b)), []).append(number)
+            self.of_pairs.setdefault(pair_of(a, b), []).append(number)
 
     def sitting_out(self, games: Games) -> NDArray[np.bool_]:
         """Those who miss more than one game for every two that they play."""

@@ -20,9 +20,9 @@ from robustmax_dist.engine.asking import JudgeAsker
 from robustmax_dist.engine.coordinator import broken_judge
 from robustmax_dist.engine.dealing import deal
 from robustmax_dist.engine.dispatch import Dispatcher, OnBatch
-from robustmax_dist.engine.misses import Misses, Pair, Streak
+from robustmax_dist.engine.misses import Misses, Streak
 from robustmax_dist.engine.together import together
-from robustmax_dist.model.series import Game
+from robustmax_dist.model.series import Game, Pair, pair_of
 from robustmax_dist.ratings.aim import Aim
 from robustmax_dist.ratings.games import Games
 from robustmax_dist.ratings.joint import ratings_of
@@ -57,13 +57,13 @@ class RatingGames(Dispatcher):
     ) -> None:
         """`reserve` gives the most calls that the algorithm may still need.
 
-        `replays` come before all others. Else an entry could edit its losses away.
+        `replays` come before all other games.
         """
         super().__init__(asker)
         assert asker.exchange.purse
         self._judge, self._purse = asker, asker.exchange.purse
         self._series = self._policy.series
-        self._replays = np.array(replays, np.int32).reshape(-1, 3)
+        self._replays = list(replays)
         self._table, self._aim, self._seed = table, aim, seed
         self._reserve, self._on_game = reserve, on_game
         self._slots = asyncio.Semaphore(self._policy.concurrency + self._policy.ahead)
@@ -152,7 +152,7 @@ class RatingGames(Dispatcher):
             choice = partial(self._choose, size, self._verdicts(), under_way, beside)
             games = await threads.compute(choice)
             games = games[: self._purse.left]  # the round's retries come first
-            self._purse.grant(len(games))
+            self._purse.grant(sum(not self._series.forfeit(game) for game in games))
         played: list[asyncio.Future[bool]] = [
             asyncio.create_task(self._game(game, self._round_is_out)) for game in games
         ]
@@ -192,8 +192,7 @@ class RatingGames(Dispatcher):
         """Runs in a thread. The table is at rest, as its round has not been handed back."""
         table, out = self._table, np.array(under_way, np.int32).reshape(-1, 3)
         verdicts = verdicts[self._are_in_time(verdicts, out, beside)]
-        taken = np.concatenate((verdicts[:, [0, 1, 3]], out))
-        if replays := self._replays_left(taken):
+        if replays := self._replays_due(verdicts, under_way, beside):
             return replays[:size]
         judged = Games.of(table.n, verdicts, inverted=self._policy.invert)
         left, right, outcomes = table.asked()
@@ -215,19 +214,31 @@ class RatingGames(Dispatcher):
         if not schedule.would_help(LITTLE / 10 if going_on else LITTLE):
             return []
         pairs = np.array(schedule.choose(size), np.int32).reshape(-1, 2)
+        taken = np.concatenate((verdicts[:, [0, 1, 3]], out))
         return deal(pairs, taken, self._misses.of_pairs, self._series)
 
-    def _replays_left(self, taken: np.ndarray) -> list[Game]:
-        either_way = (
-            np.concatenate((taken, taken[:, [1, 0, 2]])) if len(self._replays) else taken[:0]
-        )
-        rows = self._replays[~np.isin(_game_keys(*self._replays.T), _game_keys(*either_way.T))]
-        missed = self._misses.of_pairs
-        return [
-            Game(a, b, n)
-            for a, b, n in rows.tolist()
-            if n not in missed.get((min(a, b), max(a, b)), ())
+    def _replays_due(
+        self, verdicts: np.ndarray, under_way: list[Game], beside: list[Pair]
+    ) -> list[Game]:
+        """Each gets one try. A pair's first game goes alone, as it decides the query."""
+        if not self._replays:
+            return []
+        played = {(pair_of(a, b), number) for a, b, _, number in verdicts.tolist()}
+        missed, met = self._misses.of_pairs, {pair for pair, _ in played}
+        self._replays = [
+            game
+            for game in self._replays
+            if (game.pair, game.number) not in played
+            and game.number not in missed.get(game.pair, ())
         ]
+        out = {(game.pair, game.number) for game in under_way}
+        waiting = {pair_of(*pair) for pair in beside} | ({pair for pair, _ in out} - met)
+        due = []
+        for game in self._replays:
+            if game.pair not in waiting and (game.pair, game.number) not in out:
+                due.append(game)
+                waiting |= {game.pair} - met
+        return due
 
     def _are_in_time(self, verdicts: np.ndarray, out: np.ndarray, beside: list[Pair]) -> np.ndarray:
         """Those that would be there however slow the latest calls were."""

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 
 from robustmax_actors.protocol.messages import LEFT, NO_ANSWER, RIGHT, TIED
-from robustmax_dist.model.series import Game, Series
+from robustmax_dist.model.series import Game, Pair, Series, pair_of
 
 _GAINS = {LEFT: 1, TIED: 0, RIGHT: -1}
 
@@ -11,19 +11,19 @@ _GAINS = {LEFT: 1, TIED: 0, RIGHT: -1}
 class Scoresheet:
     def __init__(self, series: Series) -> None:
         self._series = series
-        self._games: dict[tuple[int, int], dict[int, tuple[int, int]]] = {}
+        self._games: dict[Pair, dict[int, tuple[int, int]]] = {}
         """By pair and number: who was shown first, and the outcome."""
 
     def add(self, game: Game, outcome: int = NO_ANSWER) -> None:
         """Without an outcome, the game only takes its number and its turn."""
-        games = self._games.setdefault(_pair(game.first, game.second), {})
+        games = self._games.setdefault(game.pair, {})
         games[game.number] = game.first, outcome
 
-    def pairs(self) -> list[tuple[int, int]]:
+    def pairs(self) -> list[Pair]:
         return list(self._games)
 
     def forget(self, a: int, b: int) -> None:
-        self._games.pop(_pair(a, b), None)
+        self._games.pop(pair_of(a, b), None)
 
     def answer(self, a: int, b: int) -> int:
         """The outcome of a against b, or NO_ANSWER while that needs more games."""
@@ -32,13 +32,16 @@ class Scoresheet:
             return NO_ANSWER
         return TIED if abs(lead) < self._series.margin else LEFT if lead > 0 else RIGHT
 
-    def games_due(self, a: int, b: int) -> int:
-        """The first goes alone, so that a pair on which the judge fails costs little."""
+    def games_due(self, a: int, b: int, slots: int) -> int:
+        """How many to play side by side, of those that are needed however the others end.
+
+        The first goes alone, and then a few, so that a pair on which the judge fails costs little.
+        """
         lead, played = self._score(a, b)
-        return self._series.games_due(lead, played) if played else 1
+        return min(self._series.games_due(lead, played), max(slots, played // 4)) if played else 1
 
     def unplayed(self, a: int, b: int, numbers: Iterable[int]) -> list[int]:
-        played = self._games.get(_pair(a, b), {})
+        played = self._games.get(pair_of(a, b), {})
         return [number for number in numbers if number not in played]
 
     def next_games(self, a: int, b: int, numbers: Iterable[int], count: int) -> list[Game]:
@@ -46,7 +49,7 @@ class Scoresheet:
 
         So a game that was lost to a kill is played again as it was.
         """
-        played = self._games.get(_pair(a, b), {})
+        played = self._games.get(pair_of(a, b), {})
         a_is_first = sum(1 if first == a else -1 for first, _ in played.values()) <= 0
         games: list[Game] = []
         for number in numbers:
@@ -61,10 +64,10 @@ class Scoresheet:
 
     def _score(self, a: int, b: int) -> tuple[int, int]:
         """a's wins less its losses in the games that decide, and how many those are."""
-        games = list(self._games.get(_pair(a, b), {}).values())[: self._series.deciding]
+        played, deciding = self._games.get(pair_of(a, b), {}), self._series.deciding
+        if self._series.tasks:
+            games = list(played.values())[:deciding]
+        else:
+            games = [game for number, game in played.items() if number <= deciding]
         lead = sum(_GAINS[outcome] * (1 if first == a else -1) for first, outcome in games)
         return lead, len(games)
-
-
-def _pair(a: int, b: int) -> tuple[int, int]:
-    return min(a, b), max(a, b)

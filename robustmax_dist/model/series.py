@@ -19,6 +19,14 @@ _OVER_TASKS = 15
 _SPARE_TASKS = 2
 
 
+Pair = tuple[int, int]
+
+
+def pair_of(a: int, b: int) -> Pair:
+    """The same, whichever way round it is."""
+    return (a, b) if a < b else (b, a)
+
+
 class Game(NamedTuple):
     first: int
     """Who is shown first."""
@@ -26,12 +34,16 @@ class Game(NamedTuple):
     number: int
     """From 1, within its pair. Where there are tasks, it is that of its task."""
 
+    @property
+    def pair(self) -> Pair:
+        return pair_of(self.first, self.second)
+
 
 @dataclass(frozen=True, kw_only=True)
 class Series:
     most: int = 1
     deciding: int = 1
-    """The pair's query is decided by so many of its first games."""
+    """The pair's query is decided by so many of its first games: by number, or tasks as played."""
     margin: int = 1
     """The lead in wins that takes the query. With less, it is a tie."""
     is_numbered: bool = False

@@ -1,11 +1,13 @@
 """`--games`: a query is a series of games, each of which is on file by itself."""
 
+import asyncio
 import csv
 import io
 import json
 import random
 import sys
 from collections import Counter, defaultdict
+from functools import partial
 from itertools import pairwise
 from pathlib import Path
 
@@ -179,6 +181,7 @@ def test_a_function_is_told_the_game_only_if_it_means_a_number_by_that():
         (usual, {"games": 3}, {1, 2}),
         (named, {"games": 3}, {"chess"}),
         (needy, {}, {1}),
+        (partial(needy, game=7), {"budget": 9}, {7}),
     ]:
         seen.clear()
         select([1, 2], better, 0, **options)
@@ -214,3 +217,13 @@ def test_both_orders_is_refused_by_name():
 def test_a_judge_that_goes_by_the_side_alone_gets_a_warning_and_no_remedy(games):
     (warning,) = play(lambda a, b: True, games=games, ties="lot").warnings
     assert warning.code == "position" and not warning.remedy and not problems()
+
+
+def test_a_query_goes_by_the_games_numbers_and_not_by_their_arrival():
+    async def first_wins(a, b, game):
+        await asyncio.sleep(0.05 * (game == 2))
+        return True
+
+    play(first_wins, 2, k=0, games=5, journal="five")
+    play(first_wins, 2, k=0, both_orders=True, reuse="five")
+    assert run_sql("SELECT outcome FROM comparisons") == [(3,)] and not problems()

@@ -240,3 +240,36 @@ def test_an_entry_that_breaks_the_judge_on_its_weak_tasks_is_named(caplog):
     result = play(rows, budget=150)
     assert next(iter(result.failing)) == "flaky" and "good" in result.shortlist
     assert "many calls gave no verdict" in caplog.text and not problems()
+
+
+@pytest.mark.parametrize("later", [{}, {"budget": 200}])
+@pytest.mark.parametrize("earlier", [{}, {"budget": 60}])
+@pytest.mark.parametrize("how", ["edit", "delete"])
+def test_no_run_lets_an_entry_keep_only_its_wins(earlier, later, how):
+    rows = table({"best": 1.0, "sly": 0.0, "third": -0.3})
+    play(rows, k=0, algorithm="round-robin", journal="old", **earlier)
+    games = exported("old").query("left == 'sly' or right == 'sly'")
+    lost = set(games[(games.left == "sly") == (games.winner == "right")].task)
+    kept = [row for row in rows if row["model"] != "sly" or row["prompt"] not in lost]
+    if how == "edit":
+        kept += [row | {"note": " "} for row in rows if row not in kept]
+    result = play(kept + table({"new": -2.0}), k=0, algorithm="round-robin", reuse="old", **later)
+    board = {row.entry: row for row in result.leaderboard}
+    assert result.leaderboard[0].entry == "best" and not problems()
+    assert board["sly"].lost > 0.3 * board["sly"].won and (later or result.shortlist == ["best"])
+
+
+def test_forfeits_on_a_budget_do_not_depend_on_timing():
+    rows = [row for row in table(SKILLS) if random.Random(str(row)).random() < 0.8]
+    judges = Judge(), Judge()
+    for judge, slots in zip(judges, (1, 16), strict=True):
+        play(rows, judge, budget=150, concurrency=slots, journal=None)
+    assert Counter(judges[0].games) == Counter(judges[1].games)
+
+
+@pytest.mark.parametrize("hole", [None, float("nan"), pandas.NA, pandas.NaT])
+@pytest.mark.parametrize("column", ["model", "prompt"])
+def test_a_hole_in_a_frame_is_no_name(hole, column):
+    rows = table(SKILLS)
+    with pytest.raises(InputError, match=f"row 3: .* in '{column}' is missing"):
+        play([*rows[:3], rows[3] | {column: hole}, *rows[4:]])

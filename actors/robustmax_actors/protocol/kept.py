@@ -1,7 +1,7 @@
 """A contest's entries do not change, so a host fetches its opponents' in blocks, and keeps them."""
 
 import asyncio
-from collections.abc import Awaitable, Callable, Iterable, Sized
+from collections.abc import Awaitable, Callable, Iterable
 
 import numpy as np
 
@@ -15,7 +15,7 @@ Fetch = Callable[[Elements, Elements], Awaitable[Entries]]
 """From the askers and the owners."""
 
 
-def block_for(entries: Iterable[Sized]) -> int:
+def block_for(entries: Iterable[bytes]) -> int:
     return max(1, min(LARGEST_BLOCK, BLOCK_BYTES // max(map(len, entries))))
 
 

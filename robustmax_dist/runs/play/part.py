@@ -89,7 +89,11 @@ async def play_part(
         JudgeVerdict._make((*part.on_table(said[:2]).tolist(), said.outcome, None, said.game))
         for said in part.verdicts
     )
-    asker = JudgeAsker(exchange, verdicts) if exchange.policy.judged else ValueAsker(exchange)
+    asker = (
+        JudgeAsker(exchange, verdicts, part.replays)
+        if exchange.policy.judged
+        else ValueAsker(exchange)
+    )
 
     def standing() -> Standing:
         return Standing(counts.rounds, counts.queries, int(np.count_nonzero(table.listed)))

@@ -1,6 +1,7 @@
 """Put a contest's entries and its judge on hosts, and say how those are to be asked."""
 
 from collections.abc import Sequence
+from typing import cast
 
 from robustmax_actors.holdings import Judged
 from robustmax_actors.host import HostSpec
@@ -33,7 +34,7 @@ def line_up_entries(
     def specs_for(members: range | Elements) -> list[HostSpec]:
         held = [entries[member] for member in members]
         layout = lay_out(plan, len(held), usual_hosts)
-        block = 0 if tasks else block_for(held)  # a row is seldom needed twice
+        block = 0 if tasks else block_for(cast(list[bytes], held))  # a row is seldom needed twice
         return [
             HostSpec(
                 host,

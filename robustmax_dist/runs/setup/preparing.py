@@ -1,6 +1,7 @@
 """From a plan to a run that is ready to play. Nothing here starts a host or writes a file."""
 
 import secrets
+from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from copy import deepcopy
 from dataclasses import dataclass
@@ -124,9 +125,9 @@ class Run:
         with_retries = asked * games_tried * (1 + len(policy.backoff))
         if plan.has_budget:
             with_retries = plan.calls_allowed(n := self.header.n)
-            calls = min(
-                with_retries, max(0, policy.series.most_games(n) - len(self.reused.verdicts))
-            )
+            played = Counter(said.as_game.pair for said in self.reused.verdicts).values()
+            known = sum(min(count, policy.series.most) for count in played)
+            calls = min(with_retries, policy.series.most_games(n) - known)
         return Estimate(
             algorithm=self.goal.method,
             n=self.header.n,

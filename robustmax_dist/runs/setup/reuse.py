@@ -24,10 +24,10 @@ from robustmax_dist.journal.schema import REUSED
 from robustmax_dist.model.lots import numbered_copies
 from robustmax_dist.model.plan import AnyPlan, Contest
 from robustmax_dist.model.result import EarlierRanking
-from robustmax_dist.model.series import Game, Series
+from robustmax_dist.model.series import Game, Series, pair_of
 from robustmax_dist.model.text import counted
 from robustmax_dist.runs.setup.lineup import Identities, Lineup
-from robustmax_dist.runs.setup.reused_rows import games_now, to_replay
+from robustmax_dist.runs.setup.reused_rows import Slot, games_now, sort_out
 from robustmax_dist.runs.setup.sameness import how_to_accept, same_judge
 
 log = logging.getLogger("robustmax")
@@ -72,7 +72,7 @@ def gather_answers(
     parts = [(np.empty(0, np.int32), np.empty(0, np.int32), np.empty(0, np.int8))]
     behind_answers: Verdicts = {}
     other_verdicts: Verdicts = {}
-    edited: list[Game] = []
+    slots: list[Slot] = []
     rankings, judge, models = [], None, list[str]()
     for path in paths:
         with open_journal(path, untouched=True) as journal:
@@ -87,11 +87,9 @@ def gather_answers(
             models = _with_models_of(journal, models, accept_changed_judge)
             now, turned = _positions_now(journal, lineup.identities), old.minimize != plan.minimize
             if tasks := lineup.policy.series.tasks:
-                kept, outdated = games_now(journal, lineup.identities.ids or [], tasks, turned)
-                verdicts = {(said.left, said.right, said.game): said for said in kept}
-                edited += outdated
-            else:
-                verdicts = _verdicts_in(journal, now)
+                slots += games_now(journal, lineup.identities.ids or [], tasks, turned)
+                continue
+            verdicts = _verdicts_in(journal, now)
             # Under --both-orders, an answer of one order is only half of one: a verdict.
             if old.both_orders >= plan.both_orders and not plan.plays_series:
                 earlier = np.concatenate([keys_of(left, right) for left, right, _ in parts])
@@ -104,20 +102,19 @@ def gather_answers(
                         }
                 rankings.append(_ranking_in(journal, now, turned))
             other_verdicts = other_verdicts | verdicts | other_verdicts
-    games = _numbered(other_verdicts | behind_answers)
+    games, replays = sort_out(slots, lineup.policy.series)
+    games += _numbered(other_verdicts | behind_answers)
     if plan.plays_series:
         parts.append(_answers_from(games, lineup.policy.series, plan.minimize))
     answers = _first_of_each_pair(
         PlayedRound(REUSED, *map(np.concatenate, zip(*parts, strict=True)))
     )
-    if edited:
-        log.warning(
-            "%s not reused, as a row has changed", counted(len(edited), "game is", "games are")
-        )
-    elif not answers and not other_verdicts:
-        where = ", on these tasks" if plan.has_tasks else ""
+    if replays:
+        outdated = counted(len(replays), "game is", "games are")
+        log.warning("%s not reused, as a row has changed", outdated)
+    elif not answers and not games:
+        where = ", with these rows" if plan.has_tasks else ""
         log.warning("nothing is reused: no two of the entries have met in those journals%s", where)
-    replays = to_replay(edited, games, lineup.policy.series) if plan.has_budget else []
     longest = max(filter(None, rankings), key=lambda ranking: len(ranking.line), default=None)
     return Reused(answers, games, judge, longest, models, replays)
 
@@ -147,7 +144,7 @@ def _numbered(verdicts: Verdicts) -> list[JudgeVerdict]:
     """Each game once. Verdicts from outside a series are games 1 and 2, one for each order."""
     games: dict[tuple[int, int, int], JudgeVerdict] = {}
     for (a, b, number), said in verdicts.items():
-        pair = min(a, b), max(a, b)
+        pair = pair_of(a, b)
         if not number:
             opening = games.get((*pair, 1))
             number = 2 if opening and opening.left != a else 1

@@ -1,52 +1,61 @@
 """Which games of an earlier contest over tasks still hold: those of two rows that are unchanged."""
 
-from collections import Counter
-
 import numpy as np
 from numpy.typing import NDArray
 
 from robustmax_actors.protocol.messages import OPPOSITE
 from robustmax_dist.journal.reader import Journal, JudgeVerdict
-from robustmax_dist.model.series import Game, Series
+from robustmax_dist.model.series import Game, Pair, Series
 from robustmax_dist.model.tasks import Tasks, key_of
 
+Slot = JudgeVerdict | Game
+"""A game that holds, or one that is to be played again."""
 
-def games_now(
-    journal: Journal, ids: list[str], tasks: Tasks, turned: bool
-) -> tuple[list[JudgeVerdict], list[Game]]:
-    """In this run's numbers: the games that hold, and those of a row that has been edited."""
+
+def games_now(journal: Journal, ids: list[str], tasks: Tasks, turned: bool) -> list[Slot]:
+    """In this run's numbers, and in the order in which they were played."""
     assert journal.tasks
     numbers = {key_of(name): at for at, name in enumerate(tasks.names)}
     columns = np.array([numbers.get(key_of(name), -1) for name in journal.tasks.names])
     before, now = journal.tasks.digests[:, columns >= 0], tasks.digests[:, columns[columns >= 0]]
     entries = _entries_now(journal.ids or [], before, ids, now)
 
-    kept, edited = [], []
-    for said in journal.verdicts():
-        game = Game(entries[said.left], entries[said.right], int(columns[said.game - 1]) + 1)
+    slots: list[Slot] = []
+    earlier: list[Slot] = [*journal.verdicts(), *journal.header.replays]
+    for old in earlier:
+        a, b, number = old.as_game if isinstance(old, JudgeVerdict) else old
+        game = Game(entries[a], entries[b], int(columns[number - 1]) + 1)
         if min(game.first, game.second) < 0 or not game.number:
             continue
-        then = journal.tasks.digests[[said.left, said.right], said.game - 1]
-        if (then != tasks.digests[[game.first, game.second], game.number - 1]).any():
-            edited.append(game)
+        then = journal.tasks.digests[[a, b], number - 1]
+        if isinstance(old, Game) or (then != tasks.digests[game[:2], game.number - 1]).any():
+            slots.append(game)
             continue
         # A missing row loses, whichever end of the order the run looks for.
-        outcome = int(OPPOSITE[said.outcome]) if turned and b"" in then.tolist() else said.outcome
-        kept.append(JudgeVerdict(game.first, game.second, outcome, said.reason, game.number))
-    return kept, edited
+        outcome = int(OPPOSITE[old.outcome]) if turned and b"" in then.tolist() else old.outcome
+        slots.append(JudgeVerdict(game.first, game.second, outcome, old.reason, game.number))
+    return slots
 
 
-def to_replay(edited: list[Game], kept: list[JudgeVerdict], series: Series) -> list[Game]:
-    """Those of the pairs that keep other games, which would else be an unfair sample."""
-    known = {(*sorted(said[:2]), said.game) for said in kept}
-    played, replays = Counter(key[:2] for key in known), []
-    for game in edited:
-        key = (*sorted(game[:2]), game.number)
-        if key not in known and 0 < played[key[:2]] < series.most:
-            known.add(key)
-            played[key[:2]] += 1
-            replays.append(game)
-    return replays
+def sort_out(slots: list[Slot], series: Series) -> tuple[list[JudgeVerdict], list[Game]]:
+    """The games that count, and those to play again.
+
+    An edited game keeps its place among the most that its pair may play. If later games moved up
+    instead, an entry could edit its losses and keep its wins.
+    """
+    by_pair: dict[Pair, dict[int, Slot]] = {}
+    for slot in slots:
+        game = slot if isinstance(slot, Game) else slot.as_game
+        played = by_pair.setdefault(game.pair, {})
+        if not isinstance(played.get(game.number), JudgeVerdict):
+            played[game.number] = slot
+    kept, replays = list[JudgeVerdict](), list[Game]()
+    for played in by_pair.values():
+        own = list(played.values())
+        own = own[: series.most] if any(isinstance(slot, Game) for slot in own) else own
+        kept += [slot for slot in own if isinstance(slot, JudgeVerdict)]
+        replays += [slot for slot in own if isinstance(slot, Game)]
+    return kept, replays
 
 
 def _entries_now(
@@ -55,6 +64,9 @@ def _entries_now(
     """For each old entry, where it is now, or -1. One that is renamed is known by its rows."""
     places = {name: at for at, name in enumerate(ids)}
     found = [places.get(name, -1) for name in old_ids]
+    for entry, place in enumerate(found):
+        if not (now[place] == before[entry]).any():  # a new system under an old name
+            found[entry] = -1
     newcomers = sorted(set(places.values()) - set(found))
     for entry in [entry for entry, place in enumerate(found) if place < 0]:
         alike = ((now[newcomers] == before[entry]) & (before[entry] != b"")).sum(axis=1)
