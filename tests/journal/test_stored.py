@@ -108,3 +108,13 @@ def test_a_budget_of_format_3_keeps_its_calls_its_ratings_and_its_model():
     options = {"journal": "budget-3.journal", "resume": True, "judge_option": {"seed": 1}}
     result = judged_by_a_model(**options)
     assert (result.budget.spent, result.cost.games, result.judge_models) == (20, 20, ["stand-in"])
+
+
+def test_tasks_of_format_4_keep_their_games_and_the_one_that_is_to_be_played_again():
+    before = cli("export tasks-4.journal").stdout.splitlines()
+    assert "bo,cy,left,4,four,by forfeit: a row for this task is missing" in before
+    result = cli_json("resume --max-queries 9 tasks-4.journal")
+    assert result["shortlist"] == ["bo", "ada", "cy"] and result["missing_rows"] == {"cy": 1}
+    after = cli("export tasks-4.journal").stdout.splitlines()
+    assert after[: len(before)] == before and "bo,ada,left,2,two,8 against 2" in after
+    assert cli_json("verify tasks-4.journal")["verified"]
