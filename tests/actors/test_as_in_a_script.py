@@ -44,7 +44,12 @@ def entries(in_scratch_folder):
 
 @pytest.mark.parametrize(
     ("transport", "name"),
-    [("local", "judge.py"), ("local", "judge"), ("http", "judge.py"), ("ray", "judge.py")],
+    [
+        ("local", "judge.py"),
+        ("local", "judge"),
+        ("http", "judge.py"),
+        pytest.param("ray", "judge.py", marks=pytest.mark.soak),
+    ],
 )
 def test_pools_connections_imports_and_the_environment(transport, name, monkeypatch):
     monkeypatch.setenv("MINE", "1")

@@ -11,6 +11,7 @@ from robustmax_dist.bench.noisy import Votes
 from support.commands import cli, cli_json
 
 
+@pytest.mark.soak
 def test_the_papers_claims_hold_with_trials_on_ray():
     (suite,) = cli_json("bench paper --trials 3 --ray -o out")["suites"]
     claims = suite["tables"]["claims"]["rows"]
@@ -22,12 +23,12 @@ def test_the_papers_claims_hold_with_trials_on_ray():
 @pytest.mark.parametrize(
     ("suite", "tables"),
     [
-        ("queries", {"queries", "growth"}),
+        pytest.param("queries", {"queries", "growth"}, marks=pytest.mark.soak),
         ("panel", {"panel-cost", "panel-risk"}),
-        ("judges", {"budget", "ties", "rivals", "choosing-k"}),
+        pytest.param("judges", {"budget", "ties", "rivals", "choosing-k"}, marks=pytest.mark.soak),
         ("beyond", {"beyond", "narrow", "narrow-speed", "beyond-speed"}),
         ("sealed", {"sealed"}),
-        ("scale", {"scale", "shards"}),
+        pytest.param("scale", {"scale", "shards"}, marks=pytest.mark.soak),
         pytest.param(
             "latency", {"overhead", "latency", "delay", "hosts", "wait"}, marks=pytest.mark.soak
         ),

@@ -193,6 +193,7 @@ def test_the_roll_call_says_why_each_absentee_is_absent(tmp_path):
     }
 
 
+@pytest.mark.soak
 def test_a_partition_is_incomplete_until_it_heals(tmp_path):
     require_namespaces("--net", "--mount", "--pid", "--fork")
     settings = {

@@ -167,6 +167,7 @@ def calls():
     return [line.split() for line in lines]
 
 
+@pytest.mark.soak
 def test_on_ray_a_shard_and_then_the_driver_die_and_little_is_asked_twice():
     write_contest(160)
     with started(

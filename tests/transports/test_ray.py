@@ -218,6 +218,7 @@ def test_a_cluster_that_dies_is_an_error_and_the_program_goes_on(lingering):
             assert "has died" in program.communicate(timeout=200)[0] and program.returncode == 0
 
 
+@pytest.mark.soak
 def test_off_its_nodes_a_cluster_is_joined_through_ray_client():
     require_namespaces("--mount")
     with cluster(1) as (keeper, address):
