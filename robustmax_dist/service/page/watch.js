@@ -51,7 +51,7 @@ function showRun(run, field) {
   $("#pulse").textContent = run ? pulseOf(run) : "";
   $("#trouble").textContent = printable(run?.error ?? progress?.error ?? result?.first_error ?? "");
   $("#outcome").textContent = result ? outcomeOf(result) : "";
-  $("#warnings").replaceChildren(...(result?.warnings ?? []).map(warning));
+  $("#warnings").replaceChildren(...(result?.warnings ?? []).map(warning), ...failures(result));
   for (const [link, path] of Object.entries({ report: "report", export: "export", trace: "export?format=trace" })) {
     Object.assign($(`#${link}`), { hidden: !result, href: `v1/runs/${run?.id}/${path}` });
   }
@@ -100,6 +100,12 @@ function outcomeOf({ ranking, order, shortlist, best_records: best, unproven, bu
   }
   if (best?.length) return `Best records, unproven: ${names(best)}`;
   return ranking ? `Ranking: ${names(ranking)}` : `Shortlist: ${names(shortlist)}`;
+}
+
+function failures(result) {
+  const some = Object.entries(result?.failing ?? {}).slice(0, 5).map(([id, calls]) => `${count(calls)} of ${spelt(id)}`);
+  const words = `Warning: many calls gave no verdict: ${some.join(", ")}. Those are nobody's loss, so an entry that makes the judge fail on its weak tasks stands too high.`;
+  return some.length ? [make("p", { className: "warn" }, words)] : [];
 }
 
 /** Of warnings that share a remedy, only the last has its button. */
