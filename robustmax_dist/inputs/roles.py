@@ -15,7 +15,8 @@ from robustmax_dist.inputs.tasks import NO_ROW, OF_ANSWERS, OF_SYSTEMS, Grid
 
 _OF_THE_TASK = re.compile(r"instruction|prompt|question|task|input|context|reference( .*)?|rubric")
 _BOOKKEEPING = re.compile(
-    r"(.* )?(u?id|index|idx)|column 1|unnamed: 0|dataset|datasplit|split|category|tstamp|timestamp"
+    r"(.* )?([qu]?id|index|idx)|column 1|unnamed: 0"
+    r"|dataset|datasplit|split|category|tstamp|timestamp"
 )
 _NO_TEXT = re.compile(r"[-+\d.,eE% ]*|true|false|none|nan", re.IGNORECASE)
 
@@ -26,11 +27,11 @@ class Roles(NamedTuple):
     hidden: list[str]
     is_chosen: bool
     """Whether the user named the answer's columns. If not, each row has just one of them."""
+    lacks_a_question: bool
 
     def in_words(self) -> str:
-        task, answer, hidden = (shorten(", ".join(names), 200) for names in self[:3])
-        if len(self.task) == 1 and _BOOKKEEPING.fullmatch(column_key(self.task[0])):
-            task = f"only {task}, and no question,"
+        task, hidden = (shorten(", ".join(names), 200) for names in (self.task, self.hidden))
+        answer = (", " if self.is_chosen else " or ").join(self.answer)
         said = f"the model sees {task} as the task, and {answer} as an answer"
         return said + (f", but not {hidden}; --judge-columns chooses" if hidden else "")
 
@@ -57,12 +58,19 @@ def roles_of(grid: Grid, rows: list[dict[str, Any]], chosen: list[str]) -> Roles
     answer = [path for path in chosen if path not in task] or _answers_among(columns)
     if not task:
         task = [name for name in columns if name not in answer and columns[name].tells_the_task]
-    is_an_id = _BOOKKEEPING.fullmatch(column_key(grid.task_column))
-    if not task or not is_an_id or any(len(name.split()) > 2 for name in grid.tasks):
+    if not task or not _holds_ids(grid):
         task = list(dict.fromkeys([grid.task_column, *task]))
     roots = {column_key(re.split(r"[.\[]", path)[0]) for path in (*task, *answer)}
     hidden = [name for name in columns if column_key(name) not in roots and name not in chosen]
-    return Roles(task, answer, hidden, bool(chosen))
+    return Roles(
+        task, answer, hidden, bool(chosen), task == [grid.task_column] and _holds_ids(grid)
+    )
+
+
+def _holds_ids(grid: Grid) -> bool:
+    is_named_so = _BOOKKEEPING.fullmatch(column_key(grid.task_column))
+    are_short = all(len(name.split()) <= 2 for name in grid.tasks)
+    return bool(is_named_so and are_short) or all(map(str.isdecimal, grid.tasks))
 
 
 def _answers_among(columns: dict[str, "_Column"]) -> list[str]:

@@ -14,7 +14,7 @@ def show(fields, column="prompt", columns=None):
     model = {"judge_model": "m", "criterion": "c", "judge_columns": columns}
     plan = make_plan(Contest, k=0, task_column=column, **model)
     shown, notes = shown_by_task(plan, arrange_rows(plan, rows, None)[0], rows)
-    return " ".join(shown.tasks[1].split()), shown.texts[1], " ".join(notes)
+    return " ".join(shown.tasks[1].split()), shown.texts[1], " ".join([shown.columns, *notes])
 
 
 @pytest.mark.parametrize(
@@ -43,7 +43,7 @@ def test_what_the_entries_share_goes_with_the_task():
 def test_ids_that_are_out_of_step_are_pointed_out():
     task, _, notes = show(lambda s, t: {"prompt": f"q{t + (s == 0)}", "output": s}, "task_id")
     assert task == "q1" and "not worded as in most: 3 of 'm0'" in notes
-    assert "only task_id, and no question" in show(lambda s, t: {"output": s}, "task_id")[2]
+    assert "only an id as the task" in show(lambda s, t: {"output": s}, "task_id")[2]
 
 
 def test_an_answer_is_found_under_either_name_and_an_empty_one_is_missing():

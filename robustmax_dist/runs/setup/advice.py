@@ -20,7 +20,13 @@ def second_thoughts(plan: AnyPlan, lineup: Lineup) -> list[str]:
     return [*lineup.notes, *goal_of(plan).second_thoughts(lineup.n), *about_entries]
 
 
+def how_it_was_read(lineup: Lineup) -> list[str]:
+    return [lineup.shown.columns] if lineup.shown and lineup.shown.columns else []
+
+
 def point_out_nonsense(plan: AnyPlan, lineup: Lineup) -> None:
+    for note in how_it_was_read(lineup):
+        log.info("%s", note)
     for thought in second_thoughts(plan, lineup):
         log.warning("%s", thought)
     for name, reason in _ignored(plan):

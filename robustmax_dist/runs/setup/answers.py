@@ -21,7 +21,7 @@ Row = dict[str, Any]
 def shown_by_task(plan: Contest, grid: Grid, rows: list[Row]) -> tuple[Shown, list[str]]:
     """`rows` are those that are there, by entry and then by task. So are the texts.
 
-    An empty answer has the text "". The notes are for the user.
+    An empty answer has the text "". With it come warnings for the user.
     """
     roles = roles_of(grid, rows, columns_of(plan))
     entries, tasks = np.nonzero(grid.rows != NO_ROW)
@@ -44,8 +44,15 @@ def shown_by_task(plan: Contest, grid: Grid, rows: list[Row]) -> tuple[Shown, li
         wordings.setdefault(task, Counter())[version] += bool(version)
     usual = {task: max(sorted(counts), key=counts.__getitem__) for task, counts in wordings.items()}
     ids = [grid.ids[entry] for entry in entries.tolist()]
-    shown = Shown(ids, texts, plan.criterion or "", [usual[task] for task in tasks.tolist()])
-    return shown, [roles.in_words(), *_oddities(shown, versions)]
+    asked = [usual[task] for task in tasks.tolist()]
+    shown = Shown(ids, texts, plan.criterion or "", asked, roles.in_words())
+    notes = list(_oddities(shown, versions))
+    if roles.lacks_a_question:
+        notes.append(
+            f"the model sees only an id as the task, such as {shorten(asked[0])!r}; add a column "
+            "with the question"
+        )
+    return shown, notes
 
 
 def _answer_in(row: Row, roles: Roles) -> str:

@@ -34,7 +34,7 @@ from robustmax_dist.model.plan import (
 from robustmax_dist.model.tasks import Tasks
 from robustmax_dist.model.text import counted
 from robustmax_dist.runs.setup import contest, simulation
-from robustmax_dist.runs.setup.advice import point_out_nonsense, second_thoughts
+from robustmax_dist.runs.setup.advice import how_it_was_read, point_out_nonsense, second_thoughts
 from robustmax_dist.runs.setup.lineup import Lineup
 from robustmax_dist.runs.setup.reuse import (
     NOTHING_REUSED,
@@ -137,7 +137,7 @@ class Run:
             reused=len(self.reused.answers.left) if self.reused.answers else 0,
             most_judge_calls=calls,
             most_judge_calls_with_retries=with_retries,
-            notes=second_thoughts(plan, self.lineup),
+            notes=how_it_was_read(self.lineup) + second_thoughts(plan, self.lineup),
             input_tokens=self.lineup.shown.input_tokens(calls) if self.lineup.shown else None,
             unreachable_hosts={
                 transport.layout.host_name(h): why for h, why in transport.down.items()

@@ -20,6 +20,8 @@ class Shown(NamedTuple):
     criterion: str
     tasks: Sequence[str] = ()
     """Where there are tasks, each text is one answer, and this is what it answers."""
+    columns: str = ""
+    """Which those are, in words, where that had to be worked out."""
 
     @classmethod
     def of(
