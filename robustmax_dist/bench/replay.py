@@ -18,8 +18,8 @@ from robustmax_dist.ratings.joint import ratings_of
 from robustmax_dist.ratings.schedule import LITTLE
 
 _MARKS = [round(250 * 2 ** (step / 2)) for step in range(29)]
-_OUR_MARKS = 22
-"""Up to 362,000 calls. Beyond that, a hundred seeds take hours."""
+_OUR_MARKS = 24
+"""Up to 724,000 calls. Beyond that, a hundred seeds take hours."""
 _TASKS = 10_000
 _AS_GOOD = 0.01
 """Of the mean share against the others."""
