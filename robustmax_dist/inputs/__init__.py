@@ -14,7 +14,7 @@ from robustmax_dist.inputs import numbers
 from robustmax_dist.inputs.counting import require_few_enough, too_many
 from robustmax_dist.inputs.delimited import read_delimited
 from robustmax_dist.inputs.documents import read_folder, read_json
-from robustmax_dist.inputs.records import LARGEST_ENTRY, Record, Records, column_key, id_in
+from robustmax_dist.inputs.records import ENCODER, LARGEST_ENTRY, Record, Records, column_key, id_in
 from robustmax_dist.inputs.systems import read_systems
 from robustmax_dist.inputs.tasks import (
     Grid,
@@ -27,8 +27,6 @@ from robustmax_dist.inputs.workbook import read_workbook
 from robustmax_dist.model.plan import MOST_ELEMENTS, Source
 
 log = logging.getLogger("robustmax")
-
-_ENCODER = msgspec.json.Encoder(decimal_format="number")
 
 
 class Entries(NamedTuple):
@@ -50,6 +48,10 @@ class LongTable(NamedTuple):
     def contents(self) -> list[bytes]:
         """The rows that take part, as JSON for a judge."""
         return _contents(self.records, [self.records.rows[at] for at in self.grid.present()])
+
+    def rows(self) -> list[dict[str, Any]]:
+        """The same, as they were read."""
+        return [self.records.rows[at].entry for at in self.grid.present()]
 
 
 def read_entries(source: Source) -> Entries:
@@ -184,9 +186,9 @@ def _only_value_column(records: Records) -> str | None:
 
 def _encode(records: Records, record: Record, with_nan: list[Record]) -> bytes:
     try:
-        encoded = _ENCODER.encode(record.entry)
+        encoded = ENCODER.encode(record.entry)
         msgspec.json.decode(encoded, type=Any)  # a judge's host must be able to read it back
-        if b"null" in encoded and (exact := _ENCODER.encode(_keeping_nan(record.entry))) != encoded:
+        if b"null" in encoded and (exact := ENCODER.encode(_keeping_nan(record.entry))) != encoded:
             encoded = exact
             with_nan.append(record)
     except (ValueError, msgspec.MsgspecError, RecursionError) as error:

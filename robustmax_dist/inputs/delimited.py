@@ -1,10 +1,10 @@
 """CSV and its relatives: find the delimiter, and split the text into cells."""
 
 import csv
-import io
 import logging
 import re
 from collections import Counter
+from collections.abc import Iterator
 from itertools import islice
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -102,9 +102,16 @@ def _lines(path: Path, text: str, *, raw: bool) -> Records:
 
 
 def _reader(text: str, delimiter: str, *, strict: bool = False, raw: bool = False) -> "Reader":
-    return csv.reader(
-        io.StringIO(text), delimiter=delimiter, skipinitialspace=not raw, strict=strict
-    )
+    return csv.reader(_lines_of(text), delimiter=delimiter, skipinitialspace=not raw, strict=strict)
+
+
+def _lines_of(text: str) -> Iterator[str]:
+    """`StringIO` would copy the text, at four bytes a character."""
+    start = 0
+    while start < len(text):
+        end = text.find("\n", start) + 1 or len(text)
+        yield text[start:end]
+        start = end
 
 
 def _fit(text: str, delimiter: str, wanted: list[str]) -> tuple[bool, float, int]:

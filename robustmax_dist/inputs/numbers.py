@@ -62,7 +62,7 @@ def tidy_for_judge(records: Records, source: Source, spared: Sequence[str] = ())
     """
     grouped, names = [], {"id", *map(column_key, spared)}
     for column in records.columns:
-        filled = [row for row in records.rows if row.entry[column].lower() not in _MISSING + _NAN]
+        filled = [row for row in records.rows if not _is_hole(row.entry[column])]
         cells: list[str] = [row.entry[column] for row in filled]
         if not cells or column_key(column) in names or not all(map(_readings, cells)):
             continue
@@ -75,10 +75,14 @@ def tidy_for_judge(records: Records, source: Source, spared: Sequence[str] = ())
     return tuple(grouped)
 
 
+def _is_hole(cell: str) -> bool:
+    return cell[:10].lower() in _MISSING + _NAN
+
+
 def _flag_holes(records: Records, column: str) -> None:
     """The column may be one that no judge reads."""
     for row in records.rows:
-        if (cell := row.entry[column]).lower() in _MISSING + _NAN:
+        if _is_hole(cell := row.entry[column]):
             log.warning("%s", records.error(row, _why_unreadable(cell, f" in {column!r}")))
             return
 

@@ -10,6 +10,8 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import msgspec
+
 from robustmax_actors.errors import InputError, shorten
 from robustmax_dist.model.plan import Source
 
@@ -18,6 +20,7 @@ log = logging.getLogger("robustmax")
 LARGEST_FILE = 512 << 20
 LARGEST_ENTRY = 16 << 20
 LONGEST_ID = 1000
+ENCODER = msgspec.json.Encoder(decimal_format="number")
 LONE_SURROGATE = re.compile("[\ud800-\udfff]")
 _TITLE_ROWS = 50
 _NUMBER = re.compile(r"-?\d[\d.,]*")
@@ -79,6 +82,13 @@ def is_missing(cell: Any) -> bool:
     """In a frame's way too."""
     is_nan = isinstance(cell, float | Decimal) and cell != cell
     return cell is None or is_nan or type(cell).__name__ in ("NAType", "NaTType")
+
+
+def as_text(cell: Any) -> str:
+    """Raises `UnicodeError` for text that is not valid."""
+    if isinstance(cell, str):
+        return cell
+    return msgspec.json.format(ENCODER.encode(cell), indent=1).decode()
 
 
 def id_in(records: Records, record: Record, column: str | None) -> str:

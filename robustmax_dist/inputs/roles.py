@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from robustmax_actors.errors import InputError, shorten
-from robustmax_dist.inputs.records import column_key
+from robustmax_dist.inputs.records import ENCODER, column_key, is_missing
 from robustmax_dist.inputs.tasks import NO_ROW, OF_ANSWERS, OF_SYSTEMS, Grid
 
 _OF_THE_TASK = re.compile(r"instruction|prompt|question|task|input|context|reference( .*)?|rubric")
@@ -91,15 +91,15 @@ def _answers_among(columns: dict[str, "_Column"]) -> list[str]:
 class _Column:
     def __init__(self, name: str, grid: Grid, rows: list[dict[str, Any]]) -> None:
         self.key = column_key(name)
-        texts: dict[str, int] = {}
-        cells = ("" if row.get(name) is None else str(row[name]).strip() for row in rows)
+        numbers: dict[int, int] = {}
         self._values: np.ndarray = np.full(grid.rows.shape, -1)
         """By entry and task, a number for each distinct text, or -1."""
         self._values[grid.rows != NO_ROW] = [
-            texts.setdefault(cell, len(texts)) if cell else -1 for cell in cells
+            numbers.setdefault(hash(text), len(numbers)) if text else -1
+            for text in (_text_of(row.get(name)) for row in rows)
         ]
         self.filled = self._values >= 0
-        self._is_text = not all(map(_NO_TEXT.fullmatch, texts))
+        self._is_text = not all(_NO_TEXT.fullmatch(_text_of(row.get(name))) for row in rows)
         self._is_plain = not _BOOKKEEPING.fullmatch(self.key) and self.key not in OF_SYSTEMS
 
     @property
@@ -134,6 +134,13 @@ class _Column:
     def _names_entries(self) -> bool:
         """Whether most entries have one value in all their rows."""
         return self._values.shape[1] > 1 and bool(_are_constant(self._values).mean() > 0.5)
+
+
+def _text_of(cell: Any) -> str:
+    if isinstance(cell, str):
+        return cell.strip()
+    # Only to tell cells apart, so this need not be readable.
+    return "" if is_missing(cell) else ENCODER.encode(cell).decode("latin-1")
 
 
 def _are_constant(values: np.ndarray) -> np.ndarray:

@@ -103,3 +103,11 @@ def test_kills_under_a_rate_limit_lose_only_the_games_in_flight(kills, options):
     assert result["cost"]["games"] == len(run_sql("SELECT * FROM verdicts")) <= len(games)
     assert result["budget"] or result["cost"]["games"] == len(games)
     print(f"{len(model.paid)} calls paid for {result['cost']['games']} games")
+
+
+@pytest.mark.parametrize("answer", ['"cut off \\ud83d"', '["cut off \\ud83d"]'])
+def test_half_a_character_is_refused_with_its_place(answer):
+    rows = (f'{{"model": "{name}", "task": 1, "output": {answer}}}\n' for name in "ab")
+    Path("t.jsonl").write_text("".join(rows))
+    done = cli("select t.jsonl --task-column task -k 0", MODEL, "http://127.0.0.1:1/v1", status=2)
+    assert "half a character" in done.stderr and "cut off" in done.stderr

@@ -30,7 +30,7 @@ def notes(caplog):
 def read(name, text=None, **options):
     if text is not None:
         Path(name).write_text(text)
-    ids, contents, grouped, _ = read_entries(Source(path=name, **options))
+    ids, contents, grouped, *_ = read_entries(Source(path=name, **options))
     return ids, [revive_entry(content, grouped) for content in contents]
 
 
@@ -126,7 +126,7 @@ def test_nan_is_handed_on_with_a_warning_unless_it_is_the_id(caplog):
     assert math.isnan(read("e.json", '[{"v": [NaN, null]}]')[1][0]["v"][0])
     assert read("e.csv", "id,v\na,1\nb,nan\n")[1][1]["v"] == "nan"
     assert [record.levelname for record in caplog.records] == ["WARNING"] * 2
-    with pytest.raises(InputError, match="must be valid text or a number"):
+    with pytest.raises(InputError, match="the id in 'id' is missing"):
         read("e.json", '[{"id": NaN}]')
     Path("e.json").write_text('[{"v": 1, "x": NaN}, {"v": Infinity}, {"v": 3, "x": "NaN"}]')
     Path("j.py").write_text("def better(a, b):\n    return a['v'] > b['v']\n")

@@ -1,5 +1,7 @@
 """What a model is shown of a long table: each task once, and the answers without their names."""
 
+import contextlib
+import sys
 from collections import Counter
 from collections.abc import Iterator
 from typing import Any
@@ -8,7 +10,7 @@ import numpy as np
 
 from robustmax_actors.errors import InputError, shorten
 from robustmax_actors.judges import prompt
-from robustmax_dist.inputs.records import is_missing
+from robustmax_dist.inputs.records import as_text, is_missing
 from robustmax_dist.inputs.roles import Roles, roles_of
 from robustmax_dist.inputs.tasks import NO_ROW, Grid
 from robustmax_dist.model.plan import Contest
@@ -34,7 +36,7 @@ def shown_by_task(plan: Contest, grid: Grid, rows: list[Row]) -> tuple[Shown, li
                 f"--judge-columns: the row of {shorten(grid.ids[entry])!r} for the task "
                 f"{shorten(grid.tasks[task])!r} has no {error}"
             ) from None
-        versions.append(_task_in(row, roles))
+        versions.append(sys.intern(_task_in(row, roles)))
     if not any(texts):
         raise InputError(f"every answer in {', '.join(roles.answer)} is empty")
 
@@ -56,22 +58,23 @@ def shown_by_task(plan: Contest, grid: Grid, rows: list[Row]) -> tuple[Shown, li
 
 
 def _answer_in(row: Row, roles: Roles) -> str:
-    columns = roles.answer
     if not roles.is_chosen:  # of which a row has one
-        columns = [name for name in columns if not _is_empty(row.get(name))]
-    cells = [prompt.field_of(row, name) for name in columns]
-    return "" if all(map(_is_empty, cells)) else prompt.text_to_show(row, columns, ())
+        return _shown({name: row[name] for name in roles.answer if not _is_empty(row.get(name))})
+    cells = {name: prompt.field_of(row, name) for name in roles.answer}
+    return "" if all(map(_is_empty, cells.values())) else _shown(cells)
 
 
 def _task_in(row: Row, roles: Roles) -> str:
-    def has(name: str) -> bool:
-        try:
-            return not _is_empty(prompt.field_of(row, name))
-        except KeyError:
-            return False
+    cells = {}
+    for name in roles.task:
+        with contextlib.suppress(KeyError):
+            cells[name] = row[name] if name in row else prompt.field_of(row, name)
+    return _shown({name: cell for name, cell in cells.items() if not _is_empty(cell)})
 
-    columns = list(filter(has, roles.task))
-    return prompt.text_to_show(row, columns, ()) if columns else ""
+
+def _shown(cells: Row) -> str:
+    """A single cell goes without its name."""
+    return as_text(cells if len(cells) > 1 else next(iter(cells.values()), ""))
 
 
 def _is_empty(cell: Any) -> bool:
@@ -86,7 +89,9 @@ def _oddities(shown: Shown, versions: list[str]) -> Iterator[str]:
     if empty:
         yield f"an empty answer counts as a missing row, and loses its game: {some(empty)}"
     worded = zip(shown.ids, versions, shown.tasks, strict=True)
-    if odd := Counter(name for name, own, usual in worded if own and own.split() != usual.split()):
+    if odd := Counter(
+        name for name, own, usual in worded if own and own != usual and own.split() != usual.split()
+    ):
         yield (
             f"in {counted(odd.total(), 'row')}, the task is not worded as in most: {some(odd)}; "
             "see that they answer the same task, since the model sees the commonest wording"

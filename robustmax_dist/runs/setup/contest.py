@@ -47,9 +47,9 @@ def line_up(plan: Contest) -> Lineup:
 
 def _line_up_table(plan: Contest, table: LongTable) -> Lineup:
     judge = load_judge(plan, table.grouped_columns)
-    contents = table.contents()
     if plan.judge_model:
-        return line_up_tasks_for_a_model(plan, table.grid, contents, judge)
+        return line_up_tasks_for_a_model(plan, table.grid, table.rows(), judge)
+    contents = table.contents()
     rows = Rows(contents, list(map(digest, contents)))
     return line_up_tasks(plan, table.grid, rows, judge, judge.identity())
 

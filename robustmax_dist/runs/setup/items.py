@@ -14,6 +14,7 @@ import numpy as np
 
 from robustmax_actors.errors import InputError, describe
 from robustmax_actors.judges.base import Identity
+from robustmax_actors.judges.entries import decode_entry
 from robustmax_actors.judges.fingerprints import format_2
 from robustmax_actors.judges.fingerprints.entries import EntryPrinter
 from robustmax_actors.judges.fingerprints.printer import OpaqueError
@@ -89,7 +90,7 @@ def line_up_items(
         if better is not None:
             raise InputError("give one judge: a function, or judge_model")
         if grid:
-            rows = [_as_json(_fields_of(items[at])) for at in positions]
+            rows = [decode_entry(_as_json(_fields_of(items[at]))) for at in positions]
             lineup = line_up_tasks_for_a_model(plan, grid, rows, load_judge(plan))
         else:
             shown = Shown.of(plan, ids, list(map(_as_json, items)))

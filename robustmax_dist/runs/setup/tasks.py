@@ -2,13 +2,14 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import msgspec
 import numpy as np
 
+from robustmax_actors.errors import InputError, shorten
 from robustmax_actors.judges.base import Identity, Judge
-from robustmax_actors.judges.entries import decode_entry
+from robustmax_dist.inputs.records import LARGEST_ENTRY
 from robustmax_dist.inputs.tasks import NO_ROW, Grid
 from robustmax_dist.model.plan import Contest
 from robustmax_dist.model.tasks import DIGEST, Tasks
@@ -41,10 +42,21 @@ def line_up_tasks(
     return replace(lineup, notes=grid.notes)
 
 
-def line_up_tasks_for_a_model(plan: Contest, grid: Grid, rows: list[bytes], judge: Judge) -> Lineup:
+def line_up_tasks_for_a_model(
+    plan: Contest, grid: Grid, rows: list[dict[str, Any]], judge: Judge
+) -> Lineup:
     """A row is what the model sees of it."""
-    shown, notes = shown_by_task(plan, grid, list(map(decode_entry, rows)))
-    contents = list(map(msgspec.json.encode, zip(shown.texts, shown.tasks, strict=True)))
+    try:
+        shown, notes = shown_by_task(plan, grid, rows)
+        contents = list(map(msgspec.json.encode, zip(shown.texts, shown.tasks, strict=True)))
+    except UnicodeEncodeError as error:
+        around = error.object[max(0, error.start - 30) : error.end]
+        raise InputError(
+            f"a row holds half a character, which no model can be sent: {shorten(around)}"
+        ) from None
+    if (largest := max(map(len, contents))) > LARGEST_ENTRY:
+        name = shown.ids[list(map(len, contents)).index(largest)]
+        raise InputError(f"an answer of {shorten(name)!r} is larger than {LARGEST_ENTRY >> 20} MiB")
     digests = [digest(row) if text else "" for row, text in zip(contents, shown.texts, strict=True)]
     seen = Rows(contents, digests, list(map(len, shown.texts)))
     grid = grid._replace(notes=grid.notes + notes)
