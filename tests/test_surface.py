@@ -21,6 +21,7 @@ def test_nothing_that_was_released_has_left():
 def test_the_python_keywords_are_the_plans_options():
     about_journals = {"journal", "resume", "accept_changed_judge", "accept_lost_answers"}
     contest = api.Options.__annotations__.keys() - about_journals - {"key", "judge_id", "reuse"}
+    contest -= {"id_column"}  # which for a file is an option of its reading
     assert contest == declared(Contest).keys() - {"k", "rank", "judge", "judge_command"}
     simulation = api.SimulateOptions.__annotations__.keys() - about_journals - {"values", "log"}
     assert simulation == (declared(Simulation) | declared(Source)).keys() - {"k", "raw"}
