@@ -13,7 +13,11 @@ from support.commands import ROOT, require_namespaces
 from support.surface import current_surface
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
-WITH_EXAMPLES = [page for page in PAGES if re.search("```(sh|python)", page.read_text())]
+WITH_EXAMPLES = [
+    pytest.param(page, marks=[pytest.mark.soak] if page.name == "simulations.md" else [])
+    for page in PAGES
+    if re.search("```(sh|python)", page.read_text())
+]
 
 
 def anchors(page):

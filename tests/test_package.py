@@ -8,10 +8,13 @@ import sys
 import venv
 from pathlib import Path
 
+import pytest
+
 from support.commands import ROOT
 from support.service import serving
 
 
+@pytest.mark.soak
 def test_the_wheel_runs_on_ray_from_a_folder_with_its_own_actors_py(tmp_path):
     build = [sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", tmp_path]
     subprocess.run(build, cwd=ROOT, check=True)

@@ -120,6 +120,7 @@ def test_a_command_that_is_edited_under_way_is_not_asked_again():
     assert "the judge has changed" in done.stderr
 
 
+@pytest.mark.soak
 def test_a_restarted_actor_refuses_an_edited_judge():
     Path("judge.py").write_text(
         "import os\ndef better(a, b):\n"

@@ -90,6 +90,7 @@ def test_a_peer_hangs_up_on_replies_that_it_did_not_ask_for(kind, tmp_path):
 
 @pytest.mark.skipif(not shutil.which("cc"), reason="needs a C compiler")
 @pytest.mark.parametrize("kind", ["python", NODE])
+@pytest.mark.soak
 def test_dead_name_servers_hold_up_no_honest_party(kind, monkeypatch):
     subprocess.run(
         ["cc", "-shared", "-fPIC", "-o", "dns.so", "-x", "c", "-", "-ldl"],

@@ -61,6 +61,7 @@ def test_a_panel_that_throws_its_matches_cannot_run_up_the_cost(fill):
     assert arena.queries <= (1.2 if fill else 0.45) * floor(n, k)
 
 
+@pytest.mark.soak
 def test_it_resumes_and_verifies():
     whole = cli_json(SAMPLED, "http")
     cli(SAMPLED, "local --max-queries 15000 --journal run.journal", status=3)

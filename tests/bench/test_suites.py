@@ -26,7 +26,9 @@ def test_the_papers_claims_hold_with_trials_on_ray():
         pytest.param("queries", {"queries", "growth"}, marks=pytest.mark.soak),
         ("panel", {"panel-cost", "panel-risk"}),
         pytest.param("judges", {"budget", "ties", "rivals", "choosing-k"}, marks=pytest.mark.soak),
-        ("beyond", {"beyond", "narrow", "narrow-speed", "beyond-speed"}),
+        pytest.param(
+            "beyond", {"beyond", "narrow", "narrow-speed", "beyond-speed"}, marks=pytest.mark.soak
+        ),
         ("sealed", {"sealed"}),
         pytest.param("scale", {"scale", "shards"}, marks=pytest.mark.soak),
         pytest.param(

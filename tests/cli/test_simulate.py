@@ -134,7 +134,7 @@ def test_bad_input_names_its_cause(options, cause):
     assert cause in cli("simulate", options, status=2).stderr
 
 
-@pytest.mark.parametrize("transport", ["http", "ray"])
+@pytest.mark.parametrize("transport", ["http", pytest.param("ray", marks=pytest.mark.soak)])
 @pytest.mark.parametrize(("ending", "status"), [(signal.SIGINT, 130), (signal.SIGKILL, -9)])
 def test_no_process_is_left_behind(transport, ending, status):
     slow = "simulate -n 5000 -k 5 --hosts 2 --batch-size 1 --delay 5ms --log log --transport"

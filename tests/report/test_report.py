@@ -3,6 +3,7 @@
 import re
 from pathlib import Path
 
+import pytest
 from playwright.sync_api import expect
 
 from support.browser import assert_usable
@@ -59,6 +60,7 @@ def test_entrants_are_searched_sorted_and_opened_with_the_judges_reasons(page):
     assert_usable(page)
 
 
+@pytest.mark.soak
 def test_a_ranking_shows_its_disputed_triangles(page):
     result = cli_json("simulate -n 80 -k 3 --rank --adversary random", LOCAL)
     open_report(page)
@@ -74,6 +76,7 @@ def test_the_exposed_are_named(page):
     assert named.all_inner_texts() == result["exposed"] != []
 
 
+@pytest.mark.soak
 def test_a_host_that_times_out_is_marked(page):
     cli("simulate -n 12 -k 1 --hosts 3 --adversary silent --timeout 0.3", LOCAL)
     open_report(page)

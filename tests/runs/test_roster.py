@@ -57,7 +57,8 @@ def processes(commands, ports):
         yield
 
 
-@pytest.mark.parametrize("n", [15, pytest.param(50, marks=pytest.mark.soak)])
+@pytest.mark.parametrize("n", [15, 50])
+@pytest.mark.soak
 def test_many_processes_with_five_hostile_over_mutual_tls(tmp_path, n):
     ids = [f"p{i}" for i in range(n)]
     roster, ports = write_roster(tmp_path, ids, "https")

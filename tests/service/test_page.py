@@ -5,6 +5,7 @@ import json
 import re
 from pathlib import Path
 
+import pytest
 from playwright.sync_api import expect
 
 from support.browser import assert_usable
@@ -87,6 +88,7 @@ def test_uploaded_names_stay_text(page, tmp_path):
         assert_usable(page)
 
 
+@pytest.mark.soak
 def test_a_budget_is_raised_answers_are_reused_and_a_run_is_deleted(page, tmp_path):
     with serving(tmp_path) as service:
         upload(page, service)
@@ -120,6 +122,7 @@ def test_a_budget_is_raised_answers_are_reused_and_a_run_is_deleted(page, tmp_pa
         expect(state).to_contain_text("There is no run")
 
 
+@pytest.mark.soak
 def test_failures_waits_and_warnings_show_and_each_has_a_way_on(page, tmp_path):
     Path("fickle.py").write_text(FICKLE)
     Path("broken").touch()

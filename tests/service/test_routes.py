@@ -221,7 +221,8 @@ def test_a_registered_roster(tmp_path):
     assert run["result"]["shortlist"] == ["b"]
 
 
-@pytest.mark.parametrize("phase", ["coverage", pytest.param("fuzzing", marks=pytest.mark.soak)])
+@pytest.mark.parametrize("phase", ["coverage", "fuzzing"])
+@pytest.mark.soak
 def test_the_routes_agree_with_their_description(tmp_path, phase):
     with serving(tmp_path, "--workers 1 --queue 3") as service:
         done = service.ended(service.post(QUICK).json["id"])["id"]

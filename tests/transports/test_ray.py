@@ -94,12 +94,14 @@ def test_transports_agree_and_the_ledger_matches_the_hosts():
     asyncio.run(on_one_cluster())
 
 
+@pytest.mark.soak
 def test_silent_actors_hold_nothing_up_and_ray_is_quiet():
     done = cli("simulate -n 4 -k 1 --hosts each --adversary silent --timeout 2")
     assert "KEPT" in done.stdout and "unreachable, liar" in done.stdout
     assert all(line.startswith("round ") for line in done.stderr.splitlines())
 
 
+@pytest.mark.soak
 def test_killed_actors_and_a_lost_node_leave_the_shortlist_as_it_was():
     expected = cli_json(SLOW, "--transport local")
     with cluster(2) as (keeper, address):
@@ -126,6 +128,7 @@ def test_killed_actors_and_a_lost_node_leave_the_shortlist_as_it_was():
     assert result["cost"]["retries"] >= 2 and result["cost"]["unanswered"] == 0
 
 
+@pytest.mark.soak
 def test_a_judge_on_ray_gets_the_real_home_and_gives_the_same_shortlist():
     Path("e.csv").write_text("id,v\n" + "".join(f"e{i},{i * 7 % 23}\n" for i in range(23)))
     Path("judge.py").write_text(
@@ -138,6 +141,7 @@ def test_a_judge_on_ray_gets_the_real_home_and_gives_the_same_shortlist():
         assert result["shortlist"] == ["e13", "e3"]
 
 
+@pytest.mark.soak
 def test_the_callers_own_ray_is_used_and_left_running():
     async def scenario():
         async with ray_session(None):
@@ -182,6 +186,7 @@ def test_a_ray_run_binds_and_connects_to_loopback_only(tmp_path):
     assert not list(home.iterdir())
 
 
+@pytest.mark.soak
 def test_overlapping_runs_share_ray_and_none_can_start_another():
     def better(a, b):
         return a > b
@@ -203,7 +208,8 @@ def test_overlapping_runs_share_ray_and_none_can_start_another():
     assert not sys.modules["ray"].is_initialized()
 
 
-@pytest.mark.parametrize("lingering", [0, pytest.param(90, marks=pytest.mark.soak)])
+@pytest.mark.parametrize("lingering", [0, 90])
+@pytest.mark.soak
 def test_a_cluster_that_dies_is_an_error_and_the_program_goes_on(lingering):
     Path("main.py").write_text(
         "import sys, time\nfrom robustmax_dist import RobustmaxError, simulate\ntry:\n"
