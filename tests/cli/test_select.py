@@ -291,7 +291,8 @@ def test_a_killed_coordinator_takes_its_judge_commands_along():
 
         def sleepers():
             family = psutil.Process(run.pid).children(recursive=True)
-            return family if sum(child.name() == "sleep" for child in family) == 8 else None
+            with contextlib.suppress(psutil.NoSuchProcess):  # a short-lived one; look again
+                return family if sum(child.name() == "sleep" for child in family) == 8 else None
 
         family = wait_until(sleepers)
         # Until it is idle again, it may not have told the reaper of the last one.
