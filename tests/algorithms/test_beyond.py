@@ -57,9 +57,7 @@ def every_table(n):
 
 
 SIZES = [
-    pytest.param(n, k, marks=[pytest.mark.soak] * (n == 5 and k != 1))
-    for n in range(1, 6)
-    for k in range(n)
+    pytest.param(n, k, marks=[pytest.mark.soak] * (n == 5)) for n in range(1, 6) for k in range(n)
 ]
 
 
