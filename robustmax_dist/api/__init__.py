@@ -10,9 +10,11 @@ from typing import Any, Literal, TypedDict, TypeVar, Unpack
 import numpy as np
 
 from robustmax_actors.adversaries.base import Adversary
+from robustmax_actors.adversaries.recipe import Recipe
 from robustmax_actors.errors import InputError
 from robustmax_actors.judges.verdict import Ruling, Verdict
 from robustmax_actors.process import judge_thread
+from robustmax_actors.process.references import reference_to
 from robustmax_dist.api.advice import call_of
 from robustmax_dist.api.result import Result, with_ids, with_items
 from robustmax_dist.goals.wording import failures_in_words, warning_lines
@@ -82,7 +84,7 @@ class SimulateOptions(_Shared, total=False):
 
     n: int | None
     rank: bool
-    adversary: str | type[Adversary]
+    adversary: str | Callable[..., Adversary] | Adversary
     liars: int | None
     placement: str
     batch_size: int
@@ -157,8 +159,8 @@ async def asimulate(*, k: int, **options: Unpack[SimulateOptions]) -> Result[str
     """`simulate`, on the caller's event loop."""
     given = _checked("simulate", SimulateOptions, k, options)
     file, lines, own = given.pop("values", None), given.pop("log", None), None
-    if isinstance(adversary := given.get("adversary"), type) and issubclass(adversary, Adversary):
-        own, given["adversary"] = adversary, f"{adversary.__module__}:{adversary.__qualname__}"
+    if not isinstance(adversary := given.get("adversary", ""), str):
+        own, given["adversary"] = Recipe.of(adversary, "adversary"), reference_to(adversary)
     if isinstance(given.get("delay"), str):
         given["delay"] = seconds_of_delay(given["delay"])
     journal, resume = _journal(given)

@@ -183,7 +183,7 @@ class Simulation(Hosted, kw_only=True, tag="simulate"):
     ] = None
     source: Source | None = None
     value_column: Annotated[str | None, Option("The column of values.", "C", served=False)] = None
-    adversary: Annotated[str, Option(f"{', '.join(ADVERSARIES)}, or MODULE:CLASS.", "NAME")] = (
+    adversary: Annotated[str, Option(f"{', '.join(ADVERSARIES)}, or FILE.py:CLASS.", "NAME")] = (
         "always-win"
     )
     liars: Annotated[Count | None, Option("How many really lie; may exceed K.", "N", usual="K")] = (

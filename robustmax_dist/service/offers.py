@@ -126,7 +126,10 @@ def _check_simulation(order: Order) -> None:
         raise FieldError("liars", "must be fewer than n")
     if order["hosts"] == "each" and order["n"] > MOST_SERVED_HOSTS:
         raise FieldError("hosts", f"the service runs at most {MOST_SERVED_HOSTS} hosts")
-    if load_adversary(order["adversary"]).needs_global_view and order["transport"] != "local":
+    if (
+        load_adversary(order["adversary"]).traits.needs_global_view
+        and order["transport"] != "local"
+    ):
         raise FieldError("adversary", f"{order['adversary']} needs the local transport")
 
 

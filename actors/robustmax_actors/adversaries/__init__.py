@@ -3,10 +3,9 @@
 from typing import TYPE_CHECKING
 
 from robustmax_actors.errors import InputError
-from robustmax_actors.process.loading import load_object
 
 if TYPE_CHECKING:
-    from robustmax_actors.adversaries.base import Adversary
+    from robustmax_actors.adversaries.recipe import Recipe
 
 ADVERSARIES = {
     "always-win": "cheats:AlwaysWin",
@@ -24,16 +23,14 @@ ADVERSARIES = {
 }
 
 
-def load_adversary(name: str, directory: str = ".") -> "type[Adversary]":
-    """One of ours by name, or a user's as MODULE:CLASS or FILE.py:CLASS."""
-    from robustmax_actors.adversaries.base import Adversary
+def load_adversary(name: str, directory: str = ".") -> "Recipe":
+    """One of ours by name, or a user's as MODULE:NAME or FILE.py:NAME."""
+    from robustmax_actors.adversaries.recipe import Recipe
+    from robustmax_actors.process.references import load_reference
 
     if name not in ADVERSARIES and ":" not in name:
         raise InputError(
-            f"no adversary is named {name!r}; choose {', '.join(ADVERSARIES)} or MODULE:CLASS"
+            f"no adversary is named {name!r}; choose {', '.join(ADVERSARIES)} or FILE.py:CLASS"
         )
     reference = f"{__name__}.{ADVERSARIES[name]}" if name in ADVERSARIES else name
-    found = load_object(reference, directory)
-    if not (isinstance(found, type) and issubclass(found, Adversary)):
-        raise InputError(f"{name} must be a subclass of robustmax_actors.Adversary")
-    return found
+    return Recipe.of(load_reference(reference, directory), name)

@@ -38,10 +38,15 @@ class Adversary:
     """Whether one instance must serve all hosts, which only the local transport can offer."""
     needs_ranks: ClassVar[bool] = False
 
-    def __init__(self, world: World) -> None:
-        self.world = world
-        self.is_liar: Mask = np.zeros(world.n, np.bool_)
-        self.is_liar[world.liars] = True
+    world: World
+    is_liar: Mask
+
+    def __init__(self, world: World | None = None) -> None:
+        """A subclass may have any `__init__`. In a run, these two are set before it is called."""
+        if world:
+            is_liar = np.zeros(world.n, np.bool_)
+            is_liar[world.liars] = True
+            vars(self).update(world=world, is_liar=is_liar)  # also in a frozen dataclass
 
     def wins(self, liars: Elements, opponents: Elements, role: Role) -> Mask:
         """For each pair, whether the liar comes out ahead."""

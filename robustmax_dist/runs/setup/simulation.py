@@ -9,6 +9,7 @@ import numpy as np
 
 from robustmax_actors.adversaries import load_adversary
 from robustmax_actors.adversaries.base import Adversary, Values, World
+from robustmax_actors.adversaries.recipe import Recipe
 from robustmax_actors.errors import InputError, describe
 from robustmax_actors.holdings import Numbers
 from robustmax_actors.host import HostSpec
@@ -45,21 +46,21 @@ _MOST_LISTED = 1_000_000
 Factory = Callable[[World], Adversary]
 
 
-def line_up(plan: Simulation, own: type[Adversary] | None = None) -> Lineup:
+def line_up(plan: Simulation, own: Recipe | None = None) -> Lineup:
     """`own` is an adversary that is an object of the calling program."""
     population, identities = _population(plan)
     timeout, layout = plan.timeout or USUAL_TIMEOUT, lay_out(plan, population.n, _USUAL_HOSTS)
     world = make_world(population, plan, timeout)
     adversary = own or load_adversary(plan.adversary, plan.directory)
-    if adversary.needs_global_view and plan.transport != "local":
+    if adversary.traits.needs_global_view and plan.transport != "local":
         raise InputError(f"{plan.adversary} needs to see every match; use --transport local")
     hosting = _Hosting(
         plan,
         population,
         world,
         own or _Named(plan.adversary, plan.directory),
-        adversary.needs_ranks,
-        adversary.needs_global_view,
+        adversary.traits.needs_ranks,
+        adversary.traits.needs_global_view,
     )
     if isinstance(population, Listed) and not plan.shards:
         values, seen = population.values, hosting.with_ranks(world, population.values)
@@ -158,7 +159,7 @@ def _population(plan: Simulation) -> tuple[Population, Identities]:
     return Listed(sign * ranks), identities_of(ids, [str(value).encode() for value in exact])
 
 
-def _rehearse(adversary: type[Adversary], world: World, values: Values, name: str) -> None:
+def _rehearse(adversary: Recipe, world: World, values: Values, name: str) -> None:
     """A mistake in a user's adversary should be an error now, not silence later."""
 
     def play(pairs: int) -> None:

@@ -1,0 +1,57 @@
+"""A user's class or function with its parameters, as text: `mine.py:Bully(every=3)`."""
+
+import ast
+import re
+import reprlib
+from functools import partial
+from typing import Any
+
+from robustmax_actors.errors import InputError
+from robustmax_actors.process.loading import load_object
+
+_WITH_PARAMETERS = re.compile(r"(.*?:[\w.]+)(\(.*\))", re.DOTALL)
+
+
+def load_reference(reference: str, directory: str) -> Any:
+    """With parameters, it comes as a `partial`."""
+    if not (found := _WITH_PARAMETERS.fullmatch(reference)):
+        return load_object(reference, directory)
+    parameters = _parameters(found[2], reference)
+    named = load_object(found[1], directory)
+    if not callable(named):
+        raise InputError(f"{found[1]} takes no parameters: it is no class and no function")
+    return partial(named, **parameters)
+
+
+def reference_to(thing: object) -> str:
+    """How an object of the calling program is named in a result."""
+    if isinstance(thing, partial):
+        return reference_to(thing.func) + _spelt(thing.args, thing.keywords)
+    if hasattr(thing, "__qualname__"):
+        return f"{thing.__module__}:{thing.__qualname__}"
+    state = getattr(thing, "__dict__", {})
+    public = {name: value for name, value in state.items() if not name.startswith("_")}
+    return reference_to(type(thing)) + _spelt((), public)
+
+
+def _parameters(text: str, reference: str) -> dict[str, Any]:
+    try:
+        call = ast.parse(f"call{text}", mode="eval").body
+        if isinstance(call, ast.Call) and not call.args and all(k.arg for k in call.keywords):
+            return {str(keyword.arg): ast.literal_eval(keyword.value) for keyword in call.keywords}
+    except (SyntaxError, ValueError, TypeError, RecursionError):
+        pass
+    raise InputError(
+        f"{reference}: write each parameter as a name and a plain value, as in (every=3, mode='a')"
+    )
+
+
+def _spelt(arguments: tuple[object, ...], keywords: dict[str, object]) -> str:
+    named = (f"{name}={_steady(value)}" for name, value in keywords.items())
+    return f"({', '.join([*map(_steady, arguments), *named])})"
+
+
+def _steady(value: object) -> str:
+    """An address in memory would make each start of a program look like another setting."""
+    has_own_repr = type(value).__repr__ is not object.__repr__ and " at 0x" not in repr(value)
+    return reprlib.repr(value) if has_own_repr else getattr(value, "__name__", "…")

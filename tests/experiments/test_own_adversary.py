@@ -1,0 +1,79 @@
+"""A user's adversary: its parameters, and its mistakes."""
+
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+
+import pytest
+
+from robustmax_actors import Adversary
+from robustmax_dist import InputError, simulate
+
+RUN = {"n": 40, "k": 1, "seed": 3, "transport": "local", "algorithm": "round-robin"}
+
+
+class Plain(Adversary):
+    def __init__(self, always=False):
+        self.always = always
+
+    def wins(self, liars, opponents, role):
+        return self.is_liar[liars] & self.always
+
+
+class CallsSuper(Plain):
+    def __init__(self, always=False):
+        Adversary.__init__(self)
+        self.always = always
+
+
+class TakesTheWorld(Plain):
+    def __init__(self, w, always=False):
+        Adversary.__init__(self, w)
+        self.always = always
+
+
+class Required(Plain):
+    def __init__(self, always):
+        self.always = always and self.world.n == 40
+
+
+@dataclass(frozen=True)
+class Frozen(Plain):
+    always: bool = False
+
+
+def liar_is_first(adversary):
+    result = simulate(adversary=adversary, **RUN)
+    return result.shortlist[:1] == result.truth.corrupted
+
+
+@pytest.mark.parametrize("kind", [Plain, CallsSuper, TakesTheWorld, Required, Frozen])
+@pytest.mark.parametrize("always", [True, False])
+def test_a_class_gets_its_parameters(kind, always):
+    assert liar_is_first(partial(kind, always=always)) == always
+
+
+def test_an_instance_is_copied_and_left_as_it_was():
+    instance = Plain(always=True)
+    assert liar_is_first(instance) and not liar_is_first(Plain) and not liar_is_first(Frozen())
+    assert vars(instance) == {"always": True}
+
+
+def test_parameters_are_given_by_name_in_a_reference():
+    Path("mine.py").write_text(
+        "from robustmax_actors import Adversary\n"
+        "class Mine(Adversary):\n"
+        "    def __init__(self, mood='a:b'):\n        self.mood = mood\n"
+        "    def wins(self, liars, opponents, role):\n        return self.mood == 'x:(y)'\n"
+        "ready = Mine('x:(y)')\n"
+    )
+    assert liar_is_first("mine.py:Mine(mood='x:(y)')") and liar_is_first("mine.py:ready")
+    assert not liar_is_first("mine.py:Mine")
+    for reference, cause in [
+        ("mine.py:Mine(3)", "a name and a plain value"),
+        ("mine.py:Mine(mood=print())", "a name and a plain value"),
+        ("mine.py:Mine(temper=1)", "temper"),
+        ("mine.py:ready(mood=1)", "takes no parameters"),
+    ]:
+        with pytest.raises(InputError, match=cause):
+            simulate(adversary=reference, **RUN)
