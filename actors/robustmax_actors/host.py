@@ -5,14 +5,15 @@ way in which it reaches other hosts.
 """
 
 import asyncio
+import contextlib
 import time
-from collections.abc import Awaitable, Callable
+from collections.abc import Awaitable, Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from robustmax_actors.adversaries.base import Adversary, World
-from robustmax_actors.errors import describe
+from robustmax_actors.errors import describe_with_place
 from robustmax_actors.holdings import Holding, Numbers
 from robustmax_actors.process.deadlines import Deadlines
 from robustmax_actors.protocol.kept import KeptEntries
@@ -76,7 +77,12 @@ class Host:
         self._timed = spec.timed
         self._kept = KeptEntries(spec.layout, spec.block) if spec.block else None
         self.mailbox = Mailbox(self.serve_compare)
-        self._adversary = spec.adversary(spec.world) if spec.adversary and spec.world else None
+        self._adversary: Adversary | None = None
+        self._mistake: str | None = None
+        """The adversary's first. Only the coordinator can end the run, so it is kept for it."""
+        if spec.adversary and spec.world:
+            with contextlib.suppress(NoReplyError), self._noting_mistakes():
+                self._adversary = spec.adversary(spec.world)
 
     async def serve_compare(self, body: bytes) -> bytes:
         return await self.answer(self.codec.decode_compare(body), self.codec, len(body))
@@ -91,6 +97,8 @@ class Host:
             await self._compare_and_lie(self._adversary, request, reply)
         else:
             await self._compare(request, reply)
+        if self._mistake:
+            reply.outcomes, reply.error = np.zeros(len(request.left), np.int8), self._mistake
         body = codec.encode_verdicts(reply)
         self.tally.compare_requests += 1
         self.tally.answers += len(reply.outcomes) - count_unanswered(reply.outcomes)
@@ -100,7 +108,8 @@ class Host:
     async def reveal(self, request: Show, codec: Codec, size: int) -> bytes:
         """Reply to another host's request for entries."""
         if self._adversary:
-            await self._adversary.stall(request.owners)
+            with self._noting_mistakes():
+                await self._adversary.stall(request.owners)
         body = codec.encode_entries(self._entries(request.askers, request.owners, request.game))
         self.tally.show_requests += 1
         self.tally.bytes += size + len(body)
@@ -124,16 +133,21 @@ class Host:
     async def _compare_and_lie(
         self, adversary: Adversary, request: Compare, reply: Verdicts
     ) -> None:
-        try:
+        with contextlib.suppress(NoReplyError), self._noting_mistakes():
             adversary.observe(request.left, request.right)
             await adversary.stall(request.left)
             await self._compare(request, reply)
             reply.outcomes = adversary.reply(request.left, request.right, reply.outcomes).astype(
                 np.int8
             )
-        except Exception as error:
-            reply.outcomes = np.zeros(len(request.left), np.int8)
-            reply.error = f"the adversary raised {describe(error)}"
+
+    @contextlib.contextmanager
+    def _noting_mistakes(self) -> Iterator[None]:
+        try:
+            yield
+        except (Exception, SystemExit) as error:
+            self._mistake = self._mistake or f"the adversary raised {describe_with_place(error)}"
+            raise NoReplyError("the adversary failed") from error
 
     async def _meet(
         self, host: int, mine: Elements, theirs: Elements, request: Compare, reply: Verdicts
@@ -174,10 +188,10 @@ class Host:
 
     def _entries(self, askers: Elements, owners: Elements, game: int) -> Entries:
         entries = self._holding.entries(self._layout.slots_of(owners), game)
+        if self._mistake:
+            raise NoReplyError("the adversary failed")
         if self._adversary:
             assert isinstance(entries, np.ndarray)
-            try:
+            with self._noting_mistakes():
                 return self._adversary.show(owners, askers, entries).astype(np.float64, copy=False)
-            except Exception as error:
-                raise NoReplyError("the adversary failed") from error
         return entries

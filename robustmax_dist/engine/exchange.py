@@ -5,7 +5,7 @@ import time
 
 import numpy as np
 
-from robustmax_actors.errors import RobustmaxError
+from robustmax_actors.errors import InputError, RobustmaxError
 from robustmax_actors.process.deadlines import Deadlines
 from robustmax_actors.protocol.messages import (
     Compare,
@@ -67,6 +67,8 @@ class Exchange:
             await self.transport.check(host)
             return Verdicts(np.zeros(len(left), np.int8), Usage())
         if reply.error:
+            if not self.policy.judged:  # as silence, it would pass for a measurement
+                raise InputError(reply.error)
             self.scorecard.last_error = reply.error
             if reply.remarks and reply.remarks.fatal:
                 raise RobustmaxError(f"the judge cannot go on: {reply.error}")

@@ -18,7 +18,7 @@ class Scribe(Protocol):
     def request(self, request: Request, opponents: Elements) -> None: ...
 
     def error(self, text: str) -> None:
-        """A judge's, or an adversary's."""
+        """A judge's."""
 
     def model(self, name: str) -> None:
         """The one that a reply names, before its verdict counts."""

@@ -92,20 +92,6 @@ def test_a_users_adversary_runs_inside_the_hosts():
     assert len(list(Path().glob("*.pid"))) == 3  # two hosts, and the coordinator's rehearsal
 
 
-def test_an_adversary_that_breaks_in_mid_run_is_silent_and_its_error_is_shown():
-    Path("mine.py").write_text(
-        "from robustmax_actors import Adversary\n"
-        "class Brittle(Adversary):\n"
-        "    def wins(self, liars, opponents, role):\n"
-        "        assert opponents[0] == self.world.leaders[0], 'snap'\n"
-        "        return opponents < 0\n"
-    )
-    result = cli_json(
-        "simulate -n 9 -k 1 --transport local --hosts each --seed 1 --adversary mine:Brittle"
-    )
-    assert result["truth"]["kept"] and "snap" in result["first_error"]
-
-
 @pytest.mark.parametrize(
     ("options", "cause"),
     [

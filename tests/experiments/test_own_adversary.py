@@ -77,3 +77,36 @@ def test_parameters_are_given_by_name_in_a_reference():
     ]:
         with pytest.raises(InputError, match=cause):
             simulate(adversary=reference, **RUN)
+
+
+@pytest.mark.parametrize(
+    ("broken", "transport"),
+    [
+        *((name, "local") for name in ("reply", "show", "observe", "pause")),
+        ("show", "http"),
+        pytest.param("show", "ray", marks=pytest.mark.soak),
+    ],
+)
+def test_an_adversary_that_raises_in_mid_run_fails_the_run_at_its_line(broken, transport):
+    Path("mine.py").write_text(
+        "from robustmax_actors import Adversary\n"
+        "class Brittle(Adversary):\n"
+        "    calls = 0\n"
+        f"    def {broken}(self, *arrays):\n"
+        "        self.calls += 1\n"
+        "        assert self.calls < 3, 'snap'\n"
+        f"        return super().{broken}(*arrays)\n"
+        "    def wins(self, liars, opponents, role):\n"
+        "        return True\n"
+    )
+    with pytest.raises(InputError, match=rf"snap \(mine.py, line 6, in {broken}\)"):
+        simulate(n=60, k=2, seed=1, hosts=2, transport=transport, adversary="mine.py:Brittle")
+
+
+def test_an_adversary_that_fails_only_on_a_batch_is_refused_at_once():
+    class OneAtATime(Adversary):
+        def wins(self, liars, opponents, role):
+            return bool(opponents % 2)
+
+    with pytest.raises(InputError, match=r"fails: ValueError.*test_own_adversary.py, line"):
+        simulate(adversary=OneAtATime, **RUN)

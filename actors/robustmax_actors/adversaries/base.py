@@ -88,4 +88,6 @@ def _checked_wins(adversary: Adversary, liars: Elements, opponents: Elements, ro
     wins = np.asarray(returned)
     if wins.dtype.kind not in "biuf":
         raise TypeError(f"wins() returned {reprlib.repr(returned)}, not an array of booleans")
+    if wins.shape not in ((), (1,), liars.shape):
+        raise TypeError(f"wins() returned {wins.size:,} booleans for {len(liars):,} pairs")
     return wins

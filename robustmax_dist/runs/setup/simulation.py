@@ -1,6 +1,5 @@
 """Line up a simulation: give the elements values, and choose who lies."""
 
-import logging
 import reprlib
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -10,7 +9,7 @@ import numpy as np
 from robustmax_actors.adversaries import load_adversary
 from robustmax_actors.adversaries.base import Adversary, Values, World
 from robustmax_actors.adversaries.recipe import Recipe
-from robustmax_actors.errors import InputError, describe
+from robustmax_actors.errors import InputError, describe_with_place
 from robustmax_actors.holdings import Numbers
 from robustmax_actors.host import HostSpec
 from robustmax_actors.protocol.messages import Elements
@@ -33,8 +32,6 @@ from robustmax_dist.runs.setup.population import (
     random_values,
     world_of_shard,
 )
-
-log = logging.getLogger("robustmax")
 
 USUAL_N = 1000
 USUAL_TIMEOUT = 3.0
@@ -160,7 +157,7 @@ def _population(plan: Simulation) -> tuple[Population, Identities]:
 
 
 def _rehearse(adversary: Recipe, world: World, values: Values, name: str) -> None:
-    """A mistake in a user's adversary should be an error now, not silence later."""
+    """A mistake in a user's adversary should show before any host is started."""
 
     def play(pairs: int) -> None:
         liars, others = np.resize(world.liars, pairs), np.resize(world.leaders, pairs)
@@ -173,12 +170,7 @@ def _rehearse(adversary: Recipe, world: World, values: Values, name: str) -> Non
                 raise TypeError(f"{method}() returned {reprlib.repr(returned)}, not an array")
 
     try:
-        play(min(1, len(world.liars)))
-    except Exception as error:
-        raise InputError(f"the adversary {name} fails: {describe(error)}") from error
-    try:
-        play(3 * len(world.liars[:1]))
-    except Exception as error:
-        log.warning(
-            "the adversary %s fails on a batch, and is silent then: %s", name, describe(error)
-        )
+        for pairs in (1, 3) if len(world.liars) else (0,):
+            play(pairs)
+    except (Exception, SystemExit) as error:
+        raise InputError(f"the adversary {name} fails: {describe_with_place(error)}") from error
