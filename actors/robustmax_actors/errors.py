@@ -1,6 +1,6 @@
 """The errors that reach users, and how foreign text is made fit to show in one."""
 
-from types import FrameType
+from types import CodeType
 
 
 class RobustmaxError(Exception):
@@ -19,22 +19,24 @@ def describe(error: BaseException) -> str:
 
 def describe_with_place(error: BaseException) -> str:
     """The same, and where it was raised in the first file of the user's that it came through."""
-    places, step = list[tuple[FrameType, int]](), error.__traceback__
+    places, step = list[tuple[CodeType, int]](), error.__traceback__
     while step:
         module = step.tb_frame.f_globals.get("__name__", "")
         if not module.startswith("robustmax_") or ".user_files.x" in module:
-            places.append((step.tb_frame, step.tb_lineno))
+            places.append((step.tb_frame.f_code, step.tb_lineno))
         step = step.tb_next
     if not places:
         return describe(error)
-    file = places[0][0].f_code.co_filename
-    last = [place for place in places if place[0].f_code.co_filename == file][-1]
+    file = places[0][0].co_filename
+    last = [place for place in places if place[0].co_filename == file][-1]
     return f"{describe(error)} ({place_in_words(*last)})"
 
 
-def place_in_words(frame: FrameType, line: int) -> str:
-    code = frame.f_code
-    return f"{code.co_filename.rpartition('/')[2]}, line {line}, in {code.co_name}"
+def place_in_words(code: CodeType, line: int | None) -> str:
+    file = code.co_filename.rpartition("/")[2]
+    if line is None:
+        return f"{file}, in {code.co_name}, which begins on line {code.co_firstlineno}"
+    return f"{file}, line {line}, in {code.co_name}"
 
 
 def shorten(text: str, limit: int = 80) -> str:

@@ -14,6 +14,8 @@ if TYPE_CHECKING:
 
 ALGORITHMS = ("knockout", "panel", "det-max-find", "prune-and-rank", "round-robin", "naive")
 """Each is the module of the same name in this package. So are `top` and `rank`."""
+OWN = "own"
+"""The module that plays any user's algorithm."""
 
 
 class Algorithm(NamedTuple):
@@ -36,8 +38,17 @@ class Algorithm(NamedTuple):
     """Whether `play` itself can start from the answers of earlier runs."""
 
 
+def is_own(name: str) -> bool:
+    """A user's is named as FILE.py:NAME or MODULE:NAME."""
+    return ":" in name
+
+
+def kind_of(name: str) -> str:
+    return OWN if is_own(name) else name
+
+
 def load_algorithm(name: str) -> Algorithm:
-    module = importlib.import_module(f"{__name__}.{name.replace('-', '_')}")
+    module = importlib.import_module(f"{__name__}.{kind_of(name).replace('-', '_')}")
     knockout = importlib.import_module(f"{__name__}.knockout")
     return Algorithm(
         module.play,

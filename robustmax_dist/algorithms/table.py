@@ -8,7 +8,7 @@
 - A host that is down has its elements parked at once, and their opponents get no gap.
 """
 
-from collections.abc import Generator
+from collections.abc import Callable, Generator
 from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
@@ -43,6 +43,8 @@ class Settings:
     c: float = 0.5
     risk: float = 1e-6
     top: int = 1
+    own: Callable[[], Generator[Any, Any, Any]] | None = None
+    """Starts a user's algorithm."""
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ import os
 from collections.abc import Awaitable, Callable, Iterable, Mapping
 from functools import partial
 from pathlib import Path
-from typing import Any, Literal, TypedDict, TypeVar, Unpack
+from typing import Any, Literal, TypedDict, TypeVar, Unpack, cast
 
 import numpy as np
 
@@ -25,6 +25,7 @@ from robustmax_dist.runs.runner import execute
 from robustmax_dist.runs.setup import simulation
 from robustmax_dist.runs.setup.items import arrange_rows, gather, line_up_items
 from robustmax_dist.runs.setup.lineup import Lineup
+from robustmax_dist.runs.setup.own_algorithm import OwnAlgorithm
 from robustmax_dist.runs.setup.preparing import Run, prepare
 from robustmax_dist.runs.setup.resume import prepare_resume
 from robustmax_dist.runs.setup.sameness import require_recognisable
@@ -37,7 +38,7 @@ File = str | os.PathLike[str]
 
 
 class _Shared(TypedDict, total=False):
-    algorithm: str
+    algorithm: str | OwnAlgorithm
     top: int | None
     narrow: bool
     risk: float
@@ -164,6 +165,7 @@ async def asimulate(*, k: int, **options: Unpack[SimulateOptions]) -> Result[str
     if isinstance(given.get("delay"), str):
         given["delay"] = seconds_of_delay(given["delay"])
     journal, resume = _journal(given)
+    algorithm = _own_algorithm(given)
     given = {"transport": "ray", "directory": absolute(".")} | given
     plan = make_plan(Simulation, Path(file) if file else None, **given)
 
@@ -171,9 +173,9 @@ async def asimulate(*, k: int, **options: Unpack[SimulateOptions]) -> Result[str
         return simulation.line_up(plan, own)
 
     if journal and resume and journal.exists():
-        run = prepare_resume(journal, plan, lining_up=lining_up)
+        run = prepare_resume(journal, plan, lining_up=lining_up, algorithm=algorithm)
     else:
-        run = prepare(plan, journal, lining_up=lining_up)
+        run = prepare(plan, journal, lining_up=lining_up, algorithm=algorithm)
     with request_log(Path(lines) if lines else None, run) as requests:
         return with_ids(await execute(run, log=requests))
 
@@ -193,7 +195,7 @@ def _contest(
         given["judge_columns"] = ",".join(given["judge_columns"])
     if given.get("ray_address") or given.get("shards"):
         given.setdefault("transport", "ray")
-    id_column = given.pop("id_column", None)
+    id_column, algorithm = given.pop("id_column", None), _own_algorithm(given)
     plan, rows = make_plan(Contest, **given), gather(items)
     if id_column is not None and not plan.has_tasks:
         raise InputError("id_column needs task_column; without that, each item is an entry")
@@ -210,11 +212,19 @@ def _contest(
             journal,
             plan,
             lining_up=lining_up,
+            algorithm=algorithm,
             accept_changed_judge=changed,
             accept_lost_answers=lost,
         )
     else:
-        run = prepare(plan, journal, lining_up=lining_up, reuse=reuse, accept_changed_judge=changed)
+        run = prepare(
+            plan,
+            journal,
+            lining_up=lining_up,
+            algorithm=algorithm,
+            reuse=reuse,
+            accept_changed_judge=changed,
+        )
         if journal or reuse:
             require_recognisable(run.lineup, strictly=resume or bool(reuse))
     return (
@@ -257,6 +267,14 @@ def _plain(value: Any) -> Any:
     """numpy's numbers as Python's, and 1e6 as the whole number that it is."""
     value = value.item() if isinstance(value, np.generic) else value
     return int(value) if isinstance(value, float) and value.is_integer() else value
+
+
+def _own_algorithm(given: dict[str, Any]) -> OwnAlgorithm | None:
+    """A plan holds only its name."""
+    if not callable(function := given.get("algorithm")):
+        return None
+    given["algorithm"] = reference_to(function)
+    return cast(OwnAlgorithm, function)
 
 
 def _journal(given: dict[str, Any]) -> tuple[Path | None, bool]:

@@ -30,6 +30,8 @@ def call_of(
         options |= {"reuse": str(reuse), "journal": str(unused), "resume": True}
     arguments = ["items"] if plan.judge_model else ["items", "better"]
     arguments += [f"{name}={value!r}" for name, value in options.items()]
+    if plan.has_own_algorithm and ".py:" not in plan.algorithm:  # a function of the program's
+        arguments[arguments.index(f"algorithm={plan.algorithm!r}")] = "algorithm=algorithm"
     if keyed:
         arguments.append("key=key")
     call = f"{'rank' if ranks else 'select'}({', '.join(arguments)})"

@@ -17,10 +17,14 @@ class Cycles(Struct):
     """In each, every element beat the next, and the last beat the first."""
 
 
-def find_cycles(evidence: Evidence) -> Cycles:
+def graph_of(evidence: Evidence) -> CycleGraph:
     # Values that tie are equal. A judge may also tie entries that are merely close.
     decisive = ~(evidence.ties & isinstance(evidence.plan, Contest))
-    graph = CycleGraph(evidence.winners[decisive], evidence.losers[decisive], evidence.n)
+    return CycleGraph(evidence.winners[decisive], evidence.losers[decisive], evidence.n)
+
+
+def find_cycles(evidence: Evidence) -> Cycles:
+    graph = graph_of(evidence)
     on_a_cycle = np.flatnonzero(graph.wins)
     busiest = on_a_cycle[np.argsort(-graph.wins[on_a_cycle], kind="stable")[:MOST_EXAMPLES]]
     examples: dict[frozenset[int], list[int]] = {}

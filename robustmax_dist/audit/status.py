@@ -26,7 +26,7 @@ def check_status(proof: Proof) -> Iterator[str]:
     for field, value in due.items():
         if getattr(result, field) != value:
             yield f"the result's {field} is not that of the run"
-    if (result.risk is None) != (plan.algorithm in ("naive", "prune-and-rank")):
+    if (result.risk is None) == plan.makes_a_promise:
         yield f"the result's risk does not fit {plan.algorithm}"
     for names in (result.shortlist, result.unreachable, result.best_records):
         if len(set(names)) < len(names):

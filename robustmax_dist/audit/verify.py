@@ -9,10 +9,10 @@ from msgspec import Struct
 from msgspec.structs import replace
 
 from robustmax_dist.audit.conduct import Conduct, conduct_of, heard_in, is_watched, of_the_whole
+from robustmax_dist.audit.counterexample import Counterexample, search_among
 from robustmax_dist.audit.cycles import MOST_EXAMPLES, Cycles, find_cycles
 from robustmax_dist.audit.doubts import doubts_about, trust_in
 from robustmax_dist.audit.evidence import Evidence, pair_keys
-from robustmax_dist.audit.explain import explain
 from robustmax_dist.audit.leaderboard import check_leaderboard
 from robustmax_dist.audit.listing import check_listing
 from robustmax_dist.audit.parts import evidence_by_part
@@ -26,13 +26,6 @@ from robustmax_dist.journal.reader import Journal
 from robustmax_dist.model.plan import Contest
 from robustmax_dist.model.result import Caution
 from robustmax_dist.model.shards import FINAL
-
-
-class Counterexample(Struct):
-    """If these were the liars, the element could be the true maximum: nobody else beat it."""
-
-    element: str
-    liars: list[str]
 
 
 class Verification(Struct, kw_only=True):
@@ -66,7 +59,8 @@ def verify(journal: Journal, on_part: Callable[[Evidence], None] = lambda _: Non
         risks += taken
         suspects = np.flatnonzero(evidence.entered & ~evidence.listed & ~proof.droppable(evidence))
         unproven += len(suspects)
-        counterexample = counterexample or _counterexample(evidence, suspects)
+        if not counterexample and not repeats:
+            counterexample = search_among(evidence, suspects).found
         found = Cycles(0, []) if repeats else find_cycles(evidence)
         examples = (found.examples + cycles.examples)[:MOST_EXAMPLES]
         cycles = Cycles(cycles.elements + found.elements, examples)
@@ -144,14 +138,6 @@ def _check_maximum(proof: Proof, evidence: Evidence) -> Iterator[str]:
         victors = evidence.winners[np.isin(evidence.losers, evidence.elements([truth.maximum]))]
         if not np.isin(victors, evidence.elements(truth.corrupted)).all():
             yield "the honest maximum lost to an element that is not named as a liar"
-
-
-def _counterexample(evidence: Evidence, suspects: np.ndarray) -> Counterexample | None:
-    suspects = suspects[evidence.loss_counts[suspects] <= evidence.plan.k]
-    if not len(suspects):
-        return None
-    (suspect,) = explain(evidence, [int(suspects[evidence.win_counts[suspects].argmax()])])
-    return Counterexample(suspect.id, [loss.to for loss in suspect.losses])
 
 
 def _check_answers(evidence: Evidence) -> Iterator[str]:

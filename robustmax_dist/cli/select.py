@@ -79,7 +79,7 @@ def _plan(file: Path | None, options: dict[str, Any]) -> AnyPlan:
         instead = "; or give --budget, if the judge is noisy" if file else ""
         raise InputError(f"Missing option '-k' / '--k': how many may cheat{instead}")
     if not file:
-        return make_plan(RosterContest, **options)
+        return make_plan(RosterContest, directory=absolute("."), **options)
     if options["ray_address"] or options["shards"]:
         options["transport"] = options["transport"] or "ray"
     return make_plan(Contest, file, directory=absolute("."), **options)

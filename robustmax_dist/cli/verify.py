@@ -59,7 +59,8 @@ def command(
 
 
 def _print_verification(found: "Verification", proof: str, *, rated: bool, series: bool) -> None:
-    from robustmax_dist.cli.shared.output import print_facts, say, some
+    from robustmax_dist.cli.shared.output import print_facts, say
+    from robustmax_dist.goals.wording import counterexample_in_words
 
     if found.verified:
         say(f"VERIFIED: {proof}.", "bold yellow" if found.warnings else "bold green")
@@ -70,11 +71,7 @@ def _print_verification(found: "Verification", proof: str, *, rated: bool, serie
         facts.append(("leaderboard", "is what the games give; it is an estimate, and no proof"))
     facts += [("warning", caution.message) for caution in found.warnings]
     if example := found.counterexample:
-        if example.liars:
-            doubt = f"lost only to {some(example.liars, 50)}; if that was lying, it"
-        else:
-            doubt = "never lost, so it"
-        facts.append(("for example", f"{spelt(example.element)} {doubt} could be the true maximum"))
+        facts.append(("for example", counterexample_in_words(example.element, example.liars)))
     facts.append(("answers", f"{found.queries:,}" + ("" if found.complete else ", run incomplete")))
     if found.risk:
         facts.append(("risk", f"{found.risk:.3g}, recomputed"))

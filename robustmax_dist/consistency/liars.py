@@ -43,6 +43,32 @@ def least_liars(graph: CycleGraph, enough: int, known: Sequence[Cycle] = ()) -> 
     return min(least, enough)
 
 
+class GaveUpError(Exception):
+    pass
+
+
+def liars_that_explain(
+    graph: CycleGraph, most: int, known: Sequence[int] = (), honest: int | None = None
+) -> list[int] | None:
+    """At most so many, the `known` ones first. None if there surely are none."""
+    rng, cycles, blamed = np.random.default_rng(0), list[Cycle](), list[int]()
+    if (spare := most - len(known)) < 0:
+        return None
+    for _ in range(_MOST_TRIES):
+        found = graph.pack(spare + 1, rng, [*known, *blamed])
+        if not found:
+            return [*known, *blamed]
+        if len(found) > spare:  # each holds a liar of its own
+            return None
+        cycles += [[member for member in cycle if member != honest] for cycle in found]
+        needed, blamed = _fewest_to_break(cycles)
+        if needed > spare:
+            return None
+        if len(blamed) > spare:
+            break
+    raise GaveUpError
+
+
 def _fewest_to_break(cycles: list[Cycle]) -> tuple[int, list[int]]:
     """How many are surely needed, and the fewest that the solver has found to do."""
     from scipy.optimize import Bounds, LinearConstraint, milp  # slow to import

@@ -9,6 +9,7 @@ The same take-over is the second chance of elements that were out of reach.
 """
 
 import contextlib
+import logging
 from collections.abc import Callable, Iterator
 from itertools import chain
 
@@ -24,6 +25,8 @@ from robustmax_dist.engine.breaker import Breaker
 from robustmax_dist.engine.dispatch import Dispatcher
 from robustmax_dist.journal.reader import PlayedRound
 from robustmax_dist.journal.schema import REUSED
+
+log = logging.getLogger("robustmax")
 
 
 class _BudgetSpentError(Exception):
@@ -108,6 +111,11 @@ class Coordinator:
             if known is not None and following is None:  # the round that was under way
                 self._count_past(played)
                 return rounds, pairs, known
+            if settings.own and pairs:
+                log.warning(
+                    "the algorithm asks other pairs than before: it was edited, or it draws "
+                    "without `rng`. It starts again, and the queries on file still count"
+                )
             for extra in chain([played], [following] if following else [], past):
                 self._count_past(extra)
                 self._table.record(extra.left, extra.right, extra.outcomes)

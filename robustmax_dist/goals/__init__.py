@@ -8,6 +8,7 @@ are in `audit`, on purpose: a checker that asked the goal would share its mistak
 from typing import Any
 
 from robustmax_actors.errors import InputError
+from robustmax_dist.algorithms import kind_of
 from robustmax_dist.goals.best import Best
 from robustmax_dist.goals.budget import Budget
 from robustmax_dist.goals.narrow import Narrow
@@ -36,7 +37,7 @@ def require_combinable(plan: Plan) -> None:
     clash = [kind.option for kind in asked if kind not in goal.goes_with]
     if plan.top and plan.rank:
         clash = [Top.option, Rank.option]
-    elif plan.algorithm not in goal.algorithms:
+    elif kind_of(plan.algorithm) not in goal.algorithms:
         clash.append(algorithm)
     elif plan.shard_count and plan.algorithm not in goal.algorithms_in_shards:
         clash = ["--shards", algorithm if goal.algorithms_in_shards else goal.option]

@@ -9,7 +9,7 @@ from msgspec.structs import replace
 from numpy.typing import NDArray
 
 from robustmax_actors.protocol.messages import Elements
-from robustmax_dist.algorithms import ALGORITHMS, Algorithm, load_algorithm
+from robustmax_dist.algorithms import ALGORITHMS, OWN, Algorithm, load_algorithm
 from robustmax_dist.algorithms.table import Settings, Table
 from robustmax_dist.model.leaderboard import MOST_GAMES, MOST_RATED, Row
 from robustmax_dist.model.plan import Plan
@@ -18,8 +18,6 @@ from robustmax_dist.model.series import Series
 from robustmax_dist.model.text import counted, spelt
 
 T = TypeVar("T")
-
-WITHOUT_PROMISE = ("naive", "prune-and-rank")
 
 
 class Play(NamedTuple):
@@ -75,7 +73,7 @@ class Best:
     """The goals whose options it takes over."""
     own_method: ClassVar[str | None] = None
     """The algorithm that it plays in place of the plan's."""
-    algorithms: ClassVar[tuple[str, ...]] = ALGORITHMS
+    algorithms: ClassVar[tuple[str, ...]] = (*ALGORITHMS, OWN)
     algorithms_in_shards: ClassVar[tuple[str, ...]] = ("knockout", "panel")
     losses_heading: ClassVar[str] = "losses"
     has_a_floor: ClassVar[bool] = True
@@ -87,7 +85,6 @@ class Best:
         self.wanted = plan.top or 1
         """How many of the best honest elements the list must hold."""
         self.most_listed = 2 * plan.k + self.wanted
-        self.makes_a_promise = plan.algorithm not in WITHOUT_PROMISE
         self.settings = Settings(plan.seed or 0, plan.c, plan.risk, self.wanted)
 
     @staticmethod
@@ -141,7 +138,7 @@ class Best:
 
     @property
     def _everyone_plays_on(self) -> bool:
-        return self.method == "round-robin"
+        return self.method == "round-robin" or self.plan.has_own_algorithm
 
     def _lives(self, table: Table) -> NDArray[Any]:
         return np.asarray(self.plan.k + self.wanted - table.points)
@@ -151,7 +148,12 @@ class Best:
 
     def second_thoughts(self, n: int) -> Iterator[str]:
         """What the user should hear before paying."""
-        if n > 1 and self.plan.k >= n - 1 and self.method != "naive":
+        if (
+            n > 1
+            and self.plan.k >= n - 1
+            and self.method != "naive"
+            and not self.plan.has_own_algorithm
+        ):
             yield (
                 f"k={self.plan.k:,} cannot drop any of {counted(n, 'element')}: one is out only "
                 "after losing to k+1 others; lower k"
@@ -182,7 +184,7 @@ class Best:
 
     def promise(self, result: Result[Any]) -> str | None:
         """None where the run itself has cast doubt on it."""
-        if result.warnings or result.unproven or not self.makes_a_promise:
+        if result.warnings or result.unproven or not self.plan.makes_a_promise:
             return None
         cheats = counted(self.plan.k, "cheats", "cheat")
         said = f"If at most {cheats} and the rest compare consistently, {self._claim(result)}"

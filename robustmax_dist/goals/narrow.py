@@ -3,8 +3,8 @@
 import math
 
 from robustmax_dist.algorithms import ALGORITHMS
-from robustmax_dist.goals.best import WITHOUT_PROMISE, Best, Conclusion, Play
-from robustmax_dist.model.plan import Contest, Plan
+from robustmax_dist.goals.best import Best, Conclusion, Play
+from robustmax_dist.model.plan import WITHOUT_PROMISE, Contest, Plan
 
 
 class Narrow(Best):

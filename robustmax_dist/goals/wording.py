@@ -50,7 +50,18 @@ def shortfall_in_words(result: Result[Any]) -> str | None:
         return "the budget of queries is spent"
     if result.unproven or result.complete:
         return result.unproven
+    if len(result.shortlist) > 2 * result.k + 1 and result.risk is None and not result.unreachable:
+        return f"the list holds {len(result.shortlist):,}, which is more than 2k+1"
     return "too many pairs got no answer" if result.shortlist else "nobody is left"
+
+
+def counterexample_in_words(element: str, liars: list[str]) -> str:
+    if not liars:
+        return f"{spelt(element)} never lost, so it could be the true maximum"
+    names = ", ".join(map(spelt, liars[:50]))
+    if len(liars) > 50:
+        names += f" and {len(liars) - 50:,} more"
+    return f"if {names} lied, {spelt(element)} could be the true maximum: it lost to nobody else"
 
 
 def trust_in_words(result: Result[Any]) -> str:

@@ -11,7 +11,7 @@ from msgspec import Meta, Struct
 from robustmax_actors.adversaries import ADVERSARIES
 from robustmax_actors.errors import InputError
 from robustmax_actors.judges.settings import as_settings
-from robustmax_dist.algorithms import ALGORITHMS
+from robustmax_dist.algorithms import ALGORITHMS, is_own
 from robustmax_dist.model.options import Option, declared, field_and_problem, flag
 from robustmax_dist.transports import TRANSPORTS
 
@@ -23,6 +23,7 @@ MOST_QUERIES = 250_000_000
 """A coordinator keeps every answer in memory."""
 MOST_SERVED_HOSTS = 16
 MOST_GAMES_OF_A_PAIR = 100_000
+WITHOUT_PROMISE = ("naive", "prune-and-rank")
 PLACEMENTS = ("random", "first", "last", "strongest", "weakest")
 CHOICES = {"algorithm": ALGORITHMS, "placement": PLACEMENTS, "transport": tuple(TRANSPORTS)}
 
@@ -37,7 +38,9 @@ Name = Annotated[str, Meta(min_length=1, max_length=200)]
 
 class Plan(Struct, kw_only=True, forbid_unknown_fields=True, tag_field="kind"):
     k: Annotated[Count, Option("How many elements may cheat.", "K")]
-    algorithm: Annotated[str, Option(f"{', '.join(ALGORITHMS)}.", "NAME")] = "knockout"
+    algorithm: Annotated[str, Option(f"{', '.join(ALGORITHMS)}, or FILE.py:NAME.", "NAME")] = (
+        "knockout"
+    )
     top: Annotated[
         Size | None, Option("List at most 2k+M, among them the M best honest elements.", "M")
     ] = None
@@ -76,11 +79,21 @@ class Plan(Struct, kw_only=True, forbid_unknown_fields=True, tag_field="kind"):
             served=Annotated[int, Meta(ge=1, le=256)] | None,
         ),
     ] = None
+    directory: str = "."
+    """Where the run was started, and so where its modules and commands are found."""
 
     @property
     def shard_count(self) -> int:
         """0 for a run that is not split."""
         return getattr(self, "shards", None) or 0
+
+    @property
+    def has_own_algorithm(self) -> bool:
+        return is_own(self.algorithm)
+
+    @property
+    def makes_a_promise(self) -> bool:
+        return self.algorithm not in WITHOUT_PROMISE and not self.has_own_algorithm
 
     @property
     def tie_rule(self) -> str:
@@ -172,8 +185,6 @@ class Hosted(Plan, kw_only=True):
             served=False,
         ),
     ] = None
-    directory: str = "."
-    """Where the run was started, and so where its modules and commands are found."""
 
 
 class Simulation(Hosted, kw_only=True, tag="simulate"):
@@ -363,7 +374,8 @@ def make_plan(kind: type[P], /, file: Path | None = None, **options: Any) -> P:
         name = (field or "options").removeprefix("source.").replace("_", "-")
         raise InputError(f"{name}: {problem}") from None
     for name, choices in CHOICES.items():
-        require_choice(name, getattr(plan, name, choices[0]), choices)
+        if not (name == "algorithm" and plan.has_own_algorithm):
+            require_choice(name, getattr(plan, name, choices[0]), choices)
     _require_what_options_need(plan)
     return plan
 
@@ -399,7 +411,8 @@ def _require_what_options_need(plan: Plan) -> None:
 
 def require_choice(option: str, value: str, choices: Collection[str]) -> None:
     if value not in choices:
-        raise InputError(f"{option}: {value[:80]!r} is not one of {', '.join(choices)}")
+        own = "; name your own as FILE.py:NAME" if option == "algorithm" else ""
+        raise InputError(f"{option}: {value[:80]!r} is not one of {', '.join(choices)}{own}")
 
 
 def absolute(path: Path | str) -> str:

@@ -89,6 +89,7 @@ def test_a_failing_judge_fails_its_run_with_its_error(service):
         (QUICK | {"k": -1}, "k"),
         (QUICK | {"n": "many"}, "n"),
         (QUICK | {"n": 10**6, "algorithm": "round-robin"}, "n"),
+        (QUICK | {"algorithm": "examples/algorithms.py:paper"}, "algorithm"),
         (QUICK | {"liars": 300}, "liars"),
         (QUICK | {"hosts": "each"}, "hosts"),
         (QUICK | {"adversary": "os:system"}, "adversary"),

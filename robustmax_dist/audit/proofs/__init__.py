@@ -3,6 +3,7 @@
 from robustmax_dist.audit.proofs.best import Proof, SplitProof
 from robustmax_dist.audit.proofs.budget import BudgetProof
 from robustmax_dist.audit.proofs.narrow import NarrowProof
+from robustmax_dist.audit.proofs.own import OwnProof
 from robustmax_dist.audit.proofs.rank import RankProof
 from robustmax_dist.audit.proofs.top import TopProof
 from robustmax_dist.journal.reader import Journal
@@ -16,6 +17,8 @@ def proof_of(journal: Journal) -> Proof:
         return RankProof(journal)
     if (plan.top or 1) > 1:
         return TopProof(journal)
+    if plan.has_own_algorithm:
+        return OwnProof(journal)
     if plan.narrow:
         return NarrowProof(journal)
     return SplitProof(journal) if plan.tie_rule == "split" else Proof(journal)

@@ -35,7 +35,7 @@ class Proof:
 
     @property
     def all_listed_meet(self) -> bool:
-        return self.method not in ("naive", "prune-and-rank")
+        return self.plan.makes_a_promise
 
     @property
     def grounds_of_a_drop(self) -> str:
@@ -85,6 +85,9 @@ class Proof:
             return f"is out: {self._why_out(losses)}"
         if stage := evidence.dropped_in_stage[element]:
             return f"is out: it lost to more of stage {stage}'s sample than are likely to be lying"
+        return self._why_dropped(losses)
+
+    def _why_dropped(self, losses: float) -> str:
         return (
             f"was dropped without evidence: it lost to {losses} of the others, and {self.k} may lie"
         )

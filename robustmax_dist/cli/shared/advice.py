@@ -13,7 +13,7 @@ from robustmax_dist.runs.conclude.remedies import options_to_give
 def select_command(plan: Contest, reuse: Path | None) -> str:
     assert plan.source
     # A judge is looked for where its run began, which a resume need not be.
-    here = Path.cwd() if plan.judge_model else Path(plan.directory)
+    here = Path.cwd() if plan.judge_model and not plan.has_own_algorithm else Path(plan.directory)
     reading = {
         name: getattr(plan.source, name)
         for name, field in declared(Source).items()
@@ -34,6 +34,10 @@ def select_command(plan: Contest, reuse: Path | None) -> str:
 def resume_command(journal: Path, **limits: int) -> str:
     words = ["robustmax", "resume", _quoted(_path(journal, Path.cwd()))]
     return " ".join([*words, *(f"{flag(name)} {limit}" for name, limit in limits.items())])
+
+
+def verify_command(journal: Path) -> str:
+    return f"robustmax verify {_quoted(_path(journal, Path.cwd()))}"
 
 
 def _path(path: Path, here: Path) -> str:

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from rich.text import Text
 
-from robustmax_dist.cli.shared.advice import resume_command
+from robustmax_dist.cli.shared.advice import resume_command, verify_command
 from robustmax_dist.cli.shared.output import print_facts, print_table, say, some, text
 from robustmax_dist.goals import goal_of, standings
 from robustmax_dist.goals.best import Best
@@ -111,6 +111,9 @@ def _verdicts(result: Result[str], plan: AnyPlan) -> Iterator[tuple[str, str]]:
         yield f"{result.algorithm} does not promise that the best entry is listed.", "bold yellow"
     elif promise := goal_of(plan).promise(result):
         yield promise, "bold green"
+    if plan.has_own_algorithm and result.journal:
+        yield "Whether its answers justify this list:", ""
+        yield f"  {verify_command(Path(result.journal))}", ""
     if result.sureness:
         yield standings.sureness_in_words(result, spelt(result.leaderboard[0].entry)), "bold"
         may_go_on = result.budget and result.journal and result.complete

@@ -142,7 +142,7 @@ def _result(
         exposed=names(found.exposed),
         cycles=list(map(names, found.cycles)),
         grounds=found.grounds,
-        risk=sum(part.risk for part in standings.summaries) if run.goal.makes_a_promise else None,
+        risk=sum(part.risk for part in standings.summaries) if plan.makes_a_promise else None,
         seconds=round(seconds, 6),
         cost=cost,
         floor=floor(lineup.n, plan.k),

@@ -123,7 +123,7 @@ class Driver:
             members=range(self._run.header.n),
             goal=goal,
             algorithm=goal.method,
-            settings=goal.settings,
+            settings=self._run.settings,
             budget=self._budget_of(number),
             past=on_file.rounds(number) if on_file else filter(None, [reused.answers]),
             verdicts=on_file.verdicts(number) if on_file else reused.verdicts,

@@ -4,7 +4,7 @@ import secrets
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from copy import deepcopy
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from typing import TypeVar
@@ -13,7 +13,7 @@ import msgspec
 
 from robustmax_actors.errors import InputError
 from robustmax_actors.protocol.messages import Elements
-from robustmax_dist.algorithms.table import Table
+from robustmax_dist.algorithms.table import Settings, Table
 from robustmax_dist.goals import goal_of, require_combinable
 from robustmax_dist.goals.best import Best
 from robustmax_dist.goals.budget import Budget
@@ -36,6 +36,7 @@ from robustmax_dist.model.text import counted
 from robustmax_dist.runs.setup import contest, simulation
 from robustmax_dist.runs.setup.advice import how_it_was_read, point_out_nonsense, second_thoughts
 from robustmax_dist.runs.setup.lineup import Lineup
+from robustmax_dist.runs.setup.own_algorithm import OwnAlgorithm, Starter, starter_for
 from robustmax_dist.runs.setup.reuse import (
     NOTHING_REUSED,
     Reused,
@@ -60,10 +61,15 @@ class Run:
     resumed: bool = False
     reused: Reused = NOTHING_REUSED
     accepts_another_model: bool = False
+    own: Starter | None = None
 
     @property
     def goal(self) -> Best:
         return goal_of(self.header.plan)
+
+    @property
+    def settings(self) -> Settings:
+        return replace(self.goal.settings, own=self.own)
 
     @property
     def tasks(self) -> Tasks | None:
@@ -81,7 +87,7 @@ class Run:
         if (
             table
             and not goal.plan.has_budget
-            and next(goal.algorithm.play(deepcopy(table), goal.settings), None) is None
+            and next(goal.algorithm.play(deepcopy(table), self.settings), None) is None
         ):
             return 0
         return self.most_queries_at_worst
@@ -160,6 +166,7 @@ def prepare(
     journal: Path | None = None,
     *,
     lining_up: LineUp = line_up,
+    algorithm: OwnAlgorithm | None = None,
     reuse: Sequence[Path] = (),
     accept_changed_judge: bool = False,
 ) -> Run:
@@ -184,7 +191,10 @@ def prepare(
         ranking=ranking,
     )
     header.models, header.lengths = list(reused.models), lineup.lengths
-    run = Run(header, lineup, journal, reused=reused, accepts_another_model=accept_changed_judge)
+    own = starter_for(plan, lineup.n, algorithm)
+    run = Run(
+        header, lineup, journal, reused=reused, accepts_another_model=accept_changed_judge, own=own
+    )
     run.require_affordable(filter(None, [reused.answers]), spent=0)
     return run
 

@@ -11,6 +11,7 @@ from robustmax_dist.journal.reader import Journal, open_journal
 from robustmax_dist.model.options import declared
 from robustmax_dist.model.plan import AnyPlan, Contest, RosterContest, revise
 from robustmax_dist.runs.setup.lineup import Lineup
+from robustmax_dist.runs.setup.own_algorithm import OwnAlgorithm, starter_for
 from robustmax_dist.runs.setup.preparing import LineUp, Run, line_up, settled
 from robustmax_dist.runs.setup.sameness import require_same_entries, require_same_rows, same_judge
 
@@ -20,6 +21,7 @@ def prepare_resume(
     wanted: dict[str, Any] | AnyPlan,
     *,
     lining_up: LineUp = line_up,
+    algorithm: OwnAlgorithm | None = None,
     accept_changed_judge: bool = False,
     accept_lost_answers: bool = False,
 ) -> Run:
@@ -50,7 +52,8 @@ def prepare_resume(
         header = replace(header, plan=plan, judge=judge, lengths=lineup.lengths)
         if header.reused_games is None:  # which earlier formats do not say
             header = replace(header, reused_games=journal.unpaid_games)
-        run = Run(header, lineup, path, resumed=True, accepts_another_model=nothing_to_mix)
+        own = starter_for(plan, lineup.n, algorithm)
+        run = Run(header, lineup, path, resumed=True, accepts_another_model=nothing_to_mix, own=own)
         if getattr(plan, "budget", None) != getattr(before, "budget", None):
             run.require_affordable(journal.rounds(), journal.calls_spent)
     return run
@@ -81,10 +84,10 @@ def _require_same_options(before: AnyPlan, plan: AnyPlan, path: Path) -> None:
 
 def _relocated(plan: AnyPlan, journal: Path) -> AnyPlan:
     """What is gone from its place may have moved along with the journal. Digests check it."""
-    if isinstance(plan, RosterContest):
-        return replace(plan, roster=_found(plan.roster, journal))
     if not Path(plan.directory).is_dir():
         plan = replace(plan, directory=str(Path.cwd()))
+    if isinstance(plan, RosterContest):
+        return replace(plan, roster=_found(plan.roster, journal))
     if plan.source:
         plan = replace(plan, source=replace(plan.source, path=_found(plan.source.path, journal)))
     return plan
