@@ -45,7 +45,7 @@ def games_in(heard: Heard, plan: Plan, series: Series) -> Games:
 def leaderboard_of(
     games: Games, plan: Plan, silent: Mask, spending: Spending | None = None
 ) -> tuple[list[Row[int]], Sureness]:
-    """`silent` are those whom more calls would not reach."""
+    """Of the `silent`, more calls would not reach those without a game."""
     aim, ratings = aim_of(plan), ratings_of(games)
     fields = draw_fields(ratings, _draws(games.n), np.random.default_rng(0))
     first, top, among = chances(ratings, fields, [1, aim.top, aim.among])
@@ -71,7 +71,7 @@ def leaderboard_of(
     ]
 
     schedule = aim.schedule(games, ratings, plan.seed or 0)
-    schedule.leave_out(silent)
+    schedule.leave_out(silent & (games.total() == 0))
     more_calls: MoreCalls = "would-help"
     if games.say_nothing:
         more_calls = "no-signal"

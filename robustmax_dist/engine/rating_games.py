@@ -70,6 +70,8 @@ class RatingGames(Dispatcher):
         self._sent: deque[_Batch] = deque()
         self._misses, self._streak = Misses(table.n), Streak(table.k)
         self._inherited = len(self.exchange.scorecard.calls)
+        self._is_heard = np.zeros(table.n, np.bool_)
+        """Who had a verdict when the latest batch was chosen."""
         self._largest_batch: int | None = None
         self._round: asyncio.Future[Outcomes] | None = None
         self._round_is_out = asyncio.Event()
@@ -149,7 +151,9 @@ class RatingGames(Dispatcher):
         games: list[Game] = []
         if size > 0:
             under_way = [game for batch in self._sent for game in batch.games]
-            choice = partial(self._choose, size, self._verdicts(), under_way, beside)
+            verdicts = self._verdicts()
+            self._is_heard[verdicts[:, :2]] = True
+            choice = partial(self._choose, size, verdicts, under_way, beside)
             games = await threads.compute(choice)
             games = games[: self._purse.left]  # the round's retries come first
             self._purse.grant(sum(not self._series.forfeit(game) for game in games))
@@ -171,16 +175,22 @@ class RatingGames(Dispatcher):
         await its_turn.wait()
         async with self._slots:
             self._require_a_working_judge()
-            number = self._streak.begin()
+            number = self._streak.begin() if self._tests_the_judge(game) else None
             if await self._judge.play_game(game):
                 self._on_game()
                 return True
+            if number is None:
+                return False
             has_worked = len(self.exchange.scorecard.calls) > self._inherited
             in_a_row = self._streak.note_miss(number, *game[:2], judge_has_worked=has_worked)
             self._require_a_working_judge()
             if in_a_row > 1:  # an outage may be short
                 await asyncio.sleep(self._policy.backoff[-1])
             return False
+
+    def _tests_the_judge(self, game: Game) -> bool:
+        """Not if it has judged others, and never one of these two: that one may be at fault."""
+        return bool(self._is_heard[[game.first, game.second]].all() or not self._is_heard.any())
 
     def _require_a_working_judge(self) -> None:
         if self._streak.blames_the_judge:
@@ -205,7 +215,8 @@ class RatingGames(Dispatcher):
         is_down = np.isin(
             np.arange(table.n) % self._layout.hosts, list(self.exchange.transport.down)
         )
-        schedule.leave_out(table.parked | is_down | self._misses.sitting_out(games))
+        is_silent = table.parked & (games.total() == 0)  # the others may have met the silent
+        schedule.leave_out(is_silent | is_down | self._misses.sitting_out(games))
         schedule.close(*_as_columns(self._misses.hopeless_pairs(judged)))
         no_verdict = ~np.isin(keys_of(left, right), keys_of(judged.first, judged.second))
         schedule.close(left[no_verdict], right[no_verdict])

@@ -47,9 +47,9 @@ def contest(judge, n=30, function=select, **options):
     return function(range(n), judge, **{"journal": "run", "judge_id": "j"} | options)
 
 
-def virtually(better, n, journal="run", **options):
+def virtually(better, n, journal="run", reuse=(), **options):
     plan = make_plan(Contest, **options)
-    run = prepared(plan, list(range(n)), better, journal and Path(journal))
+    run = prepared(plan, list(range(n)), better, journal and Path(journal), reuse)
     return in_virtual_time(execute(run))
 
 
@@ -420,3 +420,21 @@ def test_verify_notices_a_game_that_nobody_paid_for():
     assert "the games on file are not those that were played or reused" in problems()
     with pytest.raises(InputError, match="max-queries does not apply"):
         contest(Judge(), k=1, max_queries=5, resume=True)
+
+
+def after_two_broken_entries(judge, first_budget, **options):
+    async def better(a, b):
+        return None if {a, b} & {3, 4} else judge(a, b)
+
+    virtually(better, 30, budget=first_budget, seed=2)
+    return virtually(better, 30, "more", [Path("run")], budget=600, seed=2, **options)
+
+
+def test_more_than_k_broken_entries_do_not_pass_for_a_broken_judge_in_a_later_run():
+    result = after_two_broken_entries(Judge(sharpness=5), 300)
+    assert result.leaderboard[0].entry == "29" and not problems("more")
+
+
+def test_whoever_has_met_the_broken_entries_plays_on():
+    result = after_two_broken_entries(Judge(sharpness=0.3), 150, rank=True)
+    assert result.unreachable == ["3", "4"] and not problems("more")
