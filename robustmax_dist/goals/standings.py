@@ -6,13 +6,11 @@ from typing import Any
 from robustmax_dist.model.leaderboard import Row
 from robustmax_dist.model.result import Result
 from robustmax_dist.model.text import counted
+from robustmax_dist.ratings.games import GAMES_OF_A_PAIR
 
 _MORE_CALLS = {
     "would-help": "more calls would help",
     "not-needed": "more calls would change little",
-    "no-games-left": (
-        "more calls would change little, as a pair plays at most twice without --games"
-    ),
     "no-signal": "more calls would not help, as the judge always says the same",
     "games-fail": "the games that would tell more keep failing",
 }
@@ -46,13 +44,7 @@ def cells(row: Row[Any]) -> list[str]:
 def sureness_in_words(result: Result[Any], leader: str) -> str:
     sureness, m, rows = result.sureness, min(result.top or 1, result.n), result.leaderboard
     assert sureness
-    chance = _percent(sureness.leader_is_best)
-    if _looks_exact(result):
-        return (
-            f"Estimated: {leader} is the strongest if the judge is exact, which no verdict "
-            f"contradicts; the ranges allow for noise, and then its chance is {chance}."
-        )
-    said = f"{leader} is the strongest with a chance of {chance}"
+    said = f"{leader} is the strongest with a chance of {_percent(sureness.leader_is_best)}"
     if result.ranking is not None:
         span = statistics.median_low(row.places[1] - row.places[0] + 1 for row in rows)
         said += f", and a typical entry's range spans {counted(span, 'place')}"
@@ -60,10 +52,20 @@ def sureness_in_words(result: Result[Any], leader: str) -> str:
         said += f", and about {sureness.right_at_the_top:.1f} of the first {m:,} belong there"
     elif 1 < sureness.among < result.n:
         said += f", and among the best {sureness.among:,} with {_percent(rows[0].chance)}"
-    outlook = _MORE_CALLS[sureness.more_calls]
-    if result.games and sureness.more_calls == "no-games-left":
-        outlook = "more calls would change little, as the games that are left would teach little"
-    return f"Estimated: {said}; {outlook}."
+    said = f"Estimated: {said}; {_outlook(result)}."
+    if _looks_exact(result):
+        said += " No verdict contradicts another, so if the judge is exact, it is the strongest."
+    return said
+
+
+def _outlook(result: Result[Any]) -> str:
+    assert result.sureness
+    if result.sureness.more_calls != "no-games-left":
+        return _MORE_CALLS[result.sureness.more_calls]
+    if result.tasks and result.games == result.tasks:
+        return f"more calls would change little on {counted(result.tasks, 'task')}"
+    most = counted(result.games or GAMES_OF_A_PAIR, "game")
+    return f"more calls would change little while a pair plays at most {most}, which --games raises"
 
 
 def spending_in_words(result: Result[Any]) -> str:
@@ -81,13 +83,8 @@ def _looks_exact(result: Result[Any]) -> bool:
     """Whether the games fit one order, and the leader alone can head it."""
     trust, (leader, *others) = result.trust, result.leaderboard
     is_one_order = trust and not (trust.cycles or trust.disagreements or trust.tie_share)
-    asks_for_the_best = result.ranking is None and (result.top or 1) == 1
     return bool(
-        is_one_order
-        and not result.failing
-        and asks_for_the_best
-        and not leader.lost
-        and all(row.lost for row in others)
+        is_one_order and not result.failing and not leader.lost and all(row.lost for row in others)
     )
 
 

@@ -88,3 +88,11 @@ def test_a_stored_contest_goes_on_with_a_budget(journal):
     assert result["leaderboard"][0]["entry"] == "bo" and result["complete"]
     assert len(cli("export", journal).stdout.splitlines()) > len(known.splitlines())
     assert cli_json("verify", journal)["verified"]
+
+
+def test_pairs_that_are_played_out_are_pointed_to_more_games():
+    Path("e.csv").write_text("id,q\na,1\nb,2\n")
+    said = cli(SELECT, "--budget 99 --journal j").stdout
+    assert "while a pair plays at most 2 games" in " ".join(said.split())
+    (advice,) = [line for line in said.splitlines() if line.startswith("  robustmax")]
+    assert cli_json(shlex.split(advice)[1:])["cost"]["games"] == calls() - 2 > 0

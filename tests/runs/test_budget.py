@@ -411,7 +411,7 @@ def test_more_calls_are_not_advised_for_games_that_keep_failing():
 
 def test_an_exact_judge_is_not_made_to_look_unsure():
     result = select(range(40), lambda a, b: a > b, 1, algorithm="round-robin")
-    assert "39 is the strongest if the judge is exact" in result._repr_html_()
+    assert "if the judge is exact, it is the strongest" in result._repr_html_()
 
 
 def test_verify_notices_a_game_that_nobody_paid_for():

@@ -3,9 +3,10 @@
 from collections.abc import Hashable, Iterator, Sequence
 from pathlib import Path
 
+from msgspec.structs import replace
 from rich.text import Text
 
-from robustmax_dist.cli.shared.advice import resume_command, verify_command
+from robustmax_dist.cli.shared.advice import resume_command, select_command, verify_command
 from robustmax_dist.cli.shared.output import print_facts, print_table, say, some, text
 from robustmax_dist.goals import goal_of, standings
 from robustmax_dist.goals.best import Best
@@ -24,9 +25,10 @@ from robustmax_dist.goals.wording import (
 )
 from robustmax_dist.model.costs import Estimate
 from robustmax_dist.model.leaderboard import MOST_GAMES
-from robustmax_dist.model.plan import AnyPlan, Contest
+from robustmax_dist.model.plan import MOST_GAMES_OF_A_PAIR, AnyPlan, Contest
 from robustmax_dist.model.result import Result
 from robustmax_dist.model.text import counted, figure, spelt
+from robustmax_dist.ratings.games import GAMES_OF_A_PAIR
 
 _MOST_ROWS = 41
 _MOST_CYCLES = 5
@@ -119,6 +121,9 @@ def _verdicts(result: Result[str], plan: AnyPlan) -> Iterator[tuple[str, str]]:
         may_go_on = result.budget and result.journal and result.complete
         if may_go_on and result.sureness.more_calls == "would-help":
             yield f"  {_with_more_calls(result)}", ""
+        elif may_go_on and (longer := _with_longer_series(result, plan)):
+            yield "If the judge's verdicts on a pair vary from call to call:", ""
+            yield f"  {longer}", ""
     for caution in warnings_with_advice_once(result.warnings):
         yield f"WARNING: {warning_in_words(caution)}", "bold yellow"
         if caution.command:
@@ -146,6 +151,16 @@ def _with_more_calls(result: Result[str]) -> str:
         more = min(more, max(unplayed, result.budget.calls - result.budget.spent))
     calls = min(result.budget.spent + more, MOST_GAMES)
     return resume_command(Path(result.journal), budget=calls)
+
+
+def _with_longer_series(result: Result[str], plan: AnyPlan) -> str | None:
+    assert result.budget and result.journal and result.sureness and isinstance(plan, Contest)
+    is_played_out = result.sureness.more_calls == "no-games-left"
+    if not is_played_out or not plan.source or plan.has_tasks or plan.both_orders:
+        return None
+    games = min(10 * (result.games or GAMES_OF_A_PAIR), MOST_GAMES_OF_A_PAIR)
+    calls = min(max(result.budget.calls, 10 * result.n), MOST_GAMES)
+    return select_command(replace(plan, games=games, budget=calls), Path(result.journal))
 
 
 def _way_on(result: Result[str], plan: AnyPlan) -> tuple[str, str | None]:
@@ -209,7 +224,7 @@ def _facts(result: Result[str], plan: AnyPlan) -> Iterator[tuple[str, str]]:
 
     queries = f"{cost.queries:,} in {counted(cost.rounds, 'round')}"
     if cost.reused:
-        queries += f"; {cost.reused:,} more were reused"
+        queries += f"; {counted(cost.reused, 'more was', 'more were')} reused"
     elif result.floor and goal_of(plan).has_a_floor:
         queries += f", {cost.queries / result.floor:.2f} times the floor of {result.floor:,}"
     yield "queries", queries + (f"; {cost.unanswered:,} unanswered" if cost.unanswered else "")

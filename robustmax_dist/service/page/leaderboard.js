@@ -6,20 +6,26 @@ const MOST_ROWS = 200;
 const MORE_CALLS = {
   "would-help": "more calls would help",
   "not-needed": "more calls would change little",
-  "no-games-left": "more calls would change little, as a pair plays at most twice without --games",
   "no-signal": "more calls would not help, as the judge always says the same",
   "games-fail": "the games that would tell more keep failing",
 };
-const PLAYED_OUT = "more calls would change little, as the games that are left would teach little";
 
 const percent = (chance) => (chance > 0.99 ? ">99%" : chance < 0.01 ? "<1%" : `${Math.round(100 * chance)}%`);
 
-function sureness({ sureness, leaderboard, ranking, top, n, trust, games, failing }) {
+function outlook({ sureness, games, tasks }) {
+  if (sureness.more_calls !== "no-games-left") return MORE_CALLS[sureness.more_calls];
+  if (tasks && games === tasks) return `more calls would change little on ${counted(tasks, "task")}`;
+  return `more calls would change little while a pair plays at most ${counted(games ?? 2, "game")}, which --games raises`;
+}
+
+function looksExact({ leaderboard, trust, failing }) {
+  const isOneOrder = !(trust.cycles || trust.disagreements || trust.tie_share || Object.keys(failing ?? {}).length);
+  return isOneOrder && leaderboard.every(({ lost }, at) => (at ? lost : !lost));
+}
+
+function sureness(result) {
+  const { sureness, leaderboard, ranking, top, n } = result;
   const m = Math.min(top ?? 1, n);
-  const leaderAloneIsUnbeaten = leaderboard.every(({ lost }, at) => (at ? lost : !lost));
-  if (!(trust.cycles || trust.disagreements || trust.tie_share || ranking || top > 1 || Object.keys(failing ?? {}).length) && leaderAloneIsUnbeaten) {
-    return `Estimated: ${spelt(leaderboard[0].entry)} is the strongest if the judge is exact, which no verdict contradicts; the ranges allow for noise, and then its chance is ${percent(sureness.leader_is_best)}.`;
-  }
   let said = `${spelt(leaderboard[0].entry)} is the strongest with a chance of ${percent(sureness.leader_is_best)}`;
   if (ranking) {
     const spans = leaderboard.map(({ places }) => places[1] - places[0] + 1).sort((a, b) => a - b);
@@ -29,8 +35,8 @@ function sureness({ sureness, leaderboard, ranking, top, n, trust, games, failin
   } else if (sureness.among > 1 && sureness.among < n) {
     said += `, and among the best ${count(sureness.among)} with ${percent(leaderboard[0].chance)}`;
   }
-  const isPlayedOut = games && sureness.more_calls === "no-games-left";
-  return `Estimated: ${said}; ${isPlayedOut ? PLAYED_OUT : MORE_CALLS[sureness.more_calls]}.`;
+  const ifExact = looksExact(result) ? " No verdict contradicts another, so if the judge is exact, it is the strongest." : "";
+  return `Estimated: ${said}; ${outlook(result)}.${ifExact}`;
 }
 
 function line({ entry, rating, interval, places, chance, won, tied, lost }, at, marks) {
