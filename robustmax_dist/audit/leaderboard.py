@@ -22,6 +22,7 @@ from robustmax_dist.ratings.joint import ratings_of
 _ELO, _MIDDLE = 400 / math.log(10), 1500
 _Z = 1.959964
 _DRAWS, _FEWEST_DRAWS, _NUMBERS_DRAWN = 4000, 200, 8_000_000
+_ROUNDING = 2e-4
 _SURE = 0.02
 """So little squared doubt is as good as none."""
 
@@ -101,7 +102,8 @@ def check_leaderboard(evidence: Evidence) -> Iterator[str]:
     result, plan = evidence.journal.require_result(), evidence.plan
     if not result.leaderboard and not result.sureness:
         due = is_rated(plan, evidence.n, finished=not result.stopped)
-        if due and "games" in evidence.journal.stated_costs:  # earlier releases had neither
+        is_recent = evidence.journal.format >= 4 or "games" in evidence.journal.stated_costs
+        if due and is_recent:  # earlier releases had none
             yield "the result lacks its leaderboard"
         return
     entries = evidence.elements([row.entry for row in result.leaderboard]).tolist()
@@ -150,7 +152,8 @@ def _differences(stated: Row[str], due: Row[int], draws: int) -> Iterator[str]:
     ends = zip(stated.places, due.places, strict=True)
     if not all(abs(a - b) <= 4 * _slack(draws) * span for a, b in ends):
         yield "a range of places on the leaderboard is not what the games give"
-    if not abs(stated.chance - due.chance) <= _slack(draws):
+    spread = math.sqrt(due.chance * (1 - due.chance))  # a long shot may not move by much
+    if not abs(stated.chance - due.chance) <= 2 * spread * _slack(draws) + _ROUNDING:
         yield "a chance on the leaderboard is not what the games give"
 
 

@@ -36,7 +36,10 @@ def check_verdicts(evidence: Evidence) -> Iterator[str]:
         result = evidence.journal.require_result()
         if result.games is not None or result.tasks is not None or result.missing_rows:
             yield "the result is not of the kind that the run asked for"
-        won, tied, lost = records.of_the_first(MOST_GAMES_OF_A_PAIR)
+        if plan.has_budget and not plan.both_orders:
+            won, tied, lost = records.of_the_first(1)
+        else:
+            won, tied, lost = records.of_the_first(MOST_GAMES_OF_A_PAIR)
         by_any_one = np.where(ties, tied, won) > 0  # a pair may be asked again after a crash
         unrecorded = won + tied + lost == 0  # format 1 kept no verdicts of two orders
         in_two_orders = follows(series) & records.has_both_orders()

@@ -290,6 +290,7 @@ def test_verify_notices_an_edit_to_either_half():
         (row(3, interval=[0, 1]), "a rating"),
         (row(9, places=[10, 10]), "range of places"),
         (row(20, chance=0.04), "a chance"),
+        (row(29, chance=0.003), "a chance"),
         (row(0, lost=99), "a record"),
         (lambda result: result["leaderboard"].pop(), "every entry once"),
         (lambda result: result["leaderboard"].reverse(), "order of its ratings"),
@@ -438,3 +439,10 @@ def test_more_than_k_broken_entries_do_not_pass_for_a_broken_judge_in_a_later_ru
 def test_whoever_has_met_the_broken_entries_plays_on():
     result = after_two_broken_entries(Judge(sharpness=0.3), 150, rank=True)
     assert result.unreachable == ["3", "4"] and not problems("more")
+
+
+def test_verify_notices_a_query_that_goes_by_its_second_game():
+    contest(lambda a, b: True, 2, budget=9)
+    assert run_sql("SELECT game FROM verdicts") == [(1,), (2,)] and not problems()
+    run_sql("UPDATE verdicts SET game = 3 - game")
+    assert any("not what the judge's verdicts come to" in problem for problem in problems())
