@@ -85,7 +85,12 @@ class Budget(Best):
             )
 
     def second_thoughts(self, n: int) -> Iterator[str]:
-        yield from ()  # even where k can drop nobody, the leaderboard is worth having
+        """Even where k can drop nobody, the leaderboard is worth having."""
+        if 1 < n <= self.wanted:
+            yield (
+                f"--top {self.wanted:,} holds all {n:,} entries, so no call goes to their order; "
+                "--rank aims at that"
+            )
 
     def conclude(self, play: Play) -> Conclusion:
         table, order = play.table, [row.entry for row in play.leaderboard]

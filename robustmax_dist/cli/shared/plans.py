@@ -92,6 +92,8 @@ def _parse(kind: type, name: str, text: str) -> Any:
 
 
 def _parse_budget(text: str) -> int | str:
+    if text.lstrip().startswith("+"):
+        raise InputError("--budget is the calls in all, with those that are spent: give the sum")
     with contextlib.suppress(InputError):
         return int(_parse(shapes.IntType, "--budget", text))
     if not re.fullmatch(r"[0-9]+(\.[0-9]+)?n", text := text.strip().lower()):
