@@ -29,22 +29,16 @@ def command(
     from robustmax_dist.journal.reader import open_journal
     from robustmax_dist.model.plan import require_choice
 
-    form = format or _format_of(output)
+    suffix = output.suffix.lower() if output else ""
+    form = format or _FORMATS.get(suffix, "csv")
     require_choice("format", form, exporter.MEDIA_TYPES)
+    if exporter.MEDIA_TYPES[form] == "text/csv" and suffix != ".csv" and suffix[1:].isalpha():
+        choice = "" if format else "; --format chooses"
+        warning = f"warning: writing CSV, although the name ends in {printable(suffix)}{choice}"
+        print(warning, file=sys.stderr)
     with open_journal(journal) as opened:
         chunks = exporter.export(opened, form)
         if output:
             write_whole(output, chunks, opened)
         else:
             sys.stdout.buffer.writelines(chunks)
-
-
-def _format_of(output: Path | None) -> str:
-    suffix = output.suffix.lower() if output else ""
-    if suffix not in _FORMATS and suffix[1:].isalpha():
-        print(
-            f"warning: writing CSV, although the name ends in {printable(suffix)}; --format "
-            "chooses",
-            file=sys.stderr,
-        )
-    return _FORMATS.get(suffix, "csv")

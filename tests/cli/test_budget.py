@@ -41,6 +41,7 @@ def test_the_summary_keeps_what_is_proved_apart_and_its_advice_runs():
     assert cli_json(shlex.split(advice)[1:])["budget"] == {"calls": 192, "spent": calls()}
     assert "is what the games give" in cli("verify j").stdout
     assert cli("export j --format leaderboard").stdout.splitlines()[1].startswith("1,'=e")
+    assert "writing CSV" in cli("export j --format leaderboard -o board.xlsx").stderr
 
 
 def test_kills_cannot_overdraw_the_budget(monkeypatch):
@@ -75,6 +76,8 @@ def test_every_transport_plays_the_same_games():
 def test_bad_budgets_are_refused_before_any_call():
     assert "such as 1500 or 10n" in cli(SELECT, "--budget lots", status=2).stderr
     assert "The least that serves is 48" in cli(SELECT, "--budget 1.5n", status=2).stderr
+    assert "give the sum" in cli(SELECT, "--budget +500", status=2).stderr
+    assert "--rank aims" in cli(SELECT, "--budget 99 --top 24 --dry-run").stderr
     assert "or give --budget" in cli(SELECT, status=2).stderr
     assert cli_json(SELECT, "--budget 1,000 --dry-run")["most_judge_calls"] == 24 * 23
     assert not calls()
