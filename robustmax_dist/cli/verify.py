@@ -6,7 +6,7 @@ import typer
 
 from robustmax_dist.cli.shared import options as o
 from robustmax_dist.cli.shared.options import option
-from robustmax_dist.model.text import spelt
+from robustmax_dist.model.text import counted, spelt
 
 if TYPE_CHECKING:
     from robustmax_dist.audit.evidence import Evidence
@@ -54,7 +54,7 @@ def command(
     else:
         _print_verification(verification, proof, rated=rated, series=series)
         for explanation in explained:
-            _print_explanation(explanation, by_first_games=rated and series)
+            _print_explanation(explanation, rated=rated)
     raise typer.Exit(0 if verification.verified else 1)
 
 
@@ -91,16 +91,17 @@ def _print_verification(found: "Verification", proof: str, *, rated: bool, serie
     print_facts(facts)
 
 
-def _print_explanation(explanation: "Explanation", *, by_first_games: bool) -> None:
+def _print_explanation(explanation: "Explanation", *, rated: bool) -> None:
     from robustmax_dist.cli.shared.output import print_table, say
     from robustmax_dist.goals.wording import WHAT_DECIDES
 
     say()
-    say(f"{spelt(explanation.id)} {explanation.reason}. It won {explanation.wins:,}.", "bold")
-    if by_first_games:
+    won = counted(explanation.wins, "query", "queries") if rated else f"{explanation.wins:,}"
+    say(f"{spelt(explanation.id)} {explanation.reason}. It won {won}.", "bold")
+    if rated:
         say(f"On a budget, a query goes by {WHAT_DECIDES}.", "dim")
     headings = ("lost its query to", "won its query against")
-    headings = headings if by_first_games else ("lost to", "beat")
+    headings = headings if rated else ("lost to", "beat")
     for heading, matches in zip(headings, (explanation.losses, explanation.won), strict=True):
         rows = [
             (
