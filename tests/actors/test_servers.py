@@ -52,6 +52,8 @@ TABLE = {
             ),
             "no answer",
         ),
+        (error(429, "Rate limit reached (RPD). Please try again in 7m12.5s."), "wait 432.5"),
+        (error(429, "Rate limit reached (TPD). Please try again in 2h10m3.5s."), "wait 7803.5"),
         (error(429, QUOTA, code="insufficient_quota"), "stop"),
         (error(400, "This model's maximum context length is 8192 tokens."), "no answer"),
         (

@@ -33,9 +33,10 @@ _SPENT = re.compile(
     r"|specified API usage limits|key limit exceeded|arrear|limit: 0\b|余额不足|欠费",
     re.IGNORECASE,
 )
+_SPAN = re.compile(r"(\d{1,9}(?:\.\d{1,12})?) ?(ms|s|m|h)(?:econds?|inutes?|ours?)?(?![a-z])")
+_SECONDS_IN = {"ms": 0.001, "s": 1, "m": 60, "h": 3600}
 _DELAY_IN_WORDS = re.compile(
-    r"""(?:retry|try again) (?:in|after) ([\d.]{1,20}) ?(ms|s|seconds?)\b"""
-    r"|retryDelay\W+([\d.]{1,20})s",
+    rf"(?:(?:retry|try again) (?:in|after) |retryDelay\W+)((?:{_SPAN.pattern} ?){{1,3}})",
     re.IGNORECASE,
 )
 
@@ -94,8 +95,9 @@ def _delay(headers: Mapping[str, Any], words: str) -> float | None:
         return milliseconds / 1000
     if (seconds := seconds_in(named.get("retry-after"))) is not None:
         return seconds
-    if (found := _DELAY_IN_WORDS.search(words)) and (seconds := seconds_in(found[1] or found[3])):
-        return seconds / 1000 if found[2] == "ms" else seconds
+    if found := _DELAY_IN_WORDS.search(words):
+        spans = _SPAN.findall(found[1].lower())
+        return sum(float(count) * _SECONDS_IN[unit] for count, unit in spans) or None
     return None
 
 
