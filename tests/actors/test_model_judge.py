@@ -7,6 +7,7 @@ from pathlib import Path
 
 import pytest
 
+from robustmax_actors.judges import sizes
 from robustmax_dist import InputError, RobustmaxError, select
 from robustmax_dist.engine import pacing
 from support.commands import cli, cli_json, free_port, listens, started, wait_until
@@ -164,6 +165,29 @@ def test_an_entry_that_always_times_a_gateway_out_does_not_stall_the_rest(monkey
     with answering(respond) as url:
         result = ask(url, ["slow", *("x" * size for size in range(1, 24))], max_wait=60)
     assert "slow" in result.unreachable and "x" * 23 in result.shortlist
+
+
+@pytest.mark.parametrize(
+    "refusal",
+    [
+        (429, "Rate limit is exceeded.", {"Retry-After": "0"}),
+        (429, "Rate limit is exceeded.", {"Retry-After": "86400"}),
+        (500, "Context size has been exceeded.", {}),
+    ],
+)
+def test_an_entry_that_is_always_told_to_wait_for_its_size_does_not_stall_the_rest(
+    refusal, monkeypatch
+):
+    monkeypatch.setattr(pacing, "_FIRST_PAUSE", 0.01)
+    monkeypatch.setattr(sizes, "_WINDOW", 0.1)
+    long = "word " * 2000
+
+    def respond(order, _):
+        return refusal if long in str(shown(order)) else longer(order)
+
+    with answering(respond) as url:
+        result = ask(url, [*("x" * size for size in range(1, 9)), long], concurrency=1, max_wait=20)
+    assert long in result.unreachable and refusal[1] in result.first_error
 
 
 def test_options_reach_the_server_and_are_part_of_the_judge():

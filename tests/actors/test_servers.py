@@ -180,6 +180,7 @@ TABLE = {
         (reply(reasoning_content="Perhaps [[A]]"), "verdict"),
         (error(503, "Loading model", type="unavailable_error"), "wait"),
         (error(400, "the request exceeds the available context size"), "no answer"),
+        (error(500, "Context size has been exceeded.", type="server_error"), "wait"),
         (error(500, "1 validation error: ('body', 'response_format', 'type')"), "ask json_schema"),
     ],
     "LM Studio": [

@@ -14,6 +14,7 @@ from robustmax_actors.judges.base import ADVISORY, Identity, Judge, JudgeError
 from robustmax_actors.judges.completion import Completion, Failure, read_completion
 from robustmax_actors.judges.dialect import Dialect, Manner
 from robustmax_actors.judges.replies import read_reply, read_thoughts
+from robustmax_actors.judges.sizes import Sizes
 from robustmax_actors.judges.verdict import RetryLater, Ruling
 from robustmax_actors.protocol.messages import Remarks
 
@@ -41,6 +42,7 @@ class ModelJudge(Judge):
         self._url_is_stored = bool(url)
         self._options = options
         self._dialect = Dialect(options)
+        self._sizes = Sizes()
         self._client: Any = None
 
     def prepare(self) -> Self:
@@ -82,10 +84,10 @@ class ModelJudge(Judge):
         rules, pair = prompt.rules_and_pair(self._criterion, *entries)
         reply = await self._post(self._dialect.request(manner, rules, pair))
         if isinstance(reply, Failure):
-            self._refuse(
-                reply._replace(words=self._hide_key(reply.words)), entries, manner, remarks
-            )
+            failure = reply._replace(words=self._hide_key(reply.words))
+            self._refuse(failure, entries, pair, manner, remarks)
         self._dialect.note_success(manner)
+        self._sizes.note_success(pair)
         remarks.learning = not self._dialect.has_worked
         remarks.input_tokens, remarks.output_tokens = reply.input_tokens, reply.output_tokens
         remarks.model = reply.model and self._hide_key(reply.model)
@@ -116,11 +118,23 @@ class ModelJudge(Judge):
         return Ruling(ruling.verdict, ruling.reason and self._hide_key(ruling.reason))
 
     def _refuse(
-        self, failure: Failure, entries: Collection[str], manner: Manner, remarks: Remarks
+        self,
+        failure: Failure,
+        entries: Collection[str],
+        pair: str,
+        manner: Manner,
+        remarks: Remarks,
     ) -> NoReturn:
         status, headers, words = own = failure.without_echo_of(entries)
         remarks.learning = not self._dialect.has_worked
+        if self._sizes.may_fit_alone(pair, words):
+            raise RetryLater(reason=f"HTTP {status}: {shorten(words, 400)}")
         if later := busy.wait_for(status, headers, words):
+            if status == 429 and self._sizes.is_above_the_limit(pair, later.seconds):
+                raise JudgeError(
+                    "the server keeps refusing a prompt that is twice as long as any it has "
+                    f"taken; shorten the longest entries, or raise its limit. {later.reason}"
+                )
             remarks.by_a_gateway = status in (502, 504) and later.seconds is None
             raise later
         is_about_the_pair = own.is_filtered or busy.is_too_large(status, words)
