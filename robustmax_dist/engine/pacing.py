@@ -75,6 +75,8 @@ class Pacer:
         self._in_flight -= 1
         self._freed.set()
         if remarks and remarks.at_once:
+            if self._is_news(remarks.reason):
+                log.info("asking in another way, as the server says: %s", remarks.reason)
             return
         if remarks and remarks.busy:
             self._calls_alone = 0
@@ -105,12 +107,16 @@ class Pacer:
         self._slots, self._may_send_ahead = 1, False
 
     def _tell(self, words: str | None) -> None:
-        """Once for each kind of words. Their figures change with every request."""
         self.waiting_for = words
-        if words and (kind := re.sub(r"\S*\d\S*", "", words)) not in self._told:
-            self._told.add(kind)
-            if len(self._told) <= _MOST_TOLD:
-                log.warning("the judge asks to wait: %s", words)
+        if self._is_news(words):
+            log.warning("the judge asks to wait: %s", words)
+
+    def _is_news(self, words: str | None) -> bool:
+        """Once for each kind of words. Their figures change with every request."""
+        if not words or (kind := re.sub(r"\S*\d\S*", "", words)) in self._told:
+            return False
+        self._told.add(kind)
+        return len(self._told) <= _MOST_TOLD
 
     def _require_patience(self) -> None:
         waited = 0 if self._busy_since is None else self._paused_until - self._busy_since

@@ -101,7 +101,7 @@ def test_errors_of_another_cause_teach_nothing():
 
     def respond(order, _):
         formats.append(format_in(order))
-        if len(formats) in (1, 2, 9):
+        if len(formats) in (1, 2, 4, 9):
             return (
                 (500, {"error": "oops"}, {})
                 if len(formats) < 9
@@ -111,7 +111,7 @@ def test_errors_of_another_cause_teach_nothing():
 
     with answering(respond) as url:
         assert ask(url, ["x" * size for size in range(1, 15)], concurrency=1).complete
-    assert set(formats[3:]) == {"json_schema"}
+    assert set(formats[5:]) == {"json_schema"}
 
 
 def test_stray_errors_do_not_cost_a_format_that_was_never_refused():
@@ -146,6 +146,16 @@ def test_a_spent_balance_stops_the_run_at_once():
     ):
         ask(url, ["x" * size for size in range(1, 30)], concurrency=1)
     assert len(calls) == 4
+
+
+def test_a_refused_option_stops_the_run_at_the_first_call():
+    calls, refusal = [], (400, {"error": "Unsupported parameter: 'max_tokens'"}, {})
+    with (
+        answering(lambda *_: calls.append(1) or refusal) as url,
+        pytest.raises(RobustmaxError, match=r"cannot go on.*'max_tokens'"),
+    ):
+        ask(url, list("abcdefgh"), judge_option={"max_tokens": 9})
+    assert len(calls) == 1
 
 
 def test_the_servers_words_are_shown_while_it_waits(caplog):

@@ -113,6 +113,10 @@ TABLE = {
             gemini(429, "RESOURCE_EXHAUSTED", f"{QUOTA} Free tier, limit: 0. Please retry in 9s."),
             "stop",
         ),
+        (
+            gemini(400, "INVALID_ARGUMENT", "API key not valid. Please pass a valid API key."),
+            "stop",
+        ),
         (gemini(503, "UNAVAILABLE", "The model is overloaded."), "wait"),
         (
             gemini(400, "INVALID_ARGUMENT", "Developer instruction is not enabled for gemma"),
@@ -174,7 +178,7 @@ TABLE = {
         (reply(tokens=2051), "verdict"),
         (reply(tokens=3000), "no answer of long"),
         (error(503, "server busy, please try again. maximum pending requests exceeded"), "wait"),
-        (error(404, 'model "m" not found, try pulling it first'), "no answer"),
+        (error(404, 'model "m" not found, try pulling it first'), "stop"),
     ],
     "llama.cpp": [
         (reply(reasoning_content="Perhaps [[A]]"), "verdict"),

@@ -22,6 +22,10 @@ _FORMATS: list[dict[str, Any] | None] = [
     None,
 ]
 _REFUSALS = (400, 415, 422, 501)
+_BY_OPENROUTER = "requested parameters"
+"""In its 404, when no provider takes them."""
+_OPENING = 120
+_CONFIRMATIONS = 2
 _ABOUT_THE_FORMAT = re.compile(
     r"response.?format|json.?(schema|object|mode)|response.?(schema|mime)|structured.output"
     r"|guided|grammar",
@@ -54,6 +58,7 @@ class Dialect:
         self._worked_once: int | None = None
         self._ours_has_failed = False
         """Since a guess last worked."""
+        self._confirmations = 0
 
     @property
     def manner(self) -> Manner:
@@ -77,15 +82,26 @@ class Dialect:
         return {name: value for name, value in settings.items() if value is not None}
 
     def note_success(self, manner: Manner) -> None:
-        """A guess must work twice, with a failure of our own format in between."""
-        is_confirmed = manner.format == self._worked_once and self._ours_has_failed
+        """A guess must work three times, with failures of our own format in between."""
+        is_repeat = manner.format == self._worked_once and self._ours_has_failed
+        self._confirmations = self._confirmations + 1 if is_repeat else 0
+        is_confirmed = self._confirmations >= _CONFIRMATIONS
         if manner.format <= self._known.format or (is_confirmed and not self.has_worked):
             self._known, self.has_worked = manner, True
         self._worked_once, self._unexplained, self._ours_has_failed = manner.format, 0, False
 
+    def is_futile(self, status: int, words: str) -> bool:
+        """Before anything has worked: there is no such model or route, or an option is refused."""
+        if self.has_worked or _BY_OPENROUTER in words:
+            return False
+        first_words = words[:_OPENING]  # a copy of the whole request may follow
+        sent = (name for name, value in self._options.items() if value is not None)
+        is_about_an_option = any(re.search(rf"\b{re.escape(name)}\b", first_words) for name in sent)
+        return status in (404, 405) or (status in _REFUSALS and is_about_an_option)
+
     def learns_from(self, manner: Manner, status: int, words: str) -> bool:
         """Whether the error was a refusal of our manner, so that the pair has not had its try."""
-        status = 400 if status == 404 and "requested parameters" in words else status  # OpenRouter
+        status = 400 if status == 404 and _BY_OPENROUTER in words else status
         if status not in (*_REFUSALS, 500):
             return False
         refused = self._refused_part(manner, words)

@@ -4,6 +4,7 @@ import hashlib
 import importlib.util
 import json
 import os
+import re
 from collections.abc import Collection, Mapping
 from typing import Any, NoReturn, Self
 from urllib.parse import urlsplit
@@ -19,6 +20,11 @@ from robustmax_actors.judges.verdict import RetryLater, Ruling
 from robustmax_actors.protocol.messages import Remarks
 
 _SHORTEST_KEY = 6
+_WRONG_KEY = re.compile(r"API.key.(not valid|invalid|expired)|valid API key", re.IGNORECASE)
+_MORE_TOKENS = (
+    "; start a run with a larger --judge-option max_tokens, which can --reuse this one with "
+    "--accept-changed-judge"
+)
 
 
 class ModelJudge(Judge):
@@ -100,7 +106,7 @@ class ModelJudge(Judge):
             )
         quoted = repr(shorten(self._hide_key(reply.text or reply.refusal or reply.thoughts), 300))
         if reply.was_cut_off:
-            advice = "; raise --judge-option max_tokens" if reply.finish_reason == "length" else ""
+            advice = _MORE_TOKENS if reply.finish_reason == "length" else ""
             raise JudgeError(
                 f"the model's reply was cut off ({reply.finish_reason}): {quoted}{advice}"
             )
@@ -138,13 +144,19 @@ class ModelJudge(Judge):
             remarks.by_a_gateway = status in (502, 504) and later.seconds is None
             raise later
         is_about_the_pair = own.is_filtered or busy.is_too_large(status, words)
-        remarks.fatal = not is_about_the_pair and (status == 401 or busy.is_spent(status, words))
+        remarks.fatal = not is_about_the_pair and self._hits_every_call(status, words)
         if not (is_about_the_pair or remarks.fatal) and self._dialect.learns_from(
             manner, status, words
         ):
             remarks.at_once = True
-            raise RetryLater
+            raise RetryLater(reason=shorten(failure.words, 400))
         raise JudgeError(f"the model's server failed with {status}: {shorten(failure.words, 600)}")
+
+    def _hits_every_call(self, status: int, words: str) -> bool:
+        is_wrong_key = status == 401 or _WRONG_KEY.search(words)
+        return bool(
+            is_wrong_key or busy.is_spent(status, words) or self._dialect.is_futile(status, words)
+        )
 
     async def aclose(self) -> None:
         if client := self._client:
