@@ -171,6 +171,7 @@ TABLE = {
     ],
     "Ollama": [
         (reply(reasoning="Perhaps [[A]]"), "verdict"),
+        (reply(B_WINS + "\n " * 99, "length"), "verdict"),
         (reply(tokens=8500), "verdict of long"),
         (reply(tokens=4096), "no answer of long"),
         (reply(tokens=8194), "no answer of long"),

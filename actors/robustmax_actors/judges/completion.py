@@ -9,6 +9,8 @@ _CUT_OFF = re.compile("length|max_tokens|content_filter|safety|recitation|abort"
 _FILTERED = re.compile("content.(filter|management|policy)|moderation|flagged", re.IGNORECASE)
 _STATUS_OF_A_KIND = {"rate.?limit|RESOURCE_EXHAUSTED": 429, "overloaded|UNAVAILABLE": 503}
 _NOT_DETAILS = ("message", "failed_generation")  # the second is the model's text, from Groq
+_PADDED = re.compile(r"\}\s{20,}\Z")
+"""In JSON mode, a model may follow its whole reply with blanks up to its limit."""
 _LONGEST_WORDS = 10_000
 _WORD = re.compile(r"\w+")
 _ECHO = 3
@@ -70,11 +72,14 @@ def read_completion(status: int, headers: Mapping[str, str], body: str) -> Compl
         return Failure(status, headers, f"no reply of a model: {body[:_LONGEST_WORDS]}")
 
     usage, model = _first(document.get("usage")), document.get("model")
+    is_padded = choice.get("finish_reason") == "length" and _PADDED.search(
+        str(message.get("content"))
+    )
     return Completion(
         text=_text_in(message.get("content")),
         thoughts=_text_in(message.get("reasoning_content") or message.get("reasoning")),
         refusal=_text_in(message.get("refusal")),
-        finish_reason=str(choice.get("finish_reason") or ""),
+        finish_reason="stop" if is_padded else str(choice.get("finish_reason") or ""),
         model=_valid(model)[:200] if model and isinstance(model, str) else None,
         input_tokens=_count(usage.get("prompt_tokens")),
         output_tokens=_count(usage.get("completion_tokens")),

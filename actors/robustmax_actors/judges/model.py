@@ -118,7 +118,8 @@ class ModelJudge(Judge):
         if ruling is None:
             if read_reply(reply.text, ()) is not None:
                 raise JudgeError(
-                    f"the verdict may be a quote, as one of the entries holds it too: {quoted}"
+                    f"the verdict may be a quote, as an entry holds it or a tag that ends "
+                    f"thoughts: {quoted}"
                 )
             raise JudgeError(f"the model named no clear winner of its own: {quoted}")
         return Ruling(ruling.verdict, ruling.reason and self._hide_key(ruling.reason))

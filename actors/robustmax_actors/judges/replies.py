@@ -17,7 +17,8 @@ from typing import Any
 from robustmax_actors.judges.verdict import TIE, Ruling, Verdict
 
 _VERDICTS: dict[str, Verdict] = {"A": True, "B": False, "TIE": TIE}
-_WORD = r"(?:entry )?(A|B|TIE)"
+_NOUN = "(?:entry|essay|answer|response|option|candidate|submission|solution)"
+_WORD = rf"(?:{_NOUN} )?(A|B|TIE)"
 _LABEL = r"(?:final )?(?:winner|verdict|answer)"
 
 _THOUGHTS_BEGIN = re.compile(r"\s*(<think(ing)?>|<thought>|\[THINK\]|<\|channel\|>analysis)")
@@ -26,6 +27,9 @@ _THOUGHTS_END = re.compile(
 )
 _FENCED = re.compile(r"```(?:json)?(.*)```", re.DOTALL | re.IGNORECASE)
 _ESCAPE = re.compile(r'\\(["\\]|n(?![a-z])|u[0-9a-fA-F]{4})|\\')
+_LATEX = re.compile(
+    r"\\([fb][a-z]|t(imes|ext|heta|frac|ilde)|r(ight|angle)|n(eq|abla)|(to|tau|rho)\b)"
+)
 
 _ALONE = re.compile(rf"\W{{0,9}}(?:{_LABEL}[\s*]{{0,9}}:\W{{0,9}})?{_WORD}\W{{0,9}}", re.IGNORECASE)
 _IN_A_REPLY = re.compile(
@@ -39,28 +43,29 @@ _AS_JSON = re.compile(
 )
 _IN_BRACKETS = re.compile(rf"\[\[{_WORD}(?:\]|$)", re.IGNORECASE)
 _LABELLED = {
-    label: re.compile(
-        rf"{label}[* ]{{0,9}}:[* ]{{0,9}}{_WORD}[^\w\n]{{0,9}}$", re.IGNORECASE | re.MULTILINE
-    )
+    label: re.compile(rf"{label}[* ]{{0,9}}:[* ]{{0,9}}{_WORD}(?![^\W_])", re.IGNORECASE)
     for label in ("winner", "verdict", "answer")
 }
 _AS_A_LINE = re.compile(
     rf"(?:^|>)[^\w\n]{{0,9}}{_WORD}[^\w\n]{{0,9}}$", re.IGNORECASE | re.MULTILINE
 )
 """These are how an entry may hold a verdict."""
-_FIELD = re.compile(r'"winner":"(entry)?(a|b|tie|\\u)')
+_FIELD = re.compile(rf'"winner":"{_NOUN}?(a|b|tie|\\u)')
 _CONTEXT, _MOST_FIELDS = 24, 1000
 
 
 def read_reply(said: str, entries: Collection[str]) -> Ruling | None:
     answer = _THOUGHTS_END.split(said)[-1]
     is_unfinished = answer == said and _THOUGHTS_BEGIN.match(said)
-    if any(map(_THOUGHTS_END.search, entries)):  # the thoughts may not end where they seem to
-        answer = said
+    # Where an entry holds such an end, the thoughts may not end where they seem to.
+    doubted = said if any(map(_THOUGHTS_END.search, entries)) else answer
     for text in (said, answer):
         if (fields := _one_object(text)) is not None:
-            return None if _is_supplied(text, entries) else _ruling_in(fields)
-    return None if is_unfinished else _loosely(answer.strip(), entries)
+            is_supplied = _is_supplied(text, entries) or (
+                text != said == doubted and _is_supplied(said, entries)
+            )
+            return None if is_supplied else _ruling_in(fields)
+    return None if is_unfinished else _loosely(doubted.strip(), entries)
 
 
 def read_thoughts(thoughts: str, entries: Collection[str]) -> Ruling | None:
@@ -77,7 +82,7 @@ def _one_object(text: str) -> list[tuple[str, Any]] | None:
         return None
     # LaTeX has backslashes that JSON does not know, or takes for a form feed or a backspace.
     as_latex = _ESCAPE.sub(lambda found: found[0] if found[1] else r"\\", text)
-    for spelling in (as_latex, text) if re.search(r"\\[fb][a-z]", text) else (text, as_latex):
+    for spelling in (as_latex, text) if _LATEX.search(text) else (text, as_latex):
         with contextlib.suppress(ValueError, RecursionError):
             return list(json.loads(spelling, strict=False, object_pairs_hook=list))
     return None
@@ -136,7 +141,7 @@ def _ruling(words: set[str], reason: str | None) -> Ruling | None:
 
 
 def _word(text: str) -> str:
-    return text.strip().upper().removeprefix("ENTRY ")
+    return re.sub(rf"^{_NOUN} ", "", text.strip(), flags=re.IGNORECASE).upper()
 
 
 def _quotable(shown: str) -> set[str]:
