@@ -5,7 +5,7 @@ import importlib.util
 import json
 import os
 import re
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any, NoReturn, Self
 from urllib.parse import urlsplit
 
@@ -91,9 +91,9 @@ class ModelJudge(Judge):
         reply = await self._post(self._dialect.request(manner, rules, pair))
         if isinstance(reply, Failure):
             failure = reply._replace(words=self._hide_key(reply.words))
-            self._refuse(failure, entries, pair, manner, remarks)
+            self._refuse(failure, entries, manner, remarks)
         self._dialect.note_success(manner)
-        self._sizes.note_success(pair)
+        self._sizes.note_success(entries)
         remarks.learning = not self._dialect.has_worked
         remarks.input_tokens, remarks.output_tokens = reply.input_tokens, reply.output_tokens
         remarks.model = reply.model and self._hide_key(reply.model)
@@ -127,17 +127,16 @@ class ModelJudge(Judge):
     def _refuse(
         self,
         failure: Failure,
-        entries: Collection[str],
-        pair: str,
+        entries: Sequence[str],
         manner: Manner,
         remarks: Remarks,
     ) -> NoReturn:
         status, headers, words = own = failure.without_echo_of(entries)
         remarks.learning = not self._dialect.has_worked
-        if self._sizes.may_fit_alone(pair, words):
+        if self._sizes.may_fit_alone(entries, words):
             raise RetryLater(reason=f"HTTP {status}: {shorten(words, 400)}")
         if later := busy.wait_for(status, headers, words):
-            if status == 429 and self._sizes.is_above_the_limit(pair, later.seconds):
+            if status == 429 and self._sizes.is_above_the_limit(entries, later.seconds):
                 raise JudgeError(
                     "the server keeps refusing a prompt that is twice as long as any it has "
                     f"taken; shorten the longest entries, or raise its limit. {later.reason}"
