@@ -178,6 +178,7 @@ TABLE = {
         (reply(tokens=2051), "no answer of long"),
         (reply(tokens=2051), "verdict"),
         (reply(tokens=3000), "no answer of long"),
+        (reply(tokens=6000), "no answer of long"),
         (error(503, "server busy, please try again. maximum pending requests exceeded"), "wait"),
         (error(404, 'model "m" not found, try pulling it first'), "stop"),
     ],

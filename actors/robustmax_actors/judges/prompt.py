@@ -91,4 +91,7 @@ def was_cut(text: str, tokens_read: int) -> bool:
     # Ollama cuts to its window, or to half of it and a few more. That is a power of two as a rule.
     window = 2 ** round(math.log2(tokens_read))
     fills_a_window = window >= 1024 and -1 <= tokens_read - window <= 4
-    return fills_a_window and tokens_read < max(pieces, 0.85 * usual_tokens(text))
+    if fills_a_window:
+        return tokens_read < max(pieces, 0.85 * usual_tokens(text))
+    is_round = any((tokens_read + 1) % step <= 5 for step in (500, 512))
+    return is_round and tokens_read < pieces
