@@ -6,6 +6,7 @@ from pathlib import Path
 
 import pytest
 
+from robustmax_actors.judges.fingerprints.code import is_library
 from robustmax_dist import InputError, select
 from support.commands import cli
 
@@ -102,6 +103,24 @@ judge = Judge()""",
 def judge(a, b):
     from helper import score
     return score(a) > score(b)""",
+    "a lambda that comes twice": """
+up, down = (lambda a: a), (lambda a: -a)
+steps = (up, down, [None, up, down][SIGN])
+def judge(a, b): return steps[2](a) > steps[2](b)""",
+    "a built-in as a special method": """
+import operator
+class Judge: __call__ = staticmethod([None, operator.gt, operator.lt][SIGN])
+judge = Judge()""",
+    "a namespace with a counter": """
+import types
+state = types.SimpleNamespace(calls=0, sign=SIGN)
+def judge(a, b):
+    state.calls += 1
+    return state.sign * a > state.sign * b""",
+    "a client's query": """
+import httpx
+client = httpx.Client(params={"sign": SIGN}, verify=False)
+def judge(a, b): return int(client.params["sign"]) * (a - b) > 0""",
     "one of two lambdas on a line": "judge = [None, lambda a, b: a > b, lambda a, b: a < b][SIGN]",
 }
 
@@ -164,6 +183,27 @@ def test_an_entry_is_its_content_and_the_methods_that_the_judge_uses(kind):
     play("1", journal="run")
     assert play("1", "def show(self): return 'x'", reuse="run").cost.reused == 2
     assert [entry.size for entry in play("-1", reuse="run").shortlist] == [1]
+
+
+@pytest.mark.parametrize(
+    "judge",
+    [
+        "def judge(a, b): return a.score() > b.score()",
+        "name = 'score'\ndef judge(a, b): return getattr(a, name)() > getattr(b, name)()",
+    ],
+)
+def test_a_method_of_what_an_entry_holds_counts(judge):
+    program = "@dataclasses.dataclass\nclass Inner:\n    size: int\n"
+    program += "    def worth(self): return SIGN * self.size\n"
+    program += "@dataclasses.dataclass\nclass Entry:\n    inner: object\n"
+    program += "    def score(self): return self.inner.worth()\n"
+    program += f"items = [Entry(Inner(size)) for size in (1, 2, 3)]\n{judge}"
+    run(program.replace("SIGN", "1"), journal="run")
+    assert run(program.replace("SIGN", "-1"), reuse="run").shortlist[0].inner.size == 1
+
+
+def test_a_folder_that_is_named_like_a_librarys_is_the_users():
+    assert not is_library("/home/me/my-packages/judge.py")
 
 
 def test_an_entry_that_is_a_folder_is_all_that_it_holds():

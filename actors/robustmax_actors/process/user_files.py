@@ -78,7 +78,7 @@ def _asked_by_user() -> bool:
         return True
     ours = (
         module.startswith("robustmax_")
-        or "-packages" in file
+        or re.search("/(site|dist)-packages/", file)
         or file.startswith(sys.base_prefix + "/lib")
     )
     return not ours and file.startswith(tuple(_folders))

@@ -26,7 +26,9 @@ _Function = ast.FunctionDef | ast.AsyncFunctionDef | ast.Lambda
 
 def is_library(file: str) -> bool:
     """A library's functions and classes are known by name, so that an upgrade changes nothing."""
-    return file.startswith((*_LIBRARIES, _OURS, "<frozen")) or "-packages/" in file
+    return file.startswith((*_LIBRARIES, _OURS, "<frozen")) or any(
+        folder in file for folder in ("/site-packages/", "/dist-packages/")
+    )
 
 
 def is_own_function(value: object) -> bool:
@@ -90,6 +92,8 @@ def _files_of(name: str, importer: Path) -> Iterator[Path]:
         if name and (spec := importlib.util.find_spec(name)):
             origin = [spec.origin] if spec.origin and spec.has_location else []
             places += map(Path, spec.submodule_search_locations or origin)
+    if not any(place.exists() for place in places):  # a script finds what is beside it
+        places.append(importer.with_name(f"{name}.py"))
     for place in places:
         if not is_library(f"{place}/"):
             yield from [place] if place.is_file() else sorted(place.rglob("*.py"))

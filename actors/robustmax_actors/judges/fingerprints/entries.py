@@ -76,7 +76,9 @@ class EntryPrinter(Printer):
             )
         }:
             used |= more
-            words |= _words_of([member for _, member in more.values()])
+            named = _words_of([member for _, member in more.values()])
+            words |= named
+            self._words |= named  # these may be methods of what the entry holds
         names = [base.__qualname__ for base in kind.__mro__]
         return Printer().fingerprint((names, [used[at] for at in sorted(used)]))
 
@@ -84,7 +86,7 @@ class EntryPrinter(Printer):
 def _words_of(value: object) -> set[str]:
     printer = JudgePrinter()
     printer.part(value)
-    return {word for compiled in printer.code for word in code.words_in(compiled)}
+    return printer.names.union(*map(code.words_in, printer.code))
 
 
 def _without(kind: type, piece: object) -> object:

@@ -15,6 +15,7 @@ Members = list[tuple[str, object]]
 """Each under what it adds to its owner's name. The one without a name is the owner's shape."""
 
 _MADE_BY_PYTHON = (types.MemberDescriptorType, types.GetSetDescriptorType)
+_BUILT_IN = (types.BuiltinFunctionType, types.WrapperDescriptorType, types.MethodDescriptorType)
 
 
 def members_of(value: Any) -> Members | None:
@@ -133,7 +134,8 @@ def _is_written(kind: type, name: str, member: object) -> bool:
     while (wrapped := _wrapped_by(inner)) is not None:
         inner = wrapped
     if not isinstance(inner, types.FunctionType):
-        return isinstance(inner, functools.partialmethod)
+        is_borrowed = isinstance(inner, _BUILT_IN) and not issubclass(kind, enum.Enum)
+        return is_borrowed or isinstance(inner, functools.partialmethod | functools.partial)
     file = inner.__code__.co_filename
     is_made = dataclasses.is_dataclass(kind) or issubclass(kind, tuple)
     if is_made and (file == "<string>" and kind.__qualname__ not in inner.__code__.co_qualname):

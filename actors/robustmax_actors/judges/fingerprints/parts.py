@@ -4,6 +4,7 @@ Apart, a counter can be excused while the weight beside it is not. Code is also 
 of its own, which nothing excuses.
 """
 
+import argparse
 import types
 from pathlib import Path
 from typing import Any
@@ -27,7 +28,20 @@ class JudgePrinter(Printer):
         super().__init__()
         self.code: dict[types.CodeType, None] = {}
         self.folders: set[Path] = set()
+        self._is_in_code = False
+        self.names: set[str] = set()
+        """Its texts that `getattr` could take."""
         self._opaque: str | None = None
+
+    def digest(self, value: Any) -> bytes:
+        if type(value) is str and value.isidentifier() and not self._is_in_code:
+            self.names.add(value)
+        was_in_code = self._is_in_code
+        self._is_in_code |= isinstance(value, types.CodeType)
+        try:
+            return super().digest(value)
+        finally:
+            self._is_in_code = was_in_code
 
     def part(self, value: object) -> str:
         self._opaque = None
@@ -51,15 +65,15 @@ class JudgePrinter(Printer):
 
 
 def parts_of(judge: object) -> Identity:
-    printer, parts, seen = JudgePrinter(), {}, set()
+    printer, parts, seen = JudgePrinter(), {}, dict[int, str]()
     pending: list[tuple[str, object, int]] = [("judge", judge, 0)]
     for name, value, depth in pending:
-        members = None
+        members: Members | None = None
         if id(value) in seen and (code.is_own_function(value) or isinstance(value, type)):
-            members = [("", getattr(value, "__qualname__", ""))]
+            members = [("", seen[id(value)])]
         elif (depth < _DEEPEST or callable(value)) and len(pending) < _MOST_PARTS:
             members = _apart(value, printer)
-        seen.add(id(value))
+        seen.setdefault(id(value), name)
         if members is None:
             parts[name] = printer.part(value)
         for end, member in members or ():
@@ -79,6 +93,8 @@ def _apart(value: Any, printer: JudgePrinter) -> Members | None:
     if type(value) is dict and len(value) <= _WIDEST and all(type(key) is str for key in value):
         items = ((f"[{_label(key, printer)}]", item) for key, item in value.items())
         return [("", list(value)), *items]
+    if type(value) in (types.SimpleNamespace, argparse.Namespace):
+        return [("", type(value)), (" fields", vars(value))]
     if type(value) is tuple and len(value) <= _WIDEST:
         return [("", len(value)), *((f"[{at}]", item) for at, item in enumerate(value))]
     try:

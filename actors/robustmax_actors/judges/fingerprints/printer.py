@@ -25,7 +25,7 @@ _MEANINGLESS = (
     *(asyncio.Lock, asyncio.Semaphore, asyncio.Event, asyncio.Condition),
 )
 _CLIENTS = ("openai", "anthropic", "httpx")
-"""Of theirs, only the server matters."""
+"""Of theirs, only the server and its query matter."""
 _MOST_FILES = 10_000
 _OF_RUNS = (".journal", "-wal", "-shm", "-journal")
 
@@ -89,7 +89,8 @@ class Printer:
                 if not _is_a_journal(value / name)
             ]
         if type(value).__module__.partition(".")[0] in _CLIENTS and hasattr(value, "base_url"):
-            return type(value), str(value.base_url)
+            query = getattr(value, "params", None) or getattr(value, "default_query", None)
+            return type(value), str(value.base_url), *([str(query)] if query else [])
         return members_of(value) or library_pieces(value)
 
     def _digests_within(self, value: Any) -> list[bytes]:
