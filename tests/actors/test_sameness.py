@@ -260,3 +260,23 @@ def test_a_named_judge_is_also_the_files_that_it_imports():
     cli("select e.csv -k 0 --judge j.py:f --journal run")
     Path("helper.py").write_text("S = -1")
     assert "it imports" in cli("select e.csv -k 0 --judge j.py:f --reuse run", status=2).stderr
+
+
+def test_a_named_judge_is_also_the_texts_that_it_reads_on_import():
+    Path("e.csv").write_text("id\n1\n2")
+    Path("j.py").write_text("RUBRIC = open('rubric').read()\ndef f(a, b): return 'first' in RUBRIC")
+    Path("rubric").write_text("the first wins")
+    cli("select e.csv -k 0 --judge j.py:f --journal run")
+    Path("rubric").write_text("the second wins")
+    assert "global RUBRIC" in cli("select e.csv -k 0 --judge j.py:f --reuse run", status=2).stderr
+
+
+def test_a_python_command_is_also_the_files_that_it_imports():
+    Path("e.csv").write_text("id\n1\n2")
+    Path("tools").mkdir()
+    Path("tools/j.py").write_text("import rules\nprint(rules.VERDICT)")
+    Path("tools/rules.py").write_text("VERDICT = 'true'")
+    run = "select e.csv -k 0 --judge-command", [f"{sys.executable} tools/j.py"]
+    cli(*run, "--journal run")
+    Path("tools/rules.py").write_text("VERDICT = 'false'")
+    assert "it imports" in cli(*run, "--reuse run", status=2).stderr

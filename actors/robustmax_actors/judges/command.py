@@ -14,6 +14,7 @@ from typing import Self
 from robustmax_actors.errors import InputError, shorten
 from robustmax_actors.judges.base import Identity, Judge, JudgeError
 from robustmax_actors.judges.busy import seconds_in
+from robustmax_actors.judges.fingerprints.code import files_imported_from
 from robustmax_actors.judges.sources import changed_under_way, digest_of
 from robustmax_actors.judges.verdict import TIE, RetryLater, Ruling, Verdict
 from robustmax_actors.process import reaper
@@ -34,6 +35,7 @@ class CommandJudge(Judge):
         if not self._words:
             raise InputError("the judge command is empty")
         self._directory = directory
+        self._imported: list[Path] | None = None
         self._first_identity = self.identity()
 
     def prepare(self) -> Self:
@@ -57,7 +59,13 @@ class CommandJudge(Judge):
         )
         if rest[:1] == ["-m"] and rest[1:]:
             code += [rest[1].replace(".", "/") + end for end in (".py", "/__main__.py")]
-        return {
+        if self._imported is None:  # another import would be an edit of these
+            files = (Path(self._directory, name) for name in scripts + code if name.endswith(".py"))
+            self._imported = sorted(
+                {other for file in files for other in files_imported_from(file)}
+            )
+        imports = {"the files that it imports": digest_of(self._imported)} if self._imported else {}
+        return imports | {
             "command": shlex.join(words),
             "file": digest_of(Path(self._directory, script) for script in scripts),
             "program": digest_of(Path(self._directory, file) for file in code),

@@ -18,7 +18,7 @@ from robustmax_actors.judges.entries import revive_entry
 from robustmax_actors.judges.fingerprints import format_2
 from robustmax_actors.judges.fingerprints.code import files_imported_from
 from robustmax_actors.judges.fingerprints.parts import parts_of
-from robustmax_actors.judges.sources import changed_under_way, digest_of, file_of
+from robustmax_actors.judges.sources import changed_under_way, digest_of, file_of, loaded_data
 from robustmax_actors.process import judge_thread, threads, user_files
 from robustmax_actors.process.loading import load_module, load_object
 from robustmax_actors.protocol.messages import Remarks
@@ -113,6 +113,7 @@ class NamedJudge(FunctionJudge):
         imported = [other for file in self._files for other in files_imported_from(file)]
         if imported:
             self._identity["the files that it imports"] = digest_of(imported)
+        self._data = loaded_data(load_module(reference, directory))
 
     def prepare(self) -> Self:
         for file in self._files:
@@ -120,7 +121,7 @@ class NamedJudge(FunctionJudge):
         return super().prepare()
 
     def identity(self) -> Identity:
-        return self._identity
+        return self._identity | self._data
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _load_again, (self._arguments, self._identity)
@@ -129,7 +130,7 @@ class NamedJudge(FunctionJudge):
 def _load_again(arguments: tuple[Any, ...], identity: Identity) -> NamedJudge:
     """As a host starts, so that a slow import does not count against the first call."""
     judge = NamedJudge(*arguments)
-    if judge.identity() != identity:
+    if judge._identity != identity:
         raise changed_under_way(arguments[0])
     return judge
 

@@ -3,11 +3,14 @@
 import contextlib
 import functools
 import hashlib
+import json
 import sys
 from collections.abc import Iterable
 from pathlib import Path
+from types import ModuleType
 
 from robustmax_actors.errors import InputError
+from robustmax_actors.judges.base import ADVISORY, Identity
 
 
 def digest_of(files: Iterable[Path]) -> str:
@@ -28,6 +31,21 @@ def _digest(versions: tuple[tuple[Path, int, int], ...]) -> str:
 def file_of(module_name: object) -> list[Path]:
     file = getattr(sys.modules.get(str(module_name)), "__file__", None)
     return [Path(file)] if file and file.endswith(".py") else []
+
+
+def loaded_data(module: ModuleType) -> Identity:
+    """What it may have read on import. A text may be a prompt; a table may be a cache as well.
+
+    Single words and numbers are left out, as many are keys, times or scratch paths.
+    """
+    parts = {}
+    for name, value in vars(module).items():
+        is_text = isinstance(value, str) and len(value.split(maxsplit=1)) > 1
+        if not name.startswith("__") and (is_text or type(value) in (dict, list)):
+            with contextlib.suppress(TypeError, ValueError, RecursionError):
+                digest = hashlib.sha256(json.dumps(value).encode()).hexdigest()[:16]
+                parts[f"its global {name}"] = digest if is_text else ADVISORY + digest
+    return parts
 
 
 def changed_under_way(judge: str) -> InputError:
