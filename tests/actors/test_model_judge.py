@@ -343,3 +343,10 @@ def test_a_real_small_model_judges_and_is_found_wanting():
         result = cli_json(run, "--both-orders --criterion", ["Which explains recursion better?"])
     print(result["trust"], result["cost"], result["warnings"])
     assert result["cost"]["output_tokens"] and "position" in [w["code"] for w in result["warnings"]]
+
+
+def test_a_secret_in_a_command_is_pointed_out():
+    guess = cli_json(
+        "select e.csv -k 1 --dry-run --judge-command", ["echo --api-key hunter2hunter"]
+    )
+    assert "seems to hold a secret" in guess["notes"][0]

@@ -22,6 +22,7 @@ _SECRET_TEXT = re.compile(
     r"\b(sk|gsk|hf|xai|pplx|nvapi|ghp)[-_][\w-]{8}|AIza[\w-]{20}|\beyJ[\w-]{10}"
     r"|\bBearer \S{8}|\bBasic [\w+/]{16}|://[^/\s]*@|[?&](api.?)?(key|token|sig)="
 )
+_SECRET_FLAG = re.compile(r"(api.?key|[-_]token|secret|password)[= ][^-$\s]\S{7}", re.IGNORECASE)
 _SECRET_VARIABLE = re.compile("KEY|TOKEN|SECRET|PASSW")
 _LONGEST = 20_000
 
@@ -36,6 +37,10 @@ def as_settings(given: object) -> dict[str, Any]:
     _require_storable(given)
     as_stored: dict[str, Any] = json.loads(json.dumps(dict(given)))
     return as_stored
+
+
+def holds_a_secret(text: str) -> bool:
+    return any(_secrets_in("", text)) or bool(_SECRET_FLAG.search(text))
 
 
 def _read(texts: Iterable[str]) -> dict[str, Any]:

@@ -4,6 +4,7 @@ import logging
 from collections.abc import Iterator
 from pathlib import Path
 
+from robustmax_actors.judges.settings import holds_a_secret
 from robustmax_dist.goals import goal_of
 from robustmax_dist.model.options import declared, flag
 from robustmax_dist.model.plan import AnyPlan, Simulation, Source
@@ -17,7 +18,13 @@ _UNSEEDED = ("naive", "det-max-find", "round-robin")
 
 def second_thoughts(plan: AnyPlan, lineup: Lineup) -> list[str]:
     about_entries = lineup.shown.second_thoughts() if lineup.shown else ()
-    return [*lineup.notes, *goal_of(plan).second_thoughts(lineup.n), *about_entries]
+    thoughts = [*lineup.notes, *goal_of(plan).second_thoughts(lineup.n), *about_entries]
+    if holds_a_secret(getattr(plan, "judge_command", None) or ""):
+        thoughts.append(
+            "--judge-command seems to hold a secret, and the journal and the report show it; let "
+            "the program read it from its environment"
+        )
+    return thoughts
 
 
 def how_it_was_read(lineup: Lineup) -> list[str]:
