@@ -20,6 +20,10 @@ def check_totals(journal: Journal) -> Iterator[str]:
     for request in journal.requests():
         ledger.count_request(request)
         last_request = max(last_request, request.at)
+    for restart in journal.restarts():
+        ledger.count_restart(restart)
+    if result.restarted != ledger.restarted:
+        yield "those who are said to have restarted are not those of the journal"
     counts = _count_answers(journal)
     for field, count in (asdict(ledger.cost) | asdict(counts)).items():
         if field == "games" and field not in journal.stated_costs:

@@ -29,15 +29,15 @@ def trace(journal: Journal) -> Iterator[bytes]:
 def _events(journal: Journal) -> Iterator[dict[str, Any]]:
     processes: dict[tuple[int, int], int] = {}
     free_at: dict[int, list[int]] = defaultdict(list)
-    for request in journal.requests():
-        if (host := (request.shard, request.host)) not in processes:
+
+    def introduce(host: tuple[int, int]) -> Iterator[dict[str, Any]]:
+        if host not in processes:
             processes[host] = len(processes) + 1
-            yield {
-                "ph": "M",
-                "name": "process_name",
-                "pid": processes[host],
-                "args": {"name": journal.host_name(*host)},
-            }
+            name = {"name": journal.host_name(*host)}
+            yield {"ph": "M", "name": "process_name", "pid": processes[host], "args": name}
+
+    for request in journal.requests():
+        yield from introduce(host := (request.shard, request.host))
         process, end, length = (
             processes[host],
             round(1e6 * request.at),
@@ -52,6 +52,10 @@ def _events(journal: Journal) -> Iterator[dict[str, Any]]:
             start,
             end - start,
         )
+    for restart in journal.restarts():  # a shard's goes to its first host
+        yield from introduce(host := (restart.shard, restart.host or 0))
+        where = {"ph": "i", "s": "p", "cat": "restart", "pid": processes[host], "tid": 1}
+        yield where | {"name": f"restart of {restart.name}", "ts": round(1e6 * restart.at)}
 
 
 def _slices(

@@ -5,6 +5,7 @@ for as long as the transport's patience lasts: what one host says of another cou
 """
 
 import asyncio
+import time
 from abc import ABC, abstractmethod
 from collections.abc import Iterable
 from functools import partial
@@ -59,29 +60,31 @@ class ValueAsker(Asker):
     """Values compare alike from either side, so the second try is the opponent's."""
 
     async def settle(self, host: int, left: Elements, right: Elements) -> Outcomes:
+        since = time.perf_counter()
         if self._transport.down:
-            outcomes = await self._ask_missing(
-                left, right, np.zeros(len(left), np.int8), retry=False
-            )
+            outcomes = await self._ask_missing(left, right, np.zeros(len(left), np.int8), None)
         else:
             outcomes = (await self.exchange.request(host, left, right, retry=False)).outcomes
         first_pause, second_pause = self.exchange.policy.backoff
         if count_unanswered(outcomes):
             await asyncio.sleep(first_pause)
-            outcomes = MIRRORED[await self._ask_missing(right, left, MIRRORED[outcomes])]
+            outcomes = MIRRORED[await self._ask_missing(right, left, MIRRORED[outcomes], since)]
             if count_unanswered(outcomes):
                 await asyncio.sleep(second_pause)
-                await self._ask_missing(left, right, outcomes)
+                await self._ask_missing(left, right, outcomes, since)
         return outcomes
 
     async def _ask_missing(
-        self, left: Elements, right: Elements, outcomes: Outcomes, *, retry: bool = True
+        self, left: Elements, right: Elements, outcomes: Outcomes, since: float | None
     ) -> Outcomes:
+        """`since` is when they were first asked, if this is a retry."""
         self._blame_down_hosts(left, right, outcomes)
         missing = np.flatnonzero(outcomes == NO_ANSWER)
 
         async def ask(host: int, rows: Rows) -> None:
-            reply = await self.exchange.request(host, left[rows], right[rows], retry=retry)
+            reply = await self.exchange.request(
+                host, left[rows], right[rows], retry=since is not None, waiting_since=since
+            )
             outcomes[rows] = reply.outcomes
 
         await together(

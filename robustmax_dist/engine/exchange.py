@@ -43,7 +43,14 @@ class Exchange:
         self._deadlines = Deadlines()
 
     async def request(
-        self, host: int, left: Elements, right: Elements, *, retry: bool, game: int = 0
+        self,
+        host: int,
+        left: Elements,
+        right: Elements,
+        *,
+        retry: bool,
+        game: int = 0,
+        waiting_since: float | None = None,
     ) -> Verdicts:
         """If the request fails, no pair has an answer, and the host is back or known to be down."""
         record, reply = Request(self.scorecard.counts.rounds, host, len(left), retry), None
@@ -52,6 +59,8 @@ class Exchange:
             if self.purse:
                 self.purse.pay()
             started = time.perf_counter()
+            if retry and waiting_since is not None:
+                record.earlier_ms = 1000 * (started - waiting_since)
             reply = await self._send(host, left, right, game, record)
             record.latency_ms = 1000 * (time.perf_counter() - started)
         finally:
@@ -113,7 +122,8 @@ def _note_reply(record: Request, reply: Verdicts) -> None:
     record.peer_replies = min(usage.peer_replies, record.peer_requests)
     record.peer_bytes = usage.peer_bytes
     record.judge_calls = usage.judge_calls
-    if count_unanswered(reply.outcomes):
+    record.unanswered = count_unanswered(reply.outcomes)
+    if record.unanswered:
         record.status = "partial"
     if remarks := reply.remarks:
         record.input_tokens, record.output_tokens = remarks.input_tokens, remarks.output_tokens

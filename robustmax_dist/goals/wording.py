@@ -133,6 +133,15 @@ def wait_in_words(wait: Wait) -> str:
     return f"{said}; on average {', '.join(known)}" if known else said
 
 
+def restarts_in_words(result: Result[Any]) -> str:
+    each = [
+        f"{name} died {'once' if count == 1 else f'{count} times'}"
+        for name, count in result.restarted.items()
+    ]
+    more = f", and {len(each) - 8:,} more" if each[8:] else ""
+    return ", ".join(each[:8]) + more
+
+
 DISPUTED = "each triangle holds a liar, or else a tie or an upset by the judge"
 UNSETTLED = "their own query got no answer, and nothing tells which of the two is at fault"
 WHAT_DECIDES = "its pair's first game, or by a series that ended before there was a budget"

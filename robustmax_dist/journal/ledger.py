@@ -3,10 +3,11 @@
 import statistics
 import time
 from array import array
+from collections import Counter
 
 import numpy as np
 
-from robustmax_dist.model.costs import Cost, Latency, Request, Wait
+from robustmax_dist.model.costs import Cost, Latency, Request, Restart, Wait
 
 
 class Ledger:
@@ -17,9 +18,12 @@ class Ledger:
         self.last_error: str | None = None
         self.failures = 0
         """Requests that left some pair without an answer."""
+        self.restarted = Counter[str]()
         self._latencies = array("d")
         self._waiting = array("i")
-        """For each of those requests, how many queries waited for it."""
+        """For each of those requests, how many queries it answered."""
+        self._earlier_ms: dict[int, float] = {}
+        """By their place, for those that are retries."""
         self._fetch_ms = self._judge_ms = 0.0
         self._earlier_seconds = 0.0
         self._started = time.perf_counter()
@@ -53,11 +57,17 @@ class Ledger:
         elif request.status != "ok":
             self.failures += 1
         if request.replied:
-            waiting = request.pairs * (request.status in ("ok", "partial"))
+            waiting = (request.pairs - request.unanswered) * (request.status in ("ok", "partial"))
+            if request.earlier_ms:
+                self._earlier_ms[len(self._latencies)] = request.earlier_ms
             self._latencies.append(request.latency_ms)
             self._waiting.append(waiting)
             self._fetch_ms += waiting * request.fetch_ms
             self._judge_ms += waiting * request.judge_ms
+
+    def count_restart(self, restart: Restart) -> None:
+        self.cost.restarts += 1
+        self.restarted[restart.name] += 1
 
     def count_error(self, text: str) -> None:
         self.first_error, self.last_error = self.first_error or text, text
@@ -73,6 +83,7 @@ class Ledger:
         latencies, weights = np.array(self._latencies), np.array(self._waiting, np.int64)
         if not (queries := int(weights.sum())):
             return Wait()
+        latencies[list(self._earlier_ms)] += list(self._earlier_ms.values())
         shares = np.percentile(
             latencies[weights > 0],
             [50, 95, 99, 100],

@@ -30,7 +30,7 @@ from robustmax_actors.protocol.messages import (
 )
 from robustmax_dist.journal import lock, wal
 from robustmax_dist.journal.schema import APPLICATION_ID, FORMAT, Header, header_from_format_1
-from robustmax_dist.model.costs import Request
+from robustmax_dist.model.costs import Request, Restart
 from robustmax_dist.model.lots import draw_lots
 from robustmax_dist.model.plan import (
     MOST_ELEMENTS,
@@ -300,6 +300,14 @@ class Journal:
             for row in self._db.execute("SELECT * FROM requests ORDER BY rowid"):
                 fields = dict(zip(Request.__struct_fields__, row, strict=False))
                 yield msgspec.convert(fields, Request, strict=False)
+
+    def restarts(self) -> list[Restart]:
+        if self.format < 5:
+            return []
+        with self._reading():
+            rows = self._db.execute("SELECT * FROM restarts ORDER BY rowid")
+            fields = (dict(zip(Restart.__struct_fields__, row, strict=True)) for row in rows)
+            return [msgspec.convert(restart, Restart) for restart in fields]
 
     def stages(self, shard: int, n: int) -> list[StoredStage]:
         """Each in the numbering of its own shard, which has `n` elements."""

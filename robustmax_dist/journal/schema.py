@@ -9,7 +9,7 @@ from robustmax_dist.model.plan import AnyPlan, Contest
 from robustmax_dist.model.result import EarlierRanking
 from robustmax_dist.model.series import Game
 
-FORMAT = 4
+FORMAT = 5
 APPLICATION_ID = int.from_bytes(b"RMAX")
 REUSED = 0
 """The round of the answers that came from earlier journals."""
@@ -64,7 +64,16 @@ CREATE TABLE tasks (
 );
 """
 
-STEPS = (STEP_TO_2, STEP_TO_3, STEP_TO_4)
+STEP_TO_5 = """
+PRAGMA user_version = 5;
+ALTER TABLE requests ADD unanswered INTEGER DEFAULT 0;
+ALTER TABLE requests ADD earlier_ms REAL DEFAULT 0;
+CREATE TABLE restarts (
+    host INTEGER, round INTEGER NOT NULL, at REAL NOT NULL, shard INTEGER NOT NULL
+);
+"""
+
+STEPS = (STEP_TO_2, STEP_TO_3, STEP_TO_4, STEP_TO_5)
 
 
 class Header(Struct, kw_only=True, omit_defaults=True):

@@ -22,7 +22,7 @@ from robustmax_actors.protocol.messages import Elements, Outcomes
 from robustmax_dist.journal import lock, wal
 from robustmax_dist.journal.reader import Journal, JudgeVerdict, PlayedRound, StoredStage
 from robustmax_dist.journal.schema import FORMAT_1, STEPS, Header
-from robustmax_dist.model.costs import Request
+from robustmax_dist.model.costs import Request, Restart
 from robustmax_dist.model.plan import Simulation
 from robustmax_dist.model.result import Result
 from robustmax_dist.model.shards import Summary
@@ -142,6 +142,11 @@ class JournalWriter:
         self._pages += 9 * len(played.left) // self._page_size
         with self._writing():
             _insert_answers(self._db, *played, shard=shard)
+
+    def add_restart(self, restart: Restart) -> None:
+        with self._writing():
+            row = msgspec.structs.astuple(restart)
+            self._db.execute("INSERT INTO restarts VALUES (?, ?, ?, ?)", row)
 
     def set_stages(self, stages: Iterable[StoredStage], shard: int) -> None:
         rows = [

@@ -30,6 +30,10 @@ class Request(Struct, gc=False):
     """Of the latency, what the host spent on fetching the opponents' entries."""
     judge_ms: float = 0.0
     shard: int = 0
+    unanswered: int = 0
+    """Of the pairs in its reply."""
+    earlier_ms: float = 0.0
+    """For a retry: how long its pairs had waited before it was sent."""
 
     @property
     def messages(self) -> int:
@@ -41,6 +45,23 @@ class Request(Struct, gc=False):
         return self.status != "busy" and (
             self.judge_calls > 0 or self.status not in ("ok", "partial")
         )
+
+
+class Restart(Struct):
+    """A process of the run's has died, and is started again."""
+
+    host: int | None
+    """None for a whole shard, whose round the driver does not know."""
+    round: int = 0
+    at: float = 0.0
+    """When it was noticed, in seconds of the run's own time."""
+    shard: int = 0
+
+    @property
+    def name(self) -> str:
+        if self.host is not None:
+            return f"host {self.host}"
+        return f"shard {self.shard}" if self.shard else "the final"
 
 
 class Cost(Struct, kw_only=True):
@@ -68,6 +89,8 @@ class Cost(Struct, kw_only=True):
     output_tokens: int = 0
     games: int = 0
     """Judge calls that gave a verdict."""
+    restarts: int = 0
+    """Of our own hosts and shards."""
 
 
 class AnswerCounts(Struct, kw_only=True):
@@ -100,14 +123,14 @@ class Latency(Struct, kw_only=True):
 
 
 class Wait(Struct, kw_only=True):
-    """How long a query waited for its answer. A request counts once for each pair in it."""
+    """How long a query waited for its answer, through any timeouts and retries of a simulation."""
 
     p50: float = 0.0
     p95: float = 0.0
     p99: float = 0.0
     max: float = 0.0
     queueing: float | None = None
-    """Of the mean wait: under way and in queues. These three are known only of our own hosts."""
+    """Of the mean wait: under way, in queues and in failed tries. Known only of our own hosts."""
     fetch: float | None = None
     judge: float | None = None
 

@@ -138,5 +138,7 @@ class Result(Struct, Generic[T], kw_only=True, omit_defaults=True):
     """How many there were to draw from."""
     missing_rows: dict[str, int] = _shown({})
     """By id: for how many of them an entry has no row."""
+    restarted: dict[str, int] = _shown({})
+    """By the name of a host or a shard: how often it died, and was started again."""
     failing: dict[str, int] = _shown({})
     """By id: the calls on a task that gave no verdict, where those are a fifth of an entry's."""

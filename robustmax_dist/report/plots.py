@@ -142,8 +142,15 @@ def ratings_with_ranges(result: Result[str]) -> str:
 
 def latency_over_time(journal: Journal, requests: Requests) -> str:
     """A panel for each host, or for the slowest and most troubled."""
-    hosts = requests.by_host()
-    worst = sorted(hosts, key=lambda h: (-hosts[h]["failed"].sum(), -hosts[h]["ms"].mean()))
+    hosts, restarts = requests.by_host(), journal.restarts()
+
+    def restarts_of(shard: int, host: int) -> list[float]:
+        return [r.at for r in restarts if r.shard == shard and r.host in (host, None)]
+
+    def trouble(host: tuple[int, int]) -> tuple[int, int, float]:
+        return len(restarts_of(*host)), hosts[host]["failed"].sum(), hosts[host]["ms"].mean()
+
+    worst = sorted(hosts, key=trouble, reverse=True)
     if not (shown := sorted(worst[:_MOST_HOSTS])):
         return ""
     with matplotlib.rc_context(_STYLE):  # type: ignore[arg-type]
@@ -165,6 +172,8 @@ def latency_over_time(journal: Journal, requests: Requests) -> str:
                     label=label,
                     markersize=4,
                 )
+            for moment in restarts_of(*host):
+                axes.axvline(moment, color=_BAD, linestyle="--", linewidth=1, label="restart")
             name = shorten(spelt(journal.host_name(*host)), 20)
             axes.set_title(
                 f"{name}: median {figure(float(np.median(rows['ms'])))} ms",
@@ -188,10 +197,13 @@ def latency_over_time(journal: Journal, requests: Requests) -> str:
         panels[-1].set(xlabel="seconds into the run", xlim=(0, None))
         if len(shown) < len(hosts):
             drawing.suptitle(f"The {len(shown)} slowest or most troubled of {len(hosts):,} hosts")
+        marks = {line.get_label(): line for axes in panels for line in axes.get_lines()}
         drawing.legend(
-            *panels[0].get_legend_handles_labels(),
+            handles=marks.values(),
             loc="outside lower center",
-            ncols=3,
+            ncols=len(marks),
+            columnspacing=0.8,
+            handletextpad=0.3,
             frameon=False,
         )
         return _svg(drawing, "The latency of each host's requests over time")

@@ -38,6 +38,8 @@ async def execute(
         if journal:
             for request in journal.read().requests():
                 ledger.carry_over(request)
+            for restart in journal.read().restarts():
+                ledger.count_restart(restart)
         spent_before = journal.read().calls_spent if journal and run.header.plan.has_budget else 0
         recorder = Recorder(ledger, lineup.transport.layout, Models(run, journal), journal, log)
         standings = await Driver(run, recorder).play(on_progress)

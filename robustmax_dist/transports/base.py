@@ -30,6 +30,7 @@ class Transport(ABC):
         self.down: dict[int, str] = {}
         """The hosts that are down, and why."""
         self._checks: dict[int, asyncio.Task[None]] = {}
+        self._on_restart: Callable[[int], None] | None = None
 
     @abstractmethod
     def connected(self) -> contextlib.AbstractAsyncContextManager[None]:
@@ -45,6 +46,19 @@ class Transport(ABC):
 
     def permits(self, asker: int, opponents: Elements) -> dict[int, str]:
         return {}
+
+    @contextlib.contextmanager
+    def telling(self, on_restart: Callable[[int], None]) -> Iterator[None]:
+        """Within this, it hears of each host of ours that is started again."""
+        self._on_restart = on_restart
+        try:
+            yield
+        finally:
+            self._on_restart = None
+
+    def _note_restart(self, host: int) -> None:
+        if self._on_restart:
+            self._on_restart(host)
 
     async def check(self, host: int) -> None:
         """After a failed request: return once the host is back, or is known to be down."""

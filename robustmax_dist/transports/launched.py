@@ -69,8 +69,12 @@ class LaunchedTransport(HttpTransport, Launcher):
     async def _keep_alive(self) -> None:
         while True:
             await asyncio.sleep(_WATCH_SECONDS)
-            for host in self.hosts:
-                host.restart_if_dead()
+            self._restart_the_dead()
+
+    def _restart_the_dead(self) -> None:
+        for number, host in enumerate(self.hosts):
+            if host.restart_if_dead():
+                self._note_restart(number)
 
     def _reply_limit(self, pairs: int) -> int:
         return LAUNCHED_BODY_LIMIT
@@ -89,9 +93,9 @@ class HostProcess:
         self._ending = contextlib.ExitStack()
         self._start()
 
-    def restart_if_dead(self) -> None:
+    def restart_if_dead(self) -> bool:
         if self.given_up or self.process.poll() is None:
-            return
+            return False
         self._ending.close()
         self._restarts += 1
         if self._restarts > MOST_RESTARTS or self.complaint():
@@ -99,6 +103,7 @@ class HostProcess:
             self._listener.close()  # or calls would wait in its queue
         else:
             self._start()
+        return not self.given_up
 
     def complaint(self) -> str:
         """Why it cannot start, if it has said so."""

@@ -27,6 +27,8 @@ class RayTransport(Launcher):
     @contextlib.asynccontextmanager
     async def launched(self) -> AsyncIterator[None]:
         self._packed = [ship(spec) for spec in self.specs]
+        self._loaded: set[int] = set()
+        """One of these that is found empty has been restarted by Ray."""
         prefix = f"robustmax-{secrets.token_hex(6)}"
         self._names = [f"{prefix}-{spec.index}" for spec in self.specs]
         async with ray_session(self.address) as cluster_is_ours:
@@ -68,12 +70,14 @@ class RayTransport(Launcher):
     async def greet(self, host: int) -> Tally:
         require_ray()
         actor = self.actors[host]
-        tally: Tally = await self._result_of(actor.greet.remote()) or await self._result_of(
-            actor.load.remote(
-                self._packed[host],
-                self._names,
-                self._surroundings,
-                self.specs[host].on_importing_thread,
-            )
-        )
+        tally: Tally | None = await self._result_of(actor.greet.remote())
+        if tally is None:
+            if host in self._loaded:
+                self._loaded.remove(host)
+                self._note_restart(host)
+            spec, is_tied = self._packed[host], self.specs[host].on_importing_thread
+            loading = actor.load.remote(spec, self._names, self._surroundings, is_tied)
+            tally = await self._result_of(loading)
+        self._loaded.add(host)
+        assert tally
         return tally

@@ -16,6 +16,7 @@ from robustmax_dist.goals.wording import (
     failures_in_words,
     marks_in,
     most_rows,
+    restarts_in_words,
     shortfall_in_words,
     trust_in_words,
     truth_in_words,
@@ -219,6 +220,8 @@ def _facts(result: Result[str], plan: AnyPlan) -> Iterator[tuple[str, str]]:
         yield "unreachable", some(result.unreachable)
     for host, reason in list(result.unreachable_hosts.items())[:_MOST_ROWS]:
         yield "down", f"{spelt(host)}: {reason}"
+    if cost.restarts:
+        yield "restarts", restarts_in_words(result)
     if result.first_error:
         yield "first error", result.first_error
 

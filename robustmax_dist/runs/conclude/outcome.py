@@ -150,6 +150,7 @@ def _result(
         query_wait_ms=ledger.wait(own_hosts=not lineup.policy.strangers),
         queries_per_second=round(cost.queries / seconds, 3),
         unreachable_hosts={host_name(h): why for h, why in sorted(lineup.transport.down.items())},
+        restarted=dict(ledger.restarted),
         self_reported=["peer_requests", "messages", "bytes"] if open_peers else [],
         first_error=ledger.first_error,
         journal=str(run.journal) if run.journal else None,

@@ -19,7 +19,7 @@ from robustmax_dist.engine.exchange import Exchange
 from robustmax_dist.engine.pacing import Pacer
 from robustmax_dist.engine.purse import Purse
 from robustmax_dist.engine.together import together
-from robustmax_dist.model.costs import AnswerCounts, Progress
+from robustmax_dist.model.costs import AnswerCounts, Progress, Restart
 from robustmax_dist.model.leaderboard import Spending
 from robustmax_dist.model.plan import MOST_QUERIES
 from robustmax_dist.model.shards import FINAL, Summary, members_of
@@ -107,7 +107,9 @@ class Driver:
             ending = await play_in_a_worker(transport, assign, self._pacer, scribe, watcher)
         else:
             exchange = Exchange(transport, policy, self._pacer, scribe, self._purse)
-            ending = await play_part(self._part(number), exchange, watcher)
+            counts = exchange.scorecard.counts
+            with transport.telling(lambda host: scribe.restart(Restart(host, counts.rounds))):
+                ending = await play_part(self._part(number), exchange, watcher)
         if self._journal:
             self._journal.set_stages(ending.stages, number)
             if number != FINAL:

@@ -3,7 +3,7 @@
 import contextlib
 import logging
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -14,7 +14,7 @@ from robustmax_actors.protocol.messages import Elements, Layout
 from robustmax_dist.journal.ledger import Ledger
 from robustmax_dist.journal.reader import JudgeVerdict, PlayedRound
 from robustmax_dist.journal.writer import JournalWriter
-from robustmax_dist.model.costs import Request
+from robustmax_dist.model.costs import Request, Restart
 from robustmax_dist.model.shards import FINAL
 from robustmax_dist.runs.play.models import Models
 from robustmax_dist.runs.setup.preparing import Run
@@ -32,6 +32,8 @@ class Recorder:
     journal: JournalWriter | None = None
     lines: BinaryIO | None = None
     part: int = FINAL
+    unlogged: list[str] = field(default_factory=list)
+    """Those that have restarted since the log's last line."""
 
     def request(self, request: Request, opponents: Elements) -> None:
         request.at, request.shard = self.ledger.seconds, self.part
@@ -39,7 +41,16 @@ class Recorder:
         if self.journal:
             self.journal.add_request(request)
         if self.lines:
-            self.lines.write(_log_line(request, opponents, self.layout))
+            self.lines.write(_log_line(request, opponents, self.layout, self.unlogged))
+            self.unlogged.clear()
+
+    def restart(self, restart: Restart) -> None:
+        restart.at, restart.shard = self.ledger.seconds, self.part
+        log.info("%s has died, and is restarted", restart.name)
+        self.ledger.count_restart(restart)
+        self.unlogged.append(restart.name)
+        if self.journal:
+            self.journal.add_restart(restart)
 
     def error(self, text: str) -> None:
         if self.ledger.first_error is None:
@@ -79,10 +90,10 @@ def request_log(path: Path | None, run: Run) -> Iterator[BinaryIO | None]:
         yield file
 
 
-def _log_line(request: Request, opponents: Elements, layout: Layout) -> bytes:
+def _log_line(request: Request, opponents: Elements, layout: Layout, restarted: list[str]) -> bytes:
     others = [host for host, _ in layout.by_host(opponents) if host != request.host]
     hosts = [layout.host_name(host) for host in (request.host, *others)]
     line: dict[str, Any] = msgspec.structs.asdict(request) | {"host": hosts[0], "hosts": hosts}
-    line |= {name: round(line[name], 4) for name in ("latency_ms", "fetch_ms", "judge_ms")}
-    line["at"] = round(request.at, 6)
+    line |= {name: round(line[name], 4) for name in line if name.endswith("_ms")}
+    line |= {"at": round(request.at, 6), "restarted": restarted}
     return msgspec.json.encode({"format": 1} | line) + b"\n"

@@ -10,8 +10,10 @@ from robustmax_dist.engine.pacing import Pacer
 from robustmax_dist.engine.scoring import Scribe
 from robustmax_dist.engine.together import together
 from robustmax_dist.journal.reader import PlayedRound
+from robustmax_dist.model.costs import Restart
 from robustmax_dist.runs.play import shard
 from robustmax_dist.runs.play.part import Ending, Standing
+from robustmax_dist.runs.play.recorder import Recorder
 from robustmax_dist.transports.base import MOST_RESTARTS
 from robustmax_dist.transports.workers import Call, Workers
 
@@ -22,12 +24,14 @@ async def play_in_a_worker(
     workers: Workers,
     assign: Callable[[], shard.Assignment],
     pacer: Pacer,
-    scribe: Scribe,
+    scribe: Recorder,
     watcher: Watcher,
 ) -> Ending:
     """`assign` is called for each life, so that a new one starts from the answers on file."""
     async with workers.worker(shard.Shard) as call:
-        for _ in range(MOST_RESTARTS + 1):
+        for life in range(MOST_RESTARTS + 1):
+            if life:
+                scribe.restart(Restart(host=None))
             try:
                 await call("ready")
                 return await _follow(call, assign(), pacer, scribe, watcher)
