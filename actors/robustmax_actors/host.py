@@ -9,6 +9,7 @@ import contextlib
 import time
 from collections.abc import Awaitable, Callable, Iterator
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -17,6 +18,7 @@ from robustmax_actors.errors import describe_with_place
 from robustmax_actors.holdings import Holding, Numbers
 from robustmax_actors.process.deadlines import Deadlines
 from robustmax_actors.protocol.kept import KeptEntries
+from robustmax_actors.protocol.lags import held_back
 from robustmax_actors.protocol.mail import Mailbox
 from robustmax_actors.protocol.messages import (
     Compare,
@@ -154,7 +156,7 @@ class Host:
     ) -> Outcomes:
         def fetch(askers: Elements, owners: Elements) -> Awaitable[Entries]:
             show = Show(askers, owners, request.permits.get(host, ""), request.game)
-            return self._fetch(host, show, request.seconds, reply.usage)
+            return self._fetch(host, show, request, reply.usage)
 
         started = time.perf_counter()
         try:
@@ -175,13 +177,15 @@ class Host:
         reply.judge_ms += 1000 * (time.perf_counter() - fetched)
         return outcomes
 
-    async def _fetch(self, host: int, show: Show, seconds: float, usage: Usage) -> Entries:
+    async def _fetch(self, host: int, show: Show, request: Compare, usage: Usage) -> Entries:
         body = self.codec.encode_show(show)
         usage.peer_requests += 1
         usage.peer_bytes += len(body)
         if self._delay:
             await asyncio.sleep(2 * self._delay)
-        shown = await self._deadlines.within(seconds, self._send(host, body))
+        lag = request.lags.get(host)
+        call = held_back(partial(self._send, host, body), lag) if lag else self._send(host, body)
+        shown = await self._deadlines.within(request.seconds, call)
         usage.peer_replies += 1
         usage.peer_bytes += len(shown)
         return self.codec.decode_entries(shown, len(show.owners))

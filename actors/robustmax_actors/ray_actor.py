@@ -1,6 +1,8 @@
 """A host as a Ray actor. The Ray transport applies `ray.remote` to the class."""
 
 import asyncio
+import os
+import signal
 from collections.abc import Awaitable
 from typing import Any
 
@@ -37,6 +39,10 @@ class HostActor:
 
     async def greet(self) -> Tally | None:
         return self._host.tally if self._host else None
+
+    async def die(self) -> None:
+        """Unlike `ray.kill`, this has happened once the call has failed."""
+        os.kill(os.getpid(), signal.SIGKILL)
 
     async def compare(self, body: bytes) -> bytes:
         return await self._loaded().serve_compare(body)

@@ -2,7 +2,7 @@
 
 import logging
 import os
-from collections.abc import Awaitable, Callable, Iterable, Mapping
+from collections.abc import Awaitable, Callable, Iterable, Mapping, Sequence
 from functools import partial
 from pathlib import Path
 from typing import Any, Literal, TypedDict, TypeVar, Unpack, cast
@@ -90,6 +90,7 @@ class SimulateOptions(_Shared, total=False):
     placement: str
     batch_size: int
     delay: float | str
+    fault: str | Sequence[str] | None
     values: File | None
     value_column: str | None
     id_column: str | None

@@ -54,6 +54,7 @@ class Coordinator:
         self._budget = budget
         self._last_on_file = 0
         """The last round that has an outcome."""
+        self._injector = exchange.injector
         self._breaker = Breaker(table.k) if exchange.policy.judged else None
 
     async def run(
@@ -86,7 +87,7 @@ class Coordinator:
         return True
 
     async def _asks_again(self, inherited_silence: bool) -> bool:
-        has_hope = await self._transport.recover() or inherited_silence
+        has_hope = await self._transport.recover() or inherited_silence or bool(self._injector)
         return has_hope if self._dispatcher.asks_again is None else self._dispatcher.asks_again
 
     def _replay(
@@ -148,6 +149,8 @@ class Coordinator:
     ) -> Outcomes:
         if known is None:
             self._scorecard.counts.rounds += 1
+            if self._injector and self._affordable(1):
+                await self._injector.begin(self._scorecard.counts.rounds)
             if self._affordable(len(left)) == len(left):
                 known = await self._dispatcher.play(left, right, self._note_batch)
                 return self._whole(left, right, known)

@@ -2,11 +2,13 @@
 
 import asyncio
 import time
+from functools import partial
 
 import numpy as np
 
 from robustmax_actors.errors import InputError, RobustmaxError
 from robustmax_actors.process.deadlines import Deadlines
+from robustmax_actors.protocol.lags import held_back
 from robustmax_actors.protocol.messages import (
     Compare,
     Elements,
@@ -17,12 +19,13 @@ from robustmax_actors.protocol.messages import (
     count_unanswered,
 )
 from robustmax_actors.protocol.wire import TIMINGS
+from robustmax_dist.engine.faults import Injector
 from robustmax_dist.engine.pacing import Gate
 from robustmax_dist.engine.policy import Policy
 from robustmax_dist.engine.purse import Purse
 from robustmax_dist.engine.scoring import Scorecard, Scribe
 from robustmax_dist.model.costs import Request
-from robustmax_dist.transports.base import Transport
+from robustmax_dist.transports.base import Launcher, Transport
 
 
 class Exchange:
@@ -41,6 +44,10 @@ class Exchange:
         self.scribe = scribe
         self._gate = gate
         self._deadlines = Deadlines()
+        self.injector: Injector | None = None
+        if policy.faults:
+            assert isinstance(transport, Launcher)
+            self.injector = Injector(policy.faults, transport)
 
     async def request(
         self,
@@ -89,14 +96,17 @@ class Exchange:
     ) -> Verdicts | None:
         policy, transport = self.policy, self.transport
         request = Compare(left, right, policy.fetch_deadline, transport.permits(host, right), game)
+        lag = None
+        if self.injector:
+            lag, request.lags = self.injector.lags(host, left, right)
         body = transport.codec.encode_compare(request)
         record.bytes = len(body)
         if policy.delay:
             await asyncio.sleep(2 * policy.delay)
         try:
-            reply_body = await self._deadlines.within(
-                policy.deadline, transport.compare(host, body, len(left))
-            )
+            send = partial(transport.compare, host, body, len(left))
+            call = held_back(send, lag) if lag else send()
+            reply_body = await self._deadlines.within(policy.deadline, call)
             record.replied = True
             if not policy.strangers and len(reply_body) > TIMINGS.size:
                 record.fetch_ms, record.judge_ms = TIMINGS.unpack(reply_body[-TIMINGS.size :])

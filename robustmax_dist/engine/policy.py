@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 
+from robustmax_dist.model.faults import Faults
 from robustmax_dist.model.series import Series
 
 
@@ -17,6 +18,7 @@ class Policy:
     ahead: int = 0
     """How many requests to a quick judge may wait at their hosts for a slot."""
     delay: float = 0.0
+    faults: Faults | None = None
     judged: bool = False
     series: Series = field(default_factory=Series)
     first_alone: bool = False

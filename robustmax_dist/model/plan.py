@@ -12,6 +12,7 @@ from robustmax_actors.adversaries import ADVERSARIES
 from robustmax_actors.errors import InputError
 from robustmax_actors.judges.settings import as_settings
 from robustmax_dist.algorithms import ALGORITHMS, is_own
+from robustmax_dist.model.faults import Fault, spelt_out
 from robustmax_dist.model.options import Option, declared, field_and_problem, flag
 from robustmax_dist.transports import TRANSPORTS
 
@@ -207,10 +208,19 @@ class Simulation(Hosted, kw_only=True, tag="simulate"):
     delay: Annotated[
         float, Meta(ge=0, le=5), Option("Hold each message back this long, as in 20ms.", "TIME")
     ] = 0.0
+    fault: Annotated[
+        list[str] | None,
+        Option(
+            "Such as crash:1@3, slow:1=50ms, cut:1@3=2s, loss=0.05 or jitter=10ms; repeatable.",
+            "SPEC",
+            served=False,
+        ),
+    ] = None
 
     @property
     def setting(self) -> str:
-        return f"{self.adversary} liars on {self.transport}, seed {self.seed}"
+        faults = f" with {', '.join(self.fault)}" if self.fault else ""
+        return f"{self.adversary} liars on {self.transport}{faults}, seed {self.seed}"
 
 
 class Contest(Hosted, kw_only=True, tag="select"):
@@ -363,6 +373,10 @@ def make_plan(kind: type[P], /, file: Path | None = None, **options: Any) -> P:
         given.setdefault("k", 1)
     if settings := given.pop("judge_option", None):
         given["judge_option"] = as_settings(settings)
+    faults = given.get("fault")
+    faults = [faults] if isinstance(faults, str) else faults
+    if isinstance(faults, list | tuple) and all(isinstance(text, str) for text in faults):
+        given["fault"] = spelt_out(faults) or None
     if file:
         given["source"] = {"path": absolute(file)} | reading
     elif reading:
@@ -405,6 +419,13 @@ def _require_what_options_need(plan: Plan) -> None:
             raise InputError("--missing needs --task-column")
         if plan.shards and plan.has_tasks:
             raise InputError("--shards cannot be combined with --task-column")
+    if isinstance(plan, Simulation) and plan.fault:
+        kinds = {Fault.read(text).kind for text in plan.fault}
+        if "crash" in kinds and plan.transport == "local":
+            raise InputError(
+                "--fault crash cannot be combined with --transport local, whose hosts are no "
+                "processes; use ray or http"
+            )
     if isinstance(plan, Hosted) and plan.shards and plan.transport == "http":
         raise InputError("--shards cannot be combined with --transport http: shards run on Ray")
 

@@ -19,6 +19,7 @@ from robustmax_dist.runs.conclude.remedies import Spelling
 from robustmax_dist.runs.play.driver import Driver
 from robustmax_dist.runs.play.models import Models
 from robustmax_dist.runs.play.recorder import Recorder
+from robustmax_dist.runs.setup.advice import point_out_late_faults
 from robustmax_dist.runs.setup.preparing import Run
 from robustmax_dist.runs.setup.sameness import with_working_state
 
@@ -48,6 +49,8 @@ async def execute(
         had_no_call_left = standings.spending and standings.spending.spent == spent_before
         if lineup.policy.judged and all_failed and not had_no_call_left:
             raise broken_judge(ledger.first_error)
+        if lineup.policy.faults and standings.finished:
+            point_out_late_faults(lineup.policy.faults, counts.rounds)
         on_file = journal.read() if journal else None
         result = await conclude(run, standings, ledger, on_file, spell)
         result.judge_models = recorder.models.names

@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+import time
 from abc import ABC, abstractmethod
 from collections.abc import AsyncIterator, Awaitable, Callable, Iterator
 from pathlib import Path
@@ -29,6 +30,8 @@ class Transport(ABC):
         """For how many seconds a host may be out of reach before it counts as down."""
         self.down: dict[int, str] = {}
         """The hosts that are down, and why."""
+        self.cut_off_until: dict[int, float] = {}
+        """By a simulated fault, on the monotonic clock."""
         self._checks: dict[int, asyncio.Task[None]] = {}
         self._on_restart: Callable[[int], None] | None = None
 
@@ -94,7 +97,12 @@ class Transport(ABC):
         """Whether waiting for this host is known to be in vain."""
         return False
 
+    def is_cut_off(self, host: int) -> bool:
+        return time.monotonic() < self.cut_off_until.get(host, 0)
+
     async def _why_absent(self, host: int, seconds: float) -> str | None:
+        if self.is_cut_off(host):
+            return "a fault has cut it off"
         try:
             async with asyncio.timeout(seconds):
                 await self.greet(host)
@@ -145,6 +153,10 @@ class Launcher(Transport):
             return
         with contextlib.closing(Courier(exchange, len(self.specs), slots)) as courier:
             yield courier
+
+    async def kill(self, host: int) -> None:
+        """With SIGKILL. It is then started again, as after any death."""
+        raise NotImplementedError("these hosts are no processes")
 
     @abstractmethod
     def launched(self) -> contextlib.AbstractAsyncContextManager[None]:

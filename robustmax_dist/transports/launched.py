@@ -61,6 +61,11 @@ class LaunchedTransport(HttpTransport, Launcher):
                 raise InputError(complaint) from None
             raise
 
+    async def kill(self, host: int) -> None:
+        self.hosts[host].process.kill()
+        self.hosts[host].process.wait()
+        self._restart_the_dead()
+
     async def _exchange(self, host: int, body: bytes) -> bytes:
         """A judge's calls cost money, so only the coordinator, which counts them, repeats one."""
         route = self._exchange_routes[host]

@@ -7,7 +7,7 @@ from itertools import cycle
 from typing import Any
 
 from robustmax_actors.process.surroundings import Surroundings
-from robustmax_actors.protocol.messages import Tally
+from robustmax_actors.protocol.messages import NoReplyError, Tally
 from robustmax_dist.transports.base import MOST_RESTARTS, Launcher
 from robustmax_dist.transports.ray_session import ray_session, require_ray
 from robustmax_dist.transports.shipping import ship
@@ -66,6 +66,14 @@ class RayTransport(Launcher):
         require_ray()
         reply: bytes = await self._result_of(self.actors[host].exchange.remote(body))
         return reply
+
+    async def kill(self, host: int) -> None:
+        if host not in self._loaded:  # it is not back from its last death yet
+            await self.check(host)
+        with contextlib.suppress(NoReplyError):
+            await self._result_of(self.actors[host].die.remote())
+        self._loaded.discard(host)
+        self._note_restart(host)
 
     async def greet(self, host: int) -> Tally:
         require_ray()

@@ -12,7 +12,7 @@ by position, so there is no way to answer what was not asked.
 
 from collections.abc import Sequence
 from functools import cached_property
-from typing import Annotated, Any
+from typing import Annotated, Any, NamedTuple
 
 import numpy as np
 from msgspec import Meta, Raw, Struct, field
@@ -65,6 +65,17 @@ class Tally(Struct):
     bytes: Count = 0
 
 
+LOST = 200_000.0
+"""A lag in seconds that outlasts any timeout."""
+
+
+class Lag(NamedTuple):
+    """For how many seconds a simulated fault holds back a call, and its reply."""
+
+    out: float
+    back: float
+
+
 class Compare(Struct):
     left: Elements
     right: Elements
@@ -74,6 +85,8 @@ class Compare(Struct):
     """By opposing host: the coordinator's leave to ask it. Only peers on a roster need them."""
     game: int = 0
     """Its number, from 1, where the judge is to be told."""
+    lags: dict[int, Lag] = field(default_factory=dict)
+    """By opposing host. Only a simulation with faults has them."""
 
 
 class Remarks(Struct, omit_defaults=True):

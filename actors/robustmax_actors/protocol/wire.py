@@ -16,6 +16,7 @@ from robustmax_actors.protocol.messages import (
     Compare,
     Elements,
     Entries,
+    Lag,
     Layout,
     MalformedError,
     Remarks,
@@ -136,23 +137,31 @@ class JsonCodec:
         return left, np.array([element(b) for _, b in pairs], np.int32)
 
 
+class _CompactCompare(Struct, array_like=True, gc=False):
+    left: bytes
+    right: bytes
+    seconds: Seconds
+    lags: dict[int, Lag] = {}
+
+
 class CompactCodec:
     """MessagePack around raw little-endian arrays, for large batches of simulated values."""
 
     media_type = "application/vnd.robustmax.compact"
     _encode = staticmethod(msgspec.msgpack.encode)
-    _COMPARE = msgspec.msgpack.Decoder(tuple[bytes, bytes, Seconds])
+    _COMPARE = msgspec.msgpack.Decoder(_CompactCompare)
     _VERDICTS = msgspec.msgpack.Decoder(tuple[bytearray, Usage, str | None])
     _SHOW = msgspec.msgpack.Decoder(tuple[bytes, bytes])
     _SCRUB = bytes(byte if byte <= TIED else NO_ANSWER for byte in range(256))
 
     def encode_compare(self, message: Compare) -> bytes:
         left, right = message.left.tobytes(), message.right.tobytes()
-        return self._encode((left, right, message.seconds))
+        lags = (message.lags,) if message.lags else ()
+        return self._encode((left, right, message.seconds, *lags))
 
     def decode_compare(self, body: bytes) -> Compare:
-        left, right, seconds = self._decode(self._COMPARE, body)
-        return Compare(*self._pairs(left, right), seconds)
+        sent = self._decode(self._COMPARE, body)
+        return Compare(*self._pairs(sent.left, sent.right), sent.seconds, lags=sent.lags)
 
     def encode_verdicts(self, message: Verdicts) -> bytes:
         return self._encode((message.outcomes.tobytes(), message.usage, message.error))

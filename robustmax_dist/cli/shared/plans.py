@@ -51,7 +51,7 @@ def _parameter(field: Declared, required: bool) -> inspect.Parameter:
         )
     if kind is shapes.BoolType:
         annotation: Any = Annotated[bool | None, option(*names, help=text)]
-    elif kind is shapes.DictType:
+    elif kind in (shapes.DictType, shapes.ListType):
         annotation = Annotated[
             list[str] | None, option(*names, metavar=field.option.metavar, help=text)
         ]

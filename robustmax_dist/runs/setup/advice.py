@@ -6,6 +6,7 @@ from pathlib import Path
 
 from robustmax_actors.judges.settings import holds_a_secret
 from robustmax_dist.goals import goal_of
+from robustmax_dist.model.faults import Faults
 from robustmax_dist.model.options import declared, flag
 from robustmax_dist.model.plan import AnyPlan, Simulation, Source
 from robustmax_dist.runs.setup.lineup import Lineup
@@ -38,6 +39,12 @@ def point_out_nonsense(plan: AnyPlan, lineup: Lineup) -> None:
         log.warning("%s", thought)
     for name, reason in _ignored(plan):
         log.warning("%s has no effect: %s", flag(name), reason)
+
+
+def point_out_late_faults(faults: Faults, rounds: int) -> None:
+    for fault in faults.timed:
+        if fault.round and fault.round > rounds:
+            log.warning("--fault %s had no effect: the run ended in round %d", fault.text, rounds)
 
 
 def _ignored(plan: AnyPlan) -> Iterator[tuple[str, str]]:

@@ -1,7 +1,8 @@
 """Line up a simulation: give the elements values, and choose who lies."""
 
 import reprlib
-from collections.abc import Callable
+from collections import Counter
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -15,6 +16,7 @@ from robustmax_actors.host import HostSpec
 from robustmax_actors.protocol.messages import Elements
 from robustmax_dist.engine.policy import Policy
 from robustmax_dist.goals import goal_of
+from robustmax_dist.model.faults import Faults
 from robustmax_dist.model.plan import Simulation
 from robustmax_dist.runs.setup.lineup import (
     Identities,
@@ -28,10 +30,12 @@ from robustmax_dist.runs.setup.population import (
     Computed,
     Listed,
     Population,
+    derive,
     make_world,
     random_values,
     world_of_shard,
 )
+from robustmax_dist.transports.base import MOST_RESTARTS
 
 USUAL_N = 1000
 USUAL_TIMEOUT = 3.0
@@ -47,6 +51,7 @@ def line_up(plan: Simulation, own: Recipe | None = None) -> Lineup:
     """`own` is an adversary that is an object of the calling program."""
     population, identities = _population(plan)
     timeout, layout = plan.timeout or USUAL_TIMEOUT, lay_out(plan, population.n, _USUAL_HOSTS)
+    faults = _faults(plan, layout.hosts) if plan.fault else None
     world = make_world(population, plan, timeout)
     adversary = own or load_adversary(plan.adversary, plan.directory)
     if adversary.traits.needs_global_view and plan.transport != "local":
@@ -71,6 +76,7 @@ def line_up(plan: Simulation, own: Recipe | None = None) -> Lineup:
         deadline=timeout + 2 * plan.delay,
         fetch_deadline=timeout / 2,
         delay=plan.delay,
+        faults=faults,
     )
     needed = goal_of(plan).honest_needed(population.n)
     best = population.best(min(population.n, needed + len(world.liars)))
@@ -80,6 +86,7 @@ def line_up(plan: Simulation, own: Recipe | None = None) -> Lineup:
         policy,
         identities,
         secrets=secrets,
+        notes=list(_about_lateness(faults, timeout)) if faults else (),
         hosts_for=lambda members: replace(hosting, population=population.for_shard(members)),
     )
 
@@ -154,6 +161,25 @@ def _population(plan: Simulation) -> tuple[Population, Identities]:
     rank_of = {value: rank for rank, value in enumerate(sorted(set(exact)))}
     ranks = np.array([rank_of[value] for value in exact], np.float64)
     return Listed(sign * ranks), identities_of(ids, [str(value).encode() for value in exact])
+
+
+def _faults(plan: Simulation, hosts: int) -> Faults:
+    assert plan.fault and plan.seed is not None
+    if plan.shards:
+        raise InputError("--fault cannot be combined with --shards, whose hosts are not their own")
+    faults = Faults.of(plan.fault, hosts, derive(plan.seed, "faults"))
+    crashes = Counter(fault.host for fault in faults.timed if fault.kind == "crash")
+    if max(crashes.values(), default=0) > MOST_RESTARTS:
+        raise InputError(f"--fault crash: a host is restarted at most {MOST_RESTARTS} times")
+    return faults
+
+
+def _about_lateness(faults: Faults, timeout: float) -> Iterator[str]:
+    if (lag := max(faults.lateness.values(), default=0) + 2 * faults.jitter) >= timeout / 2:
+        yield (
+            f"the faults can hold a fetch back for {lag:g} s, and it gives up after "
+            f"{timeout / 2:g} s; raise --timeout, unless you want it to fail"
+        )
 
 
 def _rehearse(adversary: Recipe, world: World, values: Values, name: str) -> None:
