@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from robustmax_dist.audit.proofs.best import Proof
+from robustmax_dist.model.options import declared
 from robustmax_dist.model.plan import MOST_QUERIES, RosterContest, Simulation
 
 
@@ -26,6 +27,9 @@ def check_status(proof: Proof) -> Iterator[str]:
     for field, value in due.items():
         if getattr(result, field) != value:
             yield f"the result's {field} is not that of the run"
+    for name in declared(type(plan)).keys() & result.settings.keys():
+        if getattr(plan, name) not in (None, result.settings[name]):
+            yield f"the result's setting of {name} is not that of the run"
     if (result.risk is None) == plan.makes_a_promise:
         yield f"the result's risk does not fit {plan.algorithm}"
     for names in (result.shortlist, result.unreachable, result.best_records):

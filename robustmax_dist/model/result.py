@@ -96,6 +96,8 @@ class Result(Struct, Generic[T], kw_only=True, omit_defaults=True):
     journal: str | None
     truth: Truth | None = None
     """Known in simulations only, and left out of the JSON otherwise."""
+    settings: dict[str, Any] = _shown({})
+    """Every option that the run had, by its name in Python."""
     query_wait_ms: Wait | None = _shown(None)
     queries_per_second: float | None = _shown(None)
     warnings: list[Caution] = _shown([])

@@ -29,7 +29,7 @@ from robustmax_dist.journal.lock import JournalBusyError
 from robustmax_dist.journal.reader import open_journal
 from robustmax_dist.model.costs import Progress
 from robustmax_dist.model.options import declared
-from robustmax_dist.model.plan import AnyPlan, Contest
+from robustmax_dist.model.plan import AnyPlan, Contest, Source
 from robustmax_dist.model.text import printable
 from robustmax_dist.runs.runner import execute
 from robustmax_dist.runs.setup.preparing import Run, prepare
@@ -67,8 +67,14 @@ def _run(folder: Path, plan: AnyPlan, out: BinaryIO, accept: bool) -> bytes:
     for copy in folder.glob(REUSED.format("*") + "*"):
         copy.unlink()
     first_error = result.first_error and _for_a_client(result.first_error, folder)
+    fields = declared(type(plan)) | declared(Source)
+    settings = {  # the others hold the server's paths and addresses
+        name: value
+        for name, value in result.settings.items()
+        if name in fields and fields[name].option.served and name != "roster"
+    }
     return msgspec.json.encode(
-        msgspec.structs.replace(result, journal=None, first_error=first_error)
+        msgspec.structs.replace(result, journal=None, first_error=first_error, settings=settings)
     )
 
 

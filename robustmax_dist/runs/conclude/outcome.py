@@ -31,6 +31,7 @@ from robustmax_dist.model.result import Result, Truth
 from robustmax_dist.runs.conclude.remedies import Spelling, with_remedies
 from robustmax_dist.runs.play.driver import Standings
 from robustmax_dist.runs.setup.preparing import Run
+from robustmax_dist.runs.setup.settings import settings_of
 
 _SEVERAL, _OFTEN = 4, 0.2
 
@@ -119,6 +120,7 @@ def _result(
         k=plan.k,
         top=plan.top,
         seed=plan.seed or 0,
+        settings=settings_of(plan, lineup),
         sealed=sealed,
         shards=plan.shard_count or 1,
         shortlist=names(found.shortlist),

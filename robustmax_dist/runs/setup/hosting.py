@@ -78,6 +78,7 @@ def line_up_entries(
         policy,
         identities,
         identity,
+        timeout=judge.timeout,
         on_importing_thread=here,
         on_end=judge.aclose,
         hosts_for=hosts_for,

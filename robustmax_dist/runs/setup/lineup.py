@@ -53,6 +53,7 @@ class Lineup:
     """For a judge that is an object of this process, and may change as it works."""
     judge_in_format_2: Callable[[], Identity] | None = None
     """Where that format knew it by other rules."""
+    timeout: float | None = None
     shown: Shown | None = None
     on_importing_thread: bool = False
     """Whether this process calls a judge that should have the main thread."""

@@ -30,4 +30,4 @@ def line_up(plan: RosterContest, run: str) -> Lineup:
         from robustmax_dist.transports.sealed import SealedTransport
 
         transport = SealedTransport(roster, keys, run, timeout, minimize=plan.minimize)
-    return Lineup(transport, policy, Identities(len(roster.ids), roster.ids))
+    return Lineup(transport, policy, Identities(len(roster.ids), roster.ids), timeout=timeout)

@@ -85,6 +85,7 @@ def line_up(plan: Simulation, own: Recipe | None = None) -> Lineup:
         transport_for(plan, layout, lambda: hosting.specs(values, seen)),
         policy,
         identities,
+        timeout=timeout,
         secrets=secrets,
         notes=list(_about_lateness(faults, timeout)) if faults else (),
         hosts_for=lambda members: replace(hosting, population=population.for_shard(members)),

@@ -1,0 +1,30 @@
+"""A result says how it came about, and its elements may be a program's own numbers."""
+
+from pathlib import Path
+
+from robustmax_dist import select, simulate
+from support.journals import doctor, problems
+from support.service import serving
+
+
+def test_a_simulations_settings_repeat_it():
+    first = simulate(k=2, adversary="sniper", transport="local", delay="1ms", journal="run")
+    taken = {"n": 1000, "hosts": 4, "liars": 2, "timeout": 3, "delay": 0.001, "seed": first.seed}
+    assert taken.items() <= first.settings.items() and not problems()
+    again = simulate(**first.settings)
+    assert (again.shortlist, again.cost) == (first.shortlist, first.cost)
+    doctor(lambda result: result["settings"].update(adversary="cycle"))
+    assert problems() == ["the result's setting of adversary is not that of the run"]
+
+
+def test_a_contest_has_its_own():
+    settings = select([1, 2], lambda a, b: a > b, budget="9n").to_dict()["settings"]
+    assert {"budget": "9n", "k": 1, "ties": "first", "concurrency": 1}.items() <= settings.items()
+
+
+def test_the_service_keeps_its_paths_out_of_them(tmp_path):
+    Path("j.py").write_text("def f(a, b): return a > b")
+    with serving(tmp_path, "--judge larger=j.py:f") as service:
+        order = {"kind": "select", "k": 0, "judge": "larger", "entries": [1, 2]}
+        settings = service.ended(service.post(order).json["id"])["result"]["settings"]
+    assert settings["timeout"] == 300 and "/" not in str(settings) and "j.py" not in str(settings)
