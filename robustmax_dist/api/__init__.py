@@ -5,27 +5,25 @@ import os
 from collections.abc import Awaitable, Callable, Iterable, Mapping, Sequence
 from functools import partial
 from pathlib import Path
-from typing import Any, Literal, TypedDict, TypeVar, Unpack, cast
+from typing import Any, Literal, TypedDict, TypeVar, Unpack
 
 import numpy as np
 
 from robustmax_actors.adversaries.base import Adversary
-from robustmax_actors.adversaries.recipe import Recipe
 from robustmax_actors.errors import InputError
 from robustmax_actors.judges.verdict import Ruling, Verdict
 from robustmax_actors.process import judge_thread
-from robustmax_actors.process.references import reference_to
 from robustmax_dist.api.advice import call_of
 from robustmax_dist.api.result import Result, with_ids, with_items
 from robustmax_dist.goals.wording import failures_in_words, warning_lines
-from robustmax_dist.model.plan import Contest, Simulation, absolute, make_plan, seconds_of_delay
+from robustmax_dist.model.plan import Contest, make_plan
 from robustmax_dist.runs.conclude.remedies import Spelling
 from robustmax_dist.runs.play.recorder import request_log
 from robustmax_dist.runs.runner import execute
-from robustmax_dist.runs.setup import simulation
+from robustmax_dist.runs.setup.experiment import Experiment
 from robustmax_dist.runs.setup.items import arrange_rows, gather, line_up_items
 from robustmax_dist.runs.setup.lineup import Lineup
-from robustmax_dist.runs.setup.own_algorithm import OwnAlgorithm
+from robustmax_dist.runs.setup.own_algorithm import OwnAlgorithm, take_own_algorithm
 from robustmax_dist.runs.setup.preparing import Run, prepare
 from robustmax_dist.runs.setup.resume import prepare_resume
 from robustmax_dist.runs.setup.sameness import require_recognisable
@@ -91,7 +89,7 @@ class SimulateOptions(_Shared, total=False):
     batch_size: int
     delay: float | str
     fault: str | Sequence[str] | None
-    values: File | None
+    values: File | Iterable[float] | Mapping[Any, float] | None
     value_column: str | None
     id_column: str | None
     encoding: str | None
@@ -160,23 +158,8 @@ def simulate(*, k: int, **options: Unpack[SimulateOptions]) -> Result[str]:
 async def asimulate(*, k: int, **options: Unpack[SimulateOptions]) -> Result[str]:
     """`simulate`, on the caller's event loop."""
     given = _checked("simulate", SimulateOptions, k, options)
-    file, lines, own = given.pop("values", None), given.pop("log", None), None
-    if not isinstance(adversary := given.get("adversary", ""), str):
-        own, given["adversary"] = Recipe.of(adversary, "adversary"), reference_to(adversary)
-    if isinstance(given.get("delay"), str):
-        given["delay"] = seconds_of_delay(given["delay"])
-    journal, resume = _journal(given)
-    algorithm = _own_algorithm(given)
-    given = {"transport": "ray", "directory": absolute(".")} | given
-    plan = make_plan(Simulation, Path(file) if file else None, **given)
-
-    def lining_up(plan: Any, _: str) -> Lineup:
-        return simulation.line_up(plan, own)
-
-    if journal and resume and journal.exists():
-        run = prepare_resume(journal, plan, lining_up=lining_up, algorithm=algorithm)
-    else:
-        run = prepare(plan, journal, lining_up=lining_up, algorithm=algorithm)
+    (journal, resume), lines = _journal(given), given.pop("log", None)
+    run = Experiment.of({"transport": "ray"} | given).prepared(journal, resume=resume)
     with request_log(Path(lines) if lines else None, run) as requests:
         return with_ids(await execute(run, log=requests))
 
@@ -196,7 +179,7 @@ def _contest(
         given["judge_columns"] = ",".join(given["judge_columns"])
     if given.get("ray_address") or given.get("shards"):
         given.setdefault("transport", "ray")
-    id_column, algorithm = given.pop("id_column", None), _own_algorithm(given)
+    id_column, algorithm = given.pop("id_column", None), take_own_algorithm(given)
     plan, rows = make_plan(Contest, **given), gather(items)
     if id_column is not None and not plan.has_tasks:
         raise InputError("id_column needs task_column; without that, each item is an entry")
@@ -268,14 +251,6 @@ def _plain(value: Any) -> Any:
     """numpy's numbers as Python's, and 1e6 as the whole number that it is."""
     value = value.item() if isinstance(value, np.generic) else value
     return int(value) if isinstance(value, float) and value.is_integer() else value
-
-
-def _own_algorithm(given: dict[str, Any]) -> OwnAlgorithm | None:
-    """A plan holds only its name."""
-    if not callable(function := given.get("algorithm")):
-        return None
-    given["algorithm"] = reference_to(function)
-    return cast(OwnAlgorithm, function)
 
 
 def _journal(given: dict[str, Any]) -> tuple[Path | None, bool]:

@@ -4,10 +4,10 @@ import inspect
 import random
 from collections.abc import Callable, Generator
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, cast
 
 from robustmax_actors.errors import InputError, describe_with_place
-from robustmax_actors.process.references import load_reference
+from robustmax_actors.process.references import load_reference, reference_to
 from robustmax_dist.model.plan import Plan
 
 OwnAlgorithm = Callable[[int, int, random.Random], Generator[Any, Any, Any]]
@@ -38,6 +38,14 @@ class Starter:
                 "`winners = yield pairs`"
             )
         return started
+
+
+def take_own_algorithm(options: dict[str, Any]) -> OwnAlgorithm | None:
+    """A function among them leaves only its name, which is all that a plan holds."""
+    if not callable(function := options.get("algorithm")):
+        return None
+    options["algorithm"] = reference_to(function)
+    return cast(OwnAlgorithm, function)
 
 
 def starter_for(plan: Plan, n: int, given: OwnAlgorithm | None) -> Starter | None:

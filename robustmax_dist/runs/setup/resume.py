@@ -45,6 +45,11 @@ def prepare_resume(
                 f"that here as {path.name}-wal, or pass {accept} to pay for them again"
             )
         lineup = lining_up(plan, header.run)
+        if journal.ids and lineup.identities.ids is None:
+            raise InputError(
+                f"the values of {path} were a Python program's; resume it there, with "
+                "simulate(..., values=..., journal=..., resume=True)"
+            )
         require_same_entries(journal, lineup.identities)
         require_same_rows(journal, lineup)
         nothing_to_mix = accept_changed_judge or not _holds_verdicts(journal, lineup)

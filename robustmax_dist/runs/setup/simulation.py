@@ -2,8 +2,9 @@
 
 import reprlib
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -47,9 +48,11 @@ _MOST_LISTED = 1_000_000
 Factory = Callable[[World], Adversary]
 
 
-def line_up(plan: Simulation, own: Recipe | None = None) -> Lineup:
-    """`own` is an adversary that is an object of the calling program."""
-    population, identities = _population(plan)
+def line_up(
+    plan: Simulation, own: Recipe | None = None, given: Mapping[str, Any] | None = None
+) -> Lineup:
+    """`own` is an adversary of the calling program's, and `given` are its values by id."""
+    population, identities = _population(plan, given)
     timeout, layout = plan.timeout or USUAL_TIMEOUT, lay_out(plan, population.n, _USUAL_HOSTS)
     faults = _faults(plan, layout.hosts) if plan.fault else None
     world = make_world(population, plan, timeout)
@@ -143,12 +146,14 @@ class _Named:
         return load_adversary(self._name, self._directory)(world)
 
 
-def _population(plan: Simulation) -> tuple[Population, Identities]:
+def _population(plan: Simulation, given: Mapping[str, Any] | None) -> tuple[Population, Identities]:
     assert plan.seed is not None
     sign = -1 if plan.minimize else 1
     if plan.source is None:
         if plan.value_column:
             raise InputError("--value-column needs --values FILE")
+        if given:
+            return _ranked(list(given), list(given.values()), sign)
         n = plan.n or USUAL_N
         if plan.shards and n > _MOST_LISTED:
             return Computed.drawn(n, plan.seed, sign), Identities(n)
@@ -157,8 +162,11 @@ def _population(plan: Simulation) -> tuple[Population, Identities]:
         raise InputError("give either -n or --values, not both")
     from robustmax_dist.inputs import read_values
 
-    ids, exact = read_values(plan.source, plan.value_column)
-    # Hosts get ranks, not values: a float holds any rank exactly, but not any number.
+    return _ranked(*read_values(plan.source, plan.value_column), sign)
+
+
+def _ranked(ids: list[str], exact: list[Any], sign: int) -> tuple[Population, Identities]:
+    """Hosts get ranks, not values: a float holds any rank exactly, but not any number."""
     rank_of = {value: rank for rank, value in enumerate(sorted(set(exact)))}
     ranks = np.array([rank_of[value] for value in exact], np.float64)
     return Listed(sign * ranks), identities_of(ids, [str(value).encode() for value in exact])
