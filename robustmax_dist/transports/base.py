@@ -5,16 +5,14 @@ import contextlib
 import time
 from abc import ABC, abstractmethod
 from collections.abc import AsyncIterator, Awaitable, Callable, Iterator
-from pathlib import Path
 from typing import ClassVar
-
-import psutil
 
 from robustmax_actors.errors import InputError, RobustmaxError
 from robustmax_actors.host import HostSpec
 from robustmax_actors.protocol.mail import Courier
 from robustmax_actors.protocol.messages import Elements, Layout, NoReplyError, Tally
 from robustmax_actors.protocol.wire import Codec
+from robustmax_dist.transports.limits import free_megabytes
 
 MOST_RESTARTS = 10
 
@@ -161,10 +159,3 @@ class Launcher(Transport):
     @abstractmethod
     def launched(self) -> contextlib.AbstractAsyncContextManager[None]:
         """Start the hosts without waiting for them. On leaving, end them."""
-
-
-def free_megabytes() -> int:
-    available = int(psutil.virtual_memory().available)
-    with contextlib.suppress(OSError, ValueError):  # a container's limit, where there is one
-        available = min(available, int(Path("/sys/fs/cgroup/memory.max").read_text()))
-    return available >> 20

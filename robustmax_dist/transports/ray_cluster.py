@@ -20,7 +20,7 @@ import psutil
 
 from robustmax_actors.errors import InputError, RobustmaxError, shorten
 from robustmax_actors.process import reaper, threads
-from robustmax_dist.transports.base import free_megabytes
+from robustmax_dist.transports.limits import free_megabytes, usable_cpus
 
 QUIET_ON_LOOPBACK = {
     "RAY_USAGE_STATS_ENABLED": "0",
@@ -94,10 +94,10 @@ def _keep(nodes: int, scratch: str) -> None:
         from ray.cluster_utils import Cluster
 
         cluster = Cluster(shutdown_at_exit=False)
-        memory = min(2**30, psutil.virtual_memory().available // (8 * nodes))
+        memory = min(2**30, (free_megabytes() << 20) // (8 * nodes))
         for _ in range(nodes):
             cluster.add_node(
-                num_cpus=max(1, (os.cpu_count() or 1) // nodes),
+                num_cpus=max(1, usable_cpus() // nodes),
                 object_store_memory=max(memory, 100 * 2**20),
                 include_dashboard=False,
                 no_monitor=True,
