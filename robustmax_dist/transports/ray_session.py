@@ -12,6 +12,7 @@ import os
 import secrets
 import socket
 import sys
+import tempfile
 import threading
 from collections.abc import AsyncIterator, Iterator
 from dataclasses import dataclass, field
@@ -22,7 +23,7 @@ from robustmax_actors.errors import InputError, RobustmaxError, describe
 from robustmax_actors.http.roster import is_loopback
 from robustmax_actors.process import threads
 from robustmax_dist.transports.ray_cluster import QUIET_ON_LOOPBACK, LocalCluster, token_settings
-from robustmax_dist.transports.ray_tokens import token_for
+from robustmax_dist.transports.ray_tokens import published_ports, token_for
 
 _QUIET_ANYWHERE = {
     name: value for name, value in QUIET_ON_LOOPBACK.items() if "WINDOWS_OR_OSX" not in name
@@ -95,13 +96,12 @@ def _open(address: str | None) -> _Session:
         if "ray" in sys.modules and sys.modules["ray"].is_initialized():
             session = _Session()  # the caller's own, which is the caller's to watch and to close
         elif address:
-            host, port = _reachable(address)
+            found = _found_by_auto() if address == "auto" else address
+            host, port = _reachable(found)
             token = token_for(port) if is_loopback(host) else None
             settings = QUIET_ON_LOOPBACK if is_loopback(host) else _QUIET_ANYWHERE
             settings = settings | (token_settings(token) if token else {})
-            session = _Session(
-                address, bool(token), stack.enter_context(_joined(address, settings))
-            )
+            session = _Session(address, bool(token), stack.enter_context(_joined(found, settings)))
         else:
             token = secrets.token_hex(32)
             settings = QUIET_ON_LOOPBACK | token_settings(token)
@@ -114,6 +114,23 @@ def _open(address: str | None) -> _Session:
         stack.enter_context(_without_auto_start())
         session.closing = stack.pop_all()
         return session
+
+
+def _found_by_auto() -> str:
+    """Ray cannot find a `robustmax cluster`, nor its token. Any other is Ray's to find."""
+    ours = []
+    for port in published_ports():
+        with contextlib.suppress(RobustmaxError):
+            _reachable(address := f"127.0.0.1:{port}")
+            ours.append(address)
+    if (named := os.environ.get("RAY_ADDRESS") or "auto") != "auto":
+        return named if named in ours else "auto"
+    ray_folder = Path(os.environ.get("RAY_TMPDIR") or tempfile.gettempdir(), "ray")
+    if not ours or (ray_folder / "ray_current_cluster").exists():
+        return "auto"
+    if ours[1:]:
+        raise InputError(f"several clusters are up; give --ray-address {' or '.join(ours)}")
+    return ours[0]
 
 
 @contextlib.contextmanager

@@ -26,10 +26,20 @@ def token_for(port: int) -> str | None:
     return path.read_text() if path.is_file() else None
 
 
+def published_ports() -> list[int]:
+    """A cluster that was killed leaves its own behind."""
+    names = (path.stem.removeprefix("ray-") for path in _folder().glob("ray-*.token"))
+    return sorted(int(name) for name in names if name.isdecimal())
+
+
 def _token_file(port: int) -> Path:
+    return _folder() / f"ray-{port}.token"
+
+
+def _folder() -> Path:
     folder = Path(tempfile.gettempdir(), f"robustmax-{os.getuid()}")
     folder.mkdir(0o700, exist_ok=True)
     status = folder.lstat()
     if status.st_uid != os.getuid() or status.st_mode & 0o077 or not stat.S_ISDIR(status.st_mode):
         raise RobustmaxError(f"{folder} must be a folder that only you can read")
-    return folder / f"ray-{port}.token"
+    return folder
