@@ -3,9 +3,9 @@ FROM python:3.11-slim AS build
 COPY pyproject.toml README.md LICENSE /source/
 COPY robustmax_dist /source/robustmax_dist
 COPY actors/robustmax_actors /source/actors/robustmax_actors
-# KubeRay's health checks need the agent that comes with ray[default].
+# KubeRay's health checks need the agent that comes with ray[default]. The version is kuberay.yaml's.
 RUN python -m venv /opt/robustmax \
-    && /opt/robustmax/bin/pip install --no-cache-dir /source "ray[default]"
+    && /opt/robustmax/bin/pip install --no-cache-dir "/source[model]" "ray[default]==2.61.0"
 
 FROM python:3.11-slim
 # Those checks call wget. KubeRay starts Ray in a login shell, which resets PATH: hence the links.

@@ -63,3 +63,9 @@ def test_the_image_is_not_root_and_copies_what_exists():
     assert [line for line in lines if line.startswith("USER")] == ["USER 10001"]
     copies = [line.split()[1:-1] for line in lines if re.match("COPY [^-]", line)]
     assert copies and all((ROOT / source).exists() for sources in copies for source in sources)
+
+
+def test_the_image_has_the_manifests_ray_and_the_model_extra():
+    cluster, _ = yaml.safe_load_all((DEPLOY / "kuberay.yaml").read_text())
+    wanted = f'"/source[model]" "ray[default]=={cluster["spec"]["rayVersion"]}"'
+    assert wanted in (DEPLOY / "Dockerfile").read_text()
