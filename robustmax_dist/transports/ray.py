@@ -6,6 +6,7 @@ from collections.abc import AsyncIterator
 from itertools import cycle
 from typing import Any
 
+from robustmax_actors.errors import InputError
 from robustmax_actors.process.surroundings import Surroundings
 from robustmax_actors.protocol.messages import NoReplyError, Tally
 from robustmax_dist.transports.base import MOST_RESTARTS, Launcher
@@ -41,6 +42,7 @@ class RayTransport(Launcher):
             # Our own cluster runs under a scratch HOME; a user's judge gets the real one back.
             self._surroundings = Surroundings.here(with_environment=cluster_is_ours)
             cluster = ray.nodes()  # type: ignore[no-untyped-call]
+            self._require_room(sum(n["Resources"].get("memory", 0) for n in cluster if n["Alive"]))
             nodes = cycle(node["NodeID"] for node in cluster if node["Alive"])
             actor_class: Any = ray.remote(HostActor)
             self.actors: list[Any] = []
@@ -54,6 +56,17 @@ class RayTransport(Launcher):
             finally:
                 for actor in self.actors if ray.is_initialized() else ():
                     ray.kill(actor)
+
+    def _require_room(self, memory: float) -> None:
+        """Hosts ask for no CPU, so nothing else would keep them from filling a cluster."""
+        if (
+            self.address
+            and len(self.specs) > (most := int(memory) // (self.PROCESS_MEGABYTES << 20)) > 0
+        ):
+            raise InputError(
+                f"{len(self.specs):,} host processes do not fit in the cluster's "
+                f"{memory / 2**30:,.1f} GB; use --hosts {most} or fewer"
+            )
 
     async def compare(self, host: int, body: bytes, pairs: int) -> bytes:
         if self._courier:

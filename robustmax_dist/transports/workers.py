@@ -7,7 +7,6 @@ from typing import Any
 
 from robustmax_actors.process.surroundings import Surroundings
 from robustmax_actors.protocol.messages import Layout
-from robustmax_dist.transports.base import MOST_RESTARTS
 from robustmax_dist.transports.shipping import ship
 
 Call = Callable[..., Awaitable[Any]]
@@ -37,6 +36,9 @@ class Workers:
 
         async with ray_session(self._address) as cluster_is_ours:
             self._surroundings = Surroundings.here(with_environment=cluster_is_ours)
+            from robustmax_dist.transports.seats import Seats  # only now may Ray be imported
+
+            self._seats = Seats()
             yield
 
     @contextlib.asynccontextmanager
@@ -50,8 +52,6 @@ class Workers:
                 finally:
                     await worker.stop()
             return
-
-        import ray
 
         from robustmax_actors.ray_actor import result_of
         from robustmax_dist.transports.ray_session import require_ray
@@ -69,13 +69,5 @@ class Workers:
                 getattr(actor, method).options(**waits_out_a_restart).remote(*arguments)
             )
 
-        require_ray()
-        remote: Any = ray.remote(kind)
-        actor = remote.options(
-            num_cpus=1, max_restarts=MOST_RESTARTS, scheduling_strategy="SPREAD"
-        ).remote()
-        try:
+        async with self._seats.actor(kind) as actor:
             yield call
-        finally:
-            if ray.is_initialized():
-                ray.kill(actor)

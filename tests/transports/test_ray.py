@@ -8,6 +8,7 @@ import re
 import shutil
 import signal
 import sys
+import tempfile
 from pathlib import Path
 
 import psutil
@@ -243,3 +244,66 @@ def test_off_its_nodes_a_cluster_is_joined_through_ray_client():
             wait_until(lambda: listens(port))
             run = f"simulate -n 200 -k 2 --hosts 2 --ray-address ray://127.0.0.1:{port}"
             assert cli_json(run, prefix=elsewhere, env=os.environ | token)["truth"]["kept"]
+
+
+IN_A_TASK = """
+import asyncio, os, sys
+from robustmax_dist import simulate
+from robustmax_dist.transports.ray_session import ray_session
+
+def trial(seed):
+    return simulate(n=90, k=1, seed=seed, shards=3).truth.kept
+
+async def main():
+    async with ray_session(sys.argv[1]):
+        import ray
+        cpus = int(ray.cluster_resources()["CPU"])
+        print(all(await asyncio.gather(*map(ray.remote(trial).remote, range(cpus)))))
+
+asyncio.run(main())
+"""
+
+
+@pytest.mark.soak
+def test_a_cluster_is_found_and_neither_flooded_nor_deadlocked(monkeypatch):
+    with tempfile.TemporaryDirectory(dir="/tmp") as own:  # where no other test's cluster is
+        monkeypatch.setenv("TMPDIR", own)
+        with cluster(1) as (_, address):
+            assert cli_json("simulate -n 20 -k 1 --hosts 1 --ray-address auto")["truth"]["kept"]
+            many = cli("simulate -n 9999 -k 1 --hosts each --ray-address auto", status=2)
+            assert "do not fit in the cluster" in many.stderr
+            with started(["-c", IN_A_TASK, address], command=[sys.executable]) as callers:
+                assert callers.communicate(timeout=200)[0].split() == ["True"]
+
+
+@pytest.mark.soak
+def test_only_a_few_more_actors_than_fit_are_asked_for_and_a_long_wait_is_said(monkeypatch, caplog):
+    class Idle:
+        def ready(self):
+            pass
+
+    async def ask_for_many():
+        async with ray_session(None):
+            import ray
+
+            from robustmax_dist.transports import seats
+
+            monkeypatch.setattr(seats, "_PATIENCE_SECONDS", 1)
+            cpus, room = await seats.cluster_cpus(), seats.Seats()
+            hog = ray.remote(Idle).options(num_cpus=cpus).remote()
+            await hog.ready.remote()
+
+            async def sit():
+                async with room.actor(Idle):
+                    pass
+
+            waiting = [asyncio.create_task(sit()) for _ in range(10_000)]
+            await asyncio.sleep(4)
+            asked = len(ray._private.state.actors()) - 1
+            for task in waiting:
+                task.cancel()
+            await asyncio.wait(waiting)
+            return asked - cpus
+
+    assert 0 < asyncio.run(ask_for_many()) <= max(4, os.cpu_count() // 4)
+    assert caplog.text.count("Each needs a free CPU") == 1

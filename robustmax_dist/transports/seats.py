@@ -1,0 +1,108 @@
+"""Get Ray actors that each need a CPU, without flooding a cluster or hanging in silence."""
+
+import asyncio
+import contextlib
+import logging
+from collections.abc import AsyncIterator
+from typing import Any
+
+import ray
+
+from robustmax_actors.process import threads
+from robustmax_dist.transports.base import MOST_RESTARTS
+from robustmax_dist.transports.ray_session import require_ray
+
+log = logging.getLogger("robustmax")
+
+_LEAST_HEADROOM = 4
+_LOOK_AGAIN_SECONDS, _PATIENCE_SECONDS = 2, 20
+
+
+class Seats:
+    def __init__(self) -> None:
+        self._asked_for = self._at_work = 0
+        self._queue, self._freed = asyncio.Lock(), asyncio.Event()
+        self._callers_cpu = asyncio.Semaphore(1 if _is_in_a_task() else 0)
+        """A task that waits for us keeps its CPU, so one actor at a time may use that."""
+        self._has_warned = False
+
+    @contextlib.asynccontextmanager
+    async def actor(self, kind: type) -> AsyncIterator[Any]:
+        """Once it answers `ready()`."""
+        await self._wait_for_room()
+        with contextlib.ExitStack() as stack:
+            stack.callback(self._make_room)
+            actor = _start(kind, 1, stack)
+            if not await self._starts_before_the_callers_cpu_is_free(actor):
+                stack.callback(self._callers_cpu.release)
+                ray.kill(actor)
+                actor = _start(kind, 0, stack)
+            self._at_work += 1
+            try:
+                yield actor
+            finally:
+                self._at_work -= 1
+
+    async def _wait_for_room(self) -> None:
+        """A few more than fit are asked for, so that an autoscaler grows the cluster in steps."""
+        async with self._queue:
+            while self._asked_for >= (cpus := await cluster_cpus()) + max(
+                _LEAST_HEADROOM, cpus // 4
+            ):
+                self._freed.clear()
+                with contextlib.suppress(TimeoutError):
+                    await asyncio.wait_for(self._freed.wait(), _LOOK_AGAIN_SECONDS)
+            self._asked_for += 1
+
+    def _make_room(self) -> None:
+        self._asked_for -= 1
+        self._freed.set()
+
+    async def _starts_before_the_callers_cpu_is_free(self, actor: Any) -> bool:
+        started = asyncio.ensure_future(_started(actor))
+        lent = asyncio.ensure_future(self._callers_cpu.acquire())
+        try:
+            while not (started.done() or lent.done()):
+                had_none = not self._at_work
+                await asyncio.wait(
+                    [started, lent], timeout=_PATIENCE_SECONDS, return_when=asyncio.FIRST_COMPLETED
+                )
+                if had_none and not (self._at_work or started.done() or lent.done()):
+                    self._warn()
+            return not lent.done()
+        finally:
+            started.cancel()
+            lent.cancel()
+
+    def _warn(self) -> None:
+        if not self._has_warned:
+            self._has_warned = True
+            log.warning(
+                "Ray has started none of our workers in %d s. Each needs a free CPU; we wait on",
+                _PATIENCE_SECONDS,
+            )
+
+
+async def cluster_cpus() -> int:
+    require_ray()
+    resources = await threads.call(ray.cluster_resources)
+    return int(resources.get("CPU", 0))
+
+
+def _start(kind: type, cpus: int, stack: contextlib.ExitStack) -> Any:
+    require_ray()
+    remote: Any = ray.remote(kind)
+    options = {"num_cpus": cpus, "max_restarts": MOST_RESTARTS, "scheduling_strategy": "SPREAD"}
+    actor = remote.options(**options).remote()
+    stack.callback(lambda: ray.is_initialized() and ray.kill(actor))
+    return actor
+
+
+async def _started(actor: Any) -> None:
+    with contextlib.suppress(ray.exceptions.RayError):  # which its next call will report
+        await actor.ready.remote()
+
+
+def _is_in_a_task() -> bool:
+    worker = getattr(ray.get_runtime_context(), "worker", None)
+    return getattr(worker, "mode", None) == ray.WORKER_MODE
