@@ -1,7 +1,6 @@
 """A journal's answers as CSV, JSON Lines or a JSON list, its leaderboard, or a trace."""
 
 import json
-import re
 from collections.abc import Callable, Iterator
 from functools import cache
 from itertools import islice
@@ -17,7 +16,7 @@ from robustmax_dist.audit.leaderboard import leaderboard_so_far
 from robustmax_dist.audit.scores import games_of
 from robustmax_dist.audit.trace import trace
 from robustmax_dist.journal.reader import Journal
-from robustmax_dist.model.text import spelt
+from robustmax_dist.model.text import csv_cell
 
 MEDIA_TYPES = {
     "csv": "text/csv",
@@ -32,9 +31,6 @@ _LEADERBOARD = (
 )
 _WINNERS = {LEFT: "left", RIGHT: "right", TIED: "tie"}
 _ROWS_PER_CHUNK = 20_000
-# Also after a semicolon, which is where a spreadsheet in many locales starts a new cell, and
-# before an id's own apostrophes, so that no two ids end up alike.
-_FORMULA = re.compile("(^|;)(?=[\\s\"']*[-=+@\uff0d\uff1d\uff0b\uff20])")
 
 _Row = tuple[Any, ...]
 """Left, right and the outcome, and then what the further columns hold."""
@@ -61,7 +57,7 @@ def _leaderboard(journal: Journal) -> bytes:
     for place, row in enumerate(rows, 1):
         figures = row.rating, *row.interval, *row.places, row.chance, row.won, row.tied, row.lost
         flags = ("" if names is None else json.dumps(row.entry in names) for names in marks)
-        lines.append(",".join(map(str, (place, _csv_cell(row.entry), *figures, *flags))))
+        lines.append(",".join(map(str, (place, csv_cell(row.entry), *figures, *flags))))
     return "".join(f"{line}\r\n" for line in lines).encode()
 
 
@@ -115,7 +111,7 @@ def _lines(journal: Journal, form: str) -> Iterator[bytes]:
         line = "{{" + ", ".join(f'"{column}": {{}}' for column in columns) + "}}\n"
 
     def cell(value: object) -> str:
-        return _csv_cell(str(value or "")) if form == "csv" else json.dumps(value)
+        return csv_cell(str(value or "")) if form == "csv" else json.dumps(value)
 
     spell = cache(cell)
     name: Callable[[int], str] = str if form == "csv" else '"{}"'.format
@@ -130,9 +126,3 @@ def _lines(journal: Journal, form: str) -> Iterator[bytes]:
         lines = (as_line(row) for row in rows_in(journal, part) if row[2] in winners)
         while chunk := "".join(islice(lines, _ROWS_PER_CHUNK)):
             yield chunk.encode()
-
-
-def _csv_cell(text: str) -> str:
-    """An apostrophe keeps a spreadsheet from running a cell as a formula."""
-    text = _FORMULA.sub(r"\1'", spelt(text))
-    return '"{}"'.format(text.replace('"', '""')) if re.search('[",;]', text) else text

@@ -8,6 +8,9 @@ _UNSAFE = (
 )
 _IN_PROSE = re.compile(_UNSAFE)
 _IN_A_NAME = re.compile(rf"{_UNSAFE}|\xa0|\\(?=[\\nrtxuU\xa0]|{_UNSAFE})")
+# Also after a semicolon, which is where a spreadsheet in many locales starts a new cell, and
+# before an id's own apostrophes, so that no two ids end up alike.
+_FORMULA = re.compile("(^|;)(?=[\\s\"']*[-=+@\uff0d\uff1d\uff0b\uff20])")
 
 
 def printable(text: str) -> str:
@@ -18,6 +21,12 @@ def printable(text: str) -> str:
 def spelt(name: str) -> str:
     """Like `printable`, and one to one: a backslash that would read as an escape is doubled."""
     return _IN_A_NAME.sub(_escape, name)
+
+
+def csv_cell(text: str) -> str:
+    """An apostrophe keeps a spreadsheet from running a cell as a formula."""
+    text = _FORMULA.sub(r"\1'", spelt(text))
+    return '"{}"'.format(text.replace('"', '""')) if re.search('[",;]', text) else text
 
 
 def _escape(found: re.Match[str]) -> str:

@@ -47,17 +47,7 @@ def render_report(journal: Journal, explain: list[str]) -> str:
         games = GameRecords(journal, element_records.ids_by_place())
         script += assets.joinpath("games.js").read_text("utf-8")
     room = _MOST_BYTES_OF_DATA - records.pop("bytes")
-    environment = jinja2.Environment(
-        autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
-    )
-    environment.filters |= {
-        "name": spelt,
-        "prose": printable,
-        "counted": counted,
-        "count": "{:,}".format,
-        "figure": figure,
-    }
-    return environment.from_string(assets.joinpath("report.html").read_text("utf-8")).render(
+    return template(assets.joinpath("report.html").read_text("utf-8")).render(
         result=result,
         plan=journal.header.plan,
         goal=goal_of(journal.header.plan),
@@ -81,10 +71,25 @@ def render_report(journal: Journal, explain: list[str]) -> str:
         records=_as_data(records),
         games=games,
         games_played=games and _as_data(games.document(room)),
-        style=Markup(assets.joinpath("style.css").read_text("utf-8")),
         script=Markup(script),
         script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
     )
+
+
+def template(source: str) -> jinja2.Template:
+    """With our filters, and the pages' shared `style`."""
+    environment = jinja2.Environment(
+        autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
+    )
+    environment.filters |= {
+        "name": spelt,
+        "prose": printable,
+        "counted": counted,
+        "count": "{:,}".format,
+        "figure": figure,
+    }
+    style = Markup(files(__name__).joinpath("style.css").read_text("utf-8"))
+    return environment.from_string(source, {"style": style})
 
 
 def _as_data(document: object) -> Markup:

@@ -1,8 +1,5 @@
-"""The report's drawings, by matplotlib, as SVG that takes its colours from the page."""
+"""The report's drawings, by matplotlib."""
 
-import io
-import re
-import warnings
 from typing import Any, NamedTuple, Self
 
 import matplotlib
@@ -15,20 +12,8 @@ from robustmax_dist.journal.reader import Journal
 from robustmax_dist.model.result import Result
 from robustmax_dist.model.text import figure, spelt
 from robustmax_dist.report.finalists import Finalists
+from robustmax_dist.report.svg import ACCENT, BAD, INK, LINE, MUTED, STYLE, WARN, as_svg
 
-_INK, _MUTED, _LINE, _ACCENT, _BAD, _WARN, _CARD = _STAND_INS = [f"#0a0b0{at}" for at in range(7)]
-_VARIABLES = dict(
-    zip(_STAND_INS, ("ink", "muted", "line", "accent", "bad", "warn", "card"), strict=True)
-)
-_STYLE = {
-    "svg.fonttype": "none",
-    "svg.hashsalt": "robustmax",
-    "text.parse_math": False,
-    "font.size": 9,
-    "text.color": _INK,
-    "axes.edgecolor": _LINE,
-    **dict.fromkeys(("axes.labelcolor", "xtick.color", "ytick.color"), _MUTED),
-}
 _MOST_HOSTS = 8
 _MOST_POINTS = 250
 _MOST_RATINGS = 20
@@ -76,7 +61,7 @@ def who_beat_whom(finalists: Finalists, liars: set[str]) -> str:
         return ""
     angles = np.pi / 2 - 2 * np.pi * np.arange(count) / count
     seats = np.column_stack((np.cos(angles), np.sin(angles)))
-    with matplotlib.rc_context(_STYLE):  # type: ignore[arg-type]
+    with matplotlib.rc_context(STYLE):  # type: ignore[arg-type]
         drawing = Figure(figsize=(4.6, 3.9))
         axes = drawing.add_axes((0, 0, 1, 1), xlim=(-1.65, 1.65), ylim=(-1.4, 1.4), aspect="equal")
         axes.set_axis_off()
@@ -91,20 +76,20 @@ def who_beat_whom(finalists: Finalists, liars: set[str]) -> str:
                 "shrinkB": 6,
                 "linestyle": ":" if tie else "-",
             }
-            arrow |= {"color": _ACCENT if bold else _MUTED, "linewidth": 1.8 if bold else 0.6}
+            arrow |= {"color": ACCENT if bold else MUTED, "linewidth": 1.8 if bold else 0.6}
             arrow |= {
                 "alpha": 1 if bold else min(0.7, 5 / count),
                 "mutation_scale": 11 if bold else 8,
             }
             axes.annotate("", tuple(seats[loser]), tuple(seats[winner]), arrowprops=arrow)
         for name, (x, y) in zip(finalists.names, seats.tolist(), strict=True):
-            colour = _BAD if name in liars else _INK
+            colour = BAD if name in liars else INK
             axes.plot(x, y, "s" if name in liars else "o", color=colour, markersize=7)
             side = "center" if abs(x) < 0.1 else "left" if x > 0 else "right"
             axes.text(
                 1.08 * x, 1.13 * y, shorten(spelt(name), 12), ha=side, va="center", color=colour
             )
-        return _svg(
+        return as_svg(
             drawing, "Who beat whom among the finalists; the crosstable has the same in numbers"
         )
 
@@ -116,26 +101,26 @@ def ratings_with_ranges(result: Result[str]) -> str:
         return ""
     named, has_more = rows[:_MOST_RATINGS], len(rows) > _MOST_RATINGS
     heights = [0.7 + 0.19 * len(named), *([1.7] if has_more else [])]
-    with matplotlib.rc_context(_STYLE):  # type: ignore[arg-type]
+    with matplotlib.rc_context(STYLE):  # type: ignore[arg-type]
         drawing = Figure(figsize=(4.6, sum(heights)), layout="constrained")
         top, *whole = drawing.subplots(len(heights), height_ratios=heights, squeeze=False)[:, 0]
         for place, row in enumerate(named):
-            colour = _ACCENT if row.entry in listed else _MUTED
+            colour = ACCENT if row.entry in listed else MUTED
             top.plot(row.interval, (place, place), color=colour, linewidth=1.6)
             top.plot(
                 row.rating, place, "o" if row.entry in listed else ".", color=colour, markersize=5
             )
         top.set_yticks(range(len(named)), [_both_ends(spelt(row.entry), 24) for row in named])
         top.set(ylim=(len(named) - 0.4, -0.6), xlabel="rating")
-        top.grid(axis="x", color=_LINE, linewidth=0.6)
+        top.grid(axis="x", color=LINE, linewidth=0.6)
         for axes in whole:
             places = np.unique(np.linspace(1, len(rows), _MOST_POINTS).round().astype(int))
             sample = [rows[place - 1] for place in places.tolist()]
             low, high = np.array([row.interval for row in sample]).T
-            axes.fill_between(places, low, high, color=_MUTED, alpha=0.25, linewidth=0)
-            axes.plot(places, [row.rating for row in sample], color=_ACCENT)
+            axes.fill_between(places, low, high, color=MUTED, alpha=0.25, linewidth=0)
+            axes.plot(places, [row.rating for row in sample], color=ACCENT)
             axes.set(xlabel=f"place, of all {len(rows):,}", ylabel="rating", xlim=(1, len(rows)))
-        return _svg(
+        return as_svg(
             drawing, "Ratings with their 95% ranges; the leaderboard has the same in numbers"
         )
 
@@ -153,15 +138,15 @@ def latency_over_time(journal: Journal, requests: Requests) -> str:
     worst = sorted(hosts, key=trouble, reverse=True)
     if not (shown := sorted(worst[:_MOST_HOSTS])):
         return ""
-    with matplotlib.rc_context(_STYLE):  # type: ignore[arg-type]
+    with matplotlib.rc_context(STYLE):  # type: ignore[arg-type]
         drawing = Figure(figsize=(4.6, 0.9 + 1.1 * len(shown)), layout="constrained")
         panels = drawing.subplots(len(shown), sharex=True, sharey=True, squeeze=False)[:, 0]
         for axes, host in zip(panels, shown, strict=True):
             rows = hosts[host]
             for chosen, marker, colour, label in (
-                (~rows["failed"] & ~rows["retry"], ".", _ACCENT, "answered"),
-                (~rows["failed"] & rows["retry"], "^", _WARN, "retry"),
-                (rows["failed"], "x", _BAD, "timeout or no answer"),
+                (~rows["failed"] & ~rows["retry"], ".", ACCENT, "answered"),
+                (~rows["failed"] & rows["retry"], "^", WARN, "retry"),
+                (rows["failed"], "x", BAD, "timeout or no answer"),
             ):
                 points = _thinned(rows[chosen])
                 axes.plot(
@@ -173,7 +158,7 @@ def latency_over_time(journal: Journal, requests: Requests) -> str:
                     markersize=4,
                 )
             for moment in restarts_of(*host):
-                axes.axvline(moment, color=_BAD, linestyle="--", linewidth=1, label="restart")
+                axes.axvline(moment, color=BAD, linestyle="--", linewidth=1, label="restart")
             name = shorten(spelt(journal.host_name(*host)), 20)
             axes.set_title(
                 f"{name}: median {figure(float(np.median(rows['ms'])))} ms",
@@ -182,7 +167,7 @@ def latency_over_time(journal: Journal, requests: Requests) -> str:
                 pad=4,
             )
             axes.set(yscale="log", ylabel="ms")
-            axes.grid(color=_LINE, linewidth=0.6)
+            axes.grid(color=LINE, linewidth=0.6)
         low, high = np.log10(
             requests.rows["ms"].clip(1e-3)[
                 [requests.rows["ms"].argmin(), requests.rows["ms"].argmax()]
@@ -206,7 +191,7 @@ def latency_over_time(journal: Journal, requests: Requests) -> str:
             handletextpad=0.3,
             frameon=False,
         )
-        return _svg(drawing, "The latency of each host's requests over time")
+        return as_svg(drawing, "The latency of each host's requests over time")
 
 
 def _both_ends(name: str, most: int) -> str:
@@ -220,25 +205,3 @@ def _thinned(rows: np.ndarray) -> np.ndarray:
         return rows
     stretches = np.array_split(np.arange(len(rows)), _MOST_POINTS // 2)
     return rows[[at for s in stretches for at in (s[0], s[rows["ms"][s].argmax()])]]
-
-
-def _svg(drawing: Figure, label: str) -> str:
-    file = io.StringIO()
-    with warnings.catch_warnings(action="ignore"):  # about glyphs, which the browser has
-        drawing.savefig(
-            file,
-            format="svg",
-            transparent=True,
-            metadata=dict.fromkeys(("Creator", "Date", "Format", "Type")),
-        )
-    svg = file.getvalue()
-    box = re.findall(r'viewBox="[^"]*"', svg)[0]
-    body = re.sub(
-        r"<style.*?</style>", "", svg[svg.index(">", svg.index("<svg")) + 1 :], flags=re.DOTALL
-    )
-    body = re.sub(r'(?<=<g) id="[^"]*"', "", body)  # two drawings share the page
-    for stand_in, variable in _VARIABLES.items():
-        body = re.sub(
-            rf"{stand_in}(?=[^<>]*>)", f"var(--{variable})", body
-        )  # in tags, not in names
-    return f'<svg class="plot" role="img" aria-label="{label}" {box}>{body}'
