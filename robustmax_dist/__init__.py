@@ -12,6 +12,7 @@ from robustmax_actors.process.loading import lazy_exports
 if TYPE_CHECKING:
     from robustmax_dist.api import arank, aselect, asimulate, rank, select, simulate
     from robustmax_dist.api.result import Result
+    from robustmax_dist.api.sweeps import sweep
 
 __all__ = [
     "TIE",
@@ -26,6 +27,7 @@ __all__ = [
     "rank",
     "select",
     "simulate",
+    "sweep",
 ]
 
 __getattr__ = lazy_exports(
@@ -36,5 +38,6 @@ __getattr__ = lazy_exports(
     select="api",
     asimulate="api",
     simulate="api",
+    sweep="api.sweeps",
     Result="api.result",
 )

@@ -157,7 +157,7 @@ def simulate(*, k: int, **options: Unpack[SimulateOptions]) -> Result[str]:
 
 async def asimulate(*, k: int, **options: Unpack[SimulateOptions]) -> Result[str]:
     """`simulate`, on the caller's event loop."""
-    given = _checked("simulate", SimulateOptions, k, options)
+    given = checked("simulate", SimulateOptions, k, options)
     (journal, resume), lines = _journal(given), given.pop("log", None)
     run = Experiment.of({"transport": "ray"} | given).prepared(journal, resume=resume)
     with request_log(Path(lines) if lines else None, run) as requests:
@@ -167,7 +167,7 @@ async def asimulate(*, k: int, **options: Unpack[SimulateOptions]) -> Result[str
 def _contest(
     function: str, items: Iterable[T], better: object, k: int | None, options: Options
 ) -> tuple[Run, list[T], Spelling]:
-    given = _checked(function, Options, k, options)
+    given = checked(function, Options, k, options)
     given["rank"] = function.endswith("rank")
     journal, resume = _journal(given)
     key, judge_id, reuse = (given.pop(name, None) for name in ("key", "judge_id", "reuse"))
@@ -239,7 +239,7 @@ async def _play(run: Run, entries: list[T], spell: Spelling) -> Result[T]:
     return with_items(result, dict(zip(run.lineup.identities.ids or (), entries, strict=True)))
 
 
-def _checked(function: str, known: Any, k: int | None, options: Any) -> dict[str, Any]:
+def checked(function: str, known: Any, k: int | None, options: Any) -> dict[str, Any]:
     if k is None and options.get("budget") is None:
         raise InputError(f"{function}() needs k, the number that may cheat")
     if unknown := options.keys() - known.__annotations__.keys():

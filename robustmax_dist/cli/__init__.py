@@ -18,6 +18,7 @@ from robustmax_actors.errors import InputError, RobustmaxError
 
 COMMANDS = {
     "simulate": "Set simulated liars loose on real hosts, and measure the run.",
+    "sweep": "Simulate every combination of some options, over seeds.",
     "select": "Run a real contest, with a judge or among peers.",
     "resume": "Go on with a run, without asking anything twice.",
     "verify": "Check that a journal's answers prove its result.",

@@ -19,12 +19,14 @@ from robustmax_dist.model.plan import absolute, seconds_of_delay
 F = TypeVar("F", bound=Callable[..., None])
 
 
-def taking(fields: Iterable[Declared], *, required: bool = True) -> Callable[[F], F]:
+def taking(
+    fields: Iterable[Declared], *, required: bool = True, repeatable: bool = False
+) -> Callable[[F], F]:
     """They reach the command in its `**options`, as None where they are not given."""
 
     def decorate(command: F) -> F:
         own = [p for p in inspect.signature(command).parameters.values() if p.kind != p.VAR_KEYWORD]
-        added = {field.name: _parameter(field, required) for field in fields}
+        added = {field.name: _parameter(field, required, repeatable) for field in fields}
         parameters = [*added.values(), *(p.replace(kind=p.KEYWORD_ONLY) for p in own)]
         command.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
         command.__annotations__ = {p.name: p.annotation for p in parameters}
@@ -40,7 +42,7 @@ def refuse(reason: str, options: dict[str, Any]) -> None:
             raise InputError(f"{flag(name)} {reason}")
 
 
-def _parameter(field: Declared, required: bool) -> inspect.Parameter:
+def _parameter(field: Declared, required: bool, repeatable: bool) -> inspect.Parameter:
     shape = shapes.type_info(field.type)
     kind = type(getattr(shape, "types", [shape])[0])
     names = [flag(field.name), f"--{field.name}"] if len(field.name) == 1 else [flag(field.name)]
@@ -58,7 +60,7 @@ def _parameter(field: Declared, required: bool) -> inspect.Parameter:
     else:
         parse = _PARSERS.get(field.name) or partial(_parse, kind, names[0])
         details = option(*names, metavar=field.option.metavar, help=text, parser=_blaming(parse))
-        annotation = Annotated[str | None, details]
+        annotation = Annotated[list[str] | None if repeatable else str | None, details]
     needed = required and field.name == "k" and not field.option.usual
     missing = inspect.Parameter.empty if needed else None
     return inspect.Parameter(

@@ -1,0 +1,115 @@
+"""`robustmax sweep`."""
+
+import contextlib
+import sys
+from collections.abc import Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from robustmax_dist.cli.shared.options import option
+from robustmax_dist.cli.shared.plans import taking
+from robustmax_dist.model.options import declared
+from robustmax_dist.model.plan import Simulation, Source
+
+if TYPE_CHECKING:
+    from robustmax_dist.sweeps.runner import Sweep, Watcher
+
+_FIELDS = declared(Simulation) | declared(Source)
+del _FIELDS["raw"], _FIELDS["ray_address"]
+for _name, _help, _usual in (
+    ("seed", "The first seed; without --seeds, the only one.", "1"),
+    ("fault", "Such as crash:1@3, slow:1=50ms or none. Join those of one run by commas.", None),
+):
+    _option = _FIELDS[_name].option._replace(help=_help, usual=_usual)
+    _FIELDS[_name] = _FIELDS[_name]._replace(option=_option)
+_MOST_ROWS = 60
+
+
+@taking(_FIELDS.values(), repeatable=True)
+def command(
+    values: Annotated[
+        list[Path] | None, option(metavar="FILE", help="Take the elements' values from a file.")
+    ] = None,
+    seeds: Annotated[
+        int | None, option(metavar="N", help="Runs of each combination. [default: 10]")
+    ] = None,
+    output: Annotated[
+        Path, typer.Option("-o", "--output", metavar="DIR", help="For runs.csv and sweep.html.")
+    ] = Path("sweep-results"),
+    ray: Annotated[bool, option("--ray", help="Spread the runs over a local Ray cluster.")] = False,
+    ray_address: Annotated[
+        str | None, option(metavar="ADDRESS", help="Spread them over this cluster.")
+    ] = None,
+    json: Annotated[bool, option("--json", help="Print the rows as a JSON list.")] = False,
+    **options: Any,
+) -> None:
+    """Repeat any option to vary it. The same command goes on after Ctrl-C.
+
+    \b
+    robustmax sweep -n 1000 -n 10000 -k 2 -k 5 --adversary cycle --seeds 20 -o growth
+    robustmax sweep -k 3 --transport http --fault none --fault slow:1=50ms -o slow
+    """
+    from robustmax_dist.cli.shared.output import print_json
+    from robustmax_dist.cli.shared.process import log_to_stderr, run_until_signal, stdout_reserved
+    from robustmax_dist.sweeps.grid import Grid
+    from robustmax_dist.sweeps.runner import Sweep
+
+    log_to_stderr()
+    given = {name: value for name, value in (options | {"values": values}).items() if value}
+    with stdout_reserved():
+        sweep = Sweep(Grid.of(given, seeds, ray_address), on_ray=ray, address=ray_address)
+        try:
+            with _progress_bar() as watcher:
+                run_until_signal(sweep.run(output, watcher))
+        except KeyboardInterrupt:
+            print("stopped; the same command goes on", file=sys.stderr)
+            raise
+    if json:
+        print_json(sweep.rows)
+    else:
+        _print_summary(sweep, output)
+    failures = sum(bool(row["error"]) for row in sweep.rows)
+    raise typer.Exit(0 if not failures else 1 if failures == len(sweep.rows) else 3)
+
+
+@contextlib.contextmanager
+def _progress_bar() -> Iterator["Watcher | None"]:
+    if not sys.stderr.isatty():
+        yield None
+        return
+    from rich import progress
+    from rich.console import Console
+
+    words = progress.TextColumn("{task.description}", markup=False)
+    columns = progress.BarColumn(24), progress.TimeRemainingColumn(), words
+    with progress.Progress(
+        *columns, console=Console(stderr=True), transient=True, refresh_per_second=2
+    ) as bar:
+        task = bar.add_task("starting", total=None)
+        yield lambda done, total, said: bar.update(
+            task, completed=done, total=total, description=said
+        )
+
+
+def _print_summary(sweep: "Sweep", output: Path) -> None:
+    from robustmax_dist.cli.shared.output import print_facts, print_table, say, text
+    from robustmax_dist.model.text import counted, figure
+    from robustmax_dist.sweeps.folder import PAGE, TABLE
+    from robustmax_dist.sweeps.tally import by_case
+
+    varied, cases = sweep.grid.varied, by_case(sweep.grid, sweep.rows)
+    columns = {"queries": "queries", "rounds": "rounds", "wait_p50_ms": "wait, ms"}
+    lines: list[list[Any]] = []
+    for case, tally in cases[:_MOST_ROWS]:
+        figures = [figure(tally.median(name)) if tally.rows else "" for name in columns]
+        kept = text(f"{tally.kept:,} of {len(tally.rows):,}", "red" if tally.fooled_at else "")
+        troubles = {"failed": len(tally.errors), "incomplete": tally.incomplete}
+        remark = ", ".join(f"{count:,} {what}" for what, count in troubles.items() if count)
+        lines.append([*(str(case.labels[name]) for name in varied), kept, *figures, remark])
+    print_table([*varied, "kept", *columns.values(), ""], lines, "l" * len(varied) + "rrrrl")
+    more = f"; and {len(cases) - len(lines):,} more combinations" if cases[_MOST_ROWS:] else ""
+    say(f"medians over {counted(len(sweep.grid.seeds), 'seed')}{more}", "dim")
+    say()
+    print_facts([("rows", str(output / TABLE)), ("page", str(output / PAGE))])

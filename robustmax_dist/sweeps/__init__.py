@@ -1,0 +1,1 @@
+"""Many simulations: every combination of some options, over seeds."""

@@ -1,0 +1,160 @@
+"""A sweep's page: one HTML file that loads nothing."""
+
+from collections import Counter, defaultdict
+from importlib.resources import files
+from itertools import cycle
+from typing import Any, NamedTuple
+
+import matplotlib
+from markupsafe import Markup
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
+
+from robustmax_actors.errors import shorten
+from robustmax_dist.model.text import figure, spelt
+from robustmax_dist.report import svg, template
+from robustmax_dist.sweeps.grid import Case, Grid
+from robustmax_dist.sweeps.rows import Row
+from robustmax_dist.sweeps.tally import Tally, by_case, has_a_floor
+
+_COLOURS = svg.ACCENT, svg.WARN, svg.GOOD, svg.INK, svg.BAD
+_MARKERS = "os^DvP*"
+_PANELS = {
+    "kept": "The best was kept, %",
+    "queries": "Queries",
+    "rounds": "Rounds",
+    "wait_p50_ms": "A query's wait, ms: p50, and p99 in dots",
+}
+_MOST_ROWS, _MOST_TICKS = 500, 12
+_WIDE = 20
+"""Figures that span such a factor get a logarithmic scale."""
+
+Lines = dict[str, list[tuple[Any, Tally]]]
+"""For each algorithm, its tally at each label of one option."""
+
+
+class Along(NamedTuple):
+    option: str
+    held: dict[str, Any]
+    drawings: list[Markup]
+
+
+def render_page(grid: Grid, rows: list[Row]) -> str:
+    cases = by_case(grid, rows)
+    source = files(__package__).joinpath("page.html").read_text("utf-8")
+    options = [name for name in grid.varied if name != "algorithm"] or ["algorithm"]
+    return template(source).render(
+        grid=grid,
+        total=Tally.of(rows),
+        matrix=_matrix(cases),
+        pooled=[name for name in grid.varied if name not in ("algorithm", "adversary")],
+        sections=[_along(option, grid, cases) for option in options],
+        cases=cases[:_MOST_ROWS],
+        errors=Counter(Tally.of(rows).errors).most_common(20),
+        has_a_floor=has_a_floor,
+        all_are_timed=all(case.is_timed for case in grid.cases),
+    )
+
+
+def _label(case: Case, option: str) -> Any:
+    usual = {"algorithm": "knockout", "adversary": "always-win"}
+    return case.labels.get(option, usual.get(option))
+
+
+def _matrix(cases: list[tuple[Case, Tally]]) -> dict[str, dict[str, Tally]]:
+    """By adversary, and then by algorithm."""
+    groups: dict[str, dict[str, list[Row]]] = defaultdict(lambda: defaultdict(list))
+    for case, tally in cases:
+        groups[_label(case, "adversary")][_label(case, "algorithm")] += tally.rows
+    return {
+        adversary: {algorithm: Tally.of(rows) for algorithm, rows in line.items()}
+        for adversary, line in groups.items()
+    }
+
+
+def _along(option: str, grid: Grid, cases: list[tuple[Case, Tally]]) -> Along:
+    """The other options stay at their first choice, as a median across them would mean little."""
+    held = {name: grid.axes[name][0] for name in grid.varied if name not in (option, "algorithm")}
+    lines: Lines = defaultdict(list)
+    for case, tally in cases:
+        if tally.rows and held.items() <= case.labels.items():
+            lines[_label(case, "algorithm")].append((_label(case, option), tally))
+    labels = grid.axes.get(option, ["knockout"])
+    panels = _PANELS if lines else {}
+    return Along(option, held, [Markup(_draw(option, labels, lines, column)) for column in panels])
+
+
+def _draw(option: str, labels: list[Any], lines: Lines, column: str) -> str:
+    is_numeric = all(type(label) in (int, float) for label in labels)
+    place = {label: label if is_numeric else at for at, label in enumerate(labels)}
+    legend_lines = (len(lines) + 2) // 2
+    with matplotlib.rc_context(svg.STYLE):  # type: ignore[arg-type]
+        height = 2.4 + 0.17 * legend_lines + (0 if is_numeric else 0.5)
+        drawing = Figure(figsize=(4.2, height), layout="constrained")
+        axes = drawing.add_subplot()
+        styles = zip(lines.items(), cycle(_COLOURS), cycle(_MARKERS))
+        for at, ((algorithm, points), colour, marker) in enumerate(styles):
+            # Names have no order, so their marks stand side by side, and no line joins them.
+            aside = 0 if is_numeric or option == "algorithm" else (at + 0.5) / len(lines) - 0.5
+            placed = sorted(((place[x] + 0.6 * aside, t) for x, t in points), key=lambda p: p[0])
+            style = {"color": colour, "linestyle": "-" if is_numeric else "none"}
+            _plot(axes, placed, column, style | {"marker": marker, "label": _short(algorithm, 26)})
+        if column == "queries":
+            _plot_the_floor(axes, lines, place, is_numeric)
+        _scale(axes, column, place, is_numeric)
+        axes.set_title(_PANELS[column], loc="left", fontsize=10)
+        axes.set_xlabel(option)
+        axes.grid(color=svg.LINE, linewidth=0.6)
+        drawing.legend(loc="outside lower center", ncols=2, frameon=False)
+        return svg.as_svg(drawing, f"{_PANELS[column]}, along {option}; the last table has it too")
+
+
+def _plot(axes: Axes, placed: list[tuple[float, Tally]], column: str, style: Row) -> None:
+    xs, tallies = [x for x, _ in placed], [tally for _, tally in placed]
+    if column == "kept":
+        ys = [100 * tally.kept / len(tally.rows) for tally in tallies]
+        lows, highs = ([100 * tally.interval[end] for tally in tallies] for end in (0, 1))
+        axes.vlines(xs, lows, highs, color=style["color"], linewidth=0.8)
+    else:
+        ys = [tally.median(column) for tally in tallies]
+    if column == "wait_p50_ms":
+        tails = [tally.median("wait_p99_ms") for tally in tallies]
+        axes.plot(xs, tails, ".", color=style["color"], markersize=4)
+    axes.plot(xs, ys, markersize=4.5, **style)
+
+
+def _plot_the_floor(axes: Axes, lines: Lines, place: dict[Any, float], is_numeric: bool) -> None:
+    rows = ((place[label], tally.rows[0]) for points in lines.values() for label, tally in points)
+    if floors := sorted({x: row["floor"] for x, row in rows if has_a_floor(row)}.items()):
+        style = "--" if is_numeric and floors[1:] else "_"
+        xs, ys = zip(*floors, strict=True)
+        axes.plot(xs, ys, style, color=svg.MUTED, markersize=22, label="the floor")
+
+
+def _scale(axes: Axes, column: str, place: dict[Any, float], is_numeric: bool) -> None:
+    low, high = axes.dataLim.intervaly
+    if column == "kept":
+        axes.set_ylim(-4, 104)
+    elif low > 0 and high > _WIDE * low:
+        axes.set_yscale("log")
+        axes.yaxis.set(major_locator=LogLocator(numticks=8), minor_locator=NullLocator())
+    else:
+        axes.set_ylim(0, 1.1 * high or 1)
+    axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: figure(value)))
+    if not is_numeric:
+        axes.set_xlim(-0.5, len(place) - 0.5)
+        names = [_short(str(label), 18) for label in place]
+        axes.set_xticks(range(len(place)), names, rotation=35, ha="right", rotation_mode="anchor")
+        return
+    if min(place) > 0 and max(place) > _WIDE * min(place):
+        axes.set_xscale("log")
+        axes.xaxis.set_minor_locator(NullLocator())
+    if len(place) <= _MOST_TICKS:
+        axes.set_xticks(list(place))
+    axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,.10g}"))
+
+
+def _short(name: str, most: int) -> str:
+    """Without a file's folder. matplotlib would hide a label that starts with an underscore."""
+    return shorten(spelt(name.rpartition("/")[2]).removeprefix("__main__:").lstrip("_"), most)

@@ -1,0 +1,91 @@
+"""Work through independent jobs on a Ray cluster, with an actor for each CPU."""
+
+import asyncio
+import time
+from collections import deque
+from collections.abc import Awaitable, Callable, Sequence
+from dataclasses import dataclass
+from typing import Any, Generic, TypeVar
+
+from robustmax_actors.process.surroundings import Surroundings
+from robustmax_actors.protocol.messages import Layout, NoReplyError
+from robustmax_dist.engine.together import together
+from robustmax_dist.transports.workers import Call, Workers
+
+J = TypeVar("J")
+R = TypeVar("R")
+
+_BATCH_SECONDS = 0.5
+"""Long enough to hide a call's cost, and short enough to lose little at Ctrl-C."""
+
+
+class Player:
+    async def ready(self) -> None:
+        pass
+
+    async def start(self, packed: bytes, surroundings: Surroundings, _: bool) -> list[Any]:
+        from robustmax_actors.ray_actor import unpack
+
+        work, jobs = await unpack(packed, surroundings, on_importing_thread=False)
+        return [await work(job) for job in jobs]
+
+
+@dataclass
+class Spread(Generic[J, R]):
+    work: Callable[[J], Awaitable[R]]
+    on_done: Callable[[J, R], None]
+    on_death: Callable[[J, str], None]
+    """Hears of a job whose worker has died twice, the second time with that job alone."""
+
+    async def run(self, jobs: Sequence[J], address: str | None) -> None:
+        self._due, self._suspects = deque(jobs), deque[J]()
+        self._left, self._ended = len(jobs), asyncio.Event()
+        workers = Workers(Layout(1, 1), on_ray=True, address=address, on_importing_thread=False)
+        async with workers.connected():
+            from robustmax_dist.transports.seats import cluster_cpus
+
+            self._players = min(len(jobs), max(1, await cluster_cpus()))
+            serving = together(self._keep_a_player(workers) for _ in range(self._players))
+            # A player may never get a CPU. The others then do its share, and it is not waited for.
+            tasks = [asyncio.ensure_future(serving), asyncio.ensure_future(self._ended.wait())]
+            try:
+                done, _ = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
+                for task in done:
+                    task.result()
+            finally:
+                for task in tasks:
+                    task.cancel()
+                await asyncio.wait(tasks)
+
+    async def _keep_a_player(self, workers: Workers) -> None:
+        while self._due or self._suspects:
+            async with workers.worker(Player) as call:
+                await self._feed(call)
+
+    async def _feed(self, call: Call) -> None:
+        """Until nothing is left, or the player dies."""
+        size = 1
+        while self._due or self._suspects:
+            is_suspect, began = bool(self._suspects), time.perf_counter()
+            size = max(1, min(size, len(self._due) // (2 * self._players)))
+            batch = (
+                [self._suspects.pop()] if is_suspect else [self._due.popleft() for _ in range(size)]
+            )
+            try:
+                results = await call("start", (self.work, batch))
+            except NoReplyError as error:
+                if is_suspect:
+                    self.on_death(batch[0], str(error))
+                    self._count_off(1)
+                else:
+                    self._suspects += batch
+                return
+            for job, result in zip(batch, results, strict=True):
+                self.on_done(job, result)
+            self._count_off(len(batch))
+            size = min(4 * size, int(len(batch) * _BATCH_SECONDS / (time.perf_counter() - began)))
+
+    def _count_off(self, count: int) -> None:
+        self._left -= count
+        if not self._left:
+            self._ended.set()
