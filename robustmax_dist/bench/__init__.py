@@ -14,6 +14,7 @@ SUITES = {
     "budget": "a leaderboard against cheats, how true its ranges are, and its speed",
     "tasks": "many tasks: the calls that find the best, the luck of the draw, snipers, reading",
     "beyond": "--top, --rank and --narrow",
+    "experiments": "a sweep beside a plain loop, and runs under each fault",
     "sealed": "sealed peers beside open ones",
     "product": "a judge's utilisation, the service's response under load, and --help",
 }

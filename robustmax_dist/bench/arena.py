@@ -15,6 +15,7 @@ import numpy as np
 from msgspec.structs import replace
 
 from robustmax_actors.adversaries import load_adversary
+from robustmax_actors.errors import RobustmaxError
 from robustmax_actors.holdings import compare_numbers
 from robustmax_actors.protocol.messages import LEFT, NO_ANSWER, TIED, Elements, Outcomes
 from robustmax_dist.algorithms.narrow import narrow
@@ -24,6 +25,7 @@ from robustmax_dist.goals import goal_of
 from robustmax_dist.model.plan import Simulation
 from robustmax_dist.runs.setup.population import Listed, make_world, random_values
 from robustmax_dist.runs.setup.simulation import USUAL_TIMEOUT
+from robustmax_dist.sweeps.spread import Spread
 from robustmax_dist.transports.ray_session import ray_session
 
 T = TypeVar("T")
@@ -128,27 +130,24 @@ def repeat(
     trial: Callable[[Simulation], T], cases: Sequence[tuple[Simulation, int]], options: Options
 ) -> Iterator[tuple[Simulation, list[T]]]:
     """Run each plan under that many seeds."""
+    seed, trials, results = options.seed, options.trials, dict[int, list[T]]()
 
-    def series(plan: Simulation, trials: int, first_seed: int) -> list[T]:
-        return [trial(replace(plan, seed=first_seed + i)) for i in range(trials)]
+    def series(case: int) -> list[T]:
+        plan, usual = cases[case]
+        return [trial(replace(plan, seed=seed + i)) for i in range(trials or usual)]
 
-    jobs = [(plan, options.trials or trials, options.seed) for plan, trials in cases]
+    async def in_a_worker(case: int) -> list[T]:
+        return series(case)
+
+    def give_up(case: int, cause: str) -> None:
+        raise RobustmaxError(f"the trials of {cases[case][0].algorithm} failed: {cause}")
+
+    numbers = range(len(cases))
     if options.fan_out:
-        results = _on_ray(series, jobs, options)
+        asyncio.run(Spread(in_a_worker, results.__setitem__, give_up).run(numbers, None))
     else:
-        results = [series(*job) for job in options.track(jobs, "trials")]
-    return zip((plan for plan, _ in cases), results, strict=True)
-
-
-def _on_ray(
-    function: Callable[..., T], jobs: Sequence[tuple[Any, ...]], options: Options
-) -> list[T]:
-    with cluster_for_trials():
-        import ray
-
-        task: Any = ray.remote(function)
-        pending = [task.remote(*job) for job in jobs]
-        return [ray.get(result) for result in options.track(pending, "trials on Ray")]
+        results = {case: series(case) for case in options.track(numbers, "trials")}
+    return ((plan, results[case]) for case, (plan, _) in enumerate(cases))
 
 
 @contextlib.contextmanager

@@ -3,13 +3,15 @@
 import math
 import time
 from statistics import mean, median
+from typing import Any
 
 import uvloop
 from msgspec.structs import replace
 
 from robustmax_actors.adversaries import ADVERSARIES
+from robustmax_dist.api.sweeps import sweep
 from robustmax_dist.bench.arena import repeat, run_trial
-from robustmax_dist.bench.measured import Measured, Options, Row, Suite
+from robustmax_dist.bench.measured import Measured, Options, Row, Suite, microseconds_a_query
 from robustmax_dist.model.plan import Simulation
 from robustmax_dist.runs.runner import execute
 from robustmax_dist.runs.setup.preparing import prepare
@@ -82,12 +84,10 @@ def measure(options: Options) -> Suite:
 
 
 def _speeds(transport: str, options: Options) -> list[Row]:
-    def microseconds(**goal: int) -> float:
-        plan = Simulation(k=3, transport=transport, seed=options.seed, **goal)  # type: ignore[arg-type]
-        repeats = options.trials or options.pick(1, 3)
-        return median(
-            1000 * uvloop.run(execute(prepare(plan))).latency_ms.per_query for _ in range(repeats)
-        )
+    def microseconds(**goal: Any) -> float:
+        seeds = options.trials or options.pick(1, 3)
+        runs = sweep(k=3, transport=transport, seed=options.seed, seeds=seeds, **goal)
+        return microseconds_a_query(runs)
 
     n, rows = options.pick(20_000, 10**6), []
     for name, size, goal in (("top 100", n, {"top": 100}), ("rank", n // 10, {"rank": True})):

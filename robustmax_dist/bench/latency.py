@@ -4,15 +4,16 @@ import contextlib
 import io
 import json
 import time
-from statistics import median
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 import uvloop
 
 from robustmax_actors.protocol.messages import Elements
+from robustmax_dist.api.sweeps import sweep
 from robustmax_dist.bench.echo import echo, round_trips_ms
-from robustmax_dist.bench.measured import Measured, Options, Plot, Row, Suite
+from robustmax_dist.bench.measured import Measured, Options, Plot, Row, Suite, microseconds_a_query
 from robustmax_dist.engine.asking import ValueAsker
 from robustmax_dist.engine.dispatch import Dispatcher
 from robustmax_dist.engine.exchange import Exchange
@@ -40,15 +41,11 @@ def measure(options: Options) -> Suite:
     if rows:
         yield Measured("overhead", "One two-hop query at a time, beside a bare echo (ms)", rows)
 
-    rows = [row for name in options.transports for row in uvloop.run(_sweep(name, options))]
+    rows = [row for name in options.transports for row in _one_at_a_time(name, options)]
     plot = Plot("batch_size", "per_query_ms", "transport", {"varied": "batch_size"})
     yield Measured("latency", "knockout at k=10, one setting varied at a time", rows, plot)
 
-    rows = [
-        row
-        for name in options.track(networked, "hosts")
-        for row in uvloop.run(_by_hosts(name, options))
-    ]
+    rows = [row for name in options.track(networked, "hosts") for row in _by_hosts(name, options)]
     if rows:
         yield Measured(
             "hosts", "A query's time on 8 hosts and on 2, at batch size 256 (medians)", rows
@@ -132,46 +129,35 @@ async def _beside_a_stopwatch(transport: str, batch_size: int) -> Row:
     }
 
 
-async def _by_hosts(transport: str, options: Options) -> list[Row]:
+def _by_hosts(transport: str, options: Options) -> Iterator[Row]:
     """A small field has few pairs for each pair of hosts, and cannot fill its batches."""
-    rows = []
-    async with _cluster(transport):
-        for n in options.pick((10_000,), (10_000, 100_000, 300_000)):
-            times: dict[int, list[float]] = {2: [], 8: []}
-            for hosts in [2, 8] * (options.trials or options.pick(1, 3)):
-                plan = Simulation(
-                    n=n, k=10, transport=transport, hosts=hosts, batch_size=256, seed=options.seed
-                )
-                times[hosts].append(1000 * (await execute(prepare(plan))).latency_ms.per_query)
-            few, many = map(median, times.values())
-            rows.append(
-                {
-                    "transport": transport,
-                    "n": n,
-                    "us_on_2": few,
-                    "us_on_8": many,
-                    "ratio": many / few,
-                }
-            )
-    return rows
+    sizes = options.pick((10_000,), (10_000, 100_000, 300_000))
+    runs = sweep(
+        n=sizes,
+        k=10,
+        hosts=[2, 8],
+        transport=transport,
+        batch_size=256,
+        seed=options.seed,
+        seeds=options.trials or options.pick(1, 3),
+    )
+    for n in sizes:
+        few, many = (microseconds_a_query(runs, n=n, hosts=hosts) for hosts in (2, 8))
+        yield {"transport": transport, "n": n, "us_on_2": few, "us_on_8": many, "ratio": many / few}
 
 
-async def _sweep(transport: str, options: Options) -> list[Row]:
-    variations: dict[str, tuple[float, ...]] = {
-        "batch_size": (1, 16, 256, 65536),
-        "concurrency": options.pick((1,), (1, 4)),
-        "hosts": options.pick((2,), (1, 2, 8)),
-        "delay": options.pick((0.005,), (0.001, 0.02)),
-    }
-    changes = [(name, value) for name, values in variations.items() for value in values]
-    rows = []
-    async with _cluster(transport):
-        for name, value in options.track(changes, f"sweep on {transport}"):
-            setting: dict[str, Any] = _BASE | {name: value}
-            n = options.pick(100, 1000) * (1 if setting["batch_size"] == 1 else 10)
-            plan = Simulation(n=n, k=10, transport=transport, seed=options.seed, **setting)
-            latency = (await execute(prepare(plan))).latency_ms
-            times = {"p50_ms": latency.p50, "p95_ms": latency.p95, "p99_ms": latency.p99}
-            times["per_query_ms"] = latency.per_query
-            rows.append({"transport": transport, "varied": name, "n": n, **setting, **times})
-    return rows
+def _one_at_a_time(transport: str, options: Options) -> Iterator[Row]:
+    size = options.pick(100, 1000)
+    variations: list[tuple[str, tuple[float, ...], int]] = [
+        ("batch_size", (1,), size),
+        ("batch_size", (16, 256, 65536), 10 * size),
+        ("concurrency", options.pick((1,), (1, 4)), 10 * size),
+        ("hosts", options.pick((2,), (1, 2, 8)), 10 * size),
+        ("delay", options.pick((0.005,), (0.001, 0.02)), 10 * size),
+    ]
+    for name, values, n in options.track(variations, f"sweep on {transport}"):
+        settings: Row = _BASE | {name: values}
+        for run in sweep(n=n, k=10, transport=transport, seed=options.seed, **settings):
+            row = {"transport": transport, "varied": name, "n": n} | {s: run[s] for s in _BASE}
+            row |= {f"p{share}_ms": run[f"wait_p{share}_ms"] for share in (50, 95, 99)}
+            yield row | {"per_query_ms": microseconds_a_query([run]) / 1000}

@@ -3,10 +3,12 @@
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from statistics import median
 from typing import Any, TypeVar
 
 from msgspec import Struct
 
+from robustmax_actors.errors import RobustmaxError
 from robustmax_dist.model.shares import wilson_interval
 
 T = TypeVar("T")
@@ -21,7 +23,7 @@ class Options:
     trials: int | None
     seed: int
     fan_out: bool
-    """Run independent trials as Ray tasks."""
+    """Spread independent trials over Ray."""
     track: Callable[[Sequence[Any], str], Iterable[Any]]
     """Shows progress through a list."""
     votes: Sequence[Path] = ()
@@ -54,3 +56,11 @@ def rate(successes: int, trials: int) -> Row:
     """A proportion with its 95% Wilson interval."""
     low, high = wilson_interval(successes, trials)
     return {"kept": successes / trials, "kept_low": low, "kept_high": high}
+
+
+def microseconds_a_query(runs: list[Row], **settings: object) -> float:
+    """The median of those of a sweep's runs that have these settings."""
+    chosen = [run for run in runs if settings.items() <= run.items()]
+    if errors := [run["error"] for run in chosen if run["error"]]:
+        raise RobustmaxError(f"a run failed: {errors[0]}")
+    return float(median(1e6 * run["seconds"] / run["queries"] for run in chosen))

@@ -35,7 +35,7 @@ def command(
             "repeatable.",
         ),
     ] = None,
-    ray: Annotated[bool, option("--ray", help="Fan trials out as Ray tasks.")] = False,
+    ray: Annotated[bool, option("--ray", help="Spread trials over a local Ray cluster.")] = False,
     output: Annotated[
         Path, typer.Option("-o", "--output", metavar="DIR", help="Where JSON and plots go.")
     ] = Path("bench-results"),

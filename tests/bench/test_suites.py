@@ -44,6 +44,7 @@ def test_the_papers_claims_hold_with_trials_on_ray():
             {f"tasks-{name}" for name in ("calls", "luck", "sniper", "reading")},
             marks=pytest.mark.soak,
         ),
+        pytest.param("experiments", {"sweep", "slow-host", "faults"}, marks=pytest.mark.soak),
         pytest.param("product", {"judge", "service", "start"}, marks=pytest.mark.soak),
     ],
 )
