@@ -37,7 +37,7 @@ def members(path, kind):
 
 def parameters(path, function):
     for place, parameter in enumerate(inspect.signature(function).parameters.values()):
-        if parameter.kind is parameter.VAR_KEYWORD:
+        if parameter.kind is parameter.VAR_KEYWORD and typing.get_args(parameter.annotation):
             (keywords,) = typing.get_args(parameter.annotation)
             yield from (f"{path}({name}=)" for name in keywords.__annotations__)
             continue
