@@ -11,11 +11,11 @@ import path from "node:path";
 import { parseArgs } from "node:util";
 
 import { compareDecimals, isDecimal } from "./decimal.mjs";
+import { COORDINATOR, bearsName, identity, loadKeys } from "./keys.mjs";
 import { lookup } from "./lookup.mjs";
 import { readRoster } from "./roster.mjs";
-import { Seal, identity, numberOf } from "./sealing.mjs";
+import { Seal, numberOf } from "./sealing.mjs";
 
-const COORDINATOR = "coordinator.robustmax.invalid";
 const ROUTE = /^\/v1\/runs\/([\w-]{1,64})(\/compare|\/show|\/tags)?$/;
 const SEALED = "application/vnd.robustmax.sealed+json";
 const REQUEST_LIMIT = 1 << 20;
@@ -183,20 +183,8 @@ class Peer {
   }
 
   #requireCaller(request, name) {
-    const actual = () => request.socket.getPeerCertificate().subjectaltname;
-    insist(!this.tls || actual() === `DNS:${name}`, 403, "wrong certificate for this request");
+    insist(!this.tls || bearsName(request.socket.getPeerX509Certificate(), name), 403, "wrong certificate for this request");
   }
-}
-
-function loadKeys(folder, id) {
-  const escape = (letter) => `%${letter.charCodeAt(0).toString(16).toUpperCase()}`;
-  const stem = path.join(folder, "peers", encodeURIComponent(id).replace(/[!'()*]/g, escape));
-  return {
-    ca: readFileSync(path.join(folder, "authority.crt")),
-    cert: readFileSync(`${stem}.crt`),
-    key: readFileSync(`${stem}.key`),
-    minVersion: "TLSv1.3",
-  };
 }
 
 function fail(error) {
@@ -216,7 +204,7 @@ function main() {
   if (!url) throw new Error(`the roster has no peer with the id ${JSON.stringify(id)}`);
 
   const keys = values.keys ?? path.join(path.dirname(values.roster), "keys");
-  const tls = url.protocol === "https:" ? loadKeys(keys, id) : undefined;
+  const tls = url.protocol === "https:" ? loadKeys(keys, id, values.sealed) : undefined;
   const peer = new Peer(id, value, roster, tls, values.sealed);
   const handle = (request, response) => peer.handle(request, response);
   const server = tls

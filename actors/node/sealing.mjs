@@ -3,15 +3,12 @@
 import * as crypto from "node:crypto";
 
 import { parseDecimal } from "./decimal.mjs";
+import { bearsName, canSeal, identity } from "./keys.mjs";
 
 const ZERO = 1n << 127n;
 // Node takes X25519 keys only in DER, which puts these bytes before the 32 of a key.
 const PRIVATE_DER = Buffer.from("302e020100300506032b656e04220420", "hex");
 const PUBLIC_DER = Buffer.from("302a300506032b656e032100", "hex");
-
-export function identity(id) {
-  return `${crypto.createHash("sha256").update(id).digest("hex").slice(0, 32)}.peer.robustmax.invalid`;
-}
 
 /** An unsigned number of 128 bits that is ordered as the values are. */
 export function numberOf(value) {
@@ -84,7 +81,8 @@ export class Seal {
       theirs.verify(authority.publicKey) &&
       Date.parse(theirs.validFrom) <= Date.now() &&
       Date.now() <= Date.parse(theirs.validTo) &&
-      theirs.subjectAltName === `DNS:${identity(owner)}` &&
+      bearsName(theirs, identity(owner)) &&
+      canSeal(theirs.publicKey) &&
       crypto.verify("sha256", statement(this.run, owner, key), theirs.publicKey, Buffer.from(signature, "base64"))
     );
   }

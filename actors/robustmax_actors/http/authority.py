@@ -4,15 +4,17 @@ import datetime
 import os
 from collections.abc import Callable
 from pathlib import Path
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from cryptography import x509
+from cryptography.exceptions import UnsupportedAlgorithm
 from cryptography.hazmat.primitives import hashes, serialization
 from cryptography.hazmat.primitives.asymmetric import ec
 from cryptography.x509.oid import ExtendedKeyUsageOID, NameOID
 
 from robustmax_actors.errors import InputError
 from robustmax_actors.http.identity import COORDINATOR, KeyFolder, peer_identity
+from robustmax_actors.http.public_keys import key_of, require_usable
 from robustmax_actors.http.roster import check_id
 from robustmax_actors.process.decoding import read_bytes
 
@@ -51,6 +53,7 @@ def issue(keys: KeyFolder, peer_id: str | None, days: int) -> list[Path]:
         if renewed
         else ec.generate_private_key(ec.SECP256R1())
     )
+    require_usable(key.public_key(), key_file, to_seal=True)
     certificate = _certify(keys, peer_id, key.public_key(), days)
     written = [] if renewed else [_write(key_file, _private_bytes(key), secret=True)]
     return [*written, _write(keys.party(peer_id, ".crt"), certificate)]
@@ -72,8 +75,9 @@ def sign(keys: KeyFolder, request_file: Path, peer_id: str, days: int) -> list[P
     """Certify a party's request. Only its key is taken from it: the operator says who it is."""
     check_id(peer_id)
     asked = _load(request_file, x509.load_pem_x509_csr, "certificate request")
-    key = asked.public_key()
-    if not asked.is_signature_valid or not isinstance(key, ec.EllipticCurvePublicKey):
+    key = key_of(asked, request_file)
+    require_usable(key, request_file, to_seal=True)  # we cannot know that it will stay open
+    if not asked.is_signature_valid:
         raise InputError(f"{request_file} is not a request made by `robustmax keys request`")
     if asked.subject != _name(peer_id):
         raise InputError(f"{request_file} is for {asked.subject.rfc4514_string()}, not {peer_id!r}")
@@ -81,11 +85,10 @@ def sign(keys: KeyFolder, request_file: Path, peer_id: str, days: int) -> list[P
     return [_write(keys.party(peer_id, ".crt"), _certify(keys, peer_id, key, days))]
 
 
-def _certify(
-    keys: KeyFolder, peer_id: str | None, key: ec.EllipticCurvePublicKey, days: int
-) -> bytes:
+def _certify(keys: KeyFolder, peer_id: str | None, key: Any, days: int) -> bytes:
     authority = _load(keys.authority(".crt"), x509.load_pem_x509_certificate, "certificate")
     signer = _load(keys.authority(".key"), _load_private_key, "private key")
+    require_usable(signer.public_key(), keys.authority(".key"), to_seal=True)
     identity = COORDINATOR if peer_id is None else peer_identity(peer_id)
     uses = [ExtendedKeyUsageOID.CLIENT_AUTH]
     uses += [] if peer_id is None else [ExtendedKeyUsageOID.SERVER_AUTH]
@@ -134,18 +137,15 @@ def _private_bytes(key: ec.EllipticCurvePrivateKey) -> bytes:
     return key.private_bytes(_PEM, serialization.PrivateFormat.PKCS8, serialization.NoEncryption())
 
 
-def _load_private_key(content: bytes) -> ec.EllipticCurvePrivateKey:
-    key = serialization.load_pem_private_key(content, None)
-    if not isinstance(key, ec.EllipticCurvePrivateKey):
-        raise ValueError
-    return key
+def _load_private_key(content: bytes) -> Any:
+    return serialization.load_pem_private_key(content, None)
 
 
 def _load(path: Path, parse: Callable[[bytes], T], what: str) -> T:
     content = read_bytes(path, 1 << 20)
     try:
         return parse(content)
-    except (ValueError, TypeError):
+    except (ValueError, TypeError, UnsupportedAlgorithm):
         raise InputError(f"{path} is not a {what} in PEM form") from None
 
 

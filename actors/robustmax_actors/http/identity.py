@@ -58,15 +58,15 @@ class Credentials:
     """The authority's certificate, the party's, and its key."""
 
     @classmethod
-    def load(cls, keys: KeyFolder, peer_id: str | None) -> Self:
+    def load(cls, keys: KeyFolder, peer_id: str | None, *, to_seal: bool = False) -> Self:
         files = keys.authority(".crt"), keys.party(peer_id, ".crt"), keys.party(peer_id, ".key")
         for path, advice in zip(files, _advice(peer_id), strict=True):
             if not path.is_file():
                 raise InputError(
                     f"an https roster needs {path}: {advice}, or name its folder with --keys"
                 )
-        for certificate in files[:2]:
-            _warn_of_expiry(certificate, peer_id)
+        _inspect(files[0], peer_id, to_seal=False)
+        _inspect(files[1], peer_id, to_seal=to_seal)
         return cls(
             _context(ssl.PROTOCOL_TLS_SERVER, *files),
             _context(ssl.PROTOCOL_TLS_CLIENT, *files),
@@ -86,13 +86,20 @@ def _advice(peer_id: str | None) -> tuple[str, str, str]:
     )
 
 
-def _warn_of_expiry(path: Path, peer_id: str | None) -> None:
-    from cryptography import x509
+def _inspect(path: Path, peer_id: str | None, *, to_seal: bool) -> None:
+    from cryptography import x509  # a host that we launch has no use for it
+
+    from robustmax_actors.http.public_keys import key_of, require_usable
 
     try:
-        end = x509.load_pem_x509_certificate(path.read_bytes()).not_valid_after_utc
+        certificate = x509.load_pem_x509_certificate(path.read_bytes())
     except (ValueError, OSError):
         return  # TLS will say what is wrong with it
+    require_usable(key_of(certificate, path), path, to_seal=to_seal)
+    _warn_of_expiry(path, certificate.not_valid_after_utc, peer_id)
+
+
+def _warn_of_expiry(path: Path, end: datetime.datetime, peer_id: str | None) -> None:
     left = end - datetime.datetime.now(datetime.UTC)
     if left < _NOTICE:
         remedy = "ask the coordinator to sign your request again"

@@ -61,11 +61,15 @@ class Roster:
             for peer_id, url in zip(self.ids, self.urls, strict=True)
         ]
 
-    def credentials(self, keys: Path | None, peer_id: str | None) -> Credentials | None:
+    def credentials(
+        self, keys: Path | None, peer_id: str | None, *, to_seal: bool = False
+    ) -> Credentials | None:
         """One party's keys, by default from the folder `keys` beside the roster."""
         if not self.secure:
             return None
-        return Credentials.load(KeyFolder(keys or self.path.parent / "keys"), peer_id)
+        return Credentials.load(
+            KeyFolder(keys or self.path.parent / "keys"), peer_id, to_seal=to_seal
+        )
 
 
 def is_loopback(host: str) -> bool:

@@ -20,6 +20,7 @@ from cryptography.hazmat.primitives.kdf.hkdf import HKDF
 from robustmax_actors.errors import InputError
 from robustmax_actors.http.identity import Credentials, peer_identity
 from robustmax_actors.http.messages import RunKey, Tags
+from robustmax_actors.http.public_keys import can_seal
 
 BITS = 128
 TAG_BYTES = 16
@@ -109,8 +110,7 @@ class Notary:
         if not self._files:
             return RunKey(public)
         key = serialization.load_pem_private_key(self._files[2].read_bytes(), None)
-        if not isinstance(key, ec.EllipticCurvePrivateKey):
-            raise InputError("a sealed peer needs a key that `robustmax keys` has made")
+        assert isinstance(key, ec.EllipticCurvePrivateKey)  # as was seen on loading
         certificate = x509.load_pem_x509_certificate(self._files[1].read_bytes())
         signature = key.sign(_statement(run, owner, public), _SIGNATURE)
         return RunKey(public, signature, certificate.public_bytes(serialization.Encoding.DER))
@@ -125,7 +125,7 @@ class Notary:
                 x509.SubjectAlternativeName
             ).value
             key, now = certificate.public_key(), datetime.datetime.now(datetime.UTC)
-            if not isinstance(key, ec.EllipticCurvePublicKey):
+            if not isinstance(key, ec.EllipticCurvePublicKey) or not can_seal(key):
                 return False
             key.verify(announced.signature, _statement(run, owner, announced.key), _SIGNATURE)
         except Exception:  # whatever is wrong with another party's bytes

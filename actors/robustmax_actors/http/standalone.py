@@ -53,7 +53,7 @@ async def running_peer(
             timed=False,
         )
 
-    credentials = parties.credentials(Path(keys) if keys else None, id)
+    credentials = parties.credentials(Path(keys) if keys else None, id, to_seal=sealed)
     url = parties.urls[index]
     host, port = _host_and_port(listen) if listen else (str(url.host), url.port or 0)
     if not parties.secure and not is_loopback(host):

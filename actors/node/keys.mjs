@@ -1,0 +1,45 @@
+// A party's key files, and what a certificate says of its holder.
+
+import { X509Certificate, createHash } from "node:crypto";
+import { readFileSync } from "node:fs";
+import path from "node:path";
+
+export const COORDINATOR = "coordinator.robustmax.invalid";
+const CURVES = ["prime256v1", "secp384r1", "secp521r1"];
+const KINDS = { rsa: "RSA", ed25519: "Ed25519", ed448: "Ed448" };
+
+export function identity(id) {
+  return `${createHash("sha256").update(id).digest("hex").slice(0, 32)}.peer.robustmax.invalid`;
+}
+
+/** Whether this is its one DNS name. It may also name addresses. Node escapes commas within a name. */
+export function bearsName(certificate, name) {
+  const names = (certificate.subjectAltName ?? "").split(", ").filter((entry) => entry.startsWith("DNS:"));
+  return names.length === 1 && names[0] === `DNS:${name}`;
+}
+
+export function canSeal(key) {
+  return CURVES.includes(key.asymmetricKeyDetails.namedCurve);
+}
+
+export function loadKeys(folder, id, sealed) {
+  const escape = (letter) => `%${letter.charCodeAt(0).toString(16).toUpperCase()}`;
+  const stem = path.join(folder, "peers", encodeURIComponent(id).replace(/[!'()*]/g, escape));
+  return {
+    ca: usable(path.join(folder, "authority.crt"), false),
+    cert: usable(`${stem}.crt`, sealed),
+    key: readFileSync(`${stem}.key`),
+    minVersion: "TLSv1.3",
+  };
+}
+
+function usable(file, toSeal) {
+  const content = readFileSync(file);
+  const key = new X509Certificate(content).publicKey;
+  const { namedCurve, modulusLength = Infinity } = key.asymmetricKeyDetails;
+  const servesTls = key.asymmetricKeyType in KINDS && modulusLength >= 2048;
+  if (canSeal(key) || (servesTls && !toSeal)) return content;
+  const kind = namedCurve ?? KINDS[key.asymmetricKeyType] ?? key.asymmetricKeyType;
+  const why = servesTls ? "a sealed peer cannot sign with" : "TLS 1.3 cannot use here";
+  throw new Error(`the key in ${file} is ${kind}, which ${why}; it must be on P-256, P-384 or P-521`);
+}
