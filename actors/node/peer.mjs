@@ -1,18 +1,17 @@
 #!/usr/bin/env node
 // A robustmax peer for Node 20, without dependencies. It follows docs/protocol.md.
 //
-//   node peer.mjs --roster roster.toml --id ID --value V [--keys DIR] [--sealed]
+//   node peer.mjs --roster roster.toml --id ID --value-file FILE
 
 import { createHmac, timingSafeEqual } from "node:crypto";
-import { readFileSync } from "node:fs";
 import http from "node:http";
 import https from "node:https";
 import path from "node:path";
-import { parseArgs } from "node:util";
 
 import { compareDecimals, isDecimal } from "./decimal.mjs";
 import { COORDINATOR, bearsName, identity, loadKeys } from "./keys.mjs";
 import { lookup } from "./lookup.mjs";
+import { readOptions } from "./options.mjs";
 import { readRoster } from "./roster.mjs";
 import { Seal, numberOf } from "./sealing.mjs";
 
@@ -193,12 +192,8 @@ function fail(error) {
 }
 
 function main() {
-  const text = { type: "string" };
-  const options = { roster: text, id: text, value: text, keys: text, sealed: { type: "boolean" } };
-  const { values } = parseArgs({ options });
+  const values = readOptions(process.argv.slice(2));
   const { id, value } = values;
-  if (!values.roster) throw new Error("usage: --roster FILE --id ID --value V [--keys DIR] [--sealed]");
-  if (!isDecimal(value)) throw new Error("--value must be a decimal number");
   const roster = readRoster(values.roster);
   const url = roster.get(id);
   if (!url) throw new Error(`the roster has no peer with the id ${JSON.stringify(id)}`);

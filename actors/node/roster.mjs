@@ -1,7 +1,7 @@
 // Node has no TOML reader, so this reads the usual form of a roster and refuses the rest:
 // [[peers]] tables whose id and url are quoted strings, one to a line.
 
-import { readFileSync } from "node:fs";
+import { textOf } from "./options.mjs";
 
 const SETTING = /^(id|url)\s*=\s*("(?:[^"\\]|\\.)*"|'[^']*')\s*(#.*)?$/;
 const LOOPBACK = /^(127\.\d+\.\d+\.\d+|\[::1\]|localhost)$/;
@@ -9,7 +9,7 @@ const LOOPBACK = /^(127\.\d+\.\d+\.\d+|\[::1\]|localhost)$/;
 /** A Map from each peer's id to its URL. */
 export function readRoster(file) {
   const peers = [];
-  for (const [index, raw] of readFileSync(file, "utf8").split("\n").entries()) {
+  for (const [index, raw] of textOf(file).split("\n").entries()) {
     const line = raw.trim();
     const [, name, quoted] = SETTING.exec(line) ?? [];
     if (/^\[\[\s*peers\s*\]\]\s*(#.*)?$/.test(line)) {

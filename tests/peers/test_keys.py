@@ -66,3 +66,19 @@ def test_the_other_keys_work_also_where_a_certificate_names_an_address(language,
     options = "--roster roster.toml --id b --value 1", "--sealed" * sealed
     with listening_peer(language, ports["b"], *options):
         assert against_a(2, sealed=sealed) == ["a", "b"]
+
+
+@pytest.mark.parametrize("language", LANGUAGES)
+@pytest.mark.parametrize(
+    ("given", "content"),
+    [
+        ("--value -5", b""),
+        ("--value-file v", b"\xef\xbb\xbf-5\r\n"),
+        ("--value-file v", "-5\n".encode("utf-16")),
+    ],
+)
+def test_a_value_may_be_negative_and_come_from_a_file(language, given, content):
+    ports = keyed_roster("ab")
+    Path("v").write_bytes(content)
+    with listening_peer(language, ports["b"], "--roster roster.toml --id b", given):
+        assert against_a("-5.01") == ["b", "a"] == against_a("-4.99")[::-1]
