@@ -12,10 +12,16 @@ export function identity(id) {
   return `${createHash("sha256").update(id).digest("hex").slice(0, 32)}.peer.robustmax.invalid`;
 }
 
-/** Whether this is its one DNS name. It may also name addresses. Node escapes commas within a name. */
-export function bearsName(certificate, name) {
+export function fingerprint(certificate) {
+  const key = certificate.publicKey.export({ format: "der", type: "spki" });
+  return `sha256:${createHash("sha256").update(key).digest("hex")}`;
+}
+
+/** Whether this is its one DNS name, and its key is the pinned one, if there is a pin. */
+export function belongsTo(certificate, name, pin) {
+  // It may also name addresses. Node escapes any comma within a name.
   const names = (certificate.subjectAltName ?? "").split(", ").filter((entry) => entry.startsWith("DNS:"));
-  return names.length === 1 && names[0] === `DNS:${name}`;
+  return names.length === 1 && names[0] === `DNS:${name}` && (!pin || fingerprint(certificate) === pin);
 }
 
 export function canSeal(key) {

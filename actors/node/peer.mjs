@@ -3,13 +3,13 @@
 //
 //   node peer.mjs --roster roster.toml --id ID --value-file FILE
 
-import { createHmac, timingSafeEqual } from "node:crypto";
+import { X509Certificate, createHmac, timingSafeEqual } from "node:crypto";
 import http from "node:http";
 import https from "node:https";
 import path from "node:path";
 
 import { compareDecimals, isDecimal } from "./decimal.mjs";
-import { COORDINATOR, bearsName, identity, loadKeys } from "./keys.mjs";
+import { COORDINATOR, belongsTo, fingerprint, identity, loadKeys } from "./keys.mjs";
 import { lookup } from "./lookup.mjs";
 import { readOptions } from "./options.mjs";
 import { readRoster } from "./roster.mjs";
@@ -46,7 +46,7 @@ async function readBody(message, limit) {
 }
 
 /** Keeps connections alive, and hangs up on one that speaks while it is idle. */
-function guardedAgent(tls) {
+function guardedAgent(tls, peers) {
   function hangUp() {
     this.destroy();
   }
@@ -58,7 +58,11 @@ function guardedAgent(tls) {
       super.reuseSocket(socket.off("data", hangUp), request);
     }
   }
-  return new Guarded({ keepAlive: true, timeout: 15_000, lookup, ...tls });
+  const pins = new Map([...peers].map(([id, { pin }]) => [identity(id), pin]));
+  const checkServerIdentity = (name, { raw }) =>
+    belongsTo(new X509Certificate(raw), name, pins.get(name)) ? undefined : new Error("another party's certificate");
+  // Node would skip that check for a session that it resumes.
+  return new Guarded({ keepAlive: true, timeout: 15_000, lookup, ...tls, checkServerIdentity, maxCachedSessions: 0 });
 }
 
 class Peer {
@@ -66,9 +70,9 @@ class Peer {
 
   constructor(id, value, roster, tls, sealed) {
     // A sealed peer keeps no text of its value that it could show.
-    Object.assign(this, { id, roster, tls }, sealed ? { number: numberOf(value) } : { value });
+    Object.assign(this, { id, tls, ...roster }, sealed ? { number: numberOf(value) } : { value });
     this.sealed = sealed;
-    this.agent = guardedAgent(tls);
+    this.agent = guardedAgent(tls, this.peers);
   }
 
   async handle(request, response) {
@@ -92,7 +96,7 @@ class Peer {
     const posts = this.sealed ? ["POST /tags"] : ["POST /compare", "POST /show"];
     insist(!this.sealed || !["POST /compare", "POST /show"].includes(route), 403, "this peer is sealed");
     insist(["PUT", "DELETE", ...posts].includes(route), 404, "no such route");
-    if (route !== "POST /show") this.#requireCaller(request, COORDINATOR);
+    if (route !== "POST /show") this.#requireCaller(request, COORDINATOR, this.coordinator);
     if (route === "DELETE") {
       this.#runs.delete(run);
       return {};
@@ -118,7 +122,7 @@ class Peer {
     expiry.refresh();
     insist(matches.length <= 256, 400, "too many matches");
     this.#requireKnown(matches.map(({ pair }) => pair));
-    return { tags: matches.map((match) => seal.answer(match, this.tls)) };
+    return { tags: matches.map((match) => seal.answer(match, this.tls, this.peers)) };
   }
 
   async #compare(run, { pairs, seconds, permits = {} }) {
@@ -138,7 +142,7 @@ class Peer {
     const { key } = this.#openRun(run);
     this.#requireKnown(pairs);
     const asker = pairs[0][0];
-    this.#requireCaller(request, identity(asker));
+    this.#requireCaller(request, identity(asker), this.peers.get(asker));
     const own = pairs.every(([left, right]) => left === asker && right === this.id);
     insist(own, 403, "a peer speaks only for itself");
     const due = createHmac("sha256", key).update(`${run}\n${asker}\n${this.id}`).digest("hex");
@@ -152,7 +156,7 @@ class Peer {
     const body = Buffer.from(JSON.stringify({ pairs: [[this.id, opponent]], permit }));
     usage.peer_requests += 1;
     usage.peer_bytes += body.length;
-    const url = new URL(`/v1/runs/${run}/show`, this.roster.get(opponent));
+    const url = new URL(`/v1/runs/${run}/show`, this.peers.get(opponent).url);
     const options = {
       method: "POST",
       agent: this.agent,
@@ -177,13 +181,21 @@ class Peer {
   }
 
   #requireKnown(pairs) {
-    const known = (pair) => pair.length === 2 && pair.every((id) => this.roster.has(id));
+    const known = (pair) => pair.length === 2 && pair.every((id) => this.peers.has(id));
     insist(pairs.length && pairs.every(known), 400, "an unknown element is named");
   }
 
-  #requireCaller(request, name) {
-    insist(!this.tls || bearsName(request.socket.getPeerX509Certificate(), name), 403, "wrong certificate for this request");
+  #requireCaller(request, name, { pin }) {
+    insist(!this.tls || belongsTo(request.socket.getPeerX509Certificate(), name, pin), 403, "wrong certificate for this request");
   }
+}
+
+/** One name without a pin is enough to play as. */
+function warnOfMissingPins(file, peers, id, tls) {
+  const unpinned = [...peers.keys()].filter((other) => other !== id && !peers.get(other).pin);
+  const more = unpinned.length > 3 ? ` and ${unpinned.length - 3} more` : "";
+  const reader = tls ? "whoever holds the authority's key" : "over http, any local process";
+  if (unpinned.length) console.error(`warning: ${file} pins no key for ${unpinned.slice(0, 3).join(", ")}${more}, so ${reader} can read this value`);
 }
 
 function fail(error) {
@@ -195,11 +207,14 @@ function main() {
   const values = readOptions(process.argv.slice(2));
   const { id, value } = values;
   const roster = readRoster(values.roster);
-  const url = roster.get(id);
+  const { url, pin } = roster.peers.get(id) ?? {};
   if (!url) throw new Error(`the roster has no peer with the id ${JSON.stringify(id)}`);
 
   const keys = values.keys ?? path.join(path.dirname(values.roster), "keys");
   const tls = url.protocol === "https:" ? loadKeys(keys, id, values.sealed) : undefined;
+  const own = pin && fingerprint(new X509Certificate(tls.cert));
+  if (own !== pin) throw new Error(`${values.roster} pins another key than that in ${keys}, which is ${own}`);
+  if (values.sealed) warnOfMissingPins(values.roster, roster.peers, id, tls);
   const peer = new Peer(id, value, roster, tls, values.sealed);
   const handle = (request, response) => peer.handle(request, response);
   const server = tls

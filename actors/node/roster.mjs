@@ -1,26 +1,41 @@
 // Node has no TOML reader, so this reads the usual form of a roster and refuses the rest:
-// [[peers]] tables whose id and url are quoted strings, one to a line.
+// [[peers]] tables whose settings are quoted strings, one to a line.
 
 import { textOf } from "./options.mjs";
 
-const SETTING = /^(id|url)\s*=\s*("(?:[^"\\]|\\.)*"|'[^']*')\s*(#.*)?$/;
+const SETTING = /^(\w+)\s*=\s*("(?:[^"\\]|\\.)*"|'[^']*'|\d+)\s*(#.*)?$/;
 const LOOPBACK = /^(127\.\d+\.\d+\.\d+|\[::1\]|localhost)$/;
 
-/** A Map from each peer's id to its URL. */
+/** `peers` maps each id to its `url` and its `pin`. `coordinator` has only a pin. */
 export function readRoster(file) {
-  const peers = [];
+  const top = {};
+  const tables = [];
   for (const [index, raw] of textOf(file).split("\n").entries()) {
     const line = raw.trim();
-    const [, name, quoted] = SETTING.exec(line) ?? [];
+    const [, name, text] = SETTING.exec(line) ?? [];
+    const [table, names] = tables.length ? [tables.at(-1), ["id", "url", "key"]] : [top, ["format", "coordinator_key"]];
     if (/^\[\[\s*peers\s*\]\]\s*(#.*)?$/.test(line)) {
-      peers.push({});
-    } else if (name && peers.length) {
-      peers.at(-1)[name] = quoted[0] === '"' ? JSON.parse(quoted) : quoted.slice(1, -1);
-    } else if (!/^(format\s*=\s*1\s*)?(#.*)?$/.test(line)) {
-      throw new Error(`${file}, line ${index + 1}: expected [[peers]], id = "…" or url = "…"`);
+      tables.push({});
+    } else if (names.includes(name) && !(name in table)) {
+      table[name] = (text[0] === "'" ? text.slice(1, -1) : String(JSON.parse(text))).trim();
+    } else if (!/^(#.*)?$/.test(line)) {
+      throw new Error(`${file}, line ${index + 1}: expected [[peers]], or one each of ${names.join(", ")} = "…"`);
     }
   }
-  return new Map(peers.map(({ id, url }) => [id, checked(new URL(url))]));
+  if ((top.format ?? "1") !== "1") throw new Error(`${file} has format ${top.format}; this peer reads 1`);
+  const peers = new Map(tables.map(({ id, url, key }) => [id, { url: checked(new URL(url)), pin: pinIn(key, id) }]));
+  if (peers.size < tables.length) throw new Error(`${file} has an id twice`);
+  const roster = { peers, coordinator: { pin: pinIn(top.coordinator_key, "the coordinator") } };
+  const parties = [roster.coordinator, ...peers.values()];
+  if (parties.some(({ pin }) => pin) && parties.some(({ url }) => url?.protocol === "http:")) {
+    throw new Error(`${file}: a pinned key cannot be combined with http, which uses no keys`);
+  }
+  return roster;
+}
+
+function pinIn(key, who) {
+  if (key === undefined || /^sha256:[0-9a-f]{64}$/i.test(key)) return key?.toLowerCase();
+  throw new Error(`the key of ${who} must be "sha256:" and 64 hex digits`);
 }
 
 function checked(url) {

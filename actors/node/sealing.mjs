@@ -3,7 +3,7 @@
 import * as crypto from "node:crypto";
 
 import { parseDecimal } from "./decimal.mjs";
-import { bearsName, canSeal, identity } from "./keys.mjs";
+import { belongsTo, canSeal, identity } from "./keys.mjs";
 
 const ZERO = 1n << 127n;
 // Node takes X25519 keys only in DER, which puts these bytes before the 32 of a key.
@@ -62,18 +62,18 @@ export class Seal {
   }
 
   /** This side of a match, or null if the opponent's key is not surely its own. */
-  answer({ pair: [x, y], opponent }, tls) {
+  answer({ pair: [x, y], opponent }, tls, peers) {
     try {
       const theirKey = Buffer.from(opponent.key, "base64");
       if (x === y || ![x, y].includes(this.owner) || theirKey.length !== 32) return null;
-      if (tls && !this.#isSigned(x === this.owner ? y : x, theirKey, opponent, tls)) return null;
+      if (tls && !this.#isSigned(x === this.owner ? y : x, theirKey, opponent, tls, peers)) return null;
       return this.tags(x, y, theirKey);
     } catch {
       return null;
     }
   }
 
-  #isSigned(owner, key, { signature, certificate }, tls) {
+  #isSigned(owner, key, { signature, certificate }, tls, peers) {
     const theirs = new crypto.X509Certificate(Buffer.from(certificate, "base64"));
     const authority = new crypto.X509Certificate(tls.ca);
     return (
@@ -81,7 +81,7 @@ export class Seal {
       theirs.verify(authority.publicKey) &&
       Date.parse(theirs.validFrom) <= Date.now() &&
       Date.now() <= Date.parse(theirs.validTo) &&
-      bearsName(theirs, identity(owner)) &&
+      belongsTo(theirs, identity(owner), peers.get(owner).pin) &&
       canSeal(theirs.publicKey) &&
       crypto.verify("sha256", statement(this.run, owner, key), theirs.publicKey, Buffer.from(signature, "base64"))
     );

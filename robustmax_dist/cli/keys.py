@@ -1,5 +1,6 @@
 """`robustmax keys`."""
 
+import sys
 from pathlib import Path
 from typing import Annotated
 
@@ -64,6 +65,28 @@ def sign(
     from robustmax_actors.http.identity import KeyFolder
 
     _announce(authority.sign(KeyFolder(keys), request, id, days))
+
+
+@command.command()
+def fingerprint(
+    id: Annotated[
+        str | None, option("--id", metavar="ID", help="The party. [default: the coordinator]")
+    ] = None,
+    keys: Folder = Path("keys"),
+) -> None:
+    """Print what pins a party's key in the roster."""
+    from robustmax_actors.errors import InputError
+    from robustmax_actors.http.identity import KeyFolder
+    from robustmax_actors.http.public_keys import fingerprint_of
+
+    # The private key comes first: a certificate is only the authority's word.
+    files = [KeyFolder(keys).party(id, suffix) for suffix in (".key", ".csr", ".crt")]
+    if not (file := next(filter(Path.is_file, files), None)):
+        raise InputError(f"there is no {files[0]}; name its folder with --keys")
+    if file != files[0]:
+        note = f"warning: this is from {file}; pin it only if its party reads you the same"
+        print(printable(note), file=sys.stderr)
+    print(fingerprint_of(file))
 
 
 def _announce(paths: list[Path]) -> None:

@@ -42,7 +42,7 @@ class SealedTransport(RosterTransport):
         self, roster: Roster, keys: Path | None, run: str, patience: float, *, minimize: bool
     ) -> None:
         super().__init__(roster, keys, run, patience)
-        self._notary = Notary(self._credentials)
+        self._notary = Notary(self._credentials, roster.pins)
         self._announced: dict[int, RunKey] = {}
         self._minimize = minimize
 
@@ -105,7 +105,9 @@ class SealedTransport(RosterTransport):
         super()._accept(host, greeting)
         assert greeting.sealed
         if not self._notary.accepts(self._run, self.layout.name(host), greeting.sealed):
-            raise NoReplyError("its key for the run is not signed by it")
+            raise NoReplyError(
+                "its key for the run is not signed by it, or not with its pinned key"
+            )
         self._announced[host] = greeting.sealed
 
     def _reply_limit(self, pairs: int) -> int:

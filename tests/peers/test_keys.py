@@ -12,10 +12,7 @@ from cryptography.hazmat.primitives.asymmetric import ec, ed25519, rsa
 from robustmax_actors import InputError, running_peer
 from robustmax_actors.http import authority
 from robustmax_actors.http.identity import KeyFolder
-from robustmax_dist.model.plan import RosterContest
-from robustmax_dist.runs.runner import execute
-from robustmax_dist.runs.setup.preparing import prepare
-from support.peers import LANGUAGES, PEM, certify, keyed_roster, listening_peer, peer
+from support.peers import LANGUAGES, PEM, certify, keyed_roster, listening_peer, peer, tournament
 
 KINDS = {
     "secp256k1": lambda: ec.generate_private_key(ec.SECP256K1()),
@@ -28,8 +25,7 @@ KINDS = {
 def against_a(value, **options):
     async def scenario():
         async with running_peer("roster.toml", "a", value, **options):
-            plan = RosterContest(k=1, roster="roster.toml", **options)
-            return await execute(prepare(plan))
+            return await tournament(k=1, **options)
 
     result = asyncio.run(scenario())
     assert not result.cost.retries

@@ -1,5 +1,6 @@
 """Peers of either language, their keys, and a caller that is written from docs/protocol.md."""
 
+import base64
 import contextlib
 import datetime
 import hashlib
@@ -11,13 +12,22 @@ import socket
 import ssl
 from pathlib import Path
 
+import msgspec
 import pytest
 import trustme
 from cryptography import x509
 from cryptography.hazmat.primitives import hashes, serialization
+from cryptography.hazmat.primitives.asymmetric.x25519 import X25519PrivateKey, X25519PublicKey
+from cryptography.hazmat.primitives.kdf.hkdf import HKDF
 
+from robustmax_actors import running_peer
 from robustmax_actors.http import authority
-from robustmax_actors.http.identity import KeyFolder
+from robustmax_actors.http.identity import Credentials, KeyFolder
+from robustmax_actors.http.public_keys import fingerprint_of
+from robustmax_actors.http.sealing import Notary
+from robustmax_dist.model.plan import RosterContest
+from robustmax_dist.runs.runner import execute
+from robustmax_dist.runs.setup.preparing import prepare
 from support.commands import NODE_PEER, listens, started, wait_until, write_roster
 
 KEY = "ab" * 32
@@ -126,3 +136,49 @@ def keyed_roster(ids, folder=Path()):
     for id in ids:
         authority.issue(keys, id, 99)
     return ports
+
+
+def pin(*parties, keys="keys"):
+    """Adds their present keys to roster.toml."""
+    text = Path("roster.toml").read_text()
+    for party in parties:
+        line = f'key = "{fingerprint_of(stem_of(keys, party).with_suffix(".key"))}"\n'
+        if party == "coordinator":
+            text = f"coordinator_{line}{text}"
+        else:
+            text = text.replace(f'id = "{party}"\n', f'id = "{party}"\n{line}')
+    Path("roster.toml").write_text(text)
+
+
+def tournament(journal=None, **plan):
+    plan = RosterContest(roster=str(Path("roster.toml").absolute()), **plan)
+    return execute(prepare(plan, journal and Path(journal)))
+
+
+@contextlib.asynccontextmanager
+async def peers(values, **options):
+    async with contextlib.AsyncExitStack() as stack:
+        for id, value in values.items():
+            await stack.enter_async_context(running_peer("roster.toml", id, value, **options))
+        yield
+
+
+def read_sealed(owner, as_party, keys):
+    """The number of a sealed peer, by one match that is played with `keys`. None if it refuses."""
+    theirs = base64.b64decode(owner.open()["sealed"]["key"])
+    private, notary = (
+        X25519PrivateKey.generate(),
+        Notary(Credentials.load(KeyFolder(Path(keys)), as_party), {}),
+    )
+    mine = private.public_key().public_bytes_raw()
+    announced = json.loads(msgspec.json.encode(notary.announce("r1", as_party, mine)))
+    if not (reply := owner.tags([owner.id, as_party], announced)):
+        return None
+    context = f"robustmax sealed 1\nr1\n{owner.id}\n{as_party}\n".encode() + theirs + mine
+    shared = private.exchange(X25519PublicKey.from_public_bytes(theirs))
+    key, number = HKDF(hashes.SHA256(), 32, None, context).derive(shared), 0
+    for length in range(1, 129):
+        message = bytes([length]) + (2 * number + 1).to_bytes(16)
+        tag = hmac.digest(key, message, "sha256")[:16]
+        number = 2 * number + (tag in base64.b64decode(reply["tags"]))
+    return number

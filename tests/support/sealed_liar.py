@@ -45,7 +45,9 @@ async def sealed_liar(roster_path, peer_id, trick):
             reply = GivenTags([side(run, match) for match in matches])
         else:
             signed_for = "another" if trick == "unsigned" else run
-            key = Notary(keys).announce(signed_for, peer_id, Seal(run, peer_id, 0, secret).public)
+            key = Notary(keys, {}).announce(
+                signed_for, peer_id, Seal(run, peer_id, 0, secret).public
+            )
             reply = Greeting(1, peer_id, [SEALED], sealed=key)
         return web.Response(body=msgspec.json.encode(reply), content_type="application/json")
 

@@ -12,6 +12,7 @@ from aiohttp.http import HttpProcessingError
 from yarl import URL
 
 from robustmax_actors.http.connections import GuardedConnector
+from robustmax_actors.http.identity import bears_key, certificate_on
 from robustmax_actors.protocol.messages import MalformedError, NoReplyError
 
 _NO_TIMEOUT = aiohttp.ClientTimeout(total=None)
@@ -28,6 +29,8 @@ class Address:
     url: str
     identity: str | None = None
     """The name that the host's certificate must bear."""
+    pin: str | None = None
+    """The fingerprint of the key that it must hold."""
 
 
 class RefusedError(NoReplyError):
@@ -69,15 +72,15 @@ class Client:
         *,
         repeatable: bool = True,
     ) -> bytes:
-        identity = self._addresses[host].identity
+        address = self._addresses[host]
         try:
             try:
-                response = await self._send(method, url, body, media_type, identity)
+                response = await self._send(method, url, body, media_type, address)
             except (aiohttp.ServerDisconnectedError, aiohttp.ClientOSError) as error:
                 if isinstance(error, aiohttp.ClientConnectorError) or not repeatable:
                     raise
                 # A kept-alive connection may close under a request; that is no silence.
-                response = await self._send(method, url, body, media_type, identity)
+                response = await self._send(method, url, body, media_type, address)
             try:
                 return await _read(response, limit)
             finally:
@@ -86,7 +89,7 @@ class Client:
             raise NoReplyError(_explain(error)) from None
 
     async def _send(
-        self, method: str, url: URL, body: bytes, media_type: str, identity: str | None
+        self, method: str, url: URL, body: bytes, media_type: str, address: Address
     ) -> aiohttp.ClientResponse:
         """Straight on the connector: a session's redirects and cookies would only cost time."""
         request = aiohttp.ClientRequest(
@@ -96,13 +99,15 @@ class Client:
             data=aiohttp.BytesPayload(body, content_type=media_type),
             loop=asyncio.get_running_loop(),
             ssl=self._tls,
-            server_hostname=identity,
+            server_hostname=address.identity,
         )
         connection = await self._connector.connect(request, [], _NO_TIMEOUT)
         assert connection.protocol is not None
         connection.protocol.set_response_params(read_until_eof=True, auto_decompress=False)
         response = None
         try:
+            if address.pin and not bears_key(certificate_on(connection.transport), address.pin):
+                raise NoReplyError("its key is not the one that the roster pins")
             response = await request.send(connection)
             return await response.start(connection)
         except BaseException:

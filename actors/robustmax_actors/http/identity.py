@@ -34,6 +34,21 @@ def identity_of(transport: asyncio.BaseTransport | None) -> str | None:
     return str(names[0]) if len(names) == 1 else None
 
 
+def certificate_on(transport: asyncio.BaseTransport | None) -> bytes:
+    """The other side's, in DER."""
+    session = transport.get_extra_info("ssl_object") if transport else None
+    return (session and session.getpeercert(binary_form=True)) or b""
+
+
+def bears_key(certificate: bytes, pin: str | None) -> bool:
+    """Without a pin, any key will do that the authority has certified."""
+    if pin is None:
+        return True
+    from robustmax_actors.http.public_keys import fingerprint_in
+
+    return fingerprint_in(certificate) == pin
+
+
 @dataclass(frozen=True)
 class KeyFolder:
     """Where `robustmax keys` puts things. Each party needs only its own part."""
@@ -56,6 +71,12 @@ class Credentials:
     client: ssl.SSLContext
     files: tuple[Path, Path, Path]
     """The authority's certificate, the party's, and its key."""
+
+    @property
+    def fingerprint(self) -> str:
+        from robustmax_actors.http.public_keys import fingerprint_of
+
+        return fingerprint_of(self.files[1])
 
     @classmethod
     def load(cls, keys: KeyFolder, peer_id: str | None, *, to_seal: bool = False) -> Self:

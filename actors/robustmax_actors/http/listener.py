@@ -11,7 +11,7 @@ from collections.abc import AsyncIterator, Awaitable, Callable
 from aiohttp import web
 
 from robustmax_actors.errors import InputError
-from robustmax_actors.http.identity import COORDINATOR, identity_of
+from robustmax_actors.http.identity import COORDINATOR, certificate_on, identity_of
 
 CONNECTIONS_PER_PEER = 16
 _IDLE_SECONDS = 75  # well above the clients' 15, so that it is they who hang up
@@ -34,13 +34,13 @@ class _RationedServer(web.Server):
             keepalive_timeout=_IDLE_SECONDS,
             lingering_time=1,
         )
-        self._by_party: dict[str, list[asyncio.Transport]] = defaultdict(list)
+        self._by_party: dict[bytes, list[asyncio.Transport]] = defaultdict(list)
 
     def connection_made(self, handler: web.RequestHandler, transport: asyncio.Transport) -> None:
         super().connection_made(handler, transport)
-        party = identity_of(transport)
-        if party not in (None, COORDINATOR):
-            held = self._by_party[party]
+        if identity_of(transport) not in (None, COORDINATOR):
+            # By certificate, so that a false one under a party's name cannot push that party out.
+            held = self._by_party[certificate_on(transport)]
             held[:] = [*(other for other in held if not other.is_closing()), transport]
             if len(held) > CONNECTIONS_PER_PEER:
                 held.pop(0).abort()

@@ -8,9 +8,14 @@ from cryptography import x509
 from cryptography.exceptions import UnsupportedAlgorithm
 from cryptography.hazmat.primitives.asymmetric import ec, ed448, ed25519, rsa
 from cryptography.hazmat.primitives.asymmetric.types import PublicKeyTypes
-from cryptography.hazmat.primitives.serialization import Encoding, PublicFormat
+from cryptography.hazmat.primitives.serialization import (
+    Encoding,
+    PublicFormat,
+    load_pem_private_key,
+)
 
 from robustmax_actors.errors import InputError
+from robustmax_actors.process.decoding import read_bytes
 
 _CURVES = ("secp256r1", "secp384r1", "secp521r1")
 """Those on which TLS 1.3 signs."""
@@ -31,6 +36,18 @@ def fingerprint_in(certificate: bytes) -> str | None:
         return fingerprint(x509.load_der_x509_certificate(certificate).public_key())
     except (ValueError, UnsupportedAlgorithm, x509.InvalidVersion):
         return None
+
+
+def fingerprint_of(file: Path) -> str:
+    """Of the key in a private key's file, a certificate or a request."""
+    content = read_bytes(file, 1 << 20)
+    try:
+        if file.suffix == ".key":
+            return fingerprint(load_pem_private_key(content, None).public_key())
+        load = x509.load_pem_x509_csr if file.suffix == ".csr" else x509.load_pem_x509_certificate
+        return fingerprint(load(content).public_key())
+    except (ValueError, TypeError, UnsupportedAlgorithm):
+        raise InputError(f"{file} holds no key in PEM form that can be read") from None
 
 
 def can_seal(key: object) -> bool:

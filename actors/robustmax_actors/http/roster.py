@@ -1,6 +1,7 @@
 """The roster: the parties of a tournament, and the only addresses that anyone will call."""
 
 import ipaddress
+import re
 import tomllib
 from dataclasses import dataclass
 from pathlib import Path
@@ -19,11 +20,13 @@ FORMAT = 1
 MOST_PEERS = 5000
 _LONGEST_ID = 64
 _LARGEST_FILE = 4 << 20
+_PIN = re.compile("sha256:[0-9a-f]{64}")
 
 
 class _Entry(msgspec.Struct, forbid_unknown_fields=True):
     id: str | int
     url: str
+    key: str | None = None
 
 
 @dataclass(frozen=True)
@@ -31,17 +34,22 @@ class Roster:
     path: Path
     ids: list[str]
     urls: list[URL]
+    pins: dict[str | None, str]
+    """The fingerprints of those keys that it pins, by id. The coordinator's is under None."""
 
     @classmethod
     def load(cls, path: Path) -> Self:
         text = read_text(path, _LARGEST_FILE)
         try:
-            peers = _parse(tomllib.loads(text))
-            roster = cls(path, [_id(peer) for peer in peers], [_url(peer) for peer in peers])
+            peers = _parse(document := tomllib.loads(text))
+            pins = _pins(peers, document.get("coordinator_key"))
+            roster = cls(path, list(map(_id, peers)), list(map(_url, peers)), pins)
             _require_distinct("id", roster.ids)
             _require_distinct("url", [str(url) for url in roster.urls])
             if len({url.scheme for url in roster.urls}) > 1:
                 raise InputError("it mixes http and https; use one of them for every peer")
+            if pins and not roster.secure:
+                raise InputError("a pinned key cannot be combined with http, which uses no keys")
         except (ValueError, RecursionError) as error:
             raise InputError(f"{path}: {error}") from None
         return roster
@@ -57,7 +65,9 @@ class Roster:
     @property
     def addresses(self) -> list[Address]:
         return [
-            Address(str(url), peer_identity(peer_id) if self.secure else None)
+            Address(
+                str(url), peer_identity(peer_id) if self.secure else None, self.pins.get(peer_id)
+            )
             for peer_id, url in zip(self.ids, self.urls, strict=True)
         ]
 
@@ -67,9 +77,14 @@ class Roster:
         """One party's keys, by default from the folder `keys` beside the roster."""
         if not self.secure:
             return None
-        return Credentials.load(
+        credentials = Credentials.load(
             KeyFolder(keys or self.path.parent / "keys"), peer_id, to_seal=to_seal
         )
+        if (pin := self.pins.get(peer_id)) and pin != (own := credentials.fingerprint):
+            raise InputError(
+                f"{self.path} pins another key than that in {credentials.files[1]}, which is {own}"
+            )
+        return credentials
 
 
 def is_loopback(host: str) -> bool:
@@ -90,7 +105,7 @@ def _parse(document: dict[str, Any]) -> list[_Entry]:
         raise InputError(f"it has format {document['format']!r}; this release reads {FORMAT}")
     if not document.get("peers"):
         raise InputError("it lists no [[peers]]; each needs an id and a url")
-    if unknown := document.keys() - {"format", "peers"}:
+    if unknown := document.keys() - {"format", "peers", "coordinator_key"}:
         name = min(unknown)
         raise InputError(f"{name[:80]!r} has no meaning in a roster; it lists [[peers]]")
     tables = document["peers"] if isinstance(document["peers"], list) else [None]
@@ -105,12 +120,30 @@ def _entry(number: int, table: object) -> _Entry:
         return msgspec.convert(table, _Entry)
     except msgspec.ValidationError:
         raise InputError(
-            f'peer {number} must be a [[peers]] table with id = "…" and url = "…", and no more'
+            f'peer {number} must be a [[peers]] table with id = "…", url = "…" and perhaps '
+            'key = "…", and no more'
         ) from None
 
 
 def _id(peer: _Entry) -> str:
     return check_id(str(peer.id).strip())
+
+
+def _pins(peers: list[_Entry], of_the_coordinator: object) -> dict[str | None, str]:
+    given: dict[str | None, object] = {_id(peer): peer.key for peer in peers}
+    pins: dict[str, str | None] = {}
+    for party, key in (given | {None: of_the_coordinator}).items():
+        if key is None:
+            continue
+        who = "the coordinator" if party is None else repr(party)
+        if not _PIN.fullmatch(pin := str(key).strip().lower()):
+            raise InputError(
+                f'the key of {who} must be "sha256:" and 64 hex digits, as `robustmax keys '
+                "fingerprint` prints it"
+            )
+        if (other := pins.setdefault(pin, party)) != party:
+            raise InputError(f"{other!r} and {who} have the same key")
+    return {party: pin for pin, party in pins.items()}
 
 
 def _url(peer: _Entry) -> URL:

@@ -8,6 +8,7 @@ Raykova and Sadeghian, FC 2014).
 
 import datetime
 import secrets
+from collections.abc import Mapping
 from decimal import Decimal
 from itertools import pairwise
 
@@ -18,7 +19,7 @@ from cryptography.hazmat.primitives.asymmetric.x25519 import X25519PrivateKey, X
 from cryptography.hazmat.primitives.kdf.hkdf import HKDF
 
 from robustmax_actors.errors import InputError
-from robustmax_actors.http.identity import Credentials, peer_identity
+from robustmax_actors.http.identity import Credentials, bears_key, peer_identity
 from robustmax_actors.http.messages import RunKey, Tags
 from robustmax_actors.http.public_keys import can_seal
 
@@ -101,7 +102,8 @@ def x_is_greater(of_x: Tags, of_y: Tags) -> bool | None:
 class Notary:
     """Signs a run's key with a party's TLS key, and checks others'. Without TLS, nobody can."""
 
-    def __init__(self, credentials: Credentials | None) -> None:
+    def __init__(self, credentials: Credentials | None, pins: Mapping[str | None, str]) -> None:
+        self._pins = pins
         self._files = credentials and credentials.files
         if self._files:
             self._authority = x509.load_pem_x509_certificate(self._files[0].read_bytes())
@@ -118,6 +120,8 @@ class Notary:
     def accepts(self, run: str, owner: str, announced: RunKey) -> bool:
         if not self._files:
             return True
+        if not bears_key(announced.certificate, self._pins.get(owner)):
+            return False
         try:
             certificate = x509.load_der_x509_certificate(announced.certificate)
             certificate.verify_directly_issued_by(self._authority)

@@ -14,8 +14,8 @@ import logging
 import re
 import socket
 import time
-from collections.abc import AsyncIterator, Awaitable, Callable
-from dataclasses import dataclass
+from collections.abc import AsyncIterator, Awaitable, Callable, Mapping
+from dataclasses import dataclass, field
 from functools import cache
 from typing import TYPE_CHECKING
 
@@ -26,7 +26,14 @@ from robustmax_actors.errors import InputError, describe
 from robustmax_actors.holdings import Amount
 from robustmax_actors.host import Host, HostSpec
 from robustmax_actors.http.client import Address, Client
-from robustmax_actors.http.identity import COORDINATOR, Credentials, identity_of
+from robustmax_actors.http.identity import (
+    COORDINATOR,
+    Credentials,
+    bears_key,
+    certificate_on,
+    identity_of,
+    peer_identity,
+)
 from robustmax_actors.http.listener import listening
 from robustmax_actors.http.messages import (
     LAUNCHED_BODY_LIMIT,
@@ -86,6 +93,7 @@ class Peer:
     Those trust each other, and need no permits.
     """
     sealed: bool = False
+    pins: Mapping[str | None, str] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         self._runs: dict[str, _Run] = {}
@@ -142,7 +150,7 @@ class Peer:
         raise _RefusalError(404, "no such route")
 
     async def _open(self, name: str, request: web.BaseRequest) -> bytes:
-        self._require_caller(request, COORDINATOR)
+        self._require_caller(request, None)
         key = bytes.fromhex(decode_json(await self._read(request), OpenRun).key)
         if name not in self._runs:
             run = await self._new_run(name)
@@ -162,7 +170,7 @@ class Peer:
         return msgspec.json.encode(Greeting(VERSION, me, encodings, run.host.tally))
 
     def _close(self, name: str, request: web.BaseRequest) -> bytes:
-        self._require_caller(request, COORDINATOR)
+        self._require_caller(request, None)
         if run := self._runs.get(name):
             run.key = b""
             shown = run.open_host.tally.show_requests if run.open_host else 0
@@ -170,7 +178,7 @@ class Peer:
         return b"{}"
 
     async def _compare(self, name: str, request: web.BaseRequest) -> tuple[bytes, str]:
-        self._require_caller(request, COORDINATOR)
+        self._require_caller(request, None)
         run = self._open_run(name)
         run.heard_at = time.monotonic()
         codec, body = self._codec(run, request), await self._read(request)
@@ -188,7 +196,7 @@ class Peer:
         return await run.host.reveal(message, codec, len(body)), codec.media_type
 
     async def _tags(self, name: str, request: web.BaseRequest) -> bytes:
-        self._require_caller(request, COORDINATOR)
+        self._require_caller(request, None)
         run = self._open_run(name)
         run.heard_at = time.monotonic()
         assert run.sealed
@@ -227,7 +235,7 @@ class Peer:
             self.layout.name(self.index),
             spec.holding.value,
             self.layout,
-            Notary(self.credentials),
+            Notary(self.credentials, self.pins),
         )
 
     def _open_run(self, name: str) -> _Run:
@@ -238,7 +246,7 @@ class Peer:
 
     def _require_permit(self, name: str, message: Show, request: web.BaseRequest) -> None:
         asker = message.askers.item(0)
-        self._require_caller(request, self.addresses[asker].identity)
+        self._require_caller(request, self.layout.name(asker))
         self._require_on_host(message.askers, asker)
         self._require_on_host(message.owners, self.index)
         key = self._open_run(name).key  # again: it may have closed while the body was under way
@@ -246,9 +254,14 @@ class Peer:
         if not same_secret(message.permit, due):
             raise _RefusalError(403, "the permit is not for this run and this pair")
 
-    def _require_caller(self, request: web.BaseRequest, identity: str | None) -> None:
-        if self.credentials and (not identity or identity_of(request.transport) != identity):
+    def _require_caller(self, request: web.BaseRequest, party: str | None) -> None:
+        """None is the coordinator."""
+        if not self.credentials:
+            return
+        if identity_of(request.transport) != (peer_identity(party) if party else COORDINATOR):
             raise _RefusalError(403, "the certificate is not that of the party who may ask this")
+        if not bears_key(certificate_on(request.transport), self.pins.get(party)):
+            raise _RefusalError(403, "the key is not the one that the roster pins")
 
     def _require_on_host(self, elements: Elements, host: int) -> None:
         if (elements != host).any():  # on a roster, each element is a host

@@ -2,6 +2,7 @@
 
 import contextlib
 import inspect
+import logging
 import os
 from collections.abc import AsyncIterator, Awaitable, Callable
 from pathlib import Path
@@ -58,9 +59,37 @@ async def running_peer(
     host, port = _host_and_port(listen) if listen else (str(url.host), url.port or 0)
     if not parties.secure and not is_loopback(host):
         raise InputError(f"plain HTTP is allowed on loopback only, not on {host}")
-    peer = Peer(index, layout, parties.addresses, spec_for_run, credentials, sealed=sealed)
+    if sealed:
+        _warn_of_missing_pins(parties, id)
+    peer = Peer(
+        index,
+        layout,
+        parties.addresses,
+        spec_for_run,
+        credentials,
+        sealed=sealed,
+        pins=parties.pins,
+    )
     async with peer.serving(bind(host, port)):
         yield str(url)
+
+
+def _warn_of_missing_pins(roster: Roster, id: str) -> None:
+    """One name without a pin is enough to play as."""
+    if not (
+        unpinned := [other for other in roster.ids if other != id and other not in roster.pins]
+    ):
+        return
+    more = f" and {len(unpinned) - 3:,} more" if unpinned[3:] else ""
+    reader = (
+        "whoever holds the authority's key" if roster.secure else "over http, any local process"
+    )
+    logging.getLogger("robustmax.peer").warning(
+        "%s pins no key for %s, so %s can read this value; see `robustmax keys fingerprint`",
+        roster.path,
+        ", ".join(unpinned[:3]) + more,
+        reader,
+    )
 
 
 def _host_and_port(listen: str) -> tuple[str, int]:
