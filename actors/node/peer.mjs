@@ -19,6 +19,7 @@ const ROUTE = /^\/v1\/runs\/([\w-]{1,64})(\/compare|\/show|\/tags)?$/;
 const SEALED = "application/vnd.robustmax.sealed+json";
 const REQUEST_LIMIT = 1 << 20;
 const REPLY_LIMIT = 4096 + 512;
+const LONGEST_VALUE = 408;
 const IDLE_RUN_MS = 3_600_000;
 const OUTCOMES = { 1: "left", [-1]: "right", 0: "tie" };
 
@@ -86,7 +87,8 @@ class Peer {
       response.setHeader("Connection", "close");
     }
     response.writeHead(status, { "Content-Type": "application/json" });
-    response.end(JSON.stringify(reply));
+    const padding = " ".repeat(reply.entries?.reduce((sum, { length }) => sum + LONGEST_VALUE - length, 0) ?? 0);
+    response.end(JSON.stringify(reply) + padding); // so that its size says nothing of a value
   }
 
   async #route(request) {
@@ -129,7 +131,7 @@ class Peer {
     this.#openRun(run).expiry.refresh();
     this.#requireKnown(pairs);
     insist(pairs.every(([left]) => left === this.id), 403, "a peer speaks only for itself");
-    const usage = { peer_requests: 0, peer_replies: 0, peer_bytes: 0 };
+    const usage = { peer_requests: 0, peer_replies: 0 };
     const play = async ([, opponent]) => {
       const theirs = await this.#fetch(run, opponent, permits[opponent], seconds, usage);
       return isDecimal(theirs) ? OUTCOMES[compareDecimals(this.value, theirs)] : null;
@@ -155,7 +157,6 @@ class Peer {
   async #fetch(run, opponent, permit, seconds, usage) {
     const body = Buffer.from(JSON.stringify({ pairs: [[this.id, opponent]], permit }));
     usage.peer_requests += 1;
-    usage.peer_bytes += body.length;
     const url = new URL(`/v1/runs/${run}/show`, this.peers.get(opponent).url);
     const options = {
       method: "POST",
@@ -170,7 +171,6 @@ class Peer {
     const reply = await readBody(response, REPLY_LIMIT).finally(() => response.destroy());
     if (response.statusCode !== 200) return null;
     usage.peer_replies += 1;
-    usage.peer_bytes += reply.length;
     const { entries } = JSON.parse(reply);
     return Array.isArray(entries) && entries.length === 1 ? entries[0] : null;
   }

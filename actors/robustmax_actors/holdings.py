@@ -31,6 +31,8 @@ from robustmax_actors.protocol.wire import decode_json
 Value = int | float | Decimal | str
 _WRAPPED = b'["text",'
 _DECIMAL = re.compile(r"-?[0-9]{1,200}(\.[0-9]{1,200})?([eE][-+]?[0-9]{1,3})?")
+_SHOWN_BYTES = 410
+"""Each value is padded to the longest, so that the size of a message says nothing of it."""
 
 
 class Holding(Protocol):
@@ -81,7 +83,7 @@ class Amount:
                 "-17.05 or 1.5e6, with a point, no thousands separators and at most 200 digits"
             )
         self.value = Decimal(text)
-        self._entry = Raw(msgspec.json.encode(text))
+        self._entry = Raw(msgspec.json.encode(text).ljust(_SHOWN_BYTES))
 
     def entries(self, slots: Slots, game: int) -> Entries:
         return [self._entry] * len(slots)

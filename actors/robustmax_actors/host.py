@@ -55,7 +55,7 @@ class HostSpec:
     on_importing_thread: bool = False
     """Whether its judge is to be called on the thread that loads it."""
     timed: bool = True
-    """Whether it tells the coordinator how long it took, which a peer on a roster does not."""
+    """Whether it tells the coordinator its times and bytes, which a peer on a roster does not."""
     block: int = 0
     """For entries that never change: how many to fetch at once, and keep."""
     slots: int = 0
@@ -101,6 +101,8 @@ class Host:
             await self._compare(request, reply)
         if self._mistake:
             reply.outcomes, reply.error = np.zeros(len(request.left), np.int8), self._mistake
+        if not self._timed:  # an opponent of an earlier release does not pad its value
+            reply.usage.peer_bytes = 0
         body = codec.encode_verdicts(reply)
         self.tally.compare_requests += 1
         self.tally.answers += len(reply.outcomes) - count_unanswered(reply.outcomes)

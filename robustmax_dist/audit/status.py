@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from robustmax_dist.audit.proofs.best import Proof
+from robustmax_dist.journal.reader import Journal
 from robustmax_dist.model.options import declared
 from robustmax_dist.model.plan import MOST_QUERIES, RosterContest, Simulation
 
@@ -22,7 +23,7 @@ def check_status(proof: Proof) -> Iterator[str]:
         "shards": plan.shard_count or 1,
         "floor": max(0, (n - 2 * k - 1) * (k + 1)),
         "seed": plan.seed or 0,
-        "self_reported": ["peer_requests", "messages", "bytes"] if open_peers else [],
+        "self_reported": _self_reported(proof.journal) if open_peers else [],
     }
     for field, value in due.items():
         if getattr(result, field) != value:
@@ -85,3 +86,8 @@ def _check_truth(proof: Proof) -> Iterator[str]:
         fits = listed or plan.rank or not truth.kept
     if not fits:
         yield "the result is wrong about whether it kept the maximum"
+
+
+def _self_reported(journal: Journal) -> list[str]:
+    has_bytes = journal.format < 5 or any(request.peer_bytes for request in journal.requests())
+    return ["peer_requests", "messages", *(["bytes"] if has_bytes else [])]

@@ -121,6 +121,10 @@ class Exchange:
             return None
         if policy.strangers:
             reply.error, reply.remarks, reply.usage.judge_calls = None, None, 0
+        if policy.sees_values:  # either size could be one of those, or tell its length
+            reply.usage.peer_bytes = 0
+            plain = Verdicts(reply.outcomes, Usage())
+            record.bytes = len(body) + len(transport.codec.encode_verdicts(plain))
         _note_reply(record, reply)
         return reply
 

@@ -30,3 +30,5 @@ class Policy:
     """Whether the smaller element wins."""
     strangers: bool = False
     """Whether hosts belong to other parties, whose words must stay out of our records."""
+    sees_values: bool = False
+    """Whether those parties see each other's values, so that their sizes must stay out too."""

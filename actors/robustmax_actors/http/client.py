@@ -17,9 +17,12 @@ from robustmax_actors.protocol.messages import MalformedError, NoReplyError
 
 _NO_TIMEOUT = aiohttp.ClientTimeout(total=None)
 _STATUS_MEANINGS = {
+    400: "it calls the request malformed",
     403: "it does not accept this caller",
     404: "it does not speak this version of the protocol",
     409: "it does not know this run",
+    413: "it calls the request too large",
+    500: "it has failed",
     503: "it could not get its value",
 }
 
@@ -36,7 +39,8 @@ class Address:
 class RefusedError(NoReplyError):
     def __init__(self, status: int) -> None:
         meaning = _STATUS_MEANINGS.get(status)
-        super().__init__(f"HTTP {status}: {meaning}" if meaning else f"HTTP {status}")
+        # Any other status is the other side's choice of three digits, which could be a value.
+        super().__init__(f"HTTP {status}: {meaning}" if meaning else "an unknown HTTP status")
         self.status = status
 
 

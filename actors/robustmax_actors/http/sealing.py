@@ -73,10 +73,12 @@ class Seal:
         padding = hmac.HMAC(self._padding, hashes.SHA256())
         padding.update(context)
         tags = []
-        for length in range(1, BITS + 1):  # the same work for every bit, whichever it is
-            prefix = self._number >> (BITS - length)
-            maker = (padding, real)[prefix & 1 == is_x]
-            tags.append(_tag(maker, bytes([length]) + (prefix | 1).to_bytes(BITS // 8)))
+        for length in range(1, BITS + 1):
+            # Led by its length, so that Python's integers are as long for any value.
+            prefix = (self._number | length << (BITS + BITS - length)) >> (BITS - length)
+            message = (prefix | 1).to_bytes(1 + BITS // 8)
+            # Both are made, as one takes longer than the other.
+            tags.append((_tag(padding, message), _tag(real, message))[prefix & 1 == is_x])
         return Tags(_tag(real, b"\0"), b"".join(sorted(tags)))
 
 

@@ -112,7 +112,6 @@ def _result(
     if found.nobody_left and not best_records:
         best_records = list(map(name, _best_records(standings)))
     sealed, host_name = getattr(plan, "sealed", False), lineup.transport.layout.host_name
-    open_peers = lineup.policy.strangers and not sealed
     return Result(
         format=1,
         algorithm=run.goal.method,
@@ -153,7 +152,7 @@ def _result(
         queries_per_second=round(cost.queries / seconds, 3),
         unreachable_hosts={host_name(h): why for h, why in sorted(lineup.transport.down.items())},
         restarted=dict(ledger.restarted),
-        self_reported=["peer_requests", "messages", "bytes"] if open_peers else [],
+        self_reported=ledger.self_reported if lineup.policy.sees_values else [],
         first_error=ledger.first_error,
         journal=str(run.journal) if run.journal else None,
     )

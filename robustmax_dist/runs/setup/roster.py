@@ -22,6 +22,7 @@ def line_up(plan: RosterContest, run: str) -> Lineup:
         fetch_deadline=timeout / 2,
         invert=plan.minimize,
         strangers=True,
+        sees_values=not plan.sealed,
     )
     keys = Path(plan.keys) if plan.keys else None
     if not plan.sealed:

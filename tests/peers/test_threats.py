@@ -1,0 +1,62 @@
+"""The threat model, tried: what stays out of reach, and what docs/peers.md admits to."""
+
+import asyncio
+import contextlib
+import json
+from collections import Counter
+from pathlib import Path
+
+from aiohttp import web
+
+from robustmax_actors.http import sealing
+from robustmax_actors.http.listener import bind, listening
+from support.commands import write_roster
+from support.journals import problems, run_sql
+from support.peers import (
+    peers,
+    tournament,
+)
+
+SIZES = "SELECT host, pairs, bytes, peer_requests, peer_replies, peer_bytes FROM requests"
+
+
+@contextlib.asynccontextmanager
+async def liar(port, compare):
+    """On an http roster. `compare` makes its response from the coordinator's request."""
+
+    async def handle(request):
+        if request.path.endswith("/compare"):
+            return await compare(await request.json(), request.path.split("/")[3])
+        greeting = {"protocol": 1, "id": "liar", "encodings": ["application/json"]}
+        return web.json_response(greeting | {"entries": ["0"]})
+
+    async with listening(handle, bind("127.0.0.1", port)):
+        yield
+
+
+def test_no_size_in_our_records_is_a_peers_word_or_depends_on_a_value():
+    _, ports = write_roster(Path(), ["liar", "a", "b"])
+
+    async def sizes(journal, value):
+        async def signal(order, _):
+            usage = {"peer_bytes": value, "judge_calls": value}
+            reply = json.dumps({"outcomes": ["right"] * len(order["pairs"]), "usage": usage})
+            return web.Response(text=reply + " " * value)
+
+        async with peers({"a": 1, "b": value}), liar(ports["liar"], signal):
+            result = await tournament(journal, k=1, algorithm="round-robin")
+        assert result.self_reported == ["peer_requests", "messages"] and not problems(journal)
+        return sorted(run_sql(SIZES, journal=journal))
+
+    assert asyncio.run(sizes("short", 7)) == asyncio.run(sizes("long", 3111))
+
+
+def test_tagging_does_the_same_work_for_any_value(monkeypatch):
+    def tags_by_maker(number):
+        made, tag = Counter(), sealing._tag
+        with monkeypatch.context() as patch:
+            patch.setattr(sealing, "_tag", lambda by, m: made.update([id(by)]) or tag(by, m))
+            sealing.Seal("r", "x", number).tags("x", "y", sealing.Seal("r", "y", 0).public)
+        return list(made.values())
+
+    assert tags_by_maker(0) == tags_by_maker(2**128 - 1) == [128, 129]
