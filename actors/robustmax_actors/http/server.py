@@ -97,6 +97,7 @@ class Peer:
 
     def __post_init__(self) -> None:
         self._runs: dict[str, _Run] = {}
+        self._joining: dict[str, asyncio.Task[None]] = {}
         self._json = JsonCodec(self.layout)
         self._bearer = f"Bearer {self.token}"
         self._body_limit = LAUNCHED_BODY_LIMIT if self.token else ROSTER_BODY_LIMIT
@@ -110,7 +111,11 @@ class Peer:
         )
         tls = keys.server if keys else None
         async with contextlib.aclosing(self._client), listening(self._handle, listener, tls):
-            yield
+            try:
+                yield
+            finally:
+                for task in self._joining.values():
+                    task.cancel()
 
     async def _handle(self, request: web.BaseRequest) -> web.Response:
         try:
@@ -153,10 +158,11 @@ class Peer:
         self._require_caller(request, None)
         key = bytes.fromhex(decode_json(await self._read(request), OpenRun).key)
         if name not in self._runs:
-            run = await self._new_run(name)
-            self._runs.setdefault(name, run)  # two openings may race; the first value holds
-            if len(self._runs) > _REMEMBERED_RUNS:
-                del self._runs[next(iter(self._runs))]
+            if name not in self._joining:  # a slow value function may outlast many openings
+                self._joining[name] = asyncio.create_task(self._join(name))
+            await asyncio.wait([self._joining[name]])
+        if name not in self._runs:
+            raise _RefusalError(503, "no value")
         run = self._runs[name]
         if run.key != key:
             log.info("run %s opened", name)
@@ -204,11 +210,15 @@ class Peer:
             run.sealed.answer(decode_json(await self._read(request), AskTags))
         )
 
-    async def _new_run(self, name: str) -> _Run:
+    async def _join(self, name: str) -> None:
         try:
             spec = await self.spec_for_run()
-            if self.sealed:
-                return _Run(None, self._seal(name, spec))
+            run = (
+                _Run(None, self._seal(name, spec)) if self.sealed else _Run(self._host(name, spec))
+            )
+            self._runs[name] = run
+            if len(self._runs) > _REMEMBERED_RUNS:
+                del self._runs[next(iter(self._runs))]
         except Exception as error:
             might_hold_the_value = self.sealed and not isinstance(error, InputError)
             log.error(
@@ -216,14 +226,17 @@ class Peer:
                 name,
                 type(error).__name__ if might_hold_the_value else describe(error),
             )
-            raise _RefusalError(503, "no value") from error
+        finally:
+            del self._joining[name]
+
+    def _host(self, name: str, spec: HostSpec) -> Host:
         route = cache(lambda host: self._client.route(host, name, "show"))
         media_type, limit = spec.codec.media_type, self._reply_limit
 
         def send(host: int, body: bytes) -> Awaitable[bytes]:
             return self._client.call("POST", host, route(host), body, media_type, limit)
 
-        return _Run(Host(spec, send))
+        return Host(spec, send)
 
     def _seal(self, name: str, spec: HostSpec) -> "SealedRun":
         from robustmax_actors.http.sealed import SealedRun  # an open peer needs no cryptography
