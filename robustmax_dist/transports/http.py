@@ -87,6 +87,8 @@ class RosterTransport(HttpTransport):
         self._addresses = roster.addresses
         self._credentials = roster.credentials(keys, None)
         self._run = run
+        self.is_resumed = False
+        """A peer of the other kind is then only down. Else it could block the run for good."""
         self._of_the_other_kind: set[int] = set()
 
     @contextlib.asynccontextmanager
@@ -96,7 +98,8 @@ class RosterTransport(HttpTransport):
         async with self.calling(self._addresses, self._run, tls, None):
             try:
                 await self.roll_call(everyone, self.patience)
-                self._refuse_a_mix()
+                if not self.is_resumed:
+                    self._refuse_a_mix()
                 log.info("%d of %d peers answer", len(everyone) - len(self.down), len(everyone))
                 for host, reason in self.down.items():
                     log.warning("%s does not answer: %s", self.layout.name(host), reason)

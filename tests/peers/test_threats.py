@@ -6,10 +6,13 @@ import json
 from collections import Counter
 from pathlib import Path
 
+import pytest
 from aiohttp import web
 
 from robustmax_actors.http import sealing
 from robustmax_actors.http.listener import bind, listening
+from robustmax_dist.runs.runner import execute
+from robustmax_dist.runs.setup.resume import prepare_resume
 from support.commands import write_roster
 from support.journals import problems, run_sql
 from support.peers import (
@@ -60,3 +63,36 @@ def test_tagging_does_the_same_work_for_any_value(monkeypatch):
         return list(made.values())
 
     assert tags_by_maker(0) == tags_by_maker(2**128 - 1) == [128, 129]
+
+
+@pytest.mark.parametrize("sealed", [True, False])
+def test_a_peer_that_comes_back_as_the_other_kind_cannot_block_a_resume(sealed):
+    values = {"a": 5, "b": 6, "c": 7, "d": 8}
+    write_roster(Path(), ["odd", *values])
+
+    async def scenario():
+        async with peers(values, sealed=sealed):
+            async with peers({"odd": 0}, sealed=sealed):
+                await tournament("run", k=1, sealed=sealed, max_queries=2, timeout=1)
+            async with peers({"odd": 0}, sealed=not sealed):
+                return await execute(prepare_resume(Path("run"), {"max_queries": 99}))
+
+    result = asyncio.run(scenario())
+    assert result.complete and result.shortlist[0] == "d" and not problems()
+    assert result.unreachable_hosts == {"odd": "it is not sealed" if sealed else "it is sealed"}
+
+
+def test_a_slow_value_function_is_called_once():
+    write_roster(Path(), "ab")
+    calls = []
+
+    async def slow():
+        calls.append(1)
+        await asyncio.sleep(1.5)
+        return 9
+
+    async def scenario():
+        async with peers({"a": slow, "b": 1}):
+            return await tournament(k=1, timeout=1)
+
+    assert "a" in asyncio.run(scenario()).shortlist and calls == [1]

@@ -1,7 +1,7 @@
 """Make a journal's run ready to go on, after checking that it is still the same contest."""
 
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any, cast
 
 from msgspec.structs import replace
 
@@ -14,6 +14,9 @@ from robustmax_dist.runs.setup.lineup import Lineup
 from robustmax_dist.runs.setup.own_algorithm import OwnAlgorithm, starter_for
 from robustmax_dist.runs.setup.preparing import LineUp, Run, line_up, settled
 from robustmax_dist.runs.setup.sameness import require_same_entries, require_same_rows, same_judge
+
+if TYPE_CHECKING:
+    from robustmax_dist.transports.http import RosterTransport
 
 
 def prepare_resume(
@@ -45,6 +48,8 @@ def prepare_resume(
                 f"that here as {path.name}-wal, or pass {accept} to pay for them again"
             )
         lineup = lining_up(plan, header.run)
+        if isinstance(plan, RosterContest):
+            cast("RosterTransport", lineup.transport).is_resumed = True
         if journal.ids and lineup.identities.ids is None:
             raise InputError(
                 f"the values of {path} were a Python program's; resume it there, with "
