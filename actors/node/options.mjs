@@ -5,8 +5,8 @@ import { parseArgs } from "node:util";
 
 import { isDecimal } from "./decimal.mjs";
 
-const USAGE = "usage: --roster FILE --id ID (--value V | --value-file FILE) [--keys DIR] [--sealed]";
-const TEXTS = ["roster", "id", "value", "value-file", "keys"];
+const USAGE = "usage: --roster FILE --id ID (--value V | --value-file FILE) [--keys DIR] [--log FILE] [--sealed]";
+const TEXTS = ["roster", "id", "value", "value-file", "keys", "log"];
 
 export function readOptions(words) {
   const options = Object.fromEntries(TEXTS.map((name) => [name, { type: "string" }]));

@@ -11,6 +11,7 @@ import path from "node:path";
 import { compareDecimals, isDecimal } from "./decimal.mjs";
 import { COORDINATOR, belongsTo, fingerprint, identity, loadKeys } from "./keys.mjs";
 import { lookup } from "./lookup.mjs";
+import { openLog } from "./meetings.mjs";
 import { readOptions } from "./options.mjs";
 import { readRoster } from "./roster.mjs";
 import { Seal, numberOf } from "./sealing.mjs";
@@ -69,9 +70,9 @@ function guardedAgent(tls, peers) {
 class Peer {
   #runs = new Map();
 
-  constructor(id, value, roster, tls, sealed) {
+  constructor(id, value, roster, tls, sealed, note) {
     // A sealed peer keeps no text of its value that it could show.
-    Object.assign(this, { id, tls, ...roster }, sealed ? { number: numberOf(value) } : { value });
+    Object.assign(this, { id, tls, note, ...roster }, sealed ? { number: numberOf(value) } : { value });
     this.sealed = sealed;
     this.agent = guardedAgent(tls, this.peers);
   }
@@ -124,6 +125,8 @@ class Peer {
     expiry.refresh();
     insist(matches.length <= 256, 400, "too many matches");
     this.#requireKnown(matches.map(({ pair }) => pair));
+    const own = matches.filter(({ pair }) => pair.includes(this.id));
+    this.note(run, "tags", own.map(({ pair: [x, y] }) => (x === this.id ? y : x)));
     return { tags: matches.map((match) => seal.answer(match, this.tls, this.peers)) };
   }
 
@@ -131,6 +134,7 @@ class Peer {
     this.#openRun(run).expiry.refresh();
     this.#requireKnown(pairs);
     insist(pairs.every(([left]) => left === this.id), 403, "a peer speaks only for itself");
+    this.note(run, "compare", pairs.map(([, opponent]) => opponent));
     const usage = { peer_requests: 0, peer_replies: 0 };
     const play = async ([, opponent]) => {
       const theirs = await this.#fetch(run, opponent, permits[opponent], seconds, usage);
@@ -151,6 +155,7 @@ class Peer {
     const given = Buffer.from(String(permit));
     const valid = given.length === due.length && timingSafeEqual(given, Buffer.from(due));
     insist(valid, 403, "the permit is not for this run and this pair");
+    this.note(run, "show", [asker]);
     return { entries: pairs.map(() => this.value) };
   }
 
@@ -215,7 +220,7 @@ function main() {
   const own = pin && fingerprint(new X509Certificate(tls.cert));
   if (own !== pin) throw new Error(`${values.roster} pins another key than that in ${keys}, which is ${own}`);
   if (values.sealed) warnOfMissingPins(values.roster, roster.peers, id, tls);
-  const peer = new Peer(id, value, roster, tls, values.sealed);
+  const peer = new Peer(id, value, roster, tls, values.sealed, openLog(values.log));
   const handle = (request, response) => peer.handle(request, response);
   const server = tls
     ? https.createServer({ ...tls, requestCert: true }, handle)

@@ -22,8 +22,11 @@ def command(
     sealed: Annotated[
         bool, option("--sealed", help="Show the value to nobody, in sealed runs only.")
     ] = False,
+    log: Annotated[
+        Path | None, option(metavar="FILE", help="Add a JSON line for each opponent that it meets.")
+    ] = None,
 ) -> None:
-    """Opponents see the value, unless it is sealed. The coordinator sees only who won."""
+    """Opponents see the value, unless it is sealed. The coordinator hears who won."""
     import asyncio
     import logging
 
@@ -37,7 +40,9 @@ def command(
     amount = read_text(value_file, 1 << 20) if value_file else str(value)
 
     async def serve() -> None:
-        async with running_peer(roster, id, amount, keys=keys, listen=listen, sealed=sealed) as url:
+        async with running_peer(
+            roster, id, amount, keys=keys, listen=listen, sealed=sealed, log=log
+        ) as url:
             logging.getLogger("robustmax").info("%s is listening at %s", id, listen or url)
             await asyncio.Event().wait()
 

@@ -16,6 +16,9 @@ from robustmax_dist.runs.setup.resume import prepare_resume
 from support.commands import write_roster
 from support.journals import problems, run_sql
 from support.peers import (
+    LANGUAGES,
+    listening_peer,
+    peer,
     peers,
     tournament,
 )
@@ -96,3 +99,28 @@ def test_a_slow_value_function_is_called_once():
             return await tournament(k=1, timeout=1)
 
     assert "a" in asyncio.run(scenario()).shortlist and calls == [1]
+
+
+def logged(file="log"):
+    return [json.loads(line) for line in Path(file).read_text().splitlines()]
+
+
+@pytest.mark.parametrize("language", LANGUAGES)
+@pytest.mark.parametrize("sealed", [True, False])
+def test_a_peers_log_shows_a_coordinator_that_asks_for_the_whole_order(language, sealed):
+    others = {"a": 3, "c": 5, "d": 2, "e": 4}
+    _, ports = write_roster(Path(), [*others, "b"])
+
+    async def opponents(**plan):
+        before = len(logged())
+        async with peers(others, sealed=sealed):
+            result = await tournament(sealed=sealed, **plan)
+        return "".join(result.shortlist), sorted(line["opponent"] for line in logged()[before:])
+
+    options = "--roster roster.toml --id b --value 1.0625 --log log", "--sealed" * sealed
+    with listening_peer(language, ports["b"], *options):
+        assert len(asyncio.run(opponents(k=0))[1]) == 1
+        assert asyncio.run(opponents(k=4)) == ("ceadb", [*others])
+    assert {tuple(line) for line in logged()} == {("format", "at", "run", "request", "opponent")}
+    with peer(language, *options, "--log roster.toml") as process:
+        assert "is not a peer's log" in process.communicate(timeout=60)[1]

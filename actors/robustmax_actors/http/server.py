@@ -14,7 +14,7 @@ import logging
 import re
 import socket
 import time
-from collections.abc import AsyncIterator, Awaitable, Callable, Mapping
+from collections.abc import AsyncIterator, Awaitable, Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import cache
 from typing import TYPE_CHECKING
@@ -35,6 +35,7 @@ from robustmax_actors.http.identity import (
     peer_identity,
 )
 from robustmax_actors.http.listener import listening
+from robustmax_actors.http.meetings import Meetings
 from robustmax_actors.http.messages import (
     LAUNCHED_BODY_LIMIT,
     ROSTER_BODY_LIMIT,
@@ -94,6 +95,7 @@ class Peer:
     """
     sealed: bool = False
     pins: Mapping[str | None, str] = field(default_factory=dict)
+    meetings: Meetings | None = None
 
     def __post_init__(self) -> None:
         self._runs: dict[str, _Run] = {}
@@ -191,6 +193,7 @@ class Peer:
         message = codec.decode_compare(body)
         if not self.token:
             self._require_on_host(message.left, self.index)
+            self._note(name, "compare", map(self.layout.name, message.right.tolist()))
         return await run.host.answer(message, codec, len(body)), codec.media_type
 
     async def _show(self, name: str, request: web.BaseRequest) -> tuple[bytes, str]:
@@ -199,6 +202,7 @@ class Peer:
         message = codec.decode_show(body)
         if not self.token:
             self._require_permit(name, message, request)
+            self._note(name, "show", [self.layout.name(message.askers.item(0))])
         return await run.host.reveal(message, codec, len(body)), codec.media_type
 
     async def _tags(self, name: str, request: web.BaseRequest) -> bytes:
@@ -206,9 +210,13 @@ class Peer:
         run = self._open_run(name)
         run.heard_at = time.monotonic()
         assert run.sealed
-        return msgspec.json.encode(
-            run.sealed.answer(decode_json(await self._read(request), AskTags))
-        )
+        asked = decode_json(await self._read(request), AskTags)
+        self._note(name, "tags", run.sealed.opponents_in(asked))
+        return msgspec.json.encode(run.sealed.answer(asked))
+
+    def _note(self, run: str, request: str, opponents: Iterable[str]) -> None:
+        if self.meetings:
+            self.meetings.note(run, request, opponents)
 
     async def _join(self, name: str) -> None:
         try:

@@ -11,6 +11,7 @@ from robustmax_actors.errors import InputError
 from robustmax_actors.holdings import Amount, Value
 from robustmax_actors.host import HostSpec
 from robustmax_actors.http.listener import bind
+from robustmax_actors.http.meetings import Meetings
 from robustmax_actors.http.roster import Roster, is_loopback
 from robustmax_actors.http.server import Peer
 from robustmax_actors.process import threads
@@ -25,12 +26,14 @@ async def running_peer(
     keys: str | os.PathLike[str] | None = None,
     listen: str | None = None,
     sealed: bool = False,
+    log: str | os.PathLike[str] | None = None,
 ) -> AsyncIterator[str]:
     """Serve as the peer `id` of a roster while the block runs, and yield the peer's URL.
 
     `value` is a number, or a plain or async function that is called once for each run.
     `listen` is the HOST:PORT to bind, where that differs from the roster's address.
     A `sealed` peer shows its value to nobody, and takes part in sealed runs only.
+    `log` is a file that gets a JSON line for each opponent that the peer is asked to meet.
     """
     parties = Roster.load(Path(roster))
     if id not in parties.ids:
@@ -69,6 +72,7 @@ async def running_peer(
         credentials,
         sealed=sealed,
         pins=parties.pins,
+        meetings=Meetings(Path(log)) if log else None,
     )
     async with peer.serving(bind(host, port)):
         yield str(url)
