@@ -14,7 +14,7 @@ import { lookup } from "./lookup.mjs";
 import { openLog } from "./meetings.mjs";
 import { readOptions } from "./options.mjs";
 import { readRoster } from "./roster.mjs";
-import { Seal, numberOf } from "./sealing.mjs";
+import { Seal, isAnnouncement, numberOf } from "./sealing.mjs";
 
 const ROUTE = /^\/v1\/runs\/([\w-]{1,64})(\/compare|\/show|\/tags)?$/;
 const SEALED = "application/vnd.robustmax.sealed+json";
@@ -94,16 +94,20 @@ class Peer {
 
   async #route(request) {
     insist(!("origin" in request.headers), 403, "web pages may not call a peer");
-    const [, run, action = ""] = ROUTE.exec(request.url) ?? [];
+    const [, run, action = ""] = ROUTE.exec(request.url.split("?")[0]) ?? [];
     const route = run && `${request.method} ${action}`.trim();
-    const posts = this.sealed ? ["POST /tags"] : ["POST /compare", "POST /show"];
-    insist(!this.sealed || !["POST /compare", "POST /show"].includes(route), 403, "this peer is sealed");
-    insist(["PUT", "DELETE", ...posts].includes(route), 404, "no such route");
+    const isOfOpenPeers = ["POST /compare", "POST /show"].includes(route);
+    insist(!(this.sealed && isOfOpenPeers), 403, "this peer is sealed");
+    insist(isOfOpenPeers || ["PUT", "DELETE"].includes(route) || (this.sealed && route === "POST /tags"), 404, "no such route");
     if (route !== "POST /show") this.#requireCaller(request, COORDINATOR, this.coordinator);
     if (route === "DELETE") {
+      clearTimeout(this.#runs.get(run)?.expiry);
       this.#runs.delete(run);
       return {};
     }
+    if (route !== "PUT") this.#openRun(run);
+    insist(!isOfOpenPeers || /^application\/json\s*(;|$)/i.test(request.headers["content-type"]), 415, "unknown encoding");
+    insist("content-length" in request.headers, 411, "Content-Length is required");
     const body = JSON.parse(await readBody(request, REQUEST_LIMIT));
     if (route === "PUT") return this.#open(run, body);
     if (route === "POST /tags") return this.#tags(run, body);
@@ -111,7 +115,7 @@ class Peer {
   }
 
   #open(run, { key }) {
-    insist(/^[0-9a-f]{64}$/.test(key), 400, "malformed key");
+    insist(typeof key === "string" && /^[0-9a-f]{64}$/.test(key), 400, "malformed key");
     clearTimeout(this.#runs.get(run)?.expiry);
     const expiry = setTimeout(() => this.#runs.delete(run), IDLE_RUN_MS);
     const seal = this.sealed && (this.#runs.get(run)?.seal ?? new Seal(run, this.id, this.number));
@@ -125,6 +129,7 @@ class Peer {
     expiry.refresh();
     insist(matches.length <= 256, 400, "too many matches");
     this.#requireKnown(matches.map(({ pair }) => pair));
+    insist(matches.every(({ opponent }) => isAnnouncement(opponent)), 400, "malformed opponent");
     const own = matches.filter(({ pair }) => pair.includes(this.id));
     this.note(run, "tags", own.map(({ pair: [x, y] }) => (x === this.id ? y : x)));
     return { tags: matches.map((match) => seal.answer(match, this.tls, this.peers)) };
@@ -133,7 +138,10 @@ class Peer {
   async #compare(run, { pairs, seconds, permits = {} }) {
     this.#openRun(run).expiry.refresh();
     this.#requireKnown(pairs);
+    insist(typeof seconds === "number" && seconds > 0 && seconds <= 86_400, 400, "malformed seconds");
+    insist(Object.entries(permits).every(([id, text]) => this.peers.has(id) && typeof text === "string"), 400, "malformed permits");
     insist(pairs.every(([left]) => left === this.id), 403, "a peer speaks only for itself");
+    insist(pairs.every(([, right]) => right !== this.id), 400, "nobody meets itself");
     this.note(run, "compare", pairs.map(([, opponent]) => opponent));
     const usage = { peer_requests: 0, peer_replies: 0 };
     const play = async ([, opponent]) => {
@@ -144,15 +152,16 @@ class Peer {
     return { outcomes, usage };
   }
 
-  #show(run, { pairs, permit }, request) {
+  #show(run, { pairs, permit = "" }, request) {
     const { key } = this.#openRun(run);
     this.#requireKnown(pairs);
+    insist(typeof permit === "string", 400, "malformed permit");
     const asker = pairs[0][0];
     this.#requireCaller(request, identity(asker), this.peers.get(asker));
     const own = pairs.every(([left, right]) => left === asker && right === this.id);
     insist(own, 403, "a peer speaks only for itself");
     const due = createHmac("sha256", key).update(`${run}\n${asker}\n${this.id}`).digest("hex");
-    const given = Buffer.from(String(permit));
+    const given = Buffer.from(permit);
     const valid = given.length === due.length && timingSafeEqual(given, Buffer.from(due));
     insist(valid, 403, "the permit is not for this run and this pair");
     this.note(run, "show", [asker]);
@@ -186,7 +195,7 @@ class Peer {
   }
 
   #requireKnown(pairs) {
-    const known = (pair) => pair.length === 2 && pair.every((id) => this.peers.has(id));
+    const known = (pair) => Array.isArray(pair) && pair.length === 2 && pair.every((id) => this.peers.has(id));
     insist(pairs.length && pairs.every(known), 400, "an unknown element is named");
   }
 

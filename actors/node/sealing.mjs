@@ -5,6 +5,7 @@ import * as crypto from "node:crypto";
 import { parseDecimal } from "./decimal.mjs";
 import { belongsTo, canSeal, identity } from "./keys.mjs";
 
+const BASE64 = /^(?:[A-Za-z0-9+/]{4})*(?:[A-Za-z0-9+/]{2}==|[A-Za-z0-9+/]{3}=)?$/;
 const ZERO = 1n << 127n;
 // Node takes X25519 keys only in DER, which puts these bytes before the 32 of a key.
 const PRIVATE_DER = Buffer.from("302e020100300506032b656e04220420", "hex");
@@ -19,6 +20,12 @@ export function numberOf(value) {
   if (significant.length > 34) throw new Error("a sealed value may have at most 34 significant digits");
   const size = (BigInt(exponent + all.length - 1 + 8192) << 113n) | BigInt(significant.padEnd(34, "0"));
   return digits < 0n ? ZERO - size : ZERO + size;
+}
+
+/** Whether it has the form of a peer's `sealed`. That says nothing of who made it. */
+export function isAnnouncement({ key, signature = "", certificate = "" }) {
+  const size = (text) => (typeof text === "string" && BASE64.test(text) ? Buffer.byteLength(text, "base64") : NaN);
+  return size(key) === 32 && size(signature) <= 150 && size(certificate) <= 2000;
 }
 
 /** One value in one run. The key is made with it, so no key ever tags two values. */
@@ -65,7 +72,7 @@ export class Seal {
   answer({ pair: [x, y], opponent }, tls, peers) {
     try {
       const theirKey = Buffer.from(opponent.key, "base64");
-      if (x === y || ![x, y].includes(this.owner) || theirKey.length !== 32) return null;
+      if (x === y || ![x, y].includes(this.owner)) return null;
       if (tls && !this.#isSigned(x === this.owner ? y : x, theirKey, opponent, tls, peers)) return null;
       return this.tags(x, y, theirKey);
     } catch {

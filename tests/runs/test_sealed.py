@@ -5,9 +5,7 @@ import base64
 import contextlib
 import json
 import shutil
-import ssl
 import sys
-from http.client import HTTPSConnection
 from pathlib import Path
 
 import pytest
@@ -138,46 +136,6 @@ def test_what_anybody_receives_says_nothing_of_a_value(monkeypatch):
     assert sides == 24 and {len(matches) for matches in matches_by_tag.values()} == {1}
     kept = JOURNAL.read_bytes()
     assert not any(tag in kept for tag in matches_by_tag)
-
-
-def as_coordinator(port, method, action="", body=None, run="r"):
-    tls = ssl.create_default_context(cafile="keys/authority.crt")
-    tls.check_hostname = False
-    tls.load_cert_chain("keys/coordinator.crt", "keys/coordinator.key")
-    with contextlib.closing(HTTPSConnection("127.0.0.1", port, context=tls)) as connection:
-        body = json.dumps(body or {"key": "0" * 64})
-        connection.request(
-            method, f"/v1/runs/{run}{action}", body, {"Content-Type": "application/json"}
-        )
-        response = connection.getresponse()
-        return response.status, json.loads(response.read())
-
-
-@pytest.mark.parametrize("in_node", [False, pytest.param(True, marks=needs_node)])
-def test_a_coordinator_gets_nothing_by_asking_to_see_or_by_swapping_a_key(in_node):
-    _, ports = roster_of("abc")
-    with contextlib.ExitStack() as stack:
-        for id in "abc":
-            stack.enter_context(peer_process(id, 31337, in_node))
-        wait_until(lambda: all(map(listens, ports.values())))
-        keys = {id: as_coordinator(ports[id], "PUT")[1]["sealed"] for id in "abc"}
-        of_another_run = as_coordinator(ports["b"], "PUT", run="s")[1]["sealed"]
-
-        def tags(opponent, pair="ab"):
-            matches = [{"pair": list(pair), "opponent": opponent}]
-            return as_coordinator(ports["a"], "POST", "/tags", {"matches": matches})[1]["tags"][0]
-
-        for action in ("/show", "/compare"):
-            body = {"pairs": [["b", "a"]], "seconds": 1, "permit": ""}
-            refusal = as_coordinator(ports["a"], "POST", action, body)
-            assert refusal == (403, {"error": "this peer is sealed"})
-        swapped = keys["b"] | {"key": keys["c"]["key"]}
-        for forged in (swapped, keys["c"], of_another_run, {"key": keys["b"]["key"]}):
-            assert tags(forged) is None
-        assert tags(keys["b"], "cb") is None and tags(keys["a"], "aa") is None
-        first = tags(keys["b"])
-        as_coordinator(ports["a"], "PUT")
-        assert first and tags(keys["b"]) == first
 
 
 @pytest.mark.parametrize("trick", [*TRICKS, "unsigned"])

@@ -138,7 +138,7 @@ class Peer:
         match request.method, path and (path[2] or "/"):
             case "POST", "/tags" if path and self.sealed:
                 return await self._tags(path[1], request), JsonCodec.media_type
-            case "POST", _ if self.sealed:
+            case "POST", "/compare" | "/show" if self.sealed:
                 raise _RefusalError(403, "this peer is sealed")
             case "POST", "/show" if path:
                 return await self._show(path[1], request)
@@ -193,6 +193,8 @@ class Peer:
         message = codec.decode_compare(body)
         if not self.token:
             self._require_on_host(message.left, self.index)
+            if (message.right == self.index).any():
+                raise _RefusalError(400, "nobody meets itself")
             self._note(name, "compare", map(self.layout.name, message.right.tolist()))
         return await run.host.answer(message, codec, len(body)), codec.media_type
 
