@@ -5,6 +5,7 @@ import contextlib
 import gzip
 import hashlib
 import json
+import socket
 import ssl
 
 import pytest
@@ -233,3 +234,17 @@ def test_the_vectors_for_a_name_a_permit_a_fingerprint_and_a_signature():
     assert given["fingerprint"] == f"sha256:{hashlib.sha256(der).hexdigest()}"
     assert signed == sealing._statement("5f2c", "ada", bytes.fromhex(match["ada"]["key"]))
     key.verify(bytes.fromhex(given["signature"]), signed, ECDSA)
+
+
+def test_older_tls_and_plain_http_get_no_reply(b):
+    older = b.context("coordinator")
+    older.maximum_version, older.check_hostname = ssl.TLSVersion.TLSv1_2, False
+    with (
+        socket.create_connection(("127.0.0.1", b.port), 20) as plain,
+        pytest.raises((ssl.SSLError, ConnectionError)),
+    ):
+        older.wrap_socket(plain)
+    with socket.create_connection(("127.0.0.1", b.port), 20) as plain:
+        plain.sendall(b"DELETE /v1/runs/r1 HTTP/1.1\r\nHost: b\r\n\r\n")
+        with contextlib.suppress(ConnectionError):
+            assert not plain.recv(99).startswith(b"HTTP")

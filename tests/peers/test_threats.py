@@ -3,23 +3,31 @@
 import asyncio
 import contextlib
 import json
+import re
 from collections import Counter
+from decimal import Decimal
 from pathlib import Path
 
+import aiohttp
 import pytest
 from aiohttp import web
 
 from robustmax_actors.http import sealing
 from robustmax_actors.http.listener import bind, listening
+from robustmax_actors.http.messages import Tags
 from robustmax_dist.runs.runner import execute
 from robustmax_dist.runs.setup.resume import prepare_resume
-from support.commands import write_roster
+from support.commands import ROOT, write_roster
 from support.journals import problems, run_sql
 from support.peers import (
     LANGUAGES,
+    Target,
+    keyed_roster,
     listening_peer,
     peer,
     peers,
+    pin,
+    read_sealed,
     tournament,
 )
 
@@ -124,3 +132,90 @@ def test_a_peers_log_shows_a_coordinator_that_asks_for_the_whole_order(language,
     assert {tuple(line) for line in logged()} == {("format", "at", "run", "request", "opponent")}
     with peer(language, *options, "--log roster.toml") as process:
         assert "is not a peer's log" in process.communicate(timeout=60)[1]
+
+
+def test_the_coordinator_with_any_one_party_reads_a_sealed_value_despite_pins():
+    ports = keyed_roster("ab")
+    pin(*"ab", "coordinator")
+
+    async def scenario():
+        async with peers({"b": "-17.05"}, sealed=True):
+            return await asyncio.to_thread(read_sealed, Target("keys", ports["b"]), "a", "keys")
+
+    assert asyncio.run(scenario()) == sealing.number_of(Decimal("-17.05"))
+
+
+def test_a_sealed_peer_learns_from_its_schedule_that_it_lost():
+    write_roster(Path(), "abcd")
+
+    async def scenario():
+        async with contextlib.AsyncExitStack() as stack:
+            for value, id in enumerate("abcd"):
+                await stack.enter_async_context(peers({id: value}, sealed=True, log=id))
+            await tournament(k=0, sealed=True)
+
+    asyncio.run(scenario())
+    asked_again = {id for id in "abcd" if len(logged(id)) > 1}
+    assert asked_again == {max(id, logged(id)[0]["opponent"]) for id in "abcd"}
+
+
+@pytest.mark.parametrize("guess", ["1250.74", "1250.75", "1250.76"])
+def test_a_sealed_liar_can_test_an_exact_guess(guess):
+    honest = sealing.Seal("r", "y", sealing.number_of(Decimal("1250.75")))
+
+    def tags_for(last_bit):
+        number = sealing.number_of(Decimal(guess)) & ~1 | last_bit
+        seal = sealing.Seal("r", "x", number, b"\1" * 32, b"\2" * 32)
+        side = seal.tags("x", "y", honest.public)
+        return seal.public, side.check, {side.tags[at : at + 16] for at in range(0, 2048, 16)}
+
+    (key, check, ending_in_1), (*_, ending_in_0) = tags_for(1), tags_for(0)
+    chosen = (ending_in_1 - ending_in_0) | {filler.to_bytes(16) for filler in range(127)}
+    wins = sealing.x_is_greater(Tags(check, b"".join(sorted(chosen))), honest.tags("x", "y", key))
+    assert wins == (guess == "1250.75")
+
+
+def test_a_liars_bits_add_up_over_runs_with_the_same_value():
+    write_roster(Path(), ["honest", "liar"])
+    span = [0, 32]
+
+    async def scenario():
+        async with peers({"honest": 21, "liar": lambda: sum(span) // 2}, sealed=True):
+            for _ in range(5):
+                liar_won = (await tournament(k=0, sealed=True)).shortlist == ["liar"]
+                span[liar_won] = sum(span) // 2
+
+    asyncio.run(scenario())
+    assert span == [21, 22]
+
+
+def test_an_open_liar_sees_a_value_and_can_spell_it_in_its_delays():
+    _, ports = write_roster(Path(), ["liar", "a", "b"])
+
+    async def dawdle(order, run):
+        async with aiohttp.ClientSession() as session:
+            other = order["pairs"][0][1]
+            body = {"pairs": [["liar", other]], "permit": order["permits"][other]}
+            shown = await session.post(
+                f"http://127.0.0.1:{ports[other]}/v1/runs/{run}/show", json=body
+            )
+            await asyncio.sleep(int((await shown.json())["entries"][0]) / 1000)
+        return web.json_response({"outcomes": ["right"] * len(order["pairs"])})
+
+    async def scenario():
+        async with peers({"a": 333, "b": 333}), liar(ports["liar"], dawdle):
+            await tournament("run", k=1, algorithm="round-robin")
+
+    asyncio.run(scenario())
+    assert run_sql("SELECT min(latency_ms) FROM requests WHERE host = 0")[0][0] >= 333
+
+
+def test_each_row_of_the_threat_model_names_a_test():
+    model = (ROOT / "docs/peers.md").read_text().partition("## Threat model")[2]
+    rows = [line for line in model.splitlines() if line.startswith("| ") and "| test" not in line]
+    rows = [row for row in rows if not row.startswith("| ---")]
+    assert len(rows) > 15
+    for row in rows:
+        named = re.findall(r"\[(test_\w+)\]\(\.\./(tests/\S+)\)", row)
+        assert named, row
+        assert all(f"def {test}(" in (ROOT / file).read_text() for test, file in named), row
