@@ -85,6 +85,8 @@ class Header(Struct, kw_only=True, omit_defaults=True):
     """The judge's identity."""
     judge_digest: str | None = None
     """What format 1 has instead: the digest of the judge's file, or a function's name."""
+    adversary: str | None = None
+    """The fingerprint of a user's own."""
     ranking: EarlierRanking | None = None
     reused_games: int | None = None
     """How many of the verdicts no request of this run has paid for."""

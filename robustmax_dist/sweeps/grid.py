@@ -13,11 +13,11 @@ import msgspec
 
 from robustmax_actors.adversaries import load_adversary
 from robustmax_actors.errors import InputError
-from robustmax_actors.judges.fingerprints.parts import JudgePrinter
 from robustmax_actors.process.references import load_reference, reference_to
 from robustmax_dist.model.options import flag
 from robustmax_dist.runs.setup.experiment import Experiment
 from robustmax_dist.runs.setup.lineup import digest
+from robustmax_dist.runs.setup.own_code import files_behind, fingerprint
 from robustmax_dist.runs.setup.settings import options_of
 
 MOST_CASES, MOST_RUNS = 10_000, 1_000_000
@@ -77,6 +77,18 @@ class Grid:
     @property
     def varied(self) -> list[str]:
         return [name for name, labels in self.axes.items() if len(labels) > 1]
+
+    @property
+    def files(self) -> list[Path]:
+        """The user's, which runs and their hosts read again."""
+        plans = [case.experiment.plan for case in self.cases if case.experiment]
+        named = {
+            (name, plan.directory) for plan in plans for name in (plan.algorithm, plan.adversary)
+        }
+        code = {
+            file for name in named if "__main__:" not in name[0] for file in files_behind(*name)
+        }
+        return sorted(code | {Path(plan.source.path) for plan in plans if plan.source})
 
 
 def _alternatives(name: str, given: Any) -> list[Any]:
@@ -142,12 +154,12 @@ def _digest_of(name: str, experiment: Experiment) -> str:
     if name == "values" and plan.source:
         if not (thing := Path(plan.source.path)).exists():
             raise InputError(f"there is no file {thing}")
-        return digest(thing.read_bytes()) if thing.is_file() else JudgePrinter().part(thing)
+        return digest(thing.read_bytes()) if thing.is_file() else fingerprint(thing)
     if name == "adversary":
         thing = (thing or load_adversary(plan.adversary, plan.directory)).given
     elif name == "algorithm" and plan.has_own_algorithm:
         thing = thing or load_reference(plan.algorithm, plan.directory)
-    return JudgePrinter().part(thing)
+    return fingerprint(thing)
 
 
 def _short(document: object) -> str:

@@ -8,6 +8,8 @@ import time
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
+from robustmax_actors.errors import RobustmaxError
+from robustmax_actors.judges.sources import digest_of
 from robustmax_dist.model.text import counted
 from robustmax_dist.sweeps.folder import PAGE, TABLE, Folder
 from robustmax_dist.sweeps.grid import Grid
@@ -30,6 +32,7 @@ class Sweep:
         self._jobs = [Job(case, seed) for seed in grid.seeds for case in grid.cases]
         self._rows: dict[tuple[str, int], Row] = {}
         self._failures = 0
+        self._files = {file: digest_of([file]) for file in grid.files}
         self._next_line_at = time.monotonic() + _LINE_EVERY_SECONDS
 
     @property
@@ -86,6 +89,11 @@ class Sweep:
                 self._note(job, await play(job))
 
     def _note(self, job: Job, row: Row) -> None:
+        for file, before in self._files.items():
+            if digest_of([file]) != before:  # this run may have had either version
+                raise RobustmaxError(
+                    f"{file} has changed during the sweep; start it again to go on"
+                )
         self._rows[job.case.key, job.seed] = row
         if row["error"]:
             self._failures += 1

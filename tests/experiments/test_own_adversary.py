@@ -110,3 +110,14 @@ def test_an_adversary_that_fails_only_on_a_batch_is_refused_at_once():
 
     with pytest.raises(InputError, match=r"fails: ValueError.*test_own_adversary.py, line"):
         simulate(adversary=OneAtATime, **RUN)
+
+
+def test_a_resume_says_that_the_adversary_was_edited(caplog):
+    code = "from robustmax_actors import Adversary\nclass A(Adversary):\n"
+    code += "    def wins(self, liars, opponents, role): return opponents % {} == 0\n"
+    run = {"n": 60, "k": 2, "adversary": "a.py:A", "transport": "local", "journal": "run"}
+    for every, limit in ((2, 10), (2, 20), (77, 999)):
+        assert "has changed" not in caplog.text
+        Path("a.py").write_text(code.format(every))
+        simulate(max_queries=limit, resume=True, **run)
+    assert "the adversary has changed" in caplog.text

@@ -11,7 +11,7 @@ import pandas
 import pytest
 
 from robustmax_actors import Adversary
-from robustmax_dist import InputError, simulate, sweep
+from robustmax_dist import InputError, RobustmaxError, simulate, sweep
 from support.browser import assert_usable
 from support.commands import ROOT, cli, cli_json, started, wait_until
 
@@ -159,3 +159,29 @@ def test_timed_runs_share_one_cluster(monkeypatch):
     assert len(clusters) == 1 and [row["queries"] for row in rows[:2]] == [
         row["queries"] for row in rows[2:]
     ]
+
+
+def test_an_edit_is_noticed_in_the_same_process_and_beside_what_has_no_fingerprint():
+    code = "import sizes\nUNSET = object()\ndef f(n, k, rng):\n    yield []\n"
+    code += "    return UNSET and range(sizes.SIZE + {})\n"
+
+    def listed(size, more):
+        Path("sizes.py").write_text(f"SIZE = {size}" + " " * size)
+        Path("edited.py").write_text(code.format(more))
+        return sweep(n=9, k=2, algorithm="edited.py:f", seed=1, output="out")[0]["listed"]
+
+    assert [listed(1, 0), listed(1, 1), listed(2, 1)] == [1, 2, 3]
+
+
+def test_an_edit_during_a_sweep_stops_it_before_a_row_could_mix_two_versions():
+    Path("v.txt").write_text("1\n2\n3\n")
+    runs = []
+
+    def edits(n, k, rng):
+        runs.append(n)
+        Path("v.txt").write_text("1\n2\n3\n" + "4\n" * (len(runs) > 2))
+        return (yield [(0, 1)])
+
+    with pytest.raises(RobustmaxError, match=r"v\.txt has changed during the sweep"):
+        sweep(k=1, values="v.txt", algorithm=edits, output="out")
+    assert [row["n"] for row in on_file()] == ["3", "3"]

@@ -19,6 +19,7 @@ from robustmax_dist.model.plan import Simulation, absolute, make_plan, seconds_o
 from robustmax_dist.runs.setup import simulation
 from robustmax_dist.runs.setup.lineup import Lineup
 from robustmax_dist.runs.setup.own_algorithm import OwnAlgorithm, take_own_algorithm
+from robustmax_dist.runs.setup.own_code import load_anew_if_edited
 from robustmax_dist.runs.setup.preparing import Run, prepare
 from robustmax_dist.runs.setup.resume import prepare_resume
 
@@ -45,6 +46,8 @@ class Experiment:
             given["delay"] = seconds_of_delay(given["delay"])
         algorithm = take_own_algorithm(given)
         plan = make_plan(Simulation, Path(file) if file else None, **given)
+        for reference in (plan.algorithm, plan.adversary):
+            load_anew_if_edited(reference, plan.directory)
         return cls(plan, own, algorithm, values)
 
     def with_seed(self, seed: int) -> Self:

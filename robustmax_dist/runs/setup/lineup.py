@@ -59,6 +59,7 @@ class Lineup:
     """Whether this process calls a judge that should have the main thread."""
     on_end: Callable[[], Awaitable[None]] | None = None
     secrets: Secrets | None = None
+    own_adversary: object = None
     hosts_for: Callable[[range | Elements], Hosts] | None = None
     """For shards: from the members of one, what builds its hosts in another process."""
     notes: Sequence[str] = ()

@@ -37,6 +37,7 @@ from robustmax_dist.runs.setup import contest, simulation
 from robustmax_dist.runs.setup.advice import how_it_was_read, point_out_nonsense, second_thoughts
 from robustmax_dist.runs.setup.lineup import Lineup
 from robustmax_dist.runs.setup.own_algorithm import OwnAlgorithm, Starter, starter_for
+from robustmax_dist.runs.setup.own_code import fingerprint
 from robustmax_dist.runs.setup.reuse import (
     NOTHING_REUSED,
     Reused,
@@ -191,6 +192,8 @@ def prepare(
         ranking=ranking,
     )
     header.models, header.lengths = list(reused.models), lineup.lengths
+    if journal and lineup.own_adversary:
+        header.adversary = fingerprint(lineup.own_adversary)
     own = starter_for(plan, lineup.n, algorithm)
     run = Run(
         header, lineup, journal, reused=reused, accepts_another_model=accept_changed_judge, own=own

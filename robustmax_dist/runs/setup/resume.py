@@ -1,5 +1,6 @@
 """Make a journal's run ready to go on, after checking that it is still the same contest."""
 
+import logging
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, cast
 
@@ -12,11 +13,14 @@ from robustmax_dist.model.options import declared
 from robustmax_dist.model.plan import AnyPlan, Contest, RosterContest, revise
 from robustmax_dist.runs.setup.lineup import Lineup
 from robustmax_dist.runs.setup.own_algorithm import OwnAlgorithm, starter_for
+from robustmax_dist.runs.setup.own_code import fingerprint
 from robustmax_dist.runs.setup.preparing import LineUp, Run, line_up, settled
 from robustmax_dist.runs.setup.sameness import require_same_entries, require_same_rows, same_judge
 
 if TYPE_CHECKING:
     from robustmax_dist.transports.http import RosterTransport
+
+log = logging.getLogger("robustmax")
 
 
 def prepare_resume(
@@ -55,6 +59,8 @@ def prepare_resume(
                 f"the values of {path} were a Python program's; resume it there, with "
                 "simulate(..., values=..., journal=..., resume=True)"
             )
+        if header.adversary and header.adversary != fingerprint(lineup.own_adversary):
+            log.warning("the adversary has changed since %s began; the two are mixed in it", path)
         require_same_entries(journal, lineup.identities)
         require_same_rows(journal, lineup)
         nothing_to_mix = accept_changed_judge or not _holds_verdicts(journal, lineup)

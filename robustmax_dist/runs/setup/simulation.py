@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from robustmax_actors.adversaries import load_adversary
+from robustmax_actors.adversaries import ADVERSARIES, load_adversary
 from robustmax_actors.adversaries.base import Adversary, Values, World
 from robustmax_actors.adversaries.recipe import Recipe
 from robustmax_actors.errors import InputError, describe_with_place
@@ -90,6 +90,7 @@ def line_up(
         identities,
         timeout=timeout,
         secrets=secrets,
+        own_adversary=None if plan.adversary in ADVERSARIES else adversary.given,
         notes=list(_about_lateness(faults, timeout)) if faults else (),
         hosts_for=lambda members: replace(hosting, population=population.for_shard(members)),
     )
@@ -208,4 +209,8 @@ def _rehearse(adversary: Recipe, world: World, values: Values, name: str) -> Non
         for pairs in (1, 3) if len(world.liars) else (0,):
             play(pairs)
     except (Exception, SystemExit) as error:
-        raise InputError(f"the adversary {name} fails: {describe_with_place(error)}") from error
+        lacks_ranks = "NoneType" in str(error) and world.ranks is None
+        hint = "; world.ranks needs `needs_ranks = True`" if lacks_ranks else ""
+        raise InputError(
+            f"the adversary {name} fails: {describe_with_place(error)}{hint}"
+        ) from error
