@@ -52,7 +52,7 @@ class Folder:
             settings = {name: _figure(cells[name]) for name in _FILLED_IN if cells[name] != "each"}
         except (KeyError, ValueError):
             return None
-        return failed(job, None) | settings | figures
+        return failed(job, None) | settings | figures | {"version": cells.get("version")}
 
     def make_way_for(self, jobs: Iterable[Job]) -> int:
         """Returns how many rows are set aside for a change of code. Those of other sweeps stay."""
@@ -92,7 +92,10 @@ def _read(table: Path) -> tuple[list[str], dict[tuple[str, str], Cells]]:
     except csv.Error:
         columns = []
     if not {"format", "case", "seed"} <= set(columns):
-        raise InputError(f"{table} is not a sweep's table as we wrote it; name another folder")
+        raise InputError(
+            f"{table} is not a sweep's table as we wrote it, with commas between its columns; restore that, "
+            "or name another folder"
+        )
     rows = [dict(zip(columns, line, strict=False)) for line in lines if line]
     if rows and not text.endswith("\n") and not _KEY.fullmatch(rows[-1].get("case", "")):
         rows.pop()

@@ -142,7 +142,7 @@ def _case(
     except InputError as error:
         return Case(labels, None, str(error), _short(labels), "")
     # A file counts by its content, so that a sweep's folder can be moved.
-    settings = options_of(experiment.plan) | {"values": labels.get("values"), "ray_address": None}
+    settings = options_of(experiment.plan) | {"values": labels.get("values")}
     plain = options_of(type(experiment.plan)(k=0)) | {"k": None}
     # Without the defaults, an option of a later release leaves the key as it is.
     chosen = {name: value for name, value in settings.items() if value != plain.get(name)}

@@ -1,5 +1,6 @@
 """One run of a sweep, and its row."""
 
+from importlib.metadata import version
 from typing import Any, NamedTuple
 
 from robustmax_actors.errors import RobustmaxError, describe
@@ -11,12 +12,13 @@ from robustmax_dist.runs.setup.settings import options_of
 from robustmax_dist.sweeps.grid import Case
 
 FORMAT = 1
+_VERSION = version("robustmax")
 Row = dict[str, Any]
 
 _FIRST = ("algorithm", "adversary", "n", "k")
 SETTINGS = [
     *_FIRST,
-    *(name for name in declared(Simulation) if name not in (*_FIRST, "seed", "ray_address")),
+    *(name for name in declared(Simulation) if name not in (*_FIRST, "seed")),
     "values",
 ]
 _COSTS = ("queries", "unanswered", "messages", "bytes", "retries", "restarts", "rounds")
@@ -25,7 +27,7 @@ FIGURES = [
     *("kept", "complete", "listed", "floor", *_COSTS, "seconds"),
     *(f"wait_{name}_ms" for name in _WAITS),
 ]
-COLUMNS = [*SETTINGS, "seed", *FIGURES, "error", "format", "code", "case"]
+COLUMNS = [*SETTINGS, "seed", *FIGURES, "error", "version", "format", "code", "case"]
 
 
 class Job(NamedTuple):
@@ -55,6 +57,7 @@ def _row(job: Job, settings: dict[str, Any]) -> Row:
     if isinstance(row["fault"], list):
         row["fault"] = ",".join(row["fault"])
     row |= {"fault": row["fault"] or "none", "values": job.case.labels.get("values")}
+    row["version"] = _VERSION
     return row | {"seed": job.seed, "format": FORMAT, "code": job.case.code, "case": job.case.key}
 
 
