@@ -118,13 +118,14 @@ def _open(address: str | None) -> _Session:
 
 def _found_by_auto() -> str:
     """Ray cannot find a `robustmax cluster`, nor its token. Any other is Ray's to find."""
+    named = os.environ.get("RAY_ADDRESS") or "auto"
+    if named != "auto":
+        return named if ":" in named and not named.startswith("http") else "auto"
     ours = []
     for port in published_ports():
         with contextlib.suppress(RobustmaxError):
             _reachable(address := f"127.0.0.1:{port}")
             ours.append(address)
-    if (named := os.environ.get("RAY_ADDRESS") or "auto") != "auto":
-        return named if named in ours else "auto"
     ray_folder = Path(os.environ.get("RAY_TMPDIR") or tempfile.gettempdir(), "ray")
     if not ours or (ray_folder / "ray_current_cluster").exists():
         return "auto"

@@ -270,7 +270,8 @@ def test_a_cluster_is_found_and_neither_flooded_nor_deadlocked(monkeypatch):
         monkeypatch.setenv("TMPDIR", own)
         with cluster(1) as (_, address):
             assert cli_json("simulate -n 20 -k 1 --hosts 1 --ray-address auto")["truth"]["kept"]
-            many = cli("simulate -n 9999 -k 1 --hosts each --ray-address auto", status=2)
+            named = os.environ | {"RAY_ADDRESS": address.replace("127.0.0.1", "localhost")}
+            many = cli("simulate -n 9999 -k 1 --hosts each --ray-address auto", status=2, env=named)
             assert "do not fit in the cluster" in many.stderr
             with started(["-c", IN_A_TASK, address], command=[sys.executable]) as callers:
                 assert callers.communicate(timeout=200)[0].split() == ["True"]
