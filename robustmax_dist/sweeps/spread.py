@@ -7,6 +7,7 @@ from collections.abc import Awaitable, Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, Generic, TypeVar
 
+from robustmax_actors.errors import InputError, describe
 from robustmax_actors.process.surroundings import Surroundings
 from robustmax_actors.protocol.messages import Layout, NoReplyError
 from robustmax_dist.engine.together import together
@@ -15,6 +16,7 @@ from robustmax_dist.transports.workers import Call, Workers
 J = TypeVar("J")
 R = TypeVar("R")
 
+_MOST_PLAYERS = 2000
 _BATCH_SECONDS = 0.5
 """Long enough to hide a call's cost, and short enough to lose little at Ctrl-C."""
 
@@ -26,7 +28,10 @@ class Player:
     async def start(self, packed: bytes, surroundings: Surroundings, _: bool) -> list[Any]:
         from robustmax_actors.ray_actor import unpack
 
-        work, jobs = await unpack(packed, surroundings, on_importing_thread=False)
+        try:
+            work, jobs = await unpack(packed, surroundings, on_importing_thread=False)
+        except Exception as error:  # which every batch would meet, and is no death
+            raise InputError(f"a worker on Ray cannot load your code: {describe(error)}") from None
         return [await work(job) for job in jobs]
 
 
@@ -45,7 +50,8 @@ class Spread(Generic[J, R]):
             from robustmax_dist.transports.seats import cluster_cpus
 
             self._players = min(len(jobs), max(1, await cluster_cpus()))
-            serving = together(self._keep_a_player(workers) for _ in range(self._players))
+            most = min(len(jobs), _MOST_PLAYERS) if address else self._players  # it may grow
+            serving = together(self._keep_a_player(workers) for _ in range(most))
             # A player may never get a CPU. The others then do its share, and it is not waited for.
             tasks = [asyncio.ensure_future(serving), asyncio.ensure_future(self._ended.wait())]
             try:

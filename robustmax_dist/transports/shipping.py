@@ -10,7 +10,7 @@ def ship(spec: object) -> bytes:
         packed: bytes = cloudpickle.dumps(spec)
     except Exception as error:
         raise InputError(
-            f"the judge or the entries cannot be sent to another process ({describe(error)}); "
-            "use the local transport"
+            f"your code or your entries cannot be sent to another process ({describe(error)}); "
+            "use the local transport, without Ray"
         ) from error
     return packed
