@@ -27,6 +27,7 @@ class Search(NamedTuple):
     found: Counterexample | None = None
     ruled_out: bool = False
     """Whether some k liars explain the answers, but surely none that make a suspect the best."""
+    too_many_lie: bool = False
 
 
 def search_among(evidence: Evidence, suspects: NDArray[np.intp]) -> Search:
@@ -39,7 +40,7 @@ def search_among(evidence: Evidence, suspects: NDArray[np.intp]) -> Search:
     tried: set[object] = set()
     try:
         if liars_that_explain(graph, k) is None:
-            return Search()
+            return Search(too_many_lie=True)
         for suspect in suspects[np.argsort(-evidence.win_counts[suspects], kind="stable")].tolist():
             victors = evidence.winners[by_loser[starts[suspect] : starts[suspect + 1]]].tolist()
             # Those who lie on no cycle differ only in their number.

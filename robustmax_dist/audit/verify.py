@@ -60,7 +60,12 @@ def verify(journal: Journal, on_part: Callable[[Evidence], None] = lambda _: Non
         suspects = np.flatnonzero(evidence.entered & ~evidence.listed & ~proof.droppable(evidence))
         unproven += len(suspects)
         if not counterexample and not repeats:
-            counterexample = search_among(evidence, suspects).found
+            search = search_among(evidence, suspects)
+            counterexample = search.found
+            if search.too_many_lie and plan.has_own_algorithm:
+                problems.append(
+                    f"no k={plan.k:,} liars explain the answers, so cycles prove nothing"
+                )
         found = Cycles(0, []) if repeats else find_cycles(evidence)
         examples = (found.examples + cycles.examples)[:MOST_EXAMPLES]
         cycles = Cycles(cycles.elements + found.elements, examples)
@@ -81,9 +86,7 @@ def verify(journal: Journal, on_part: Callable[[Evidence], None] = lambda _: Non
     warnings = _warnings_due(proof, conduct)
     problems += [*_check_conduct(proof, conduct, warnings), *_check_risk(proof, sum(risks))]
     if unproven:
-        problems.append(
-            f"{unproven:,} dropped without losing enough: each must have {proof.grounds_of_a_drop}"
-        )
+        problems.append(proof.about_the_unproven(unproven))
     if result.unproven:
         problems.append(f"the result is marked unproven: {result.unproven}")
     return Verification(

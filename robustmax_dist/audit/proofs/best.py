@@ -87,6 +87,9 @@ class Proof:
             return f"is out: it lost to more of stage {stage}'s sample than are likely to be lying"
         return self._why_dropped(losses)
 
+    def about_the_unproven(self, count: int) -> str:
+        return f"{count:,} dropped without losing enough: each must have {self.grounds_of_a_drop}"
+
     def _why_dropped(self, losses: float) -> str:
         return (
             f"was dropped without evidence: it lost to {losses} of the others, and {self.k} may lie"

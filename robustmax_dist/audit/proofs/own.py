@@ -8,9 +8,11 @@ from robustmax_dist.audit.proofs.best import Proof
 
 
 class OwnProof(Proof):
-    @property
-    def grounds_of_a_drop(self) -> str:
-        return f"{super().grounds_of_a_drop}, or been ruled out by cycles"
+    def about_the_unproven(self, count: int) -> str:
+        return (
+            f"{count:,} dropped without losing to more than k={self.k:,} others, and cycles are "
+            "not shown to rule out all of those"
+        )
 
     def droppable(self, evidence: Evidence) -> Mask:
         proven = super().droppable(evidence)
