@@ -74,9 +74,11 @@ class Coordinator:
     ) -> bool:
         try:
             rounds, pairs, known = self._replay(algorithm, past, settings)
-            inherited_silence = self._scorecard.counts.unanswered > 0
+            # Faults pass. But what to do about silence is for a user's own algorithm to say.
+            has_faults = bool(self._injector) and not settings.own
+            may_help = self._scorecard.counts.unanswered > 0 or has_faults
             await self._play_out(rounds, pairs, known)
-            if self._table.has_open_questions() and await self._asks_again(inherited_silence):
+            if self._table.has_open_questions() and await self._asks_again(may_help):
                 self._forgive()
                 rounds = algorithm.take_over(self._table, settings)
                 await self._play_out(rounds, next(rounds, None))
@@ -86,8 +88,8 @@ class Coordinator:
             return False
         return True
 
-    async def _asks_again(self, inherited_silence: bool) -> bool:
-        has_hope = await self._transport.recover() or inherited_silence or bool(self._injector)
+    async def _asks_again(self, may_help: bool) -> bool:
+        has_hope = await self._transport.recover() or may_help
         return has_hope if self._dispatcher.asks_again is None else self._dispatcher.asks_again
 
     def _replay(

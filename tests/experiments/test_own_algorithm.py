@@ -185,3 +185,24 @@ def test_another_kind_of_thing_is_refused():
     for wrong in (Adversary, lambda n, k: (yield), "json:__name__"):
         with pytest.raises(InputError, match=r"must take \(n, k, rng\)"):
             simulate(n=9, k=1, algorithm=wrong, **LOCAL)
+
+
+def test_verify_says_where_more_than_k_must_have_lied():
+    def all_meet(n, k, rng):
+        yield itertools.combinations(range(n - 1), 2)
+        return [0]
+
+    simulate(n=12, k=1, liars=11, adversary="random", algorithm=all_meet, journal="run", **LOCAL)
+    found = verification()
+    assert not found.counterexample and "no k=1 liars explain" in found.problems[0]
+
+
+def test_lost_messages_do_not_start_it_again():
+    starts = []
+
+    def once(n, k, rng):
+        starts.append((yield [(0, 1)]))
+        return [0, 1]
+
+    simulate(n=2, k=1, algorithm=once, fault="loss=0.9", timeout=0.02, **LOCAL)
+    assert starts == [[None]]
