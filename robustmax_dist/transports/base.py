@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+import logging
 import time
 from abc import ABC, abstractmethod
 from collections.abc import AsyncIterator, Awaitable, Callable, Iterator
@@ -14,7 +15,10 @@ from robustmax_actors.protocol.messages import Elements, Layout, NoReplyError, T
 from robustmax_actors.protocol.wire import Codec
 from robustmax_dist.transports.limits import free_megabytes
 
+log = logging.getLogger("robustmax")
+
 MOST_RESTARTS = 10
+_LONGEST_PAUSE = 1.0
 
 
 class Transport(ABC):
@@ -89,7 +93,10 @@ class Transport(ABC):
                 self.down[host] = reason
                 return
             await asyncio.sleep(pause)
-            pause = min(2 * pause, 1.0)
+            if pause < _LONGEST_PAUSE <= 2 * pause:
+                name = self.layout.host_name(host)
+                log.info("waiting up to %g s for %s: %s", self.patience, name, reason)
+            pause = min(2 * pause, _LONGEST_PAUSE)
 
     def _is_gone(self, host: int) -> bool:
         """Whether waiting for this host is known to be in vain."""

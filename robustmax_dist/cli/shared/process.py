@@ -7,6 +7,7 @@ import os
 import resource
 import signal
 import sys
+import threading
 from collections.abc import Coroutine, Iterator
 from typing import Any, TypeVar
 
@@ -33,6 +34,10 @@ def run_until_signal(
         if received or not running:
             os._exit(130)  # the reaper and the lifelines do the cleaning
         received.append(number)
+        words = b"still stopping, as some code has not returned; Ctrl-C again ends it at once\n"
+        reminder = threading.Timer(5, os.write, [2, words])
+        reminder.daemon = True
+        reminder.start()
         with contextlib.suppress(RuntimeError):  # it has ended meanwhile
             running[0].get_loop().call_soon_threadsafe(running[0].cancel)
 
