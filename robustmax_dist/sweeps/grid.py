@@ -55,6 +55,8 @@ class Grid:
     def of(cls, options: Mapping[str, Any], seeds: int | None, ray_address: str | None) -> Self:
         axes = {name: _choices(name, given) for name, given in options.items() if name != "seed"}
         count = math.prod(map(len, axes.values()))
+        if isinstance(seeds, Iterable):
+            raise InputError("seeds is how many there are; name the seeds themselves with seed=[…]")
         firsts = _alternatives("seed", options.get("seed", 1))
         seeds = (1 if "seed" in options else USUAL_SEEDS) if seeds is None else seeds
         if not all(isinstance(s, int) and 0 <= s < 2**62 for s in (*firsts, seeds)) or not seeds:
@@ -109,7 +111,9 @@ def _choices(name: str, given: Any) -> dict[Any, Any]:
         label = _label(name, choice, at)
         is_code = name in ("algorithm", "adversary") and not isinstance(choice, str)
         if choices.setdefault(label, choice) is not choice and is_code:
-            raise InputError(f"two of the {name}'s choices are named {label}; rename one")
+            raise InputError(
+                f"two of the {name}'s choices are named {label}; rename one, or use functools.partial"
+            )
     return choices
 
 
@@ -174,4 +178,6 @@ def _require_each_choice_to_work(axes: dict[str, dict[Any, Any]], cases: list[Ca
         for name, label in case.labels.items():
             if (name, label) not in working and case.refusal:
                 where = f"{flag(name)} {label}: " if working and len(axes[name]) > 1 else ""
-                raise InputError(f"{where}{case.refusal}")
+                is_a_list = any("," in str(case.labels.get(n)) for n in ("algorithm", "adversary"))
+                hint = "; repeat an option for each of its choices" if is_a_list else ""
+                raise InputError(f"{where}{case.refusal}{hint}")

@@ -114,6 +114,8 @@ def test_a_programs_own_objects_are_varied_and_combinations_that_do_not_fit_are_
         ({"values": "gone.csv"}, "there is no file"),
         ({"n": []}, "an empty list"),
         ({"seeds": 0}, "at least 1"),
+        ({"seeds": range(3)}, "with seed="),
+        ({"adversary": "cycle,sniper"}, "repeat an option"),
         ({"n": range(9, 99), "seeds": 10**5}, "the limits are"),
         ({"algorithm": [lambda: 1, lambda: 2]}, "rename one"),
         ({"output": "out/runs.csv"}, "as a folder"),

@@ -27,6 +27,8 @@ def load_object(reference: str, directory: str) -> Any:
     where, _, name = reference.rpartition(":")
     for part in name.split("."):
         if not hasattr(found, part):
+            if where == "__main__":
+                raise InputError(f"{name} is an object of a Python program; resume the run there")
             raise InputError(f"{where} has nothing named {name!r}")
         found = getattr(found, part)
     return found
@@ -50,4 +52,8 @@ def load_module(reference: str, directory: str) -> ModuleType:
             user_files.search(directory)
         return importlib.import_module(where)
     except (Exception, SystemExit) as error:
-        raise InputError(f"cannot load {reference}: {describe(error)}") from error
+        if isinstance(error, ImportError) and user_files.__name__ in str(error):
+            cause = "it has a relative import, so name it as PACKAGE.MODULE:NAME"
+        else:
+            cause = describe(error)
+        raise InputError(f"cannot load {reference}: {cause}") from error

@@ -59,7 +59,9 @@ def _parameter(field: Declared, required: bool, repeatable: bool) -> inspect.Par
         ]
     else:
         parse = _PARSERS.get(field.name) or partial(_parse, kind, names[0])
-        details = option(*names, metavar=field.option.metavar, help=text, parser=_blaming(parse))
+        details = option(
+            *names, metavar=field.option.metavar, help=text, parser=_blaming(parse, repeatable)
+        )
         annotation = Annotated[list[str] | None if repeatable else str | None, details]
     needed = required and field.name == "k" and not field.option.usual
     missing = inspect.Parameter.empty if needed else None
@@ -68,12 +70,13 @@ def _parameter(field: Declared, required: bool, repeatable: bool) -> inspect.Par
     )
 
 
-def _blaming(parse: Callable[[str], Any]) -> Callable[[str], Any]:
+def _blaming(parse: Callable[[str], Any], repeatable: bool) -> Callable[[str], Any]:
     def parser(text: str) -> Any:
         try:
             return parse(text)
         except InputError as error:  # typer would drop the message of a ValueError
-            raise typer.BadParameter(str(error)) from None
+            hint = "; repeat the option for each choice" if repeatable and "," in text else ""
+            raise typer.BadParameter(f"{error}{hint}") from None
 
     return parser
 

@@ -22,7 +22,7 @@ def second_thoughts(plan: AnyPlan, lineup: Lineup) -> list[str]:
     thoughts = [*lineup.notes, *goal_of(plan).second_thoughts(lineup.n), *about_entries]
     if holds_a_secret(getattr(plan, "judge_command", None) or ""):
         thoughts.append(
-            "--judge-command seems to hold a secret, and the journal and the report show it; let "
+            "--judge-command seems to hold a secret, and the result and the journal show it; let "
             "the program read it from its environment"
         )
     return thoughts

@@ -13,6 +13,8 @@ def options_of(plan: Plan) -> dict[str, Any]:
     if source := getattr(plan, "source", None):
         options["values" if isinstance(plan, Simulation) else "file"] = source.path
         options |= {name: getattr(source, name) for name in declared(Source)}
+        if isinstance(plan, Simulation):
+            del options["raw"]
     return options
 
 
@@ -24,7 +26,7 @@ def settings_of(plan: Plan, lineup: Lineup) -> dict[str, Any]:
         "timeout": lineup.timeout,
         "liars": len(lineup.secrets.liars) if lineup.secrets else None,
     }
-    return {
-        name: taken.get(name) if value is None else value
-        for name, value in options_of(plan).items()
-    }
+    options = options_of(plan)
+    if isinstance(plan, Simulation) and lineup.identities.ids:
+        options.setdefault("values", "a program's own")
+    return {name: taken.get(name) if value is None else value for name, value in options.items()}
