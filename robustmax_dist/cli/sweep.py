@@ -100,7 +100,7 @@ def _print_summary(sweep: "Sweep", output: Path) -> None:
     from robustmax_dist.sweeps.tally import by_case
 
     varied, cases = sweep.grid.varied, by_case(sweep.grid, sweep.rows)
-    columns = {"queries": "queries", "rounds": "rounds", "wait_p50_ms": "wait, ms"}
+    columns = {"queries": "queries", "rounds": "rounds", "wait_p50_ms": "wait p50, ms"}
     lines: list[list[Any]] = []
     for case, tally in cases[:_MOST_ROWS]:
         figures = [figure(tally.median(name)) if tally.rows else "" for name in columns]

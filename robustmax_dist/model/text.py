@@ -33,6 +33,11 @@ def _escape(found: re.Match[str]) -> str:
     return found[0].encode("unicode_escape").decode()
 
 
+def both_ends(name: str, most: int) -> str:
+    """Names often differ only at their ends."""
+    return name if len(name) <= most else f"{name[: most // 3]}…{name[1 - (most - most // 3) :]}"
+
+
 def counted(number: float, singular: str, plural: str | None = None) -> str:
     return f"{number:,} {singular if number == 1 else plural or singular + 's'}"
 

@@ -10,7 +10,7 @@ from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
 from robustmax_actors.errors import shorten
 from robustmax_dist.journal.reader import Journal
 from robustmax_dist.model.result import Result
-from robustmax_dist.model.text import figure, spelt
+from robustmax_dist.model.text import both_ends, figure, spelt
 from robustmax_dist.report.finalists import Finalists
 from robustmax_dist.report.svg import ACCENT, BAD, INK, LINE, MUTED, STYLE, WARN, as_svg
 
@@ -110,7 +110,7 @@ def ratings_with_ranges(result: Result[str]) -> str:
             top.plot(
                 row.rating, place, "o" if row.entry in listed else ".", color=colour, markersize=5
             )
-        top.set_yticks(range(len(named)), [_both_ends(spelt(row.entry), 24) for row in named])
+        top.set_yticks(range(len(named)), [both_ends(spelt(row.entry), 24) for row in named])
         top.set(ylim=(len(named) - 0.4, -0.6), xlabel="rating")
         top.grid(axis="x", color=LINE, linewidth=0.6)
         for axes in whole:
@@ -192,11 +192,6 @@ def latency_over_time(journal: Journal, requests: Requests) -> str:
             frameon=False,
         )
         return as_svg(drawing, "The latency of each host's requests over time")
-
-
-def _both_ends(name: str, most: int) -> str:
-    """Models' names often differ only at their ends."""
-    return name if len(name) <= most else f"{name[: most // 3]}…{name[1 - (most - most // 3) :]}"
 
 
 def _thinned(rows: np.ndarray) -> np.ndarray:

@@ -11,8 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
 
-from robustmax_actors.errors import shorten
-from robustmax_dist.model.text import figure, spelt
+from robustmax_dist.model.text import both_ends, figure, spelt
 from robustmax_dist.report import svg, template
 from robustmax_dist.sweeps.grid import Case, Grid
 from robustmax_dist.sweeps.rows import Row
@@ -66,7 +65,9 @@ def _matrix(cases: list[tuple[Case, Tally]]) -> dict[str, dict[str, Tally]]:
     """By adversary, and then by algorithm."""
     groups: dict[str, dict[str, list[Row]]] = defaultdict(lambda: defaultdict(list))
     for case, tally in cases:
-        groups[_label(case, "adversary")][_label(case, "algorithm")] += tally.rows
+        groups[_label(case, "adversary")][_label(case, "algorithm")] += tally.rows + [
+            {"error": e} for e in tally.errors
+        ]
     return {
         adversary: {algorithm: Tally.of(rows) for algorithm, rows in line.items()}
         for adversary, line in groups.items()
@@ -99,7 +100,13 @@ def _draw(option: str, labels: list[Any], lines: Lines, column: str) -> str:
             aside = 0 if is_numeric or option == "algorithm" else (at + 0.5) / len(lines) - 0.5
             placed = sorted(((place[x] + 0.6 * aside, t) for x, t in points), key=lambda p: p[0])
             style = {"color": colour, "linestyle": "-" if is_numeric else "none"}
-            _plot(axes, placed, column, style | {"marker": marker, "label": _short(algorithm, 26)})
+            size = {"markersize": max(3.0, 7 - 1.5 * at)}  # so that none hides another
+            _plot(
+                axes,
+                placed,
+                column,
+                style | {"marker": marker, "label": _short(algorithm, 26)} | size,
+            )
         if column == "queries":
             _plot_the_floor(axes, lines, place, is_numeric)
         _scale(axes, column, place, is_numeric)
@@ -121,7 +128,7 @@ def _plot(axes: Axes, placed: list[tuple[float, Tally]], column: str, style: Row
     if column == "wait_p50_ms":
         tails = [tally.median("wait_p99_ms") for tally in tallies]
         axes.plot(xs, tails, ".", color=style["color"], markersize=4)
-    axes.plot(xs, ys, markersize=4.5, **style)
+    axes.plot(xs, ys, **style)
 
 
 def _plot_the_floor(axes: Axes, lines: Lines, place: dict[Any, float], is_numeric: bool) -> None:
@@ -138,7 +145,10 @@ def _scale(axes: Axes, column: str, place: dict[Any, float], is_numeric: bool) -
         axes.set_ylim(-4, 104)
     elif low > 0 and high > _WIDE * low:
         axes.set_yscale("log")
-        axes.yaxis.set(major_locator=LogLocator(numticks=8), minor_locator=NullLocator())
+        axes.yaxis.set(
+            major_locator=LogLocator(subs=(1, 3) if high < 300 * low else (1,)),
+            minor_locator=NullLocator(),
+        )
     else:
         axes.set_ylim(0, 1.1 * high or 1)
     axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: figure(value)))
@@ -147,7 +157,7 @@ def _scale(axes: Axes, column: str, place: dict[Any, float], is_numeric: bool) -
         names = [_short(str(label), 18) for label in place]
         axes.set_xticks(range(len(place)), names, rotation=35, ha="right", rotation_mode="anchor")
         return
-    if min(place) > 0 and max(place) > _WIDE * min(place):
+    if min(place) > 0 and (max(place) > _WIDE * min(place) or axes.get_yscale() == "log"):
         axes.set_xscale("log")
         axes.xaxis.set_minor_locator(NullLocator())
     if len(place) <= _MOST_TICKS:
@@ -157,4 +167,4 @@ def _scale(axes: Axes, column: str, place: dict[Any, float], is_numeric: bool) -
 
 def _short(name: str, most: int) -> str:
     """Without a file's folder. matplotlib would hide a label that starts with an underscore."""
-    return shorten(spelt(name.rpartition("/")[2]).removeprefix("__main__:").lstrip("_"), most)
+    return both_ends(spelt(name.rpartition("/")[2]).removeprefix("__main__:").lstrip("_"), most)
