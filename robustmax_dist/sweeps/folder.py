@@ -93,8 +93,8 @@ def _read(table: Path) -> tuple[list[str], dict[tuple[str, str], Cells]]:
         columns = []
     if not {"format", "case", "seed"} <= set(columns):
         raise InputError(
-            f"{table} is not a sweep's table as we wrote it, with commas between its columns; restore that, "
-            "or name another folder"
+            f"{table} is not a sweep's table as we wrote it, with commas between its columns; "
+            "restore that, or name another folder"
         )
     rows = [dict(zip(columns, line, strict=False)) for line in lines if line]
     if rows and not text.endswith("\n") and not _KEY.fullmatch(rows[-1].get("case", "")):

@@ -112,7 +112,7 @@ def _choices(name: str, given: Any) -> dict[Any, Any]:
         is_code = name in ("algorithm", "adversary") and not isinstance(choice, str)
         if choices.setdefault(label, choice) is not choice and is_code:
             raise InputError(
-                f"two of the {name}'s choices are named {label}; rename one, or use functools.partial"
+                f"two choices of {name} are named {label}; rename one, or use functools.partial"
             )
     return choices
 

@@ -176,12 +176,12 @@ def test_an_edit_is_noticed_in_the_same_process_and_beside_what_has_no_fingerpri
 
 
 def test_an_edit_during_a_sweep_stops_it_before_a_row_could_mix_two_versions():
-    Path("v.txt").write_text("1\n2\n3\n")
+    Path("v.txt").write_text("v\n1\n2\n3\n")
     runs = []
 
     def edits(n, k, rng):
         runs.append(n)
-        Path("v.txt").write_text("1\n2\n3\n" + "4\n" * (len(runs) > 2))
+        Path("v.txt").write_text("v\n1\n2\n3\n" + "4\n" * (len(runs) > 2))
         return (yield [(0, 1)])
 
     with pytest.raises(RobustmaxError, match=r"v\.txt has changed during the sweep"):
