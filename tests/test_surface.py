@@ -1,5 +1,6 @@
 """What was released stays, and the surfaces that repeat the options agree with the plans."""
 
+import os
 import re
 
 import msgspec
@@ -44,8 +45,18 @@ def test_help_shows_each_default(command):
     shown = " ".join(cli(command, "--help").stdout.split())
     for name, field in declared(Simulation if command == "simulate" else Contest).items():
         assert flag(name) in shown
-        assert not field.option.usual or f"[default: {field.option.usual}]" in shown
+        assert not field.option.usual or f"[default: {field.option.usual}" in shown
     assert "[default: knockout]" in shown and "[default: 1e-06]" in shown
+    assert ("judge" if command == "simulate" else "simulat") not in shown
+
+
+@pytest.mark.parametrize("command", ["simulate", "select", "sweep"])
+def test_help_fits_its_examples_and_first_group_in_30_lines(command):
+    lines = cli(command, "--help", env=os.environ | {"COLUMNS": "80"}).stdout.splitlines()
+    headings = [at for at, line in enumerate(lines) if re.fullmatch(r"\w[\w ]+:", line)]
+    examples = [line for line in lines[: headings[0]] if line.startswith("  robustmax ")]
+    assert headings[1] <= 30 and 2 <= len(examples) <= 3 and max(map(len, lines)) <= 80
+    assert len(lines) - headings[-1] < 10  # an option without a group would land there
 
 
 def test_version():

@@ -15,6 +15,7 @@ from typing import Annotated
 import typer
 
 from robustmax_actors.errors import InputError, RobustmaxError
+from robustmax_dist.cli.shared.groups import grouped
 
 COMMANDS = {
     "simulate": "Set simulated liars loose on real hosts, and measure the run.",
@@ -48,12 +49,18 @@ def build_app(wanted: Collection[str] = COMMANDS) -> typer.Typer:
         if name not in wanted:
             app.command(name, help=summary)(lambda: None)
             continue
-        command = importlib.import_module(f"{__name__}.{name}").command
+        module = importlib.import_module(f"{__name__}.{name}")
+        command, groups = module.command, getattr(module, "GROUPS", None)
         if isinstance(command, typer.Typer):
             app.add_typer(command, name=name, help=summary)
         else:
             text = f"{summary}\n\n{inspect.getdoc(command) or ''}"
-            app.command(name, help=text, no_args_is_help=name not in _NEED_NO_ARGUMENTS)(command)
+            app.command(
+                name,
+                cls=grouped(groups) if groups else None,
+                help=text,
+                no_args_is_help=name not in _NEED_NO_ARGUMENTS,
+            )(command)
     return app
 
 

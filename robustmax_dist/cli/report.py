@@ -1,14 +1,11 @@
 """`robustmax report`."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 from robustmax_dist.cli.shared import options as o
-from robustmax_dist.cli.shared.options import option
-
-if TYPE_CHECKING:
-    pass
 from robustmax_dist.cli.shared.files import write_whole
+from robustmax_dist.cli.shared.options import option
 
 
 def command(

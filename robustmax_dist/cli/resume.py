@@ -11,9 +11,17 @@ from robustmax_dist.model.plan import Contest, RosterContest, Simulation
 _ALL = declared(Simulation) | declared(Contest) | declared(RosterContest)
 _FREE = [field for field in _ALL.values() if not field.option.changes_result]
 _CHECKED = [
-    _ALL[name]._replace(option=_ALL[name].option._replace(help="Must be as before."))
+    _ALL[name].reworded(help="Must be as before.")
     for name in ("k", "judge", "judge_command", "both_orders", "games")
 ]
+GROUPS = {
+    "To go further": "journal budget max_queries",
+    "Pace": "concurrency rate timeout max_wait",
+    "Where it runs": "transport hosts ray_address judge_url keys",
+    "If it refuses": "accept_changed_judge accept_lost_answers",
+    "Only checked": "k judge judge_command both_orders games",
+    "Output": "name log json",
+}
 
 
 @taking([*_FREE, *_CHECKED], required=False)
@@ -27,7 +35,12 @@ def command(
     json: o.Json = False,
     **changes: Any,
 ) -> None:
-    """The run's options come from its journal. Those given here replace them."""
+    """The run's options come from its journal. Those given here replace them.
+
+    \b
+    robustmax resume run.journal
+    robustmax resume run.journal --budget 3000
+    """
     from robustmax_dist.cli.shared.playing import play
     from robustmax_dist.runs.setup.resume import prepare_resume
 

@@ -16,18 +16,34 @@ from robustmax_dist.model.options import declared
 from robustmax_dist.model.plan import AnyPlan, Contest, RosterContest, Source, absolute, make_plan
 
 _OF_A_FILE = declared(Contest) | declared(Source)
+_FIELDS = declared(RosterContest) | _OF_A_FILE
+_FIELDS["k"] = _FIELDS["k"].reworded(usual="1 with --budget")
+for _name in ("timeout", "concurrency"):
+    _of_a_judge, _of_peers = (
+        declared(kind)[_name].option.usual for kind in (Contest, RosterContest)
+    )
+    _FIELDS[_name] = _FIELDS[_name].reworded(usual=f"{_of_a_judge}; {_of_peers} with --roster")
+
+GROUPS = {
+    "Most contests need": "file k judge judge_model criterion budget top rank dry_run",
+    "The judge": "judge_command judge_url judge_columns judge_option ties both_orders minimize",
+    "Many games or tasks": "games task_column missing",
+    "Cost and pace": "reuse accept_changed_judge max_queries concurrency rate timeout max_wait",
+    "Reading the file": "id_column encoding decimal sheet raw",
+    "Among peers": "roster sealed keys",
+    "The algorithm": "algorithm narrow risk c seed",
+    "Where it runs": "transport hosts ray_address shards",
+    "Output": "name journal no_journal log json",
+}
 
 
-_K = _OF_A_FILE["k"]._replace(option=_OF_A_FILE["k"].option._replace(usual="1 with --budget"))
-
-
-@taking((_OF_A_FILE | declared(RosterContest) | {"k": _K}).values())
+@taking(_FIELDS.values())
 def command(
     file: Annotated[
         Path | None,
         Argument(
             metavar="[FILE]",
-            help="The entries: CSV, TSV, JSON, JSON Lines, xlsx, lines of text, or a folder.",
+            help="The entries: a table, JSON, lines of text, or a folder.",
         ),
     ] = None,
     reuse: Annotated[
@@ -36,7 +52,7 @@ def command(
     ] = None,
     accept_changed_judge: o.AcceptChangedJudge = False,
     dry_run: Annotated[
-        bool, option("--dry-run", help="Print the most that the run can cost, and ask nothing.")
+        bool, option("--dry-run", help="Print the most that it can cost, and stop.")
     ] = False,
     journal: Annotated[
         Path | None,
@@ -50,7 +66,7 @@ def command(
     """\b
     robustmax select entries.csv -k 3 --judge judge.py:better
     robustmax select entries.csv --budget 10n --judge noisy.py:better
-    robustmax select --roster roster.toml -k 3
+    robustmax select --roster roster.toml -k 3 --sealed
     """
     from robustmax_dist.cli.shared.playing import estimate, play
     from robustmax_dist.runs.setup.preparing import prepare

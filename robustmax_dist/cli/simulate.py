@@ -9,12 +9,21 @@ from robustmax_dist.cli.shared.plans import taking
 from robustmax_dist.model.options import declared
 from robustmax_dist.model.plan import Simulation, Source, absolute, make_plan
 
-_FIELDS = declared(Simulation) | declared(Source)
-_FIELDS["transport"] = _FIELDS["transport"]._replace(default="ray")
-del _FIELDS["raw"]
+FIELDS = declared(Simulation) | declared(Source)
+FIELDS["id_column"] = FIELDS["id_column"].reworded(usual="id, name, or the row's number")
+FIELDS["concurrency"] = FIELDS["concurrency"].reworded(help="The most requests in flight at once.")
+del FIELDS["raw"]
+
+GROUPS = {
+    "Most simulations need": "n k adversary algorithm transport seed",
+    "What to find": "top rank narrow minimize risk c max_queries",
+    "The elements": "liars placement values value_column id_column encoding decimal sheet",
+    "The network": "hosts delay fault batch_size concurrency timeout ray_address shards",
+    "Output": "name journal log json",
+}
 
 
-@taking(_FIELDS.values())
+@taking((FIELDS | {"transport": FIELDS["transport"]._replace(default="ray")}).values())
 def command(
     values: Annotated[
         Path | None, option(metavar="FILE", help="Take the elements' values from a file.")
@@ -27,6 +36,7 @@ def command(
     """\b
     robustmax simulate -n 1000 -k 10 --adversary sniper
     robustmax simulate -n 12 -k 2 --hosts each --algorithm naive
+    robustmax simulate -k 3 --transport http --fault crash:1@3 --journal run
     """
     from robustmax_dist.cli.shared.playing import play
     from robustmax_dist.runs.setup.preparing import prepare

@@ -8,22 +8,26 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from robustmax_dist.cli import simulate
 from robustmax_dist.cli.shared.options import option
 from robustmax_dist.cli.shared.plans import taking
-from robustmax_dist.model.options import declared
-from robustmax_dist.model.plan import Simulation, Source
 
 if TYPE_CHECKING:
     from robustmax_dist.sweeps.runner import Sweep, Watcher
 
-_FIELDS = declared(Simulation) | declared(Source)
-del _FIELDS["raw"], _FIELDS["ray_address"]
-for _name, _help, _usual in (
-    ("seed", "The first seed; without --seeds, the only one.", "1"),
-    ("fault", "Such as crash:1@3, slow:1=50ms or none. Join those of one run by commas.", None),
-):
-    _option = _FIELDS[_name].option._replace(help=_help, usual=_usual)
-    _FIELDS[_name] = _FIELDS[_name]._replace(option=_option)
+_FIELDS = {
+    name: field for name, field in simulate.FIELDS.items() if name not in ("ray_address", "name")
+}
+_FIELDS["seed"] = _FIELDS["seed"].reworded(help="The first; without --seeds, the only.", usual="1")
+_FIELDS["fault"] = _FIELDS["fault"].reworded(
+    help="Such as crash:1@3, slow:1=50ms or none. Join those of one run by commas."
+)
+GROUPS = {"Most sweeps need": "n k adversary algorithm seeds output"}
+GROUPS |= {heading: simulate.GROUPS[heading] for heading in ("What to find", "The elements")}
+GROUPS |= {
+    "The network": "transport hosts delay fault batch_size concurrency timeout shards",
+    "Running it": "seed ray ray_address json",
+}
 _MOST_ROWS = 60
 
 
@@ -48,8 +52,8 @@ def command(
     """Repeat any option to vary it. The same command goes on after Ctrl-C.
 
     \b
-    robustmax sweep -n 1000 -n 10000 -k 2 -k 5 --adversary cycle --seeds 20 -o growth
-    robustmax sweep -k 3 --transport http --fault none --fault slow:1=50ms -o slow
+    robustmax sweep -n 1000 -n 10000 -k 2 -k 5 --seeds 20 -o growth
+    robustmax sweep -k 3 --transport http --fault none --fault slow:1=50ms
     """
     from robustmax_dist.cli.shared.output import print_json
     from robustmax_dist.cli.shared.process import log_to_stderr, run_until_signal, stdout_reserved

@@ -19,8 +19,8 @@ class Option(NamedTuple):
     metavar: str | None = None
     changes_result: bool = True
     """If not, it says only how the answers are got, and may change when a run is resumed."""
-    usual: str | None = None
-    """The default in words, where it depends on the rest of the plan."""
+    usual: str | dict[str, str] | None = None
+    """The default in words, where it depends on the rest of the plan; or that by kind of plan."""
     served: Any = True
     """False keeps it from the service's clients, and a type gives them tighter limits."""
 
@@ -30,6 +30,9 @@ class Declared(NamedTuple):
     type: Any
     default: Any
     option: Option
+
+    def reworded(self, **words: Any) -> "Declared":
+        return self._replace(option=self.option._replace(**words))
 
     @property
     def required(self) -> bool:
@@ -41,11 +44,17 @@ def declared(kind: type[Struct]) -> dict[str, Declared]:
     """The fields that are options. The others are filled in by the surface itself."""
     hints = get_type_hints(kind, include_extras=True)
     return {
-        field.name: Declared(field.name, hints[field.name], field.default, mark)
+        field.name: Declared(field.name, hints[field.name], field.default, _as_for(kind, mark))
         for field in msgspec.structs.fields(kind)
         for mark in get_args(hints[field.name])[1:]
         if isinstance(mark, Option)
     }
+
+
+def _as_for(kind: type[Struct], option: Option) -> Option:
+    if isinstance(option.usual, dict):
+        return option._replace(usual=option.usual.get(str(kind.__struct_config__.tag)))
+    return option
 
 
 def flag(name: str) -> str:

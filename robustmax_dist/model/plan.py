@@ -24,6 +24,7 @@ MOST_QUERIES = 250_000_000
 """A coordinator keeps every answer in memory."""
 MOST_SERVED_HOSTS = 16
 MOST_GAMES_OF_A_PAIR = 100_000
+_OF_A_CONTEST = "0, or random for an algorithm that samples"
 WITHOUT_PROMISE = ("naive", "prune-and-rank")
 PLACEMENTS = ("random", "first", "last", "strongest", "weakest")
 CHOICES = {"algorithm": ALGORITHMS, "placement": PLACEMENTS, "transport": tuple(TRANSPORTS)}
@@ -38,14 +39,12 @@ Name = Annotated[str, Meta(min_length=1, max_length=200)]
 
 
 class Plan(Struct, kw_only=True, forbid_unknown_fields=True, tag_field="kind"):
-    k: Annotated[Count, Option("How many elements may cheat.", "K")]
+    k: Annotated[Count, Option("How many may cheat.", "K")]
     algorithm: Annotated[str, Option(f"{', '.join(ALGORITHMS)}, or FILE.py:NAME.", "NAME")] = (
         "knockout"
     )
-    top: Annotated[
-        Size | None, Option("List at most 2k+M, among them the M best honest elements.", "M")
-    ] = None
-    rank: Annotated[bool, Option("Put all the honest elements in their true order.")] = False
+    top: Annotated[Size | None, Option("Find the best M, in a list of at most 2k+M.", "M")] = None
+    rank: Annotated[bool, Option("Put them all in order.")] = False
     narrow: Annotated[bool, Option("Shorten the list by the cycles among the answers.")] = False
     c: Annotated[float, Meta(gt=0, le=1), Option("prune-and-rank's exponent.", "C")] = 0.5
     risk: Annotated[
@@ -53,7 +52,11 @@ class Plan(Struct, kw_only=True, forbid_unknown_fields=True, tag_field="kind"):
     ] = 1e-6
     seed: Annotated[
         Annotated[int, Meta(ge=0, le=2**63 - 1)] | None,
-        Option("Makes the run repeatable.", "S", usual="0 for a contest, and else random"),
+        Option(
+            "Makes the run repeatable.",
+            "S",
+            usual={"simulate": "random", "select": _OF_A_CONTEST, "roster": _OF_A_CONTEST},
+        ),
     ] = None
     minimize: Annotated[bool, Option("Look for the smallest or worst.")] = False
     max_queries: Annotated[
@@ -66,7 +69,7 @@ class Plan(Struct, kw_only=True, forbid_unknown_fields=True, tag_field="kind"):
             "How long to wait for an answer.",
             "SECONDS",
             changes_result=False,
-            usual="3 simulated, 10 for a peer, 300 for a judge",
+            usual={"simulate": "3", "select": "300", "roster": "10"},
             served=Annotated[float, Meta(ge=0.001, le=3600)] | None,
         ),
     ] = None
@@ -76,7 +79,7 @@ class Plan(Struct, kw_only=True, forbid_unknown_fields=True, tag_field="kind"):
             "The most requests or judge calls in flight at once.",
             "C",
             changes_result=False,
-            usual="32 simulated, 64 for peers, 8 for a judge, 1 for a plain function",
+            usual={"simulate": "32", "select": "8, or 1 for a plain function", "roster": "64"},
             served=Annotated[int, Meta(ge=1, le=256)] | None,
         ),
     ] = None
@@ -156,7 +159,12 @@ class Hosted(Plan, kw_only=True):
     """A run whose hosts the coordinator starts."""
 
     transport: Annotated[
-        str, Option("Where the hosts run.", "|".join(TRANSPORTS), changes_result=False)
+        str,
+        Option(
+            "Where the hosts run: the processes that hold the elements.",
+            "|".join(TRANSPORTS),
+            changes_result=False,
+        ),
     ] = "local"
     hosts: Annotated[
         Annotated[int, Meta(ge=1)] | Literal["each"] | None,
@@ -164,7 +172,7 @@ class Hosted(Plan, kw_only=True):
             "How many hosts share the elements, or one each.",
             "N|each",
             changes_result=False,
-            usual="4 simulated, 2 for a judge",
+            usual={"simulate": "4", "select": "2, or 1 on local"},
             served=Annotated[int, Meta(ge=1, le=MOST_SERVED_HOSTS)] | Literal["each"] | None,
         ),
     ] = None
@@ -182,7 +190,7 @@ class Hosted(Plan, kw_only=True):
         Option(
             "Split the field among this many coordinators on Ray.",
             "S",
-            usual="one coordinator, unless a simulation is too large for it",
+            usual={"simulate": "none, unless one coordinator cannot hold the run"},
             served=False,
         ),
     ] = None
@@ -230,8 +238,8 @@ class Contest(Hosted, kw_only=True, tag="select"):
     judge: Annotated[
         str | None,
         Option(
-            "better(a, b), returning True, False or TIE. FILE.py:FUNCTION works too.",
-            "MODULE:FUNCTION",
+            "Your better(a, b), which returns True, False or TIE.",
+            "FILE.py:FUNCTION",
             served=False,
         ),
     ] = None
@@ -245,9 +253,7 @@ class Contest(Hosted, kw_only=True, tag="select"):
     ] = None
     judge_model: Annotated[
         str | None,
-        Option(
-            "A language model as the judge, on a server with OpenAI's API.", "NAME", served=False
-        ),
+        Option("Or a language model, by OpenAI's API.", "NAME", served=False),
     ] = None
     criterion: Annotated[
         Annotated[str, Meta(min_length=1, max_length=20_000)] | None,
@@ -273,7 +279,7 @@ class Contest(Hosted, kw_only=True, tag="select"):
     judge_url: Annotated[
         str | None,
         Option(
-            "The model's server, ending in /v1.",
+            "The model's server, as in http://127.0.0.1:8000/v1.",
             "URL",
             changes_result=False,
             usual="$OPENAI_BASE_URL",
@@ -291,8 +297,7 @@ class Contest(Hosted, kw_only=True, tag="select"):
     budget: Annotated[
         Calls | None,
         Option(
-            "For a noisy judge: rate every entry, in at most so many calls in all, as in 1500 or "
-            "10n.",
+            "For a noisy judge: rate every entry in at most so many calls, as in 1500 or 10n.",
             "CALLS",
             changes_result=False,
         ),

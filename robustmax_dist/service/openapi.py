@@ -16,7 +16,15 @@ from robustmax_dist.service.store import RunView
 
 Json = dict[str, Any]
 
-_OPTIONS = declared(Simulation) | declared(Contest) | declared(RosterContest) | declared(Source)
+_OPTIONS = {
+    "SimulateOrder": declared(Simulation),
+    "SelectOrder": declared(Contest) | declared(Source),
+    "RosterOrder": declared(RosterContest),
+    "ResumeOrder": {
+        name: field.reworded(usual="as before")
+        for name, field in (declared(Simulation) | declared(Contest)).items()
+    },
+}
 _TEXT = {"type": "string"}
 _REFUSALS = {
     400: "A bad field, which `field` names",
@@ -58,9 +66,9 @@ def describe_api() -> Json:
         )
     )
     schemas["RunView"]["properties"]["result"] = {"anyOf": [result, {"type": "null"}]}
-    for name in ("SimulateOrder", "SelectOrder", "RosterOrder", "ResumeOrder"):
-        for field in schemas[name]["properties"].keys() & _OPTIONS.keys() - {"judge", "roster"}:
-            option = _OPTIONS[field].option
+    for name, options in _OPTIONS.items():
+        for field in schemas[name]["properties"].keys() & options.keys() - {"judge", "roster"}:
+            option = options[field].option
             usual = f" By default: {option.usual}." if option.usual else ""
             schemas[name]["properties"][field]["description"] = without_flags(option.help) + usual
         for field in schemas[name]["properties"].keys() & CHOICES.keys():
