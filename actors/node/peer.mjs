@@ -20,6 +20,7 @@ const ROUTE = /^\/v1\/runs\/([\w-]{1,64})(\/compare|\/show|\/tags)?$/;
 const SEALED = "application/vnd.robustmax.sealed+json";
 const REQUEST_LIMIT = 1 << 20;
 const REPLY_LIMIT = 4096 + 512;
+const MOST_PAIRS = 256;
 const LONGEST_VALUE = 408;
 const IDLE_RUN_MS = 3_600_000;
 const OUTCOMES = { 1: "left", [-1]: "right", 0: "tie" };
@@ -107,7 +108,9 @@ class Peer {
     }
     if (route !== "PUT") this.#openRun(run);
     insist(!isOfOpenPeers || /^application\/json\s*(;|$)/i.test(request.headers["content-type"]), 415, "unknown encoding");
+    insist(!("content-encoding" in request.headers), 415, "bodies are never compressed");
     insist("content-length" in request.headers, 411, "Content-Length is required");
+    insist(Number(request.headers["content-length"]) <= REQUEST_LIMIT, 413, "oversized body");
     const body = JSON.parse(await readBody(request, REQUEST_LIMIT));
     if (route === "PUT") return this.#open(run, body);
     if (route === "POST /tags") return this.#tags(run, body);
@@ -119,7 +122,7 @@ class Peer {
     clearTimeout(this.#runs.get(run)?.expiry);
     const expiry = setTimeout(() => this.#runs.delete(run), IDLE_RUN_MS);
     const seal = this.sealed && (this.#runs.get(run)?.seal ?? new Seal(run, this.id, this.number));
-    this.#runs.set(run, { key: Buffer.from(key, "hex"), expiry, seal });
+    this.#runs.set(run, { key: Buffer.from(key, "hex"), expiry, seal, shownTo: this.#runs.get(run)?.shownTo ?? new Set() });
     if (!seal) return { protocol: 1, id: this.id, encodings: ["application/json"] };
     return { protocol: 1, id: this.id, encodings: [SEALED], sealed: seal.announce(this.tls) };
   }
@@ -127,7 +130,7 @@ class Peer {
   #tags(run, { matches }) {
     const { seal, expiry } = this.#openRun(run);
     expiry.refresh();
-    insist(matches.length <= 256, 400, "too many matches");
+    insist(matches.length <= MOST_PAIRS, 400, "too many matches");
     this.#requireKnown(matches.map(({ pair }) => pair));
     insist(matches.every(({ opponent }) => isAnnouncement(opponent)), 400, "malformed opponent");
     const own = matches.filter(({ pair }) => pair.includes(this.id));
@@ -139,6 +142,7 @@ class Peer {
     this.#openRun(run).expiry.refresh();
     this.#requireKnown(pairs);
     insist(typeof seconds === "number" && seconds > 0 && seconds <= 86_400, 400, "malformed seconds");
+    insist(Object.getPrototypeOf(permits) === Object.prototype, 400, "malformed permits");
     insist(Object.entries(permits).every(([id, text]) => this.peers.has(id) && typeof text === "string"), 400, "malformed permits");
     insist(pairs.every(([left]) => left === this.id), 403, "a peer speaks only for itself");
     insist(pairs.every(([, right]) => right !== this.id), 400, "nobody meets itself");
@@ -153,9 +157,9 @@ class Peer {
   }
 
   #show(run, { pairs, permit = "" }, request) {
-    const { key } = this.#openRun(run);
+    const { key, shownTo } = this.#openRun(run);
     this.#requireKnown(pairs);
-    insist(typeof permit === "string", 400, "malformed permit");
+    insist(typeof permit === "string" && pairs.length <= MOST_PAIRS, 400, "a malformed permit, or too many pairs");
     const asker = pairs[0][0];
     this.#requireCaller(request, identity(asker), this.peers.get(asker));
     const own = pairs.every(([left, right]) => left === asker && right === this.id);
@@ -164,7 +168,8 @@ class Peer {
     const given = Buffer.from(permit);
     const valid = given.length === due.length && timingSafeEqual(given, Buffer.from(due));
     insist(valid, 403, "the permit is not for this run and this pair");
-    this.note(run, "show", [asker]);
+    if (!shownTo.has(asker)) this.note(run, "show", [asker]); // once, or it could fill the log
+    shownTo.add(asker);
     return { entries: pairs.map(() => this.value) };
   }
 
@@ -180,7 +185,8 @@ class Peer {
       signal: AbortSignal.timeout(Math.ceil(1000 * seconds)),
     };
     const response = await new Promise((resolve, reject) => {
-      (this.tls ? https : http).request(url, options, resolve).on("error", reject).end(body);
+      // After a 101, Node says nothing but "close".
+      (this.tls ? https : http).request(url, options, resolve).on("error", reject).on("close", reject).end(body);
     });
     const reply = await readBody(response, REPLY_LIMIT).finally(() => response.destroy());
     if (response.statusCode !== 200) return null;
@@ -231,9 +237,10 @@ function main() {
   if (values.sealed) warnOfMissingPins(values.roster, roster.peers, id, tls);
   const peer = new Peer(id, value, roster, tls, values.sealed, openLog(values.log));
   const handle = (request, response) => peer.handle(request, response);
+  const patience = { requestTimeout: 60_000, connectionsCheckingInterval: 1000 };
   const server = tls
-    ? https.createServer({ ...tls, requestCert: true }, handle)
-    : http.createServer(handle);
+    ? https.createServer({ ...patience, ...tls, requestCert: true }, handle)
+    : http.createServer(patience, handle);
   server.keepAliveTimeout = 75_000;
   server.on("error", fail);
   server.listen(url.port || (tls ? 443 : 80), url.hostname.replace(/[[\]]/g, ""), () =>

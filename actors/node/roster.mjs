@@ -27,7 +27,9 @@ export function readRoster(file) {
   if (peers.size < tables.length) throw new Error(`${file} has an id twice`);
   const roster = { peers, coordinator: { pin: pinIn(top.coordinator_key, "the coordinator") } };
   const parties = [roster.coordinator, ...peers.values()];
-  if (parties.some(({ pin }) => pin) && parties.some(({ url }) => url?.protocol === "http:")) {
+  const pins = parties.flatMap(({ pin }) => pin ?? []);
+  if (new Set(pins).size < pins.length) throw new Error(`${file}: two parties have the same key`);
+  if (pins.length && parties.some(({ url }) => url?.protocol === "http:")) {
     throw new Error(`${file}: a pinned key cannot be combined with http, which uses no keys`);
   }
   return roster;

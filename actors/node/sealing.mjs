@@ -84,6 +84,7 @@ export class Seal {
     const theirs = new crypto.X509Certificate(Buffer.from(certificate, "base64"));
     const authority = new crypto.X509Certificate(tls.ca);
     return (
+      theirs.raw.equals(Buffer.from(certificate, "base64")) && // DER, and nothing after it
       theirs.checkIssued(authority) &&
       theirs.verify(authority.publicKey) &&
       Date.parse(theirs.validFrom) <= Date.now() &&

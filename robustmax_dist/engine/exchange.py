@@ -111,7 +111,7 @@ class Exchange:
             if not policy.strangers and len(reply_body) > TIMINGS.size:
                 record.fetch_ms, record.judge_ms = TIMINGS.unpack(reply_body[-TIMINGS.size :])
                 reply_body = reply_body[: -TIMINGS.size]
-            record.bytes += len(reply_body)
+            record.bytes += 0 if policy.sees_values else len(reply_body)
             reply = transport.codec.decode_verdicts(reply_body, len(left))
         except TimeoutError:
             record.status = "timeout"
@@ -124,7 +124,7 @@ class Exchange:
         if policy.sees_values:  # either size could be one of those, or tell its length
             reply.usage.peer_bytes = 0
             plain = Verdicts(reply.outcomes, Usage())
-            record.bytes = len(body) + len(transport.codec.encode_verdicts(plain))
+            record.bytes += len(transport.codec.encode_verdicts(plain))
         _note_reply(record, reply)
         return reply
 

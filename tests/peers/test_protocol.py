@@ -111,8 +111,9 @@ def test_even_the_coordinator_cannot_name_an_address_or_another_speaker(b, pair,
         (gzip.compress(b" " * 10**7), {"Content_Encoding": "gzip"}, 415),
         (b"{}", {"Origin": "https://elsewhere.invalid"}, 403),
         (b" " * (2**20 + 1), {}, 413),
+        ({"pairs": [["a", "b"]] * 257, "permit": permit("r1", "a", "b")}, {}, 400),
     ],
-    ids=["deep", "binary", "empty", "null", "compressed", "from-a-page", "oversized"],
+    ids=["deep", "binary", "empty", "null", "compressed", "from-a-page", "oversized", "amplified"],
 )
 def test_hostile_requests(b, body, headers, status):
     assert b.ask("a", "POST", "r1/show", body, **headers)[0] == status
@@ -145,7 +146,6 @@ PAIR = {"pairs": [["b", "a"]], "seconds": 1}
         ("PUT", "r1", {"key": [KEY]}, 400),
         ("PUT", "r1?x=1", {"key": KEY, "later": 1}, 200),
         ("PUT", "r.1", {"key": KEY}, 404),
-        ("PUT", "r1", [b"{}"], 411),
         ("GET", "r1", b"", 404),
         ("DELETE", "never-opened", b"", 200),
         ("POST", "r1/tags", {"matches": []}, 404),
@@ -157,10 +157,16 @@ PAIR = {"pairs": [["b", "a"]], "seconds": 1}
         ("POST", "r1/compare", PAIR | {"seconds": 0}, 400),
         ("POST", "r1/compare", PAIR | {"seconds": "1"}, 400),
         ("POST", "r1/compare", PAIR | {"permits": {"z": ""}}, 400),
+        ("POST", "r1/compare", PAIR | {"permits": []}, 400),
     ],
 )
 def test_the_status_of_an_open_peer(b, method, path, body, status):
     assert b.ask("coordinator", method, path, body)[0] == status
+
+
+def test_a_body_is_refused_by_its_headers_before_it_comes(b):
+    assert b.ask("coordinator", "PUT", "r1", None, Transfer_Encoding="chunked")[0] == 411
+    assert b.ask("coordinator", "PUT", "r1", None, Content_Length=str(2**20 + 1))[0] == 413
 
 
 def test_a_permit_is_text_in_lower_case_and_json_is_named(b):
@@ -184,6 +190,7 @@ def test_tags_are_null_for_a_key_that_is_not_surely_the_opponents(sealed):
         announcement(sealed.keys, "a", run="r2"),
         {"key": a["key"]},
         a | {"certificate": as_text(b"nonsense")},
+        a | {"certificate": as_text(base64.b64decode(a["certificate"]) + b"\0")},
         announcement(sealed.keys, "a", key=bytes(32)),  # which X25519 refuses
     ]
     assert [sealed.tags("ab", opponent) for opponent in doubtful] == [None] * len(doubtful)

@@ -48,14 +48,15 @@ async def liar(port, compare):
         yield
 
 
-def test_no_size_in_our_records_is_a_peers_word_or_depends_on_a_value():
+@pytest.mark.parametrize("well_formed", [True, False])
+def test_no_size_in_our_records_is_a_peers_word_or_depends_on_a_value(well_formed):
     _, ports = write_roster(Path(), ["liar", "a", "b"])
 
     async def sizes(journal, value):
         async def signal(order, _):
             usage = {"peer_bytes": value, "judge_calls": value}
             reply = json.dumps({"outcomes": ["right"] * len(order["pairs"]), "usage": usage})
-            return web.Response(text=reply + " " * value)
+            return web.Response(text=reply * well_formed + " " * value)
 
         async with peers({"a": 1, "b": value}), liar(ports["liar"], signal):
             result = await tournament(journal, k=1, algorithm="round-robin")
@@ -219,3 +220,25 @@ def test_each_row_of_the_threat_model_names_a_test():
         named = re.findall(r"\[(test_\w+)\]\(\.\./(tests/\S+)\)", row)
         assert named, row
         assert all(f"def {test}(" in (ROOT / file).read_text() for test, file in named), row
+
+
+@pytest.mark.parametrize("language", LANGUAGES)
+def test_an_opponent_that_switches_protocols_spoils_only_its_own_pair(language):
+    _, ports = write_roster(Path(), ["b", "odd"])
+
+    async def switch(reader, writer):
+        await reader.readuntil(b"}")
+        writer.write(b"HTTP/1.1 101 Switching\r\nConnection: Upgrade\r\nUpgrade: x\r\n\r\n")
+
+    async def scenario():
+        url, order = (
+            f"http://127.0.0.1:{ports['b']}/v1/runs/r",
+            {"pairs": [["b", "odd"]], "seconds": 1},
+        )
+        odd = await asyncio.start_server(switch, "127.0.0.1", ports["odd"])
+        async with odd, aiohttp.ClientSession(timeout=aiohttp.ClientTimeout(30)) as session:
+            await session.put(url, json={"key": "00" * 32})
+            return await (await session.post(f"{url}/compare", json=order)).json()
+
+    with listening_peer(language, ports["b"], "--roster roster.toml --id b --value 1"):
+        assert asyncio.run(scenario())["outcomes"] == [None]

@@ -6,12 +6,12 @@ import logging
 import socket
 import ssl
 from collections import defaultdict
-from collections.abc import AsyncIterator, Awaitable, Callable
+from collections.abc import AsyncIterator, Awaitable, Callable, Mapping
 
 from aiohttp import web
 
 from robustmax_actors.errors import InputError
-from robustmax_actors.http.identity import COORDINATOR, certificate_on, identity_of
+from robustmax_actors.http.identity import COORDINATOR, bears_key, certificate_on, identity_of
 
 CONNECTIONS_PER_PEER = 16
 _IDLE_SECONDS = 75  # well above the clients' 15, so that it is they who hang up
@@ -23,7 +23,7 @@ Handler = Callable[[web.BaseRequest], Awaitable[web.StreamResponse]]
 class _RationedServer(web.Server):
     """A party that opens too many connections loses its oldest."""
 
-    def __init__(self, handler: Handler) -> None:
+    def __init__(self, handler: Handler, pins: Mapping[str, str]) -> None:
         # aiohttp logs each malformed request with a traceback; strangers must not fill the log.
         quiet = logging.Logger("robustmax.http", logging.CRITICAL)
         super().__init__(
@@ -34,13 +34,16 @@ class _RationedServer(web.Server):
             keepalive_timeout=_IDLE_SECONDS,
             lingering_time=1,
         )
-        self._by_party: dict[bytes, list[asyncio.Transport]] = defaultdict(list)
+        self._pins = pins
+        self._by_party: dict[str, list[asyncio.Transport]] = defaultdict(list)
 
     def connection_made(self, handler: web.RequestHandler, transport: asyncio.Transport) -> None:
         super().connection_made(handler, transport)
-        if identity_of(transport) not in (None, COORDINATOR):
-            # By certificate, so that a false one under a party's name cannot push that party out.
-            held = self._by_party[certificate_on(transport)]
+        party = identity_of(transport)
+        if party and not bears_key(certificate_on(transport), self._pins.get(party)):
+            party = "false keys"  # which share one ration, and push nobody else out
+        if party not in (None, COORDINATOR):
+            held = self._by_party[party]
             held[:] = [*(other for other in held if not other.is_closing()), transport]
             if len(held) > CONNECTIONS_PER_PEER:
                 held.pop(0).abort()
@@ -48,9 +51,13 @@ class _RationedServer(web.Server):
 
 @contextlib.asynccontextmanager
 async def listening(
-    handler: Handler, listener: socket.socket, tls: ssl.SSLContext | None = None
+    handler: Handler,
+    listener: socket.socket,
+    tls: ssl.SSLContext | None = None,
+    pins: Mapping[str, str] | None = None,
 ) -> AsyncIterator[None]:
-    server = _RationedServer(handler)
+    """`pins` are by the name in a certificate."""
+    server = _RationedServer(handler, pins or {})
     accepting = await asyncio.get_running_loop().create_server(
         server,
         sock=listener,

@@ -38,6 +38,7 @@ from robustmax_actors.http.listener import listening
 from robustmax_actors.http.meetings import Meetings
 from robustmax_actors.http.messages import (
     LAUNCHED_BODY_LIMIT,
+    ROSTER_BATCH,
     ROSTER_BODY_LIMIT,
     SEALED,
     AskTags,
@@ -74,6 +75,7 @@ class _Run:
     key: bytes = b""
     """Empty once the run is closed. The host stays, so that a resumed run meets the same value."""
     heard_at: float = 0.0
+    shown_to: set[int] = field(default_factory=set)
 
     @property
     def host(self) -> Host:
@@ -112,7 +114,8 @@ class Peer:
             self.addresses, keys.client if keys else None, self.token, self._reply_limit
         )
         tls = keys.server if keys else None
-        async with contextlib.aclosing(self._client), listening(self._handle, listener, tls):
+        pins = {peer_identity(id) if id else COORDINATOR: pin for id, pin in self.pins.items()}
+        async with contextlib.aclosing(self._client), listening(self._handle, listener, tls, pins):
             try:
                 yield
             finally:
@@ -203,8 +206,12 @@ class Peer:
         codec, body = self._codec(run, request), await self._read(request)
         message = codec.decode_show(body)
         if not self.token:
+            if len(message.askers) > ROSTER_BATCH:  # each gets a padded value
+                raise _RefusalError(400, "too many pairs")
             self._require_permit(name, message, request)
-            self._note(name, "show", [self.layout.name(message.askers.item(0))])
+            if (asker := message.askers.item(0)) not in run.shown_to:  # or it could fill the log
+                run.shown_to.add(asker)
+                self._note(name, "show", [self.layout.name(asker)])
         return await run.host.reveal(message, codec, len(body)), codec.media_type
 
     async def _tags(self, name: str, request: web.BaseRequest) -> bytes:
