@@ -61,9 +61,9 @@ function guardedAgent(tls, peers) {
       super.reuseSocket(socket.off("data", hangUp), request);
     }
   }
-  const pins = new Map([...peers].map(([id, { pin }]) => [identity(id), pin]));
+  const parties = new Map([...peers].map(([id, party]) => [identity(id), party]));
   const checkServerIdentity = (name, { raw }) =>
-    belongsTo(new X509Certificate(raw), name, pins.get(name)) ? undefined : new Error("another party's certificate");
+    belongsTo(new X509Certificate(raw), name, parties.get(name)) ? undefined : new Error("another party's certificate");
   // Node would skip that check for a session that it resumes.
   return new Guarded({ keepAlive: true, timeout: 15_000, lookup, ...tls, checkServerIdentity, maxCachedSessions: 0 });
 }
@@ -205,13 +205,14 @@ class Peer {
     insist(pairs.length && pairs.every(known), 400, "an unknown element is named");
   }
 
-  #requireCaller(request, name, { pin }) {
-    insist(!this.tls || belongsTo(request.socket.getPeerX509Certificate(), name, pin), 403, "wrong certificate for this request");
+  #requireCaller(request, name, party) {
+    insist(!this.tls || belongsTo(request.socket.getPeerX509Certificate(), name, party), 403, "wrong certificate for this request");
   }
 }
 
 /** One name without a pin is enough to play as. */
-function warnOfMissingPins(file, peers, id, tls) {
+function warnOfMissingPins(file, { peers, coordinator }, id, tls) {
+  if (tls && !coordinator.pin) console.error(`warning: ${file} has no coordinator_key, so whoever holds the authority's key can act as the coordinator`);
   const unpinned = [...peers.keys()].filter((other) => other !== id && !peers.get(other).pin);
   const more = unpinned.length > 3 ? ` and ${unpinned.length - 3} more` : "";
   const reader = tls ? "whoever holds the authority's key" : "over http, any local process";
@@ -234,7 +235,7 @@ function main() {
   const tls = url.protocol === "https:" ? loadKeys(keys, id, values.sealed) : undefined;
   const own = pin && fingerprint(new X509Certificate(tls.cert));
   if (own !== pin) throw new Error(`${values.roster} pins another key than that in ${keys}, which is ${own}`);
-  if (values.sealed) warnOfMissingPins(values.roster, roster.peers, id, tls);
+  if (values.sealed) warnOfMissingPins(values.roster, roster, id, tls);
   const peer = new Peer(id, value, roster, tls, values.sealed, openLog(values.log));
   const handle = (request, response) => peer.handle(request, response);
   const patience = { requestTimeout: 60_000, connectionsCheckingInterval: 1000 };

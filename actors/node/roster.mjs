@@ -6,7 +6,7 @@ import { textOf } from "./options.mjs";
 const SETTING = /^(\w+)\s*=\s*("(?:[^"\\]|\\.)*"|'[^']*'|\d+)\s*(#.*)?$/;
 const LOOPBACK = /^(127\.\d+\.\d+\.\d+|\[::1\]|localhost)$/;
 
-/** `peers` maps each id to its `url` and its `pin`. `coordinator` has only a pin. */
+/** `peers` maps each id to its `name`, `url` and `pin`. `coordinator` has no url. */
 export function readRoster(file) {
   const top = {};
   const tables = [];
@@ -23,9 +23,9 @@ export function readRoster(file) {
     }
   }
   if ((top.format ?? "1") !== "1") throw new Error(`${file} has format ${top.format}; this peer reads 1`);
-  const peers = new Map(tables.map(({ id, url, key }) => [id, { url: checked(new URL(url)), pin: pinIn(key, id) }]));
+  const peers = new Map(tables.map(({ id, url, key }) => [id, { name: id, url: checked(new URL(url)), pin: pinIn(key, id) }]));
   if (peers.size < tables.length) throw new Error(`${file} has an id twice`);
-  const roster = { peers, coordinator: { pin: pinIn(top.coordinator_key, "the coordinator") } };
+  const roster = { peers, coordinator: { name: "the coordinator", pin: pinIn(top.coordinator_key, "the coordinator") } };
   const parties = [roster.coordinator, ...peers.values()];
   const pins = parties.flatMap(({ pin }) => pin ?? []);
   if (new Set(pins).size < pins.length) throw new Error(`${file}: two parties have the same key`);

@@ -89,7 +89,7 @@ export class Seal {
       theirs.verify(authority.publicKey) &&
       Date.parse(theirs.validFrom) <= Date.now() &&
       Date.now() <= Date.parse(theirs.validTo) &&
-      belongsTo(theirs, identity(owner), peers.get(owner).pin) &&
+      belongsTo(theirs, identity(owner), peers.get(owner)) &&
       canSeal(theirs.publicKey) &&
       crypto.verify("sha256", statement(this.run, owner, key), theirs.publicKey, Buffer.from(signature, "base64"))
     );

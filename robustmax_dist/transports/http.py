@@ -101,6 +101,7 @@ class RosterTransport(HttpTransport):
                 if not self.is_resumed:
                     self._refuse_a_mix()
                 log.info("%d of %d peers answer", len(everyone) - len(self.down), len(everyone))
+                log.info("their logs call this run %s", self._run)
                 for host, reason in self.down.items():
                     log.warning("%s does not answer: %s", self.layout.name(host), reason)
                 yield

@@ -54,6 +54,14 @@ def test_a_key_that_cannot_work_is_refused_at_the_start(language, kind, sealed):
 
 
 @pytest.mark.parametrize("language", LANGUAGES)
+def test_a_certificate_of_another_key_is_named(language):
+    keyed_roster("ab")
+    Path("keys/peers/b.crt").write_bytes(Path("keys/peers/a.crt").read_bytes())
+    with peer(language, "--roster roster.toml --id b --value 1") as process:
+        assert "b.crt certifies another key" in process.communicate(timeout=60)[1]
+
+
+@pytest.mark.parametrize("language", LANGUAGES)
 @pytest.mark.parametrize(("kinds", "sealed"), [(["RSA", "Ed25519"], False), (["P-384"] * 2, True)])
 def test_the_other_keys_work_also_where_a_certificate_names_an_address(language, kinds, sealed):
     ports, address = keyed_roster("ab"), x509.IPAddress(ipaddress.ip_address("127.0.0.1"))

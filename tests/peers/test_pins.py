@@ -48,7 +48,9 @@ def test_the_authority_reads_a_sealed_value_only_without_pins(language, pinned):
     with listening_peer(language, ports["b"], B, "--sealed") as process:
         read = read_sealed(Target("keys", ports["b"]), "a", "false")
         process.terminate()
-        assert ("pins no key for a" in process.stderr.read()) != pinned
+        said = process.stderr.read()
+    assert ("pins no key for a" in said) != pinned and "has no coordinator_key" in said
+    assert said.count("refused a: its key is sha256:") == pinned
     assert read == (None if pinned else number_of(Decimal("1250.75")))
 
 
@@ -69,7 +71,7 @@ def test_an_open_peer_deals_with_a_false_key_only_without_pins(language, pinned)
         async with running_peer("unpinned.toml", "a", 1, keys="false"):
             return await asyncio.to_thread(against_the_false_a)
 
-    with listening_peer(language, ports["b"], B):
+    with listening_peer(language, ports["b"], B) as process:
         b.open()
         statuses = {
             by_the_forger.show("a", "a", permit("r1", "a", "b"))[0],
@@ -77,6 +79,9 @@ def test_an_open_peer_deals_with_a_false_key_only_without_pins(language, pinned)
         }
         assert statuses == {403 if pinned else 200}
         assert asyncio.run(scenario()) == [[None if pinned else "left"]] * 2
+        process.terminate()
+        said = process.stderr.read()
+    assert [said.count(f"refused {who}:") for who in ("a", "the coordinator")] == [pinned] * 2
 
 
 @pytest.mark.parametrize("language", LANGUAGES)
@@ -132,7 +137,7 @@ A = '[[peers]]\nid = "a"\nurl = "https://127.0.0.1:1"\n'
         (A + PIN.replace("sha256:", ""), "64 hex digits"),
         (A.replace("https", "http") + PIN, "cannot be combined with http"),
         (f"coordinator_{PIN}{A}{PIN}", "'a' and the coordinator have the same key"),
-        (f"{A}coordinator_{PIN}", "and no more"),
+        (f"{A}coordinator_{PIN}", "belongs at the top"),
     ],
 )
 def test_bad_pins(text, cause):

@@ -18,7 +18,7 @@ from robustmax_actors.protocol.messages import MalformedError, NoReplyError
 _NO_TIMEOUT = aiohttp.ClientTimeout(total=None)
 _STATUS_MEANINGS = {
     400: "it calls the request malformed",
-    403: "it does not accept this caller",
+    403: "it does not accept this caller; its roster may pin another key",
     404: "it does not speak this version of the protocol",
     409: "it does not know this run",
     413: "it calls the request too large",
@@ -34,6 +34,8 @@ class Address:
     """The name that the host's certificate must bear."""
     pin: str | None = None
     """The fingerprint of the key that it must hold."""
+    party: str | None = None
+    """Its id in the roster."""
 
 
 class RefusedError(NoReplyError):
@@ -110,7 +112,9 @@ class Client:
         connection.protocol.set_response_params(read_until_eof=True, auto_decompress=False)
         response = None
         try:
-            if address.pin and not bears_key(certificate_on(connection.transport), address.pin):
+            if address.pin and not bears_key(
+                certificate_on(connection.transport), address.pin, address.party
+            ):
                 raise NoReplyError("its key is not the one that the roster pins")
             response = await request.send(connection)
             return await response.start(connection)

@@ -8,6 +8,7 @@ import asyncio
 import datetime
 import hashlib
 import logging
+import os
 import shlex
 import ssl
 from dataclasses import dataclass
@@ -21,6 +22,7 @@ log = logging.getLogger("robustmax")
 
 COORDINATOR = "coordinator.robustmax.invalid"
 _NOTICE = datetime.timedelta(days=30)
+_refused: set[tuple[str, str]] = set()
 
 
 def peer_identity(peer_id: str) -> str:
@@ -40,13 +42,20 @@ def certificate_on(transport: asyncio.BaseTransport | None) -> bytes:
     return (session and session.getpeercert(binary_form=True)) or b""
 
 
-def bears_key(certificate: bytes, pin: str | None) -> bool:
-    """Without a pin, any key will do that the authority has certified."""
+def bears_key(certificate: bytes, pin: str | None, party: str | None = None) -> bool:
+    """Without a pin, any key will do that the authority has certified.
+
+    A refusal is logged if `party` names the holder: once, or it could fill the log.
+    """
     if pin is None:
         return True
     from robustmax_actors.http.public_keys import fingerprint_in
 
-    return fingerprint_in(certificate) == pin
+    key = fingerprint_in(certificate)
+    if party and key and key != pin and (party, pin) not in _refused:
+        _refused.add((party, pin))
+        log.warning("refused %s: its key is %s, but the roster pins %s", party, key, pin)
+    return key == pin
 
 
 @dataclass(frozen=True)
@@ -143,5 +152,9 @@ def _context(
         context.load_cert_chain(certificate, key, password=b"")
     except OSError as error:
         reason = getattr(error, "reason", None) or error.strerror
+        if reason == "KEY_VALUES_MISMATCH":
+            raise InputError(f"{certificate} certifies another key than {key}") from None
+        if os.access(key, os.R_OK) and b"ENCRYPTED" in key.read_bytes():
+            raise InputError(f"{key} is encrypted; a peer needs it without a passphrase") from None
         raise InputError(f"cannot use {authority}, {certificate} and {key}: {reason}") from None
     return context

@@ -66,7 +66,10 @@ class Roster:
     def addresses(self) -> list[Address]:
         return [
             Address(
-                str(url), peer_identity(peer_id) if self.secure else None, self.pins.get(peer_id)
+                str(url),
+                peer_identity(peer_id) if self.secure else None,
+                self.pins.get(peer_id),
+                peer_id,
             )
             for peer_id, url in zip(self.ids, self.urls, strict=True)
         ]
@@ -116,6 +119,8 @@ def _parse(document: dict[str, Any]) -> list[_Entry]:
 
 
 def _entry(number: int, table: object) -> _Entry:
+    if isinstance(table, dict) and "coordinator_key" in table:
+        raise InputError("coordinator_key belongs at the top, above the first [[peers]]")
     try:
         return msgspec.convert(table, _Entry)
     except msgspec.ValidationError:
@@ -139,7 +144,7 @@ def _pins(peers: list[_Entry], of_the_coordinator: object) -> dict[str | None, s
         if not _PIN.fullmatch(pin := str(key).strip().lower()):
             raise InputError(
                 f'the key of {who} must be "sha256:" and 64 hex digits, as `robustmax keys '
-                "fingerprint` prints it"
+                f"fingerprint` prints it, not {str(key)[:100]!a}"
             )
         if (other := pins.setdefault(pin, party)) != party:
             raise InputError(f"{other!r} and {who} have the same key")

@@ -122,7 +122,7 @@ class Notary:
     def accepts(self, run: str, owner: str, announced: RunKey) -> bool:
         if not self._files:
             return True
-        if not bears_key(announced.certificate, self._pins.get(owner)):
+        if not bears_key(announced.certificate, self._pins.get(owner), owner):
             return False
         try:
             certificate = x509.load_der_x509_certificate(announced.certificate)

@@ -290,7 +290,8 @@ class Peer:
             return
         if identity_of(request.transport) != (peer_identity(party) if party else COORDINATOR):
             raise _RefusalError(403, "the certificate is not that of the party who may ask this")
-        if not bears_key(certificate_on(request.transport), self.pins.get(party)):
+        certificate = certificate_on(request.transport)
+        if not bears_key(certificate, self.pins.get(party), party or "the coordinator"):
             raise _RefusalError(403, "the key is not the one that the roster pins")
 
     def _require_on_host(self, elements: Elements, host: int) -> None:

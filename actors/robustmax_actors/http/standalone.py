@@ -80,6 +80,13 @@ async def running_peer(
 
 def _warn_of_missing_pins(roster: Roster, id: str) -> None:
     """One name without a pin is enough to play as."""
+    log = logging.getLogger("robustmax.peer")
+    if roster.secure and None not in roster.pins:
+        log.warning(
+            "%s has no coordinator_key, so whoever holds the authority's key can act as the "
+            "coordinator",
+            roster.path,
+        )
     if not (
         unpinned := [other for other in roster.ids if other != id and other not in roster.pins]
     ):
@@ -88,7 +95,7 @@ def _warn_of_missing_pins(roster: Roster, id: str) -> None:
     reader = (
         "whoever holds the authority's key" if roster.secure else "over http, any local process"
     )
-    logging.getLogger("robustmax.peer").warning(
+    log.warning(
         "%s pins no key for %s, so %s can read this value; see `robustmax keys fingerprint`",
         roster.path,
         ", ".join(unpinned[:3]) + more,
