@@ -50,6 +50,7 @@ class _Shared(TypedDict, total=False):
     hosts: int | Literal["each"] | None
     ray_address: str | None
     shards: int | None
+    name: str | None
     journal: File | None
     resume: bool
 

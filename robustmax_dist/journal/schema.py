@@ -1,5 +1,6 @@
 """The journal's formats. Any change needs a new number, and a step that leads to it."""
 
+import datetime
 import shlex
 
 import msgspec
@@ -81,6 +82,7 @@ class Header(Struct, kw_only=True, omit_defaults=True):
     """The name by which peers know the run."""
     n: int
     plan: AnyPlan
+    started: datetime.date | None = None
     judge: dict[str, str] | None = None
     """The judge's identity."""
     judge_digest: str | None = None

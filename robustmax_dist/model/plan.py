@@ -83,6 +83,10 @@ class Plan(Struct, kw_only=True, forbid_unknown_fields=True, tag_field="kind"):
             served=Annotated[int, Meta(ge=1, le=256)] | None,
         ),
     ] = None
+    name: Annotated[
+        Name | None,
+        Option("A title for the run's report.", "TEXT", changes_result=False),
+    ] = None
     directory: str = "."
     """Where the run was started, and so where its modules and commands are found."""
 

@@ -43,6 +43,7 @@ class Admission:
         shown = {name: value for name, value in order.items() if name not in ("entries", "file")}
         if order.get("file") and order["file"].name:
             shown["title"] = order["file"].name
+            plan.name = plan.name or Path(order["file"].name).stem or None
         folder.mkdir(parents=True)
         source = getattr(plan, "source", None)
         if source is None or entries is None:

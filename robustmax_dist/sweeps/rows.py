@@ -18,7 +18,7 @@ Row = dict[str, Any]
 _FIRST = ("algorithm", "adversary", "n", "k")
 SETTINGS = [
     *_FIRST,
-    *(name for name in declared(Simulation) if name not in (*_FIRST, "seed")),
+    *(name for name in declared(Simulation) if name not in (*_FIRST, "seed", "name")),
     "values",
 ]
 _COSTS = ("queries", "unanswered", "messages", "bytes", "retries", "restarts", "rounds")

@@ -1,5 +1,6 @@
 """From a plan to a run that is ready to play. Nothing here starts a host or writes a file."""
 
+import datetime
 import secrets
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
@@ -184,6 +185,7 @@ def prepare(
     ranking = reused.ranking if goal_of(plan).method == "rank" else None
     header = Header(
         run=name,
+        started=datetime.date.today(),
         reused_games=count_calls(reused.verdicts, lineup.policy.series),
         replays=list(reused.replays),
         n=lineup.n,
