@@ -191,12 +191,15 @@ class Table:
         order = all_keys.argsort()
         return all_keys[order], np.concatenate(losers)[order]
 
-    def wins_among(self, elements: Elements) -> NDArray[np.intp]:
-        """How often each of these elements beat another of them."""
+    def answers_among(self, elements: Elements) -> tuple[Elements, Elements]:
+        """Who of these elements beat another of them: the winners, and the losers."""
         keys, losers = self.meetings_among(elements)
         low, high = ends_of(keys)
-        winners = (low + high - losers)[losers != NOBODY]
-        return np.bincount(winners, minlength=self.n)[elements]
+        return (low + high - losers)[losers != NOBODY], losers[losers != NOBODY]
+
+    def wins_among(self, elements: Elements) -> NDArray[np.intp]:
+        """How often each of these elements beat another of them."""
+        return np.bincount(self.answers_among(elements)[0], minlength=self.n)[elements]
 
     def unmet_among(self, elements: Elements) -> int:
         return len(elements) * (len(elements) - 1) // 2 - len(self.meetings_among(elements)[0])

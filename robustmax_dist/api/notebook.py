@@ -6,7 +6,13 @@ from html import escape
 from typing import Any
 
 from robustmax_dist.goals import goal_behind, standings
-from robustmax_dist.goals.wording import marks_in, most_rows, truth_in_words, warning_lines
+from robustmax_dist.goals.wording import (
+    marks_in,
+    most_rows,
+    places_in,
+    truth_in_words,
+    warning_lines,
+)
 from robustmax_dist.model.result import Result
 from robustmax_dist.model.text import counted, spelt
 
@@ -42,10 +48,11 @@ def _table(
     def line(tag: str, cells: list[str]) -> str:
         return "<tr>" + "".join(f"<{tag}>{escape(cell)}</{tag}>" for cell in cells) + "</tr>"
 
-    shown = rows[: most_rows(result)]
+    shown, places = rows[: most_rows(result)], places_in(result, _key)
     body = "".join(
-        line("td", [str(place), _brief(item), *cells, ", ".join(marks.get(_key(item), ()))])
-        for place, (item, cells) in enumerate(shown, 1)
+        line("td", [str(places.get(key, "")), _brief(item), *cells, ", ".join(marks.get(key, ()))])
+        for item, cells in shown
+        for key in [_key(item)]
     )
     cut = f"<p>The first {len(shown):,} of {len(rows):,} are shown.</p>"
     return (

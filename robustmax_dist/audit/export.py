@@ -16,6 +16,7 @@ from robustmax_dist.audit.leaderboard import leaderboard_so_far
 from robustmax_dist.audit.scores import games_of
 from robustmax_dist.audit.trace import trace
 from robustmax_dist.journal.reader import Journal
+from robustmax_dist.model.leaderboard import places_of
 from robustmax_dist.model.text import csv_cell
 
 MEDIA_TYPES = {
@@ -54,7 +55,8 @@ def _leaderboard(journal: Journal) -> bytes:
         [set(result.shortlist), set(result.unreachable)] if result else [None, None]
     )
     lines = [_LEADERBOARD]
-    for place, row in enumerate(rows, 1):
+    places = places_of(rows, all_have_met=not journal.header.plan.has_budget)
+    for place, row in zip(places, rows, strict=True):
         figures = row.rating, *row.interval, *row.places, row.chance, row.won, row.tied, row.lost
         flags = ("" if names is None else json.dumps(row.entry in names) for names in marks)
         lines.append(",".join(map(str, (place, csv_cell(row.entry), *figures, *flags))))

@@ -6,6 +6,7 @@ import numpy as np
 
 from robustmax_dist.audit.evidence import Evidence
 from robustmax_dist.audit.proofs.best import Proof
+from robustmax_dist.consistency.places import places_among
 
 
 def check_listing(proof: Proof, evidence: Evidence) -> Iterator[str]:
@@ -16,6 +17,12 @@ def check_listing(proof: Proof, evidence: Evidence) -> Iterator[str]:
     out_of_reach = np.isin(listed, evidence.elements(result.unreachable))
     if losses.tolist() != result.losses:
         yield "the shortlist's losses are not those that the result states"
+    wins = evidence.winners, evidence.losers
+    if evidence.halved.any():
+        wins = evidence.winners[~evidence.halved], evidence.losers[~evidence.halved]
+    placed = listed[~out_of_reach], losses[~out_of_reach]
+    if result.places and result.places != places_among(*placed, *wins):
+        yield "the shortlist's places are not those of the answers"
     if not proof.is_by_losses:
         return
     if not result.unproven:  # a guess may be filled up

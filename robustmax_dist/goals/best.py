@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from robustmax_actors.protocol.messages import Elements
 from robustmax_dist.algorithms import ALGORITHMS, OWN, Algorithm, load_algorithm
 from robustmax_dist.algorithms.table import Settings, Table
+from robustmax_dist.consistency.places import MOST_PLACED, places_among
 from robustmax_dist.model.leaderboard import MOST_GAMES, MOST_RATED, Row
 from robustmax_dist.model.plan import Plan
 from robustmax_dist.model.result import EarlierRanking, Result, Trust
@@ -165,6 +166,15 @@ class Best:
         shortlist = play.table.shortlist()
         fits = 0 < len(shortlist) <= self.most_listed
         return Conclusion(shortlist=shortlist, fits=fits, nobody_left=not shortlist)
+
+    def places(self, table: Table, shortlist: list[int]) -> list[int]:
+        if self.plan.rank or self.plan.has_budget or len(shortlist) > MOST_PLACED:
+            return []
+        listed = np.array(shortlist, np.int32)
+        listed = listed[~table.unreachable()[listed]]
+        is_split = self.plan.tie_rule == "split"
+        answers = table.answers(with_ties=False) if is_split else table.answers_among(listed)
+        return places_among(listed, table.points[listed], *answers)
 
     def is_right(self, conclusion: Conclusion, honest: list[int]) -> bool:
         """`honest` is the true order, or at least its first `honest_needed`."""

@@ -1,12 +1,13 @@
 """What a result means, in the sentences that the terminal, the report and a notebook share."""
 
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Sequence
 from typing import Any
 
 from msgspec.structs import replace
 
 from robustmax_dist.goals import goal_behind
 from robustmax_dist.model.costs import Wait
+from robustmax_dist.model.leaderboard import places_of
 from robustmax_dist.model.result import Caution, Result
 from robustmax_dist.model.text import counted, figure, spelt
 
@@ -36,6 +37,20 @@ def marks_in(result: Result[Any], key: Callable[[Any], Hashable]) -> dict[Hashab
         for element in elements:
             marks.setdefault(key(element), []).append(mark)
     return marks
+
+
+def places_in(result: Result[Any], key: Callable[[Any], Hashable]) -> dict[Hashable, int]:
+    """For every table that is shown. Whoever is listed only for want of answers has none."""
+    _, elements, losses = goal_behind(result).listing(result)
+    places: Sequence[int] = range(1, len(elements) + 1)
+    if result.leaderboard:
+        elements = [row.entry for row in result.leaderboard]
+        places = places_of(result.leaderboard, all_have_met=not result.budget)
+    elif losses:
+        first_with = {count: at + 1 for at, count in reversed(list(enumerate(losses)))}
+        reachable = losses[: len(losses) - len(result.unreachable)]
+        places = result.places or [first_with[count] for count in reachable]
+    return dict(zip(map(key, elements), places, strict=False))
 
 
 def most_rows(result: Result[Any]) -> int:
@@ -80,7 +95,8 @@ def trust_in_words(result: Result[Any]) -> str:
         said.append(f"the games of {counted(trust.disagreements, 'pair')} did not all end alike")
     elif trust.disagreements:
         said.append(f"the two orders disagree on {counted(trust.disagreements, 'pair')}")
-    cycles = counted(trust.cycles, "disjoint cycle")
+    cycles = counted(trust.cycles, "separate cycle")
+    cycles += " (a beat b, b beat c, c beat a)" if trust.cycles else ""
     return "; ".join([*said, f"at least {cycles}" if trust.more_cycles else cycles])
 
 
@@ -142,6 +158,6 @@ def restarts_in_words(result: Result[Any]) -> str:
     return ", ".join(each[:8]) + more
 
 
-DISPUTED = "each triangle holds a liar, or else a tie or an upset by the judge"
+DISPUTED = "each triangle holds a liar, or else a tie or a slip of the judge's"
 UNSETTLED = "their own query got no answer, and nothing tells which of the two is at fault"
 WHAT_DECIDES = "its pair's first game, or by a series that ended before there was a budget"

@@ -62,3 +62,13 @@ def listed_by_chance(rows: list[Row[T]], proved: set[T], k: int, m: int) -> list
     long_shots = [row for row in rows if row.entry not in listed and row.chance >= LONG_SHOT]
     long_shots.sort(key=lambda row: -row.chance)
     return joining + [row.entry for row in long_shots[: max(0, 2 * k + m - len(listed))]]
+
+
+def places_of(rows: list[Row[T]], *, all_have_met: bool) -> list[int]:
+    """After a round robin, neighbours with the same points share a place."""
+    places: list[int] = []
+    for at, row in enumerate(rows):
+        above = rows[at - 1]
+        is_level = at and all_have_met and row.won - row.lost == above.won - above.lost
+        places.append(places[-1] if is_level else at + 1)
+    return places

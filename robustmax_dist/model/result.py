@@ -106,6 +106,11 @@ class Result(Struct, Generic[T], kw_only=True, omit_defaults=True):
     """Why the list or the order is only the best guess."""
     best_records: list[T] = _shown([])
     """That guess, where the shortlist or the ranking does not hold it."""
+    places: list[int] = _shown([])
+    """Of the shortlist's members but the unreachable. Equal losses share one, as does a ring.
+
+    Empty for a ranking, on a budget, and for a list of over 5,000.
+    """
     tied_out: list[T] = _shown([])
     """Where ties are split: those who are out with at most k clear losses, the fewest first."""
     sealed: bool = _shown(False)

@@ -16,6 +16,7 @@ from robustmax_dist.goals.wording import (
     failures_in_words,
     marks_in,
     most_rows,
+    places_in,
     restarts_in_words,
     shortfall_in_words,
     trust_in_words,
@@ -70,9 +71,10 @@ def print_result(result: Result[str], plan: AnyPlan) -> None:
 
 def _print_listing(result: Result[str], goal: Best, marks: dict[Hashable, list[str]]) -> None:
     heading, names, losses = goal.listing(result)
+    places = places_in(result, str)
     rows = [
         (
-            str(at + 1),
+            str(places.get(name, "")),
             spelt(name),
             f"{losses[at]:,}" if losses else "",
             _remark(marks.get(name, [])),
@@ -86,7 +88,9 @@ def _print_listing(result: Result[str], goal: Best, marks: dict[Hashable, list[s
 def _print_leaderboard(result: Result[str], marks: dict[Hashable, list[str]]) -> None:
     """Tighter than elsewhere, to leave room for names in 80 columns."""
     rows: list[Sequence[str | Text]] = []
-    for place, row in enumerate(result.leaderboard[: most_rows(result)], 1):
+    place_of = places_in(result, str)
+    for row in result.leaderboard[: most_rows(result)]:
+        place = place_of[row.entry]
         rating, _, places, chance, *record = standings.cells(row)
         rating += f" ±{(row.interval[1] - row.interval[0]) / 2:<3.0f}"
         figures = rating, places, chance, "-".join(record)

@@ -124,6 +124,7 @@ def _result(
         shards=plan.shard_count or 1,
         shortlist=names(found.shortlist),
         losses=[int(x) if x % 1 == 0 else x for x in table.points[found.shortlist].tolist()],
+        places=run.goal.places(table, found.shortlist),
         unreachable=names(unreachable),
         complete=standings.finished and found.fits and not found.unproven and silent <= plan.k,
         stopped=None if standings.finished else "budget" if plan.has_budget else "max-queries",
