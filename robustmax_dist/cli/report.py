@@ -15,9 +15,12 @@ def command(
         list[str] | None,
         option(metavar="ID", help="Include this element's record, however large the run."),
     ] = None,
+    name: Annotated[
+        str | None, option(metavar="TEXT", help="Its title, in place of the run's name.")
+    ] = None,
 ) -> None:
     from robustmax_dist.journal.reader import open_journal
     from robustmax_dist.report import render_report
 
     with open_journal(journal) as opened:
-        write_whole(output, [render_report(opened, explain or []).encode()], opened)
+        write_whole(output, [render_report(opened, explain or [], name).encode()], opened)

@@ -65,7 +65,7 @@ def _outlook(result: Result[Any]) -> str:
     if result.tasks and result.games == result.tasks:
         return f"more calls would change little on {counted(result.tasks, 'task')}"
     most = counted(result.games or GAMES_OF_A_PAIR, "game")
-    return f"more calls would change little while a pair plays at most {most}, which --games raises"
+    return f"more calls would change little while a pair plays at most {most}"
 
 
 def spending_in_words(result: Result[Any]) -> str:

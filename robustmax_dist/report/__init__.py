@@ -3,6 +3,7 @@
 import base64
 import hashlib
 import json
+import string
 from importlib.resources import files
 
 import jinja2
@@ -12,9 +13,10 @@ from robustmax_dist.audit.evidence import Evidence
 from robustmax_dist.audit.verify import verify
 from robustmax_dist.goals import goal_of, standings, wording
 from robustmax_dist.journal.reader import Journal
+from robustmax_dist.model.plan import RosterContest
 from robustmax_dist.model.shards import FINAL
 from robustmax_dist.model.text import counted, figure, printable, spelt
-from robustmax_dist.report import charts, plots
+from robustmax_dist.report import charts, plots, words
 from robustmax_dist.report.finalists import Finalists
 from robustmax_dist.report.games import GameRecords
 from robustmax_dist.report.records import ElementRecords
@@ -23,7 +25,7 @@ _MOST_ROWS = 100
 _MOST_BYTES_OF_DATA = 4_000_000
 
 
-def render_report(journal: Journal, explain: list[str]) -> str:
+def render_report(journal: Journal, explain: list[str], title: str | None = None) -> str:
     """`explain` names elements whose records must be included, and the first is shown."""
     result = journal.require_result()
     asked = [journal.names.name(journal.number_of(name)) for name in explain]
@@ -49,6 +51,14 @@ def render_report(journal: Journal, explain: list[str]) -> str:
     room = _MOST_BYTES_OF_DATA - records.pop("bytes")
     return template(assets.joinpath("report.html").read_text("utf-8")).render(
         result=result,
+        title=title or words.title_of(journal.header.plan, result),
+        facts=words.facts_of(journal.header, result),
+        cautions=words.cautions_in(result, verification.warnings),
+        run_id=journal.header.run if isinstance(journal.header.plan, RosterContest) else None,
+        places=element_records.places,
+        leaders=[name for name, place in element_records.places.items() if place == 1],
+        others=[] if result.truth else element_records.off_the_list(),
+        letters=string.ascii_uppercase + string.ascii_lowercase,
         plan=journal.header.plan,
         goal=goal_of(journal.header.plan),
         wording=wording,

@@ -23,7 +23,7 @@ function showGames(a, b) {
   const { score: [won, tied, lost], games } = pairOf(a, b);
   const rows = games.flatMap(([game, first, points, task, reason]) => {
     const cells = [series.texts[task] || String(game), first ? a : b, [b, "tie", a][2 * points]];
-    const line = make("tr", { className: `match ${points ? "" : "lost"}` }, ...cells.map((cell) => make("td", {}, cell)));
+    const line = make("tr", { className: `match ${points ? "" : "lost"}` }, ...cells.map((cell, at) => make("td", {}, at ? make("span", { className: "name" }, cell) : cell)));
     const why = series.texts[reason];
     return why ? [line, make("tr", { className: "reason" }, make("td", { colSpan: 3 }, why))] : [line];
   });
@@ -45,4 +45,4 @@ document.addEventListener("click", ({ target }) => {
 
 const opening = document.querySelector("#scores button.score");
 if (opening) showGames(opening.dataset.a, opening.dataset.b);
-if ($("asked").value) explain($("asked").value);
+explainTheFirst();

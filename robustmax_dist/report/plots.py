@@ -1,5 +1,6 @@
 """The report's drawings, by matplotlib."""
 
+import string
 from typing import Any, NamedTuple, Self
 
 import matplotlib
@@ -7,7 +8,6 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
 
-from robustmax_actors.errors import shorten
 from robustmax_dist.journal.reader import Journal
 from robustmax_dist.model.result import Result
 from robustmax_dist.model.text import both_ends, figure, spelt
@@ -17,6 +17,7 @@ from robustmax_dist.report.svg import ACCENT, BAD, INK, LINE, MUTED, STYLE, WARN
 _MOST_HOSTS = 8
 _MOST_POINTS = 250
 _MOST_RATINGS = 20
+_LONGEST_AT_A_SEAT, _LONGEST_ON_AN_AXIS, _LONGEST_ON_A_LINE = 12, 24, 64
 _COLUMNS = [
     ("shard", "i4"),
     ("host", "i4"),
@@ -82,13 +83,13 @@ def who_beat_whom(finalists: Finalists, liars: set[str]) -> str:
                 "mutation_scale": 11 if bold else 8,
             }
             axes.annotate("", tuple(seats[loser]), tuple(seats[winner]), arrowprops=arrow)
-        for name, (x, y) in zip(finalists.names, seats.tolist(), strict=True):
+        fit = all(len(spelt(name)) <= _LONGEST_AT_A_SEAT for name in finalists.names)
+        labels = map(spelt, finalists.names) if fit else string.ascii_letters.swapcase()
+        for name, label, (x, y) in zip(finalists.names, labels, seats.tolist(), strict=False):
             colour = BAD if name in liars else INK
             axes.plot(x, y, "s" if name in liars else "o", color=colour, markersize=7)
             side = "center" if abs(x) < 0.1 else "left" if x > 0 else "right"
-            axes.text(
-                1.08 * x, 1.13 * y, shorten(spelt(name), 12), ha=side, va="center", color=colour
-            )
+            axes.text(1.08 * x, 1.13 * y, label, ha=side, va="center", color=colour)
         return as_svg(
             drawing, "Who beat whom among the finalists; the crosstable has the same in numbers"
         )
@@ -100,7 +101,9 @@ def ratings_with_ranges(result: Result[str]) -> str:
     if not rows:
         return ""
     named, has_more = rows[:_MOST_RATINGS], len(rows) > _MOST_RATINGS
-    heights = [0.7 + 0.19 * len(named), *([1.7] if has_more else [])]
+    labels = [both_ends(spelt(row.entry), _LONGEST_ON_A_LINE) for row in named]
+    fit = max(map(len, labels)) <= _LONGEST_ON_AN_AXIS
+    heights = [0.7 + (0.19 if fit else 0.33) * len(named), *([1.7] if has_more else [])]
     with matplotlib.rc_context(STYLE):  # type: ignore[arg-type]
         drawing = Figure(figsize=(4.6, sum(heights)), layout="constrained")
         top, *whole = drawing.subplots(len(heights), height_ratios=heights, squeeze=False)[:, 0]
@@ -110,8 +113,13 @@ def ratings_with_ranges(result: Result[str]) -> str:
             top.plot(
                 row.rating, place, "o" if row.entry in listed else ".", color=colour, markersize=5
             )
-        top.set_yticks(range(len(named)), [both_ends(spelt(row.entry), 24) for row in named])
-        top.set(ylim=(len(named) - 0.4, -0.6), xlabel="rating")
+        if fit:
+            top.set_yticks(range(len(named)), labels)
+        else:  # each above its line
+            top.set_yticks([])
+            for place, label in enumerate(labels):
+                top.text(0.01, place - 0.22, label, transform=top.get_yaxis_transform())
+        top.set(ylim=(len(named) - 0.4, -0.8), xlabel="rating")
         top.grid(axis="x", color=LINE, linewidth=0.6)
         for axes in whole:
             places = np.unique(np.linspace(1, len(rows), _MOST_POINTS).round().astype(int))
@@ -159,7 +167,7 @@ def latency_over_time(journal: Journal, requests: Requests) -> str:
                 )
             for moment in restarts_of(*host):
                 axes.axvline(moment, color=BAD, linestyle="--", linewidth=1, label="restart")
-            name = shorten(spelt(journal.host_name(*host)), 20)
+            name = both_ends(spelt(journal.host_name(*host)), 40)
             axes.set_title(
                 f"{name}: median {figure(float(np.median(rows['ms'])))} ms",
                 loc="left",

@@ -7,6 +7,7 @@ import numpy as np
 from robustmax_dist.audit.evidence import Evidence
 from robustmax_dist.audit.explain import Explanation, explain
 from robustmax_dist.goals import goal_behind
+from robustmax_dist.goals.wording import places_in
 from robustmax_dist.journal.reader import Journal
 from robustmax_dist.model.shards import FINAL
 from robustmax_dist.model.text import printable, spelt
@@ -25,7 +26,7 @@ class ElementRecords:
         self._result = result = journal.require_result()
         leaders = goal_behind(result).listing(result).elements
         disputed = [name for triangle in result.disputed for name in triangle]
-        self._places = {name: place for place, name in enumerate(leaders, 1)}
+        self.places = places_in(result, str)
         self._named = [
             *wanted,
             *leaders[:100],
@@ -56,16 +57,26 @@ class ElementRecords:
         )
         self._records += explain(evidence, chosen[fitting][:_MOST_RECORDS].tolist())
         if evidence.shard == FINAL:
-            listed = self._result.shortlist[:100]
+            listed = self._result.shortlist[:1000]
             self.wins = dict(
                 zip(listed, evidence.win_counts[evidence.elements(listed)].tolist(), strict=True)
             )
 
     def ids_by_place(self) -> list[str]:
         """Of those that have a record. Whoever has no place follows by wins."""
-        last = len(self._places) + 1
-        ordered = sorted(self._records, key=lambda r: (self._places.get(r.id, last), -r.wins))
-        return [record.id for record in ordered]
+        return [record.id for record in self._by_place()]
+
+    def off_the_list(self) -> list[tuple[str, int, float]]:
+        """The id, wins and losses of each, the most wins first."""
+        return [(r.id, r.wins, self._losses(r)) for r in self._by_place() if not r.listed]
+
+    def _by_place(self) -> list[Explanation]:
+        last = len(self.places) + 1
+        return sorted(self._records, key=lambda r: (self.places.get(r.id, last), -r.wins))
+
+    def _losses(self, record: Explanation) -> float:
+        halved = sum(match.tie for match in record.losses) if self._splits_ties else 0
+        return len(record.losses) - halved / 2 if halved else len(record.losses)
 
     def document(self) -> dict[str, Any]:
         """A record is id, standing, wins, losses, round out, place and matches."""
@@ -83,7 +94,6 @@ class ElementRecords:
                 matches.append([texts.number(spelt(match.to)), match.round, kind])
                 reasons += [(matches[-1], match.reason)] if match.reason else []
             texts.bytes += 40 + 14 * len(matches)
-            halved = sum(match.tie for match in record.losses) if self._splits_ties else 0
             still_in = record.listed or self._result.ranking is not None or self._result.budget
             out = None if still_in else max((match.round for match in record.losses), default=0)
             name, standing = texts.number(spelt(record.id)), texts.number(record.reason)
@@ -92,9 +102,9 @@ class ElementRecords:
                     name,
                     standing,
                     record.wins,
-                    len(record.losses) - halved / 2 if halved else len(record.losses),
+                    self._losses(record),
                     out,
-                    self._places.get(record.id),
+                    self.places.get(record.id),
                     matches,
                 ]
             )

@@ -71,12 +71,12 @@ function explain(name) {
 }
 
 function whereElse(name) {
-  if (!$("explanation").dataset.partial) return make("p", {}, `No element is named ${name}.`);
+  if (!$("explanation").dataset.partial) return make("p", {}, `Nobody is named ${name}.`);
   const note = make("p", {}, `${name} is not in this file. `);
   if (/\/v1\/runs\/\w+\/report$/.test(location.pathname)) {
     note.append(make("a", { href: `?${new URLSearchParams({ explain: name })}#matches` }, "Fetch its record"));
-  } else {
-    note.append("To see its record, run ", make("code", {}, "robustmax verify JOURNAL --explain ID"));
+  } else if ($("explanation").dataset.command) {
+    note.append("To see its record, run ", make("code", {}, $("explanation").dataset.command));
   }
   return note;
 }
@@ -103,5 +103,7 @@ document.addEventListener("click", ({ target }) => {
   }
 });
 
+const explainTheFirst = () => explain($("asked").value || $("explanation").dataset.first);
+
 list();
-if ($("asked").value) explain($("asked").value);
+explainTheFirst();

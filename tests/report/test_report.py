@@ -1,6 +1,7 @@
 """The report, as a file in a real Chromium."""
 
 import re
+from datetime import date
 from pathlib import Path
 
 import pytest
@@ -35,6 +36,7 @@ def test_the_ring_is_drawn_and_tabled_as_a_ring(page):
         row.locator("td").all_inner_texts() for row in page.locator("#crosstable tbody tr").all()
     ]
     assert rows == [(list("·111000") * 2)[7 - at : 14 - at] for at in range(7)]
+    assert page.locator("#shortlist tbody td:first-child").all_inner_texts() == ["1"] * 7
     assert page.locator("#drawing svg path[style*='--accent']").count() == 2 * 7  # line and tip
     assert_usable(page)
 
@@ -55,7 +57,7 @@ def test_entrants_are_searched_sorted_and_opened_with_the_judges_reasons(page):
     expect(page.locator("#explanation tr.lost")).to_have_count(2)
     expect(page.locator("#explanation")).to_contain_text("<img src=x onerror=alert(1)>")
 
-    expect(page.locator("#judge")).to_contain_text("--ties lot")
+    expect(page.locator("#trust")).to_contain_text("Ties decided")
     assert result["warnings"] and not page.locator(".good").count()
     assert_usable(page)
 
@@ -138,3 +140,44 @@ def test_each_pair_has_its_score_and_each_game_its_task_and_reason(page):
     page.locator("#explanation").get_by_role("button", name="2-1-1").click()
     expect(page.locator("#games p")).to_contain_text("Against <i>1, <i>0 won 2")
     assert_usable(page)
+
+
+@pytest.mark.parametrize(
+    ("options", "status"), [("-k 2", 0), ("-k 1 --rank", 3), ("-k 1 --max-queries 30", 3)]
+)
+def test_a_contests_report_opens_with_the_winner_and_can_be_sent_to_its_entrants(
+    page, options, status
+):
+    name = "the-entry-with-a-long-name-{}".format
+    Path("pies.csv").write_text("id,v\n" + "".join(f"{name(v)},{v}\n" for v in range(25)))
+    Path("judge.py").write_text(
+        "def better(a, b):\n"
+        "    a, b = int(a['v']), int(b['v'])\n"
+        "    if a + b == 1:\n"
+        "        raise OSError(__file__)\n"
+        "    return (a > b) != ((a + b) % 5 == 0)\n"
+    )
+    cli("select pies.csv --judge", f"{Path.cwd()}/judge.py:better", options, LOCAL, status=status)
+    open_report(page)
+    assert page.title() == "pies" and f"{date.today():%B %Y}" in page.inner_text("header")
+    winner = page.locator("#winner")
+    expect(winner).to_be_in_viewport(ratio=1)
+    first = page.locator("#answer tbody button").first
+    assert first.inner_text() in winner.inner_text() and first.bounding_box()["height"] < 30
+    assert page.locator("#answer table button").count() == 25
+    expect(page.locator("#latency")).to_be_hidden()
+    shown = page.locator("body > header, main").all_text_contents()
+    records = page.locator("#records").text_content().replace('"liars"', "")
+    blunt = rf"\b(liars?|lied?|lying|cheats?|honest|robustmax \w+ \S+journal)\b| --\w|{Path.cwd()}"
+    assert not re.findall(blunt, re.sub(r"\*\{.*?\}", "", " ".join([*shown, records])))
+    in_the_table = dict(
+        row.locator("td").all_inner_texts()[1::-1] for row in page.locator("#answer tbody tr").all()
+    )
+    assert in_the_table.items() <= dict(zip(column(page, 1), column(page, 2), strict=True)).items()
+
+
+def test_a_report_takes_the_runs_name_or_its_own():
+    cli("simulate -n 9 -k 1 --name <b>Trial", LOCAL)
+    for option, title in (("", "&lt;b&gt;Trial"), ("--name Other", "Other")):
+        cli("report run.journal -o run.html", option)
+        assert f"<h1>{title}</h1>" in Path("run.html").read_text()

@@ -84,19 +84,17 @@ class Proof:
         if losses > self.k:
             return f"is out: {self._why_out(losses)}"
         if stage := evidence.dropped_in_stage[element]:
-            return f"is out: it lost to more of stage {stage}'s sample than are likely to be lying"
+            return f"is out: it lost to more of stage {stage}'s sample than the best is likely to"
         return self._why_dropped(losses)
 
     def about_the_unproven(self, count: int) -> str:
         return f"{count:,} dropped without losing enough: each must have {self.grounds_of_a_drop}"
 
     def _why_dropped(self, losses: float) -> str:
-        return (
-            f"was dropped without evidence: it lost to {losses} of the others, and {self.k} may lie"
-        )
+        return f"was dropped without evidence: it lost to {losses} of the others, and k is {self.k}"
 
     def _why_out(self, losses: float) -> str:
-        return f"it lost to {losses} of the others, and at most {self.k} can be lying"
+        return f"it lost to {losses} of the others, and the shortlist allows for {self.k}"
 
     def _named(self) -> dict[str, str]:
         return {}

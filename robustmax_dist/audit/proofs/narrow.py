@@ -65,7 +65,7 @@ class NarrowProof(Proof):
 
     def _named(self) -> dict[str, str]:
         ruled_out = "is out: those who beat it, and the cycles that avoid them, are more than k"
-        exposed = "is exposed: if the judge is consistent, no k others could explain the cycles"
+        exposed = "is set aside: if the judge is consistent, no k others could explain the cycles"
         return dict.fromkeys(self.result.ruled_out, ruled_out) | dict.fromkeys(
             self.result.exposed, exposed
         )

@@ -26,4 +26,4 @@ class OwnProof(Proof):
         return f"with at most k={self.k:,} liars, none of the {dropped:,} dropped can be the best"
 
     def _why_dropped(self, losses: float) -> str:
-        return f"was dropped, though it lost to only {losses} of the others, and {self.k} may lie"
+        return f"was dropped, though it lost to only {losses} of the others, and k is {self.k}"

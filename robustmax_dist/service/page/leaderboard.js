@@ -1,8 +1,7 @@
 // A run's leaderboard, in the words of goals/standings.py.
 
-import { $, count, counted, make, spelt } from "./dom.js";
+import { $, count, counted, spelt } from "./dom.js";
 
-const MOST_ROWS = 200;
 const MORE_CALLS = {
   "would-help": "more calls would help",
   "not-needed": "more calls would change little",
@@ -15,7 +14,7 @@ const percent = (chance) => (chance > 0.99 ? ">99%" : chance < 0.01 ? "<1%" : `$
 function outlook({ sureness, games, tasks }) {
   if (sureness.more_calls !== "no-games-left") return MORE_CALLS[sureness.more_calls];
   if (tasks && games === tasks) return `more calls would change little on ${counted(tasks, "task")}`;
-  return `more calls would change little while a pair plays at most ${counted(games ?? 2, "game")}, which --games raises`;
+  return `more calls would change little while a pair plays at most ${counted(games ?? 2, "game")}`;
 }
 
 function looksExact({ leaderboard, trust, failing }) {
@@ -39,22 +38,14 @@ function sureness(result) {
   return `Estimated: ${said}; ${outlook(result)}.${ifExact}`;
 }
 
-function line({ entry, rating, interval, places, chance, won, tied, lost }, at, marks) {
+export const headings = ({ sureness }) => ["Rating", "95% range", "Places", `In best ${count(sureness.among)}`, "Won", "Tied", "Lost"];
+
+export function cells({ rating, interval, places, chance, won, tied, lost }) {
   const span = places[0] === places[1] ? count(places[0]) : places.map(count).join("-");
-  const figures = [Math.round(rating), interval.map(Math.round).join(" to "), span, percent(chance), ...[won, tied, lost].map(count)];
-  const number = (text) => make("td", { className: "number" }, text);
-  const tags = marks.filter(([, , ids]) => ids.has(entry)).map(([mark, tone]) => make("span", { className: `tag ${tone}` }, mark));
-  return make("tr", {}, number(at + 1), make("td", {}, spelt(entry)), ...figures.map(number), make("td", {}, ...tags));
+  return [Math.round(rating), interval.map(Math.round).join(" to "), span, percent(chance), ...[won, tied, lost].map(count)];
 }
 
-export function showLeaderboard(result) {
-  const rows = result?.leaderboard ?? [];
-  $("#standings").hidden = !rows.length;
-  if (!rows.length) return;
-  const marks = [["listed", "good", new Set(result.shortlist)], ["unreachable", "warn", new Set(result.unreachable)]];
-  $("#sureness").textContent = sureness(result);
+export function showClaims(result) {
+  $("#sureness").textContent = result.sureness ? sureness(result) : "";
   $("#proved").textContent = result.budget ? `Proved: whoever is not listed lost to, or tied with, at least ${counted(result.k + 1, "other")}${result.games ? ", in a first game or a series" : ""}.` : "";
-  $("#among").textContent = `In best ${count(result.sureness.among)}`;
-  $("#standings tbody").replaceChildren(...rows.slice(0, MOST_ROWS).map((row, at) => line(row, at, marks)));
-  $("#hidden-rows").textContent = rows.length > MOST_ROWS ? `The first ${MOST_ROWS} of ${count(rows.length)} are shown. The download has all.` : "";
 }
