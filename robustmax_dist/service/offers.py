@@ -6,7 +6,7 @@ from typing import Any, NamedTuple, Self, TypeVar
 
 import msgspec
 
-from robustmax_actors.adversaries import load_adversary
+from robustmax_actors.adversaries import ADVERSARIES, load_adversary
 from robustmax_actors.errors import InputError
 from robustmax_actors.http.roster import Roster
 from robustmax_dist.model.options import declared
@@ -108,6 +108,13 @@ class Offers:
             raise FieldError("criterion", "is required, to say what makes an entry better")
         plan = make_plan(Contest, folder / f"entries.{file.format if file else 'json'}", **options)
         return Accepted(plan, file.base64 if file else msgspec.json.encode(entries))
+
+
+def about_adversaries() -> dict[str, str]:
+    """The first line of each one's docstring."""
+    return {
+        name: (load_adversary(name).traits.__doc__ or "").partition("\n")[0] for name in ADVERSARIES
+    }
 
 
 def revised(plan: AnyPlan, changes: Order) -> AnyPlan:

@@ -14,7 +14,7 @@ from robustmax_dist.audit.export import MEDIA_TYPES
 from robustmax_dist.model.plan import AnyPlan
 from robustmax_dist.service import JOURNAL
 from robustmax_dist.service.admission import Admission
-from robustmax_dist.service.offers import Offers, revised
+from robustmax_dist.service.offers import Offers, about_adversaries, revised
 from robustmax_dist.service.orders import (
     CHOICES,
     FieldError,
@@ -45,6 +45,12 @@ class Choices(Struct):
     transport: list[str]
     judge: list[str]
     roster: list[str]
+    about_adversaries: dict[str, str]
+    """No field: a line on each."""
+    models: list[str]
+    """No field: those of the judges that are language models."""
+    need_criterion: list[str]
+    """No field: those of the models for which an order must give a `criterion`."""
 
 
 def reply(document: object, status: int = 200) -> web.Response:
@@ -221,7 +227,16 @@ class Api:
 
     async def _choices(self, request: web.Request) -> web.Response:
         offers = self._offers
-        return reply(Choices(**CHOICES, judge=list(offers.judges), roster=list(offers.rosters)))
+        models = [name for name, offer in offers.judges.items() if "judge_model" in offer]
+        choices = Choices(
+            **CHOICES,
+            judge=list(offers.judges),
+            roster=list(offers.rosters),
+            about_adversaries=await asyncio.to_thread(about_adversaries),
+            models=models,
+            need_criterion=[name for name in models if "criterion" not in offers.judges[name]],
+        )
+        return reply(choices)
 
     def _view(self, request: web.Request) -> RunView:
         run = request.match_info["id"]

@@ -34,6 +34,8 @@ _PAGE = {
     "/page.js": ("service/page/page.js", "text/javascript"),
     "/dom.js": ("service/page/dom.js", "text/javascript"),
     "/form.js": ("service/page/form.js", "text/javascript"),
+    "/fields.js": ("service/page/fields.js", "text/javascript"),
+    "/result.js": ("service/page/result.js", "text/javascript"),
     "/leaderboard.js": ("service/page/leaderboard.js", "text/javascript"),
     "/watch.js": ("service/page/watch.js", "text/javascript"),
     "/page.css": ("service/page/page.css", "text/css"),

@@ -41,6 +41,8 @@ class RunBrief(Struct):
     """The order, with its defaults and without its entries."""
     error: str | None
     progress: Progress | None = None
+    complete: bool | None = None
+    """That of its result. A run may be done, and yet incomplete."""
 
 
 class RunView(RunBrief):
@@ -74,6 +76,8 @@ class Store:
     def __init__(self, root: Path, db: sqlite3.Connection) -> None:
         self._root = root
         self._db = db
+        self._complete: dict[str, bool] = {}
+        """Of done runs, since a result can be large and the list is asked for often."""
 
     def folder(self, run: str) -> Path:
         return self._root / "runs" / run
@@ -92,6 +96,7 @@ class Store:
     def set_status(
         self, run: str, status: Status, *, result: str | None = None, error: str | None = None
     ) -> None:
+        self._complete.pop(run, None)
         update = "UPDATE runs SET status = ?, result = ?, error = ? WHERE id = ?"
         self._db.execute(update, (status, result, error, run))
 
@@ -103,11 +108,14 @@ class Store:
         self._db.execute(update, (*(msgspec.json.encode(x).decode() for x in (request, plan)), run))
 
     def delete(self, run: str) -> None:
+        self._complete.pop(run, None)
         self._db.execute("DELETE FROM runs WHERE id = ?", [run])
 
     def view(self, run: str) -> RunView | None:
         row = self._db.execute(f"SELECT {_BRIEF}, result FROM runs WHERE id = ?", [run]).fetchone()
-        return RunView(*_brief(row), None, Raw(row[-1] or "null")) if row else None
+        if not row:
+            return None
+        return RunView(*_brief(row), None, self._is_complete(*row[:2]), Raw(row[-1] or "null"))
 
     def newest(self, limit: int, before: str | None) -> list[RunBrief]:
         rows = self._db.execute(
@@ -115,7 +123,15 @@ class Store:
             " OR number < (SELECT number FROM runs WHERE id = ?2) ORDER BY number DESC LIMIT ?1",
             (limit, before),
         )
-        return [RunBrief(*_brief(row)) for row in rows]
+        return [RunBrief(*_brief(row), None, self._is_complete(*row[:2])) for row in rows]
+
+    def _is_complete(self, run: str, status: Status) -> bool | None:
+        if status != "done":
+            return None
+        if run not in self._complete:
+            select = "SELECT json_extract(result, '$.complete') FROM runs WHERE id = ?"
+            self._complete[run] = bool(self._db.execute(select, [run]).fetchone()[0])
+        return self._complete[run]
 
     def plan(self, run: str) -> str:
         return str(self._db.execute("SELECT plan FROM runs WHERE id = ?", [run]).fetchone()[0])

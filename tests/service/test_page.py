@@ -76,9 +76,10 @@ def test_uploaded_names_stay_text(page, tmp_path):
         page.goto(service.url)
         page.get_by_label("Upload entries").check()
         page.get_by_label("Entries: CSV").set_input_files("e.json")
+        page.get_by_label("May cheat").fill("5")
         page.get_by_role("button", name="Start run").click()
-        expect(page.locator("#outcome")).to_contain_text(NASTY[0])
-        expect(page.locator("#outcome")).to_contain_text(r"\x1b[31mred")
+        expect(page.locator("#standings")).to_contain_text(NASTY[0])
+        expect(page.locator("#standings")).to_contain_text(r"\x1b[31mred")
         expect(page.locator("#watched")).to_contain_text("e.json")
         page.get_by_role("link", name="Open the report").click()
         page.locator("#entrants").get_by_role("button", name=NASTY[0]).click()
@@ -99,10 +100,11 @@ def test_a_budget_is_raised_answers_are_reused_and_a_run_is_deleted(page, tmp_pa
         page.get_by_label("Most queries").press_sequentially("5")
         page.get_by_role("button", name="Start run").click(delay=100)  # as the estimate changes
         expect(state).to_contain_text("its budget is spent: 5 queries")
+        expect(page.locator("#runs .tag.warn")).to_have_text("incomplete")
         assert_usable(page)
-        page.get_by_label("New budget").fill("99")
+        page.get_by_label("Queries in all").fill("99")
         press(page, "Resume run")
-        expect(page.locator("#outcome")).to_have_text("Shortlist: e11, e10")
+        expect(page.locator("#standings .name")).to_have_text(["e11", "e10"])
         expect(page.locator("#resume")).to_be_hidden()
         first = page.url
 
@@ -110,11 +112,11 @@ def test_a_budget_is_raised_answers_are_reused_and_a_run_is_deleted(page, tmp_pa
         page.get_by_label("Rank them all").check()
         expect(page.locator("#estimate")).to_contain_text("answers reused")
         press(page, "Start run")
-        expect(page.locator("#outcome")).to_contain_text("Ranking: e11, e10, e9")
+        expect(page.locator("#standings .name")).to_have_text([f"e{11 - v}" for v in range(12)])
         expect(page.locator("#pulse")).to_contain_text("answers reused")
 
         page.goto(first)
-        expect(page.locator("#outcome")).to_contain_text("Shortlist")
+        expect(page.locator("#outcome")).to_have_text("First place: e11")
         press(page, "Delete run")
         press(page, "Really delete")
         expect(page.locator("#runs tbody tr")).to_have_count(1)
@@ -159,7 +161,7 @@ def test_the_form_offers_what_the_orders_take(page, tmp_path):
         for kind in ("simulate", "select", "roster"):
             page.locator(f"[name=kind][value={kind}]").check()
             expect(page.locator("#rare [name=seed]")).to_have_count(1)
-            names = page.locator("#order [name]:enabled").evaluate_all(
+            names = page.locator("#order [name]:not(fieldset:disabled *)").evaluate_all(
                 "all => all.map(f => f.name)"
             )
             assert set(names) == set(schemas[f"{kind.title()}Order"]["properties"]) - {"entries"}
@@ -175,7 +177,7 @@ def test_a_budget_gives_a_leaderboard_that_more_calls_sharpen(page, tmp_path):
         expect(page.locator("#standings tbody tr")).to_have_count(12)
         run = f"/v1/runs/{page.url.partition('#')[2]}"
         sentence = page.locator("#sureness").inner_text()
-        assert sentence.endswith("more calls would help.")
+        assert "more calls would help." in sentence
         assert sentence in html.unescape(service.call("GET", f"{run}/report").text)
         assert_usable(page)
         press(page, "Resume run")
@@ -199,3 +201,28 @@ def test_a_long_table_is_played_by_task_and_reused_as_it_was_read(page, tmp_path
         again = service.post(order | {"reuse": page.url.partition("#")[2]})
         result = service.ended(again.json["id"])["result"]
     assert (result["tasks"], result["shortlist"], result["cost"]["games"]) == (5, ["m3", "m2"], 0)
+
+
+def test_the_form_shows_what_fits_and_a_named_run_that_is_cut_off_is_incomplete(page, tmp_path):
+    model = "--judge-model wise=m --judge-url http://127.0.0.1:9/v1"
+    with serving(tmp_path, model) as service:
+        page.goto(service.url)
+        expect(page.locator("#about")).to_have_text("Beats every honest element.")
+        page.locator("#more summary").click()
+        expect(page.locator("[name=risk]")).to_be_hidden()
+        page.get_by_label(re.compile("^Algorithm")).select_option("panel")
+        expect(page.locator("[name=risk]")).to_be_visible()
+
+        upload(page, service, judge="wise")
+        expect(page.get_by_label("Criterion")).to_be_visible()
+        page.locator("[name=judge]").select_option("by-v")
+        expect(page.get_by_label("Criterion")).to_be_hidden()
+        page.get_by_label("Name of the run").fill("Pie day")
+        page.get_by_label("Most queries").fill("5")
+        press(page, "Start run")
+        expect(page.locator("#runs .tag.warn")).to_have_text("incomplete")
+        expect(page.locator("#runs a")).to_have_text("Pie day")
+        expect(page.locator("#outcome")).to_contain_text("In the lead, unproven")
+        expect(page.locator("#outcome")).to_be_in_viewport()
+        page.get_by_role("link", name="Open the report").click()
+        expect(page).to_have_title("Pie day")

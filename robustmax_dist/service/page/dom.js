@@ -18,7 +18,7 @@ export const spelt = (name) => name.replace(IN_A_NAME, escape);
 export const count = (number) => number.toLocaleString("en");
 export const counted = (number, one, many = `${one}s`) => `${count(number)} ${number === 1 ? one : many}`;
 export const unfinished = (run) => run.status === "queued" || run.status === "running";
-export const TONES = { done: "good", failed: "bad", cancelled: "warn", queued: "muted", running: "" };
+export const TONES = { done: "good", failed: "bad", cancelled: "warn", incomplete: "warn", queued: "muted", running: "" };
 
 export function make(tag, properties = {}, ...children) {
   const node = Object.assign(document.createElement(tag), properties);
@@ -35,6 +35,7 @@ export async function api(path, method = "GET", body = undefined) {
 }
 
 export function title({ request }) {
+  if (request.name) return spelt(request.name);
   const goal = request.rank ? "rank" : request.top > 1 ? `top ${request.top}` : (request.algorithm ?? "knockout");
   const how = `${goal}, k=${request.k}${(request.budget ?? null) === null ? "" : `, budget ${request.budget}`}`;
   if (request.kind === "roster") return `${how}, roster ${spelt(request.roster)}`;
@@ -42,7 +43,7 @@ export function title({ request }) {
   return [how, `n=${count(request.n)}`, request.adversary, request.transport].filter(Boolean).join(", ");
 }
 
-export function names(ids) {
-  const more = ids.length > MOST_NAMES ? ` and ${count(ids.length - MOST_NAMES)} more` : "";
-  return ids.slice(0, MOST_NAMES).map(spelt).join(", ") + more;
+export function names(ids, most = MOST_NAMES) {
+  const more = ids.length > most ? ` and ${count(ids.length - most)} more` : "";
+  return ids.slice(0, most).map(spelt).join(", ") + more;
 }

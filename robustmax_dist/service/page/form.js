@@ -1,28 +1,31 @@
 // Ordering a run. The rarer fields are made from the API's description, so the form lacks none.
 
 import { $, api, count, counted, make, title } from "./dom.js";
+import { LABELS, unfitting } from "./fields.js";
 
 const form = $("#order");
 const FORMATS = { ndjson: "jsonl", xlsm: "xlsx", md: "csv" };
 const SCHEMAS = { simulate: "SimulateOrder", select: "SelectOrder", roster: "RosterOrder" };
 const NOT_FIELDS = ["kind", "entries", "file", "reuse"];
 let schemas;
+let offer = { need_criterion: [], models: [], about_adversaries: {} };
 let estimates = 0;
 let kIsChosen = false;
 
 /** The form's control of this name for the chosen kind of run. */
-const control = (name) => [...form.elements].find((field) => field.name === name && field.matches(":enabled"));
+const control = (name) => [...form.elements].find((field) => field.name === name && !field.closest("fieldset:disabled"));
 
 function fieldFor(name, schema) {
   const shapes = schema.anyOf ?? [schema];
   const { type, enum: choices = schema.enum } = shapes.find((shape) => shape.type !== "null");
+  const label = LABELS[name] ?? name[0].toUpperCase() + name.slice(1).replaceAll("_", " ");
   const hint = make("small", {}, schema.description ?? "");
-  if (type === "boolean") return make("label", { className: "wide check" }, make("input", { type: "checkbox", name }), make("span", {}, name, " ", hint));
+  if (type === "boolean") return make("label", { className: "wide check" }, make("input", { type: "checkbox", name }), make("span", {}, label, " ", hint));
   const numeric = type === "number" || type === "integer";
   const input = choices
     ? make("select", { name }, new Option("", ""), ...choices.map((choice) => new Option(choice)))
     : make("input", { name, type: numeric ? "number" : "text", step: "any", placeholder: schema.default ?? "" });
-  return make("label", {}, name, input, hint);
+  return make("label", {}, label, input, hint);
 }
 
 function showKind() {
@@ -34,6 +37,18 @@ function showKind() {
   const properties = Object.entries(schemas?.[SCHEMAS[kind]].properties ?? {});
   const rare = properties.filter(([name]) => !NOT_FIELDS.includes(name) && !control(name));
   $("#rare").append(...rare.map(([name, schema]) => fieldFor(name, schema)));
+  if (!kIsChosen) control("k").value = kind === "simulate" ? control("k").defaultValue : 1;
+  showWhatFits();
+}
+
+/** A field that does not fit is disabled too, so that it stays out of the order. */
+function showWhatFits() {
+  const given = (name) => (control(name)?.type === "checkbox" ? control(name).checked : (control(name)?.value.trim() ?? ""));
+  const hidden = unfitting(given, offer);
+  for (const field of form.querySelectorAll("label > [name]")) {
+    field.disabled = field.parentNode.hidden = hidden.includes(field.name);
+  }
+  $("#about").textContent = offer.about_adversaries[given("adversary")] ?? "";
 }
 
 function upload(file) {
@@ -105,6 +120,7 @@ function setReused(run) {
   control("file").required = !run;
   $("#reusing").hidden = !run;
   $("#reusing span").textContent = run ? `Reuses the answers of ${title(run)}. Its entries are taken too, unless you choose a file.` : "";
+  showWhatFits();
 }
 
 /** Fill the form in for a contest that starts from an earlier one's answers. */
@@ -126,8 +142,8 @@ export function reuse(run, changes = {}) {
 export async function setUpForm() {
   form.addEventListener("submit", submit);
   form.addEventListener("input", ({ target }) => {
+    showWhatFits();
     if (target.name !== "budget") return;
-    if (!kIsChosen) control("k").value = target.value ? 1 : control("k").defaultValue;
     estimates++; // what is shown, or on its way, is of another budget
     $("#estimate").textContent = "";
   });
@@ -142,9 +158,10 @@ export async function setUpForm() {
   });
   showKind();
   const [choices, description] = await Promise.all([api("choices"), fetch(new URL("openapi.json", location.origin + location.pathname))]);
-  for (const [name, values] of Object.entries(choices)) {
-    const select = form.querySelector(`select[name=${name}]`);
-    select?.append(...values.map((value) => new Option(value, value, value === select.dataset.default, value === select.dataset.default)));
+  offer = choices;
+  for (const select of form.querySelectorAll("select[name]")) {
+    const [name, values] = [select.name, choices[select.name]];
+    select.append(...values.map((value) => new Option(value, value, value === select.dataset.default, value === select.dataset.default)));
     if (!values.length) $(`[data-without="${name}"]`).hidden = false;
   }
   schemas = (await description.json()).components.schemas;

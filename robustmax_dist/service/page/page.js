@@ -37,7 +37,8 @@ function updateRow(run) {
   if (row.querySelector("a").textContent !== title(run)) row.querySelector("a").textContent = title(run);
   row.ariaCurrent = String(location.hash === `#${run.id}`);
   row.querySelector("input").disabled = run.status !== "done";
-  Object.assign(row.querySelector("span"), { className: `tag ${TONES[run.status]}`, textContent: run.status });
+  const status = run.complete === false ? "incomplete" : run.status;
+  Object.assign(row.querySelector("span"), { className: `tag ${TONES[status]}`, textContent: status });
 }
 
 const MEASURES = {

@@ -1,8 +1,8 @@
 // Watching one run, and going on from it.
 
-import { $, TONES, api, count, counted, make, names, printable, spelt, title, unfinished } from "./dom.js";
+import { $, TONES, api, count, counted, make, printable, spelt, title, unfinished } from "./dom.js";
 import { reuse } from "./form.js";
-import { showLeaderboard } from "./leaderboard.js";
+import { showResult } from "./result.js";
 
 const MOST_BARS = 14;
 let events;
@@ -13,6 +13,7 @@ async function watch() {
   events?.close();
   const id = location.hash.slice(1);
   showRun(null, new Map());
+  $("#watch").hidden = !id;
   if (!id) return;
   $("#watch h2").focus();
   try {
@@ -42,15 +43,14 @@ function showRun(run, field) {
   if (result) field.set(`round ${count(result.cost.rounds)}`, result.shortlist.length);
   const onABudget = (run?.request.budget ?? null) !== null;
   showField(run?.request.rank || onABudget ? [] : [...field]);
-  showLeaderboard(result);
+  showResult(result);
 
   const ended = Boolean(run) && !unfinished(run);
   const doubtful = result && (!result.complete || result.truth?.kept === false || result.warnings?.length);
-  $("#watched").textContent = run ? title(run) : "Start a run, or pick one below, to watch its field shrink.";
+  $("#watched").textContent = run ? title(run) : "A run";
   Object.assign($("#state"), { className: doubtful ? "warn" : (TONES[run?.status] ?? ""), textContent: run ? stateOf(run) : "" });
   $("#pulse").textContent = run ? pulseOf(run) : "";
   $("#trouble").textContent = printable(run?.error ?? progress?.error ?? result?.first_error ?? "");
-  $("#outcome").textContent = result ? outcomeOf(result) : "";
   $("#warnings").replaceChildren(...(result?.warnings ?? []).map(warning), ...failures(result));
   for (const [link, path] of Object.entries({ report: "report", export: "export", trace: "export?format=trace" })) {
     Object.assign($(`#${link}`), { hidden: !result, href: `v1/runs/${run?.id}/${path}` });
@@ -78,7 +78,7 @@ function stateOf({ status, progress, result }) {
   const truth = result.truth ? `; ${subject} ${result.truth.kept ? "kept" : "not kept"}` : "";
   const why = result.stopped ? "its budget is spent" : (result.unproven ?? (result.shortlist.length ? "too many pairs got no answer" : "nobody is left"));
   const spent = result.budget ? `${count(result.budget.spent)} of ${counted(result.budget.calls, "call")}` : counted(result.cost.queries, "query", "queries");
-  return `done${result.complete ? "" : ` but incomplete, as ${why}`}: ${spent}${truth}`;
+  return `${result.complete ? "done" : `incomplete, as ${why}`}: ${spent}${truth}`;
 }
 
 function pulseOf({ progress, result }) {
@@ -90,16 +90,6 @@ function pulseOf({ progress, result }) {
     progress?.waiting_for && printable(progress.waiting_for),
     result?.cost.reused && `${counted(result.cost.reused, "answer")} reused`,
   ].filter(Boolean).join(" · ");
-}
-
-function outcomeOf({ ranking, order, shortlist, best_records: best, unproven, budget }) {
-  if (budget) return `Shortlist: ${names(shortlist)}`;
-  if (order?.length) {
-    const ranked = new Set(ranking);
-    return `Ranking${unproven ? ", unproven" : ""}: ${names(order.map((id) => (ranked.has(id) ? id : `${id} (a guess)`)))}`;
-  }
-  if (best?.length) return `Best records, unproven: ${names(best)}`;
-  return ranking ? `Ranking: ${names(ranking)}` : `Shortlist: ${names(shortlist)}`;
 }
 
 function failures(result) {
