@@ -13,6 +13,7 @@ from support.commands import ROOT, require_namespaces
 from support.surface import current_surface
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+STANDING_ALONE = ("README", "first-experiment", "class-tournament", "best-model")
 WITH_EXAMPLES = [
     pytest.param(page, marks=[pytest.mark.soak] if page.name == "simulations.md" else [])
     for page in PAGES
@@ -29,7 +30,7 @@ def anchors(page):
 @pytest.mark.parametrize("page", WITH_EXAMPLES, ids=lambda page: page.name)
 def test_the_examples_run(page):
     require_namespaces("--net", "--pid", "--fork", "--mount-proc")  # for their fixed ports
-    for folder in ("examples", "actors/node"):
+    for folder in () if page.stem in STANDING_ALONE else ("examples", "actors/node"):
         shutil.copytree(ROOT / folder, folder)
     path = f"{Path(sys.executable).parent}:{os.environ['PATH']}"
     apart = ["unshare", "--net", "--pid", "--fork", "--mount-proc", "--kill-child", "sh", "-c"]
@@ -54,18 +55,17 @@ def test_the_links_lead_somewhere(page):
 
 def test_every_flag_that_is_named_exists():
     flags = re.compile(r"(?<![\w-])--[a-z][a-z-]+")
-    known = set(flags.findall(" ".join(current_surface()))) | {"--help", "--fail"}  # curl's
+    known = set(flags.findall(" ".join(current_surface()))) | {
+        "--help",
+        "--fail",
+        "--silent",
+    }  # curl's
     assert not {flag for page in PAGES for flag in flags.findall(page.read_text())} - known
 
 
-def test_the_readme_shows_what_the_demo_prints():
-    about_costs = "liars|messages|wait|throughput|time"
-
-    def steady(text):
-        return [line.rstrip() for line in text.splitlines() if not re.match(about_costs, line)]
-
+@pytest.mark.soak
+def test_the_demo_fools_one_algorithm_and_not_the_other():
     make = ["make", "--dry-run", "--old-file=.venv/installed", "demo", f"BIN={sys.prefix}/bin"]
     script = subprocess.check_output(make, cwd=ROOT, text=True, env={"PATH": os.environ["PATH"]})
     printed = subprocess.check_output(["sh", "-ec", script], text=True)
-    shown = PAGES[0].read_text().split("```text\n")[1].split("```")[0]
-    assert steady(shown) == steady(printed)
+    assert re.findall("(?m)^(FOOLED|KEPT):", printed) == ["FOOLED", "KEPT"]

@@ -1,7 +1,8 @@
 """Runs one page's examples in order, in the current folder: python manual.py PAGE
 
 `sh` and `python` blocks are run, and a `toml` block is written to the file that it names. What a
-`print` shows must be the comment after it.
+`print` shows must be the comment after it, and a `text` block must be a part of what the last `sh`
+block printed.
 """
 
 import ast
@@ -25,7 +26,7 @@ def run_shell(code):
     lines = [line for line in code.splitlines() if not SETS_UP.match(line)]
     script = re.sub(r"(?m)( &)( +#.*)?$", lambda _: f" &\n{PATIENCE}", "\n".join(lines))
     ending = "trap 'kill $(jobs -p) 2>/dev/null || true; wait' EXIT\n"
-    subprocess.run(["bash", "-exc", ending + script], check=True)
+    return subprocess.check_output(["bash", "-exc", ending + script], text=True)
 
 
 def run_python(code, names):
@@ -43,7 +44,10 @@ def main(page):
         os.environ["OPENAI_BASE_URL"] = url
         for language, code in re.findall(r"(?ms)^```(\w*)\n(.*?)^```", Path(page).read_text()):
             if language == "sh":
-                run_shell(code)
+                printed = run_shell(code)
+            elif language == "text":
+                words = " ".join(printed.split())
+                assert all(" ".join(line.split()) in words for line in code.splitlines()), printed
             elif language == "python":
                 run_python(code, names)
             elif language == "toml":
