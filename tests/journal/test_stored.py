@@ -118,3 +118,19 @@ def test_tasks_of_format_4_keep_their_games_and_the_one_that_is_to_be_played_aga
     after = cli("export tasks-4.journal").stdout.splitlines()
     assert after[: len(before)] == before and "bo,ada,left,2,two,8 against 2" in after
     assert cli_json("verify tasks-4.journal")["verified"]
+
+
+def test_a_simulation_of_format_5_keeps_its_name_its_day_and_its_restart():
+    cli("report -o report.html faults-5.journal")
+    report = Path("report.html").read_text()
+    assert "<h1>Crash</h1>" in report and "24 December 2026" in report
+    result = cli_json("resume --max-queries 9999 faults-5.journal")
+    assert result["truth"]["kept"] and result["restarted"]["host 1"] >= 1
+    assert cli_json("verify faults-5.journal")["verified"]
+
+
+def test_a_sweep_of_format_1_goes_on_from_its_rows():
+    before = Path("sweep-1/runs.csv").read_text().splitlines()
+    cli("sweep -n 20 -k 1 -k 2 --seeds 3 -o sweep-1")
+    after = Path("sweep-1/runs.csv").read_text().splitlines()
+    assert (len(before), len(after)) == (5, 7) and set(before) < set(after)
