@@ -9,9 +9,7 @@ from robustmax_dist.model.plan import AnyPlan, Contest, RosterContest, Simulatio
 from robustmax_dist.model.result import Caution, Result
 from robustmax_dist.model.text import counted, spelt
 
-_CONTRADICTIONS = (
-    "the judge's verdicts contradict each other, so a strong entry may have lost by chance"
-)
+_CONTRADICTIONS = "no single order fits the judge's verdicts, so the best entry may not be listed"
 
 
 def title_of(plan: AnyPlan, result: Result[str]) -> str:
