@@ -20,15 +20,17 @@ export const LABELS = {
   transport: "Where the judge runs",
 };
 
+export const algorithmFits = (name, given) => ["knockout", "round-robin"].includes(name) || !(given("budget") || given("ties") === "split");
+
 /** `given` reads a field: its text, or whether it is ticked. `offer` is the reply of /v1/choices. */
 export function unfitting(given, offer) {
-  const plain = !given("budget") && !given("rank") && !given("top");
+  const plain = !given("budget") && !given("rank") && !(given("top") > 1);
   const algorithm = plain ? given("algorithm") : "knockout";
   const isWorkbook = /\.xls[xm]$/i.test(given("file"));
   const fits = {
-    algorithm: plain || (given("budget") && !given("rank") && !given("top")),
+    algorithm: plain || given("budget"),
     top: !given("rank"),
-    narrow: plain && !["naive", "prune-and-rank"].includes(algorithm),
+    narrow: plain && given("ties") !== "split" && !["naive", "prune-and-rank"].includes(algorithm),
     c: algorithm === "prune-and-rank",
     risk: algorithm === "panel",
     max_queries: !given("budget"),

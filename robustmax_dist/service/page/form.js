@@ -1,7 +1,7 @@
 // Ordering a run. The rarer fields are made from the API's description, so the form lacks none.
 
 import { $, api, count, counted, make, title } from "./dom.js";
-import { LABELS, unfitting } from "./fields.js";
+import { LABELS, algorithmFits, unfitting } from "./fields.js";
 
 const form = $("#order");
 const FORMATS = { ndjson: "jsonl", xlsm: "xlsx", md: "csv" };
@@ -44,6 +44,8 @@ function showKind() {
 /** A field that does not fit is disabled too, so that it stays out of the order. */
 function showWhatFits() {
   const given = (name) => (control(name)?.type === "checkbox" ? control(name).checked : (control(name)?.value.trim() ?? ""));
+  for (const option of control("algorithm").options) option.disabled = option.hidden = !algorithmFits(option.value, given);
+  if (control("algorithm").selectedOptions[0]?.disabled) control("algorithm").value = "knockout";
   const hidden = unfitting(given, offer);
   for (const field of form.querySelectorAll("label > [name]")) {
     field.disabled = field.parentNode.hidden = hidden.includes(field.name);
