@@ -49,6 +49,7 @@ def doubts_about(conduct: Conduct, plan: Contest, *, nobody_left: bool) -> Itera
         return
     if nobody_left:
         message = f"every entry dropped more than k={k:,} points, so nobody is left"
+        message = "the algorithm listed nobody" if plan.has_own_algorithm else message
         yield Caution(code="nobody-left", message=message, remedy={})
     if plan.tie_rule == "first" and conduct.disjoint_ties > k:
         queries = counted(conduct.ties, "query", "queries")
@@ -113,6 +114,6 @@ def _signs_of_noise(conduct: Conduct, plan: Contest) -> Iterator[str]:
     if orders_disagree:
         yield f"its two orders disagree on {counted(conduct.disagreements, 'pair')}"
     if conduct.cycles:
-        yield f"its answers hold at least {counted(conduct.cycles, 'disjoint cycle')}"
+        yield f"its answers hold at least {counted(conduct.cycles, 'separate cycle')}"
     if not orders_disagree and (conduct.ties_on_cycles or not conduct.cycles):
         yield "it ties entries that its other answers put in order"

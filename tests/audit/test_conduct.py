@@ -139,7 +139,7 @@ def test_the_best_is_never_tied_out_without_a_warning():
 @pytest.mark.parametrize(
     ("calls", "signs"),
     [
-        ("0>1 1>2 2>0", "its answers hold at least 1 disjoint cycle, so"),
+        ("0>1 1>2 2>0", "its answers hold at least 1 separate cycle, so"),
         ("0>1 1>0 2=3", "its two orders disagree on 1 pair, so"),
         ("0=1 1=2 0>2", "cheat: it ties entries that its other answers put in order, so"),
     ],
