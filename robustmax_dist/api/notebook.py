@@ -3,13 +3,14 @@
 import reprlib
 from collections.abc import Hashable, Iterator
 from html import escape
+from itertools import chain, repeat
 from typing import Any
 
 from robustmax_dist.goals import goal_behind, standings
 from robustmax_dist.goals.wording import (
     marks_in,
     most_rows,
-    places_in,
+    places_by_row,
     truth_in_words,
     warning_lines,
 )
@@ -22,14 +23,17 @@ _BRIEF.maxstring = _BRIEF.maxother = 100
 
 def as_html(result: Result[Any]) -> str:
     marks, state = marks_in(result, _key), "complete" if result.complete else "incomplete"
-    tables = []
+    tables, places = [], places_by_row(result)
     if result.leaderboard:
         rows = [(row.entry, standings.cells(row)) for row in result.leaderboard]
-        tables.append(_table(result, ["leaderboard", *standings.headings(result)], rows, marks))
+        tables.append(
+            _table(result, ["leaderboard", *standings.headings(result)], rows, marks, places)
+        )
     if not result.budget:
         heading, listed, losses = goal_behind(result).listing(result)
         rows = [(item, [f"{losses[at]:,}" if losses else ""]) for at, item in enumerate(listed)]
-        tables.insert(0, _table(result, [heading, "losses" if losses else ""], rows, marks))
+        headings, own = [heading, "losses" if losses else ""], [] if tables else places
+        tables.insert(0, _table(result, headings, rows, marks, own))
     title = goal_behind(result).title(result) if result.budget else result.algorithm
     return (
         f"<p><b>{escape(title)}, n={result.n:,}, k={result.k:,}</b>: {state}</p>"
@@ -44,15 +48,15 @@ def _table(
     headings: list[str],
     rows: list[tuple[Any, list[str]]],
     marks: dict[Hashable, list[str]],
+    places: list[int],
 ) -> str:
     def line(tag: str, cells: list[str]) -> str:
         return "<tr>" + "".join(f"<{tag}>{escape(cell)}</{tag}>" for cell in cells) + "</tr>"
 
-    shown, places = rows[: most_rows(result)], places_in(result, _key)
+    shown = rows[: most_rows(result)]
     body = "".join(
-        line("td", [str(places.get(key, "")), _brief(item), *cells, ", ".join(marks.get(key, ()))])
-        for item, cells in shown
-        for key in [_key(item)]
+        line("td", [str(place), _brief(item), *cells, ", ".join(marks.get(_key(item), ()))])
+        for (item, cells), place in zip(shown, chain(places, repeat("")), strict=False)
     )
     cut = f"<p>The first {len(shown):,} of {len(rows):,} are shown.</p>"
     return (

@@ -55,7 +55,7 @@ def _leaderboard(journal: Journal) -> bytes:
         [set(result.shortlist), set(result.unreachable)] if result else [None, None]
     )
     lines = [_LEADERBOARD]
-    places = places_of(rows, all_have_met=not journal.header.plan.has_budget)
+    places = places_of(rows, may_share=not journal.header.plan.has_budget)
     for place, row in zip(places, rows, strict=True):
         figures = row.rating, *row.interval, *row.places, row.chance, row.won, row.tied, row.lost
         flags = ("" if names is None else json.dumps(row.entry in names) for names in marks)

@@ -1,6 +1,6 @@
 """What a result means, in the sentences that the terminal, the report and a notebook share."""
 
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Hashable
 from typing import Any
 
 from msgspec.structs import replace
@@ -39,18 +39,22 @@ def marks_in(result: Result[Any], key: Callable[[Any], Hashable]) -> dict[Hashab
     return marks
 
 
-def places_in(result: Result[Any], key: Callable[[Any], Hashable]) -> dict[Hashable, int]:
-    """For every table that is shown. Whoever is listed only for want of answers has none."""
-    _, elements, losses = goal_behind(result).listing(result)
-    places: Sequence[int] = range(1, len(elements) + 1)
+def places_by_row(result: Result[Any]) -> list[int]:
+    """Of the leaderboard if there is one, or else of the listing, whose unreachable have none."""
     if result.leaderboard:
-        elements = [row.entry for row in result.leaderboard]
-        places = places_of(result.leaderboard, all_have_met=not result.budget)
-    elif losses:
-        first_with = {count: at + 1 for at, count in reversed(list(enumerate(losses)))}
-        reachable = losses[: len(losses) - len(result.unreachable)]
-        places = result.places or [first_with[count] for count in reachable]
-    return dict(zip(map(key, elements), places, strict=False))
+        return places_of(result.leaderboard, may_share=not result.budget)
+    _, elements, losses = goal_behind(result).listing(result)
+    if not losses:
+        return list(range(1, len(elements) + 1))
+    first_with = {count: at + 1 for at, count in reversed(list(enumerate(losses)))}
+    reachable = losses[: len(losses) - len(result.unreachable)]
+    return result.places or [first_with[count] for count in reachable]
+
+
+def places_in(result: Result[str]) -> dict[str, int]:
+    """The same by id."""
+    ids = [row.entry for row in result.leaderboard] or goal_behind(result).listing(result).elements
+    return dict(zip(ids, places_by_row(result), strict=False))
 
 
 def most_rows(result: Result[Any]) -> int:

@@ -64,11 +64,10 @@ def listed_by_chance(rows: list[Row[T]], proved: set[T], k: int, m: int) -> list
     return joining + [row.entry for row in long_shots[: max(0, 2 * k + m - len(listed))]]
 
 
-def places_of(rows: list[Row[T]], *, all_have_met: bool) -> list[int]:
-    """After a round robin, neighbours with the same points share a place."""
+def places_of(rows: list[Row[T]], *, may_share: bool) -> list[int]:
+    """After a round robin, neighbours share a place if they have the same points and games."""
+    records = [(row.won - row.lost, row.won + row.tied + row.lost) for row in rows]
     places: list[int] = []
-    for at, row in enumerate(rows):
-        above = rows[at - 1]
-        is_level = at and all_have_met and row.won - row.lost == above.won - above.lost
-        places.append(places[-1] if is_level else at + 1)
+    for at, record in enumerate(records):
+        places.append(places[-1] if may_share and at and record == records[at - 1] else at + 1)
     return places

@@ -109,7 +109,7 @@ class Result(Struct, Generic[T], kw_only=True, omit_defaults=True):
     places: list[int] = _shown([])
     """Of the shortlist's members but the unreachable. Equal losses share one, as does a ring.
 
-    Empty for a ranking, on a budget, and for a list of over 5,000.
+    Empty for a ranking, beside a leaderboard, and for a list of over 5,000.
     """
     tied_out: list[T] = _shown([])
     """Where ties are split: those who are out with at most k clear losses, the fewest first."""

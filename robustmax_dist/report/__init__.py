@@ -48,6 +48,7 @@ def render_report(journal: Journal, explain: list[str], title: str | None = None
     if journal.header.plan.plays_series:
         games = GameRecords(journal, element_records.ids_by_place())
         script += assets.joinpath("games.js").read_text("utf-8")
+    leaders = [name for name, place in element_records.places.items() if place == 1]
     room = _MOST_BYTES_OF_DATA - records.pop("bytes")
     return template(assets.joinpath("report.html").read_text("utf-8")).render(
         result=result,
@@ -56,7 +57,8 @@ def render_report(journal: Journal, explain: list[str], title: str | None = None
         cautions=words.cautions_in(result, verification.warnings),
         run_id=journal.header.run if isinstance(journal.header.plan, RosterContest) else None,
         places=element_records.places,
-        leaders=[name for name, place in element_records.places.items() if place == 1],
+        leaders=leaders,
+        standing=words.standing_of(leaders, result, verified=verification.verified),
         others=[] if result.truth else element_records.off_the_list(),
         letters=string.ascii_uppercase + string.ascii_lowercase,
         plan=journal.header.plan,

@@ -26,7 +26,7 @@ class ElementRecords:
         self._result = result = journal.require_result()
         leaders = goal_behind(result).listing(result).elements
         disputed = [name for triangle in result.disputed for name in triangle]
-        self.places = places_in(result, str)
+        self.places = places_in(result)
         self._named = [
             *wanted,
             *leaders[:100],

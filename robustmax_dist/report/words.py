@@ -47,8 +47,18 @@ def _judge(plan: Contest) -> str:
     elif plan.judge:
         judge = f"the function {plan.judge.rpartition(':')[2]}"
     else:
-        judge = "a program"
+        judge = "a program" if plan.judge_command else "a function"
     return f"judged by {judge}{', whose loser counts as the winner' if plan.minimize else ''}"
+
+
+def standing_of(leaders: list[str], result: Result[str], *, verified: bool) -> str:
+    """What to call those in first place. The service's page has the same words."""
+    guessed = {name for group in (*result.disputed, *result.unsettled) for name in group}
+    if not (verified and result.complete and result.shortlist) or guessed.intersection(leaders):
+        return "In the lead, unproven"
+    if result.budget and result.sureness and result.sureness.leader_is_best < 0.5:
+        return "In the lead, but not clearly"
+    return "Shared first place" if leaders[1:] else "First place"
 
 
 def cautions_in(result: Result[str], warnings: list[Caution]) -> list[str]:

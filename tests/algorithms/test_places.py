@@ -1,8 +1,11 @@
 """Who shares a place."""
 
+import re
+
 import numpy as np
 import pytest
 
+from robustmax_dist import select
 from robustmax_dist.consistency.places import places_among
 
 
@@ -20,3 +23,19 @@ from robustmax_dist.consistency.places import places_among
 def test_equal_losses_and_a_ring_among_the_listed_share_one(losses, wins, places):
     winners, losers = np.array([list(map(ord, win)) for win in wins]).T
     assert places_among(np.array(list(b"abcd")), np.array(losses), winners, losers) == places
+
+
+def places_shown(result):
+    return re.findall(r"<tr><td>(\d*)</td>", result._repr_html_())
+
+
+def test_a_notebook_gives_identical_items_their_own_places():
+    assert places_shown(select([5, 5, 3, 1], lambda a, b: a > b, 1)) == ["1", "2"]
+
+
+def test_after_a_round_robin_only_the_leaderboard_has_places():
+    def better(a, b):
+        return (a - b) % 3 == 1 if min(a, b) else a > b
+
+    result = select([1, 2, 3, 0], better, 1, algorithm="round-robin")
+    assert not result.places and places_shown(result) == ["", "", "", "1", "1", "1", "4"]

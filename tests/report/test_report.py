@@ -181,3 +181,9 @@ def test_a_report_takes_the_runs_name_or_its_own():
     for option, title in (("", "&lt;b&gt;Trial"), ("--name Other", "Other")):
         cli("report run.journal -o run.html", option)
         assert f"<h1>{title}</h1>" in Path("run.html").read_text()
+
+
+def test_a_result_that_does_not_verify_has_no_first_place():
+    cli("simulate -n 30 -k 2 --algorithm naive", LOCAL)
+    cli("report run.journal -o run.html")
+    assert re.search(r'id="winner"[^>]*>\s*In the lead, unproven', Path("run.html").read_text())

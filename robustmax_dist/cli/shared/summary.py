@@ -71,7 +71,7 @@ def print_result(result: Result[str], plan: AnyPlan) -> None:
 
 def _print_listing(result: Result[str], goal: Best, marks: dict[Hashable, list[str]]) -> None:
     heading, names, losses = goal.listing(result)
-    places = places_in(result, str)
+    places = {} if result.leaderboard else places_in(result)
     rows = [
         (
             str(places.get(name, "")),
@@ -88,7 +88,7 @@ def _print_listing(result: Result[str], goal: Best, marks: dict[Hashable, list[s
 def _print_leaderboard(result: Result[str], marks: dict[Hashable, list[str]]) -> None:
     """Tighter than elsewhere, to leave room for names in 80 columns."""
     rows: list[Sequence[str | Text]] = []
-    place_of = places_in(result, str)
+    place_of = places_in(result)
     for row in result.leaderboard[: most_rows(result)]:
         place = place_of[row.entry]
         rating, _, places, chance, *record = standings.cells(row)

@@ -52,6 +52,7 @@ async def conclude(
     name = _names_in(run).name
     result.leaderboard = [row.about(name(row.entry)) for row in rows]
     result.sureness = sureness
+    result.places = [] if rows else run.goal.places(standings.table, found.shortlist)
     if isinstance(plan, Contest):
         doubts = list(doubts_about(conduct, plan, nobody_left=found.nobody_left))
         result.trust = trust = trust_in(conduct)
@@ -124,7 +125,6 @@ def _result(
         shards=plan.shard_count or 1,
         shortlist=names(found.shortlist),
         losses=[int(x) if x % 1 == 0 else x for x in table.points[found.shortlist].tolist()],
-        places=run.goal.places(table, found.shortlist),
         unreachable=names(unreachable),
         complete=standings.finished and found.fits and not found.unproven and silent <= plan.k,
         stopped=None if standings.finished else "budget" if plan.has_budget else "max-queries",

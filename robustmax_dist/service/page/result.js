@@ -9,10 +9,10 @@ const MOST_ROWS = 200;
 function tableOf(result) {
   const { leaderboard, shortlist, losses, places, unreachable, budget } = result;
   if (leaderboard?.length) {
-    const lead = (row) => row && row.won - row.lost;
+    const record = (row) => row && `${row.won - row.lost} in ${row.won + row.tied + row.lost}`;
     let place;
     const rows = leaderboard.map((row, at) => {
-      if (budget || lead(row) !== lead(leaderboard[at - 1])) place = at + 1;
+      if (budget || record(row) !== record(leaderboard[at - 1])) place = at + 1;
       return [row.entry, place, cells(row)];
     });
     return [headings(result), rows];
@@ -24,9 +24,9 @@ function tableOf(result) {
   return [["Lost"], shortlist.map((id, at) => [id, placeAt(at), [count(losses[at])]])];
 }
 
-function marksOf({ budget, shortlist, unreachable, disputed = [], unsettled = [], truth }) {
+function marksOf({ leaderboard, shortlist, unreachable, disputed = [], unsettled = [], truth }) {
   return [
-    ["listed", "good", budget ? shortlist : []],
+    ["listed", "good", leaderboard?.length ? shortlist : []],
     ["unreachable", "warn", unreachable],
     ["disputed", "warn", disputed.flat()],
     ["unsettled", "warn", unsettled.flat()],
@@ -38,8 +38,14 @@ function marksOf({ budget, shortlist, unreachable, disputed = [], unsettled = []
 function firstPlace(result, rows) {
   const leaders = rows.filter(([, place]) => place === 1).map(([id]) => id);
   if (!leaders.length) return "There is no winner";
-  const proven = leaders.length > 1 ? "Shared first place" : "First place";
-  return `${result.complete ? proven : "In the lead, unproven"}: ${names(leaders, 7)}`;
+  return `${standingOf(leaders, result)}: ${names(leaders, 7)}`;
+}
+
+function standingOf(leaders, { complete, risk, budget, sureness, disputed = [], unsettled = [] }) {
+  const isGuessed = [...disputed, ...unsettled].flat().some((id) => leaders.includes(id));
+  if (!complete || risk === null || isGuessed) return "In the lead, unproven";
+  if (budget && sureness.leader_is_best < 0.5) return "In the lead, but not clearly";
+  return leaders.length > 1 ? "Shared first place" : "First place";
 }
 
 export function showResult(result) {
