@@ -56,7 +56,8 @@ def leaderboard_of(
         games.total(1.0 * (games.scores == score), 1.0 * (games.scores == 1 - score)).astype(int)
         for score in (1, 0.5, 0)
     )
-    order = sorted(range(games.n), key=lambda entry: -_rounded(rating[entry]))
+    unplayed = (won + tied + lost == 0).tolist()  # their rating is only the field's mean
+    order = sorted(range(games.n), key=lambda entry: (unplayed[entry], -_rounded(rating[entry])))
     rows = [
         Row(
             entry=e,
@@ -130,7 +131,7 @@ def check_leaderboard(evidence: Evidence) -> Iterator[str]:
         for problem in _differences(stated, by_entry[entry], _draws(evidence.n))
     }
     yield from sorted(found)
-    ratings = [row.rating for row in result.leaderboard]
+    ratings = [(row.won + row.tied + row.lost > 0, row.rating) for row in result.leaderboard]
     if ratings != sorted(ratings, reverse=True):
         yield "the leaderboard is not in the order of its ratings"
     said, slack = result.sureness, _slack(_draws(evidence.n))

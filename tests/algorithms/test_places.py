@@ -39,3 +39,11 @@ def test_after_a_round_robin_only_the_leaderboard_has_places():
 
     result = select([1, 2, 3, 0], better, 1, algorithm="round-robin")
     assert not result.places and places_shown(result) == ["", "", "", "1", "1", "1", "4"]
+
+
+def test_an_entry_that_never_played_comes_last():
+    def better(a, b):
+        return a > b if "crash" not in (a, b) else 1 / 0
+
+    result = select(["a", "crash", "b", "c", "d"], better, 1, algorithm="round-robin")
+    assert [row.entry for row in result.leaderboard] == ["d", "c", "b", "a", "crash"]
