@@ -94,7 +94,7 @@ class ElementRecords:
                 matches.append([texts.number(spelt(match.to)), match.round, kind])
                 reasons += [(matches[-1], match.reason)] if match.reason else []
             texts.bytes += 40 + 14 * len(matches)
-            still_in = record.listed or self._result.ranking is not None or self._result.budget
+            still_in = record.listed or self._result.ranking is not None or self._result.leaderboard
             out = None if still_in else max((match.round for match in record.losses), default=0)
             name, standing = texts.number(spelt(record.id)), texts.number(record.reason)
             rows.append(

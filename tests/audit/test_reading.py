@@ -41,7 +41,7 @@ def test_a_finalist_is_explained_with_the_reasons_of_its_shard_too():
     select([7, 1, 9, 7], reasoned, 0, shards=2, transport="local", journal="run")
     first = explained("0")
     assert (first.id, first.listed, first.wins) == ("0", False, 1)
-    assert first.reason == "is out: it lost to 1 of the others, and at most 0 can be lying"
+    assert first.reason == "is out: it lost to 1 of the others, which is more than k=0"
     ((won,), (lost,)) = first.won, first.losses
     assert (won.to, won.round, won.tie, won.reason) == ("1", 1, False, "[1 first] 1 against 7")
     assert (lost.to, lost.round, lost.reason) == ("2", 2, "[2 first] 9 against 7")

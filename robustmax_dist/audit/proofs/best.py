@@ -94,7 +94,7 @@ class Proof:
         return f"was dropped without evidence: it lost to {losses} of the others, and k is {self.k}"
 
     def _why_out(self, losses: float) -> str:
-        return f"it lost to {losses} of the others, and the shortlist allows for {self.k}"
+        return f"it lost to {losses} of the others, which is more than k={self.k}"
 
     def _named(self) -> dict[str, str]:
         return {}
