@@ -62,7 +62,7 @@ export function showResult(result) {
   const noun = make("th", {}, result.truth ? "Element" : "Entry");
   $("#outcome").textContent = firstPlace(result, rows);
   $("#standings table").className = result.leaderboard?.length ? "rated" : "";
-  $("#standings thead").replaceChildren(make("tr", {}, number("th")("Place"), noun, ...labels.map(number("th")), make("th", {}, "Note")));
+  $("#standings thead").replaceChildren(make("tr", {}, number("th")("Place"), noun, ...labels.map(number("th")), make("th", { ariaLabel: "Note" })));
   $("#standings tbody").replaceChildren(...rows.slice(0, MOST_ROWS).map(line));
   $("#hidden-rows").textContent = rows.length > MOST_ROWS ? `The first ${MOST_ROWS} of ${count(rows.length)} are shown.` : "";
   showClaims(result);
