@@ -74,6 +74,7 @@ def _peers(folder: Path, n: int, *, sealed: bool) -> Iterator[Path]:
             stack.enter_context(reaper.group(process.pid))
         for process in processes:
             assert process.stderr
-            if b"is listening" not in (line := process.stderr.readline()):
+            line = next((said for said in process.stderr if not said.startswith(b"warning:")), b"")
+            if b"is listening" not in line:
                 raise RobustmaxError(f"a peer did not start: {line.decode().strip()}")
         yield roster
