@@ -28,8 +28,9 @@ def check_status(proof: Proof) -> Iterator[str]:
     for field, value in due.items():
         if getattr(result, field) != value:
             yield f"the result's {field} is not that of the run"
+    known = {"n": n, "liars": result.truth and len(result.truth.corrupted)}
     for name in declared(type(plan)).keys() & result.settings.keys():
-        if getattr(plan, name) not in (None, result.settings[name]):
+        if known.get(name, getattr(plan, name)) not in (None, result.settings[name]):
             yield f"the result's setting of {name} is not that of the run"
     if (result.risk is None) == plan.makes_a_promise:
         yield f"the result's risk does not fit {plan.algorithm}"

@@ -140,6 +140,7 @@ def test_no_field_can_be_changed_unnoticed(name):
 
 
 NAMING = ("unreachable", "best_records", "tied_out", "order", "ruled_out", "exposed")
+BY_MACHINE = {"hosts", "concurrency", "timeout"}
 GROUPING = ("disputed", "unsettled", "cycles")
 
 
@@ -150,6 +151,10 @@ def says_the_same(field, value, other):
             len(set(other["corrupted"])) == len(other["corrupted"]) == len(value["corrupted"])
             and other | {"corrupted": value["corrupted"]} == value
         )
+    if field == "settings":  # defaults that depend on the machine, which only the result records
+        return all(value[name] == other[name] for name in value.keys() - BY_MACHINE)
+    if field == "places":  # without them, places go by losses
+        return not other
     if field == "cycles":
         return set(map(tuple, value)) == set(map(tuple, other))
     if field == "ruled_out":  # a round robin rules out only those who have lost too often anyway
@@ -277,6 +282,7 @@ def test_k_liars_are_not_too_many_to_rule_out():
     assert result.losses == [0, 1, 2]
     doctor(lambda result: result.update(ruled_out=result["shortlist"][2:], grounds=[[]]))
     doctor(drop(-1))
+    doctor(lambda result: result.update(places=[1, 2]))
     assert problems() == [f"the cycles do not rule out {ITEMS.index(27)}"]
 
 
