@@ -56,6 +56,7 @@ def test_only_what_is_missing_is_run_and_other_rows_and_columns_stay():
     assert [row["note"] for row in on_file()] == ["mine"] * 4 + [""] * 4
 
 
+@pytest.mark.soak
 def test_a_failed_run_is_recorded_and_changed_code_is_run_again(caplog):
     run = "sweep -n 6 -n 7 -k 1 --seeds 2 -o out --algorithm mine.py:ladder"
     Path("mine.py").write_text(MINE.replace("MISHAP", "raise ValueError('<b>, =1')"))
@@ -70,6 +71,7 @@ def test_a_failed_run_is_recorded_and_changed_code_is_run_again(caplog):
     ) == 2
 
 
+@pytest.mark.soak
 def test_it_goes_on_after_ctrl_c():
     run = "sweep -n 30 -k 1 --delay 2ms --seeds 12 -o out"
     with started(run) as process:

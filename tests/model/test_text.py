@@ -2,11 +2,10 @@ import itertools
 
 import pytest
 
-from robustmax_dist.audit.export import _csv_cell
-from robustmax_dist.model.text import spelt
+from robustmax_dist.model.text import csv_cell, spelt
 
 
-@pytest.mark.parametrize("spell", [spelt, _csv_cell])
+@pytest.mark.parametrize("spell", [spelt, csv_cell])
 def test_no_two_ids_are_spelt_alike(spell):
     letters = ["\\", "n", "\n", "x1b", "\x1b", "'", "=", ";", '"', "\xa0", "xa0"]
     ids = {"".join(word) for size in range(5) for word in itertools.product(letters, repeat=size)}

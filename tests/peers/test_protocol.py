@@ -110,7 +110,7 @@ def test_even_the_coordinator_cannot_name_an_address_or_another_speaker(b, pair,
         (b"null", {}, 400),
         (gzip.compress(b" " * 10**7), {"Content_Encoding": "gzip"}, 415),
         (b"{}", {"Origin": "https://elsewhere.invalid"}, 403),
-        (b" " * (2**20 + 1), {}, 413),
+        (None, {"Content_Length": str(2**20 + 1)}, 413),
         ({"pairs": [["a", "b"]] * 257, "permit": permit("r1", "a", "b")}, {}, 400),
     ],
     ids=["deep", "binary", "empty", "null", "compressed", "from-a-page", "oversized", "amplified"],
@@ -164,9 +164,8 @@ def test_the_status_of_an_open_peer(b, method, path, body, status):
     assert b.ask("coordinator", method, path, body)[0] == status
 
 
-def test_a_body_is_refused_by_its_headers_before_it_comes(b):
+def test_a_body_without_a_length_is_refused_before_it_comes(b):
     assert b.ask("coordinator", "PUT", "r1", None, Transfer_Encoding="chunked")[0] == 411
-    assert b.ask("coordinator", "PUT", "r1", None, Content_Length=str(2**20 + 1))[0] == 413
 
 
 def test_a_permit_is_text_in_lower_case_and_json_is_named(b):

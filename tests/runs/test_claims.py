@@ -74,6 +74,13 @@ class Field:
         return sum(dropped(other) for other in range(self.n) if other != entry)
 
 
+def listed_in(shown):
+    """The ids and marks of the list. Not every row has a place, so this goes by the heading."""
+    table = re.search(r"(?ms)^( +)(?:shortlist|ranking|best records)[^\n]*\n(.*?)\n\n", shown)
+    rows = [line[len(table[1]) :] for line in table[2].splitlines()] if table else []
+    return re.findall(r"(?m)^(\d+) *(?:[\d.]+)? *([a-z, ]*?) *$", "\n".join(rows))
+
+
 def check(promise, table, field, run):
     """Returns which kind of sentence it was."""
     listed = [entry for entry, _ in table]
@@ -167,7 +174,7 @@ def test_every_printed_promise_is_true(goal, first, capsys, caplog):
         promise = re.search(r"(?m)^(If at most|Every entry) .*", shown)
         assert promise or result.warnings or cut_short, story
         if promise:
-            rows = re.findall(r"(?m)^ *\d+ +(\d+) *(?:[\d.]+)? *([a-z, ]*?) *$", shown)
+            rows = listed_in(shown)
             try:
                 seen[check(promise[0], [(int(e), mark) for e, mark in rows], field, run)] += 1
             except AssertionError as error:
