@@ -86,9 +86,15 @@ function refuse(error) {
   if (named) $("#more").open = true;
 }
 
+/** It keeps its room. A shorter page would scroll, and move the button from under a press. */
+function clearEstimate() {
+  $("#estimate").style.minHeight = `${$("#estimate").offsetHeight}px`;
+  $("#estimate").textContent = "";
+}
+
 async function estimate() {
   const mine = ++estimates;
-  $("#estimate").textContent = "";
+  clearEstimate();
   if (form.elements.kind.value !== "select" || !form.checkValidity()) return;
   try {
     const most = await api("estimates", "POST", await readOrder());
@@ -147,7 +153,7 @@ export async function setUpForm() {
     showWhatFits();
     if (target.name !== "budget") return;
     estimates++; // what is shown, or on its way, is of another budget
-    $("#estimate").textContent = "";
+    clearEstimate();
   });
   form.addEventListener("change", ({ target }) => {
     if (target.name === "kind") showKind();
