@@ -3,7 +3,6 @@
 import base64
 import hashlib
 import json
-import string
 from importlib.resources import files
 
 import jinja2
@@ -17,7 +16,7 @@ from robustmax_dist.model.plan import RosterContest
 from robustmax_dist.model.shards import FINAL
 from robustmax_dist.model.text import counted, figure, printable, spelt
 from robustmax_dist.report import charts, plots, words
-from robustmax_dist.report.finalists import Finalists
+from robustmax_dist.report.finalists import LETTERS, Finalists
 from robustmax_dist.report.games import GameRecords
 from robustmax_dist.report.records import ElementRecords
 
@@ -60,7 +59,7 @@ def render_report(journal: Journal, explain: list[str], title: str | None = None
         leaders=leaders,
         standing=words.standing_of(leaders, result, verified=verification.verified),
         others=[] if result.truth else element_records.off_the_list(),
-        letters=string.ascii_uppercase + string.ascii_lowercase,
+        letters=LETTERS,
         plan=journal.header.plan,
         goal=goal_of(journal.header.plan),
         wording=wording,

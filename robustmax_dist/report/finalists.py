@@ -1,5 +1,6 @@
 """How those at the top did against each other."""
 
+import string
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -7,6 +8,8 @@ from numpy.typing import NDArray
 
 from robustmax_dist.audit.evidence import Evidence
 
+LETTERS = string.ascii_uppercase + string.ascii_lowercase
+"""The keys of a crosstable, which the drawing shares."""
 _MOST = 31
 _OF_A_RANKING = 12
 

@@ -1,6 +1,5 @@
 """The report's drawings, by matplotlib."""
 
-import string
 from typing import Any, NamedTuple, Self
 
 import matplotlib
@@ -11,7 +10,7 @@ from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
 from robustmax_dist.journal.reader import Journal
 from robustmax_dist.model.result import Result
 from robustmax_dist.model.text import both_ends, figure, spelt
-from robustmax_dist.report.finalists import Finalists
+from robustmax_dist.report.finalists import LETTERS, Finalists
 from robustmax_dist.report.svg import ACCENT, BAD, INK, LINE, MUTED, STYLE, WARN, as_svg
 
 _MOST_HOSTS = 8
@@ -84,7 +83,7 @@ def who_beat_whom(finalists: Finalists, liars: set[str]) -> str:
             }
             axes.annotate("", tuple(seats[loser]), tuple(seats[winner]), arrowprops=arrow)
         fit = all(len(spelt(name)) <= _LONGEST_AT_A_SEAT for name in finalists.names)
-        labels = map(spelt, finalists.names) if fit else string.ascii_letters.swapcase()
+        labels = map(spelt, finalists.names) if fit else LETTERS
         for name, label, (x, y) in zip(finalists.names, labels, seats.tolist(), strict=False):
             colour = BAD if name in liars else INK
             axes.plot(x, y, "s" if name in liars else "o", color=colour, markersize=7)
