@@ -43,12 +43,14 @@ def places_by_row(result: Result[Any]) -> list[int]:
     """Of the leaderboard if there is one, or else of the listing, whose unreachable have none."""
     if result.leaderboard:
         return places_of(result.leaderboard, may_share=not result.budget)
+    if result.places:
+        return result.places
     _, elements, losses = goal_behind(result).listing(result)
     if not losses:
         return list(range(1, len(elements) + 1))
     first_with = {count: at + 1 for at, count in reversed(list(enumerate(losses)))}
     reachable = losses[: len(losses) - len(result.unreachable)]
-    return result.places or [first_with[count] for count in reachable]
+    return [first_with[count] for count in reachable]
 
 
 def places_in(result: Result[str]) -> dict[str, int]:
