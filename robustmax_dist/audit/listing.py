@@ -4,9 +4,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from robustmax_actors.protocol.messages import Elements
 from robustmax_dist.audit.evidence import Evidence
 from robustmax_dist.audit.proofs.best import Proof
-from robustmax_dist.consistency.places import places_among
+from robustmax_dist.consistency.places import places_among, places_in_ranking
+from robustmax_dist.model.leaderboard import places_of
+from robustmax_dist.model.result import Result
 
 
 def check_listing(proof: Proof, evidence: Evidence) -> Iterator[str]:
@@ -17,12 +20,8 @@ def check_listing(proof: Proof, evidence: Evidence) -> Iterator[str]:
     out_of_reach = np.isin(listed, evidence.elements(result.unreachable))
     if losses.tolist() != result.losses:
         yield "the shortlist's losses are not those that the result states"
-    wins = evidence.winners, evidence.losers
-    if evidence.halved.any():
-        wins = evidence.winners[~evidence.halved], evidence.losers[~evidence.halved]
-    placed = listed[~out_of_reach], losses[~out_of_reach]
-    if result.places and result.places != places_among(*placed, *wins):
-        yield "the shortlist's places are not those of the answers"
+    if result.places and result.places != _places_due(result, evidence, listed[~out_of_reach]):
+        yield "the places are not those of the answers"
     if not proof.is_by_losses:
         return
     if not result.unproven:  # a guess may be filled up
@@ -32,6 +31,18 @@ def check_listing(proof: Proof, evidence: Evidence) -> Iterator[str]:
             yield "an element is listed although the answers put it out"
     if not _are_the_best_records(proof, evidence):
         yield "the best records are not those of the answers"
+
+
+def _places_due(result: Result[str], evidence: Evidence, reachable: Elements) -> list[int]:
+    """A leaderboard and a ranking are checked elsewhere."""
+    if result.leaderboard:
+        return places_of(result.leaderboard, on_a_budget=evidence.plan.has_budget)
+    if result.ranking is not None:
+        return places_in_ranking(result.order, result.ranking, result.disputed, result.unreachable)
+    wins = evidence.winners, evidence.losers
+    if evidence.halved.any():
+        wins = evidence.winners[~evidence.halved], evidence.losers[~evidence.halved]
+    return places_among(reachable, evidence.loss_counts[reachable], *wins)
 
 
 def _are_the_best_records(proof: Proof, evidence: Evidence) -> bool:

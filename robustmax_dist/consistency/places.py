@@ -1,4 +1,4 @@
-"""The places of a shortlist: equal losses share one, and so do the members of a ring."""
+"""The places of a shortlist or a ranking. The members of a ring share one."""
 
 from typing import Any
 
@@ -14,11 +14,32 @@ def places_among(
     listed: Elements, losses: NDArray[Any], winners: Elements, losers: Elements
 ) -> list[int]:
     """`listed` is in the order of its `losses`. Whoever stands between two of a ring shares too."""
-    seats = np.arange(len(listed))
     starts_a_place = np.ones(len(listed), np.bool_)
     starts_a_place[1:] = losses[1:] != losses[:-1]
     for ring in _rings(listed, winners, losers):
         starts_a_place[ring.min() + 1 : ring.max() + 1] = False
+    return _numbered(starts_a_place)
+
+
+def places_in_ranking(
+    order: list[str], line: list[str], triangles: list[list[str]], unreachable: list[str]
+) -> list[int]:
+    """A triangle shares a place unless that would hide the proved place of one of the `line`."""
+    placed, silent, proved = len(order), set(unreachable), set(line)
+    while placed and order[placed - 1] in silent:
+        placed -= 1
+    disputed = {name for triangle in triangles for name in triangle}
+    seat = {name: at for at, name in enumerate(order[:placed]) if name in disputed}
+    starts_a_place = np.ones(placed, np.bool_)
+    for triangle in triangles:
+        seats = [seat[name] for name in triangle if name in seat]
+        if seats and proved.isdisjoint(order[min(seats) : max(seats)]):
+            starts_a_place[min(seats) + 1 : max(seats) + 1] = False
+    return _numbered(starts_a_place)
+
+
+def _numbered(starts_a_place: NDArray[np.bool_]) -> list[int]:
+    seats = np.arange(len(starts_a_place))
     return list((np.maximum.accumulate(seats * starts_a_place) + 1).tolist())
 
 

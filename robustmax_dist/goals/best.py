@@ -168,7 +168,7 @@ class Best:
         return Conclusion(shortlist=shortlist, fits=fits, nobody_left=not shortlist)
 
     def places(self, table: Table, shortlist: list[int]) -> list[int]:
-        if self.plan.rank or len(shortlist) > MOST_PLACED:
+        if len(shortlist) > MOST_PLACED:
             return []
         listed = np.array(shortlist, np.int32)
         listed = listed[~table.unreachable()[listed]]

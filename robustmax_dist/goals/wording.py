@@ -7,7 +7,6 @@ from msgspec.structs import replace
 
 from robustmax_dist.goals import goal_behind
 from robustmax_dist.model.costs import Wait
-from robustmax_dist.model.leaderboard import places_of
 from robustmax_dist.model.result import Caution, Result
 from robustmax_dist.model.text import counted, figure, spelt
 
@@ -40,17 +39,17 @@ def marks_in(result: Result[Any], key: Callable[[Any], Hashable]) -> dict[Hashab
 
 
 def places_by_row(result: Result[Any]) -> list[int]:
-    """Of the leaderboard if there is one, or else of the listing, whose unreachable have none."""
-    if result.leaderboard:
-        return places_of(result.leaderboard, may_share=not result.budget)
+    """Older results hold no places, and nor does one with a very long list."""
     if result.places:
         return result.places
+    if result.leaderboard:
+        return list(range(1, result.n + 1))
     _, elements, losses = goal_behind(result).listing(result)
+    placed = len(elements) - len(result.unreachable)
     if not losses:
-        return list(range(1, len(elements) + 1))
+        return list(range(1, placed + 1))
     first_with = {count: at + 1 for at, count in reversed(list(enumerate(losses)))}
-    reachable = losses[: len(losses) - len(result.unreachable)]
-    return [first_with[count] for count in reachable]
+    return [first_with[count] for count in losses[:placed]]
 
 
 def places_in(result: Result[str]) -> dict[str, int]:

@@ -64,10 +64,14 @@ def listed_by_chance(rows: list[Row[T]], proved: set[T], k: int, m: int) -> list
     return joining + [row.entry for row in long_shots[: max(0, 2 * k + m - len(listed))]]
 
 
-def places_of(rows: list[Row[T]], *, may_share: bool) -> list[int]:
-    """After a round robin, neighbours share a place if they have the same points and games."""
-    records = [(row.won - row.lost, row.won + row.tied + row.lost) for row in rows]
+def places_of(rows: list[Row[T]], *, on_a_budget: bool) -> list[int]:
+    """Neighbours share a place if their ratings, or after a round robin their points, are equal."""
+
+    def standing(row: Row[T]) -> tuple[int, int]:
+        games = row.won + row.tied + row.lost
+        return (round(row.rating), games > 0) if on_a_budget else (row.won - row.lost, games)
+
     places: list[int] = []
-    for at, record in enumerate(records):
-        places.append(places[-1] if may_share and at and record == records[at - 1] else at + 1)
+    for at, row in enumerate(rows):
+        places.append(places[-1] if at and standing(row) == standing(rows[at - 1]) else at + 1)
     return places

@@ -107,9 +107,9 @@ class Result(Struct, Generic[T], kw_only=True, omit_defaults=True):
     best_records: list[T] = _shown([])
     """That guess, where the shortlist or the ranking does not hold it."""
     places: list[int] = _shown([])
-    """Of the shortlist's members but the unreachable. Equal losses share one, as does a ring.
+    """Of the rows of `leaderboard`, or else of `order`, or else of `shortlist`. Some may be shared.
 
-    Empty for a ranking, beside a leaderboard, and for a list of over 5,000.
+    The unreachable at the end of the last two have none, and nor has a shortlist of over 5,000.
     """
     tied_out: list[T] = _shown([])
     """Where ties are split: those who are out with at most k clear losses, the fewest first."""

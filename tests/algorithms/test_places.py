@@ -5,8 +5,9 @@ import re
 import numpy as np
 import pytest
 
-from robustmax_dist import select
-from robustmax_dist.consistency.places import places_among
+from robustmax_dist import rank, select
+from robustmax_dist.consistency.places import places_among, places_in_ranking
+from support.commands import cli_json
 
 
 @pytest.mark.parametrize(
@@ -25,6 +26,37 @@ def test_equal_losses_and_a_ring_among_the_listed_share_one(losses, wins, places
     assert places_among(np.array(list(b"abcd")), np.array(losses), winners, losers) == places
 
 
+@pytest.mark.parametrize(
+    ("line", "triangles", "unreachable", "places"),
+    [
+        ("abcdefg", [], "", [1, 2, 3, 4, 5, 6, 7]),
+        ("aefg", ["bdc"], "", [1, 2, 2, 2, 5, 6, 7]),
+        ("acfg", ["bde"], "", [1, 2, 3, 4, 5, 6, 7]),
+        ("g", ["abc", "def"], "", [1, 1, 1, 4, 4, 4, 7]),
+        ("g", ["ace", "bdf"], "", [1, 1, 1, 1, 1, 1, 7]),
+        ("cde", ["abg"], "fg", [1, 1, 3, 4, 5]),
+    ],
+)
+def test_a_triangle_shares_one_unless_a_proved_place_lies_within(line, triangles, unreachable, places):
+    groups = [list(triangle) for triangle in triangles]
+    assert places_in_ranking(list("abcdefg"), list(line), groups, list(unreachable)) == places
+
+
+def three_in_a_ring(a, b):
+    """Above 0, which loses to them all."""
+    return (a - b) % 3 == 1 if min(a, b) else a > b
+
+
+@pytest.mark.parametrize(
+    ("play", "options"),
+    [(select, {}), (rank, {}), (select, {"algorithm": "round-robin"}), (rank, {"budget": 12})],
+)
+def test_a_ring_shares_first_place_in_every_kind_of_result(play, options):
+    result = play([1, 2, 3, 0], three_in_a_ring, 1, journal="run.journal", **options)
+    assert result.places[:3] == [1, 1, 1] and result.places[3:] in ([], [4])
+    assert cli_json("verify run.journal")["verified"]
+
+
 def places_shown(result):
     return re.findall(r"<tr><td>(\d*)</td>", result._repr_html_())
 
@@ -34,11 +66,8 @@ def test_a_notebook_gives_identical_items_their_own_places():
 
 
 def test_after_a_round_robin_only_the_leaderboard_has_places():
-    def better(a, b):
-        return (a - b) % 3 == 1 if min(a, b) else a > b
-
-    result = select([1, 2, 3, 0], better, 1, algorithm="round-robin")
-    assert not result.places and places_shown(result) == ["", "", "", "1", "1", "1", "4"]
+    result = select([1, 2, 3, 0], three_in_a_ring, 1, algorithm="round-robin")
+    assert places_shown(result) == ["", "", "", "1", "1", "1", "4"]
 
 
 def test_an_entry_that_never_played_comes_last():

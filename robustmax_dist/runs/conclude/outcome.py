@@ -22,10 +22,11 @@ from robustmax_dist.audit.conduct import (
 from robustmax_dist.audit.doubts import doubts_about, leans_to_a_side, trust_in
 from robustmax_dist.audit.leaderboard import games_in, is_rated, leaderboard_of
 from robustmax_dist.audit.parts import evidence_by_part
+from robustmax_dist.consistency.places import places_in_ranking
 from robustmax_dist.goals.best import Conclusion, Play
 from robustmax_dist.journal.ledger import Ledger
 from robustmax_dist.journal.reader import Journal
-from robustmax_dist.model.leaderboard import Row, Sureness
+from robustmax_dist.model.leaderboard import Row, Sureness, places_of
 from robustmax_dist.model.plan import Contest
 from robustmax_dist.model.result import Result, Truth
 from robustmax_dist.runs.conclude.remedies import Spelling, with_remedies
@@ -52,7 +53,7 @@ async def conclude(
     name = _names_in(run).name
     result.leaderboard = [row.about(name(row.entry)) for row in rows]
     result.sureness = sureness
-    result.places = [] if rows else run.goal.places(standings.table, found.shortlist)
+    result.places = _places(run, standings, found, result)
     if isinstance(plan, Contest):
         doubts = list(doubts_about(conduct, plan, nobody_left=found.nobody_left))
         result.trust = trust = trust_in(conduct)
@@ -157,6 +158,14 @@ def _result(
         first_error=ledger.first_error,
         journal=str(run.journal) if run.journal else None,
     )
+
+
+def _places(run: Run, standings: Standings, found: Conclusion, result: Result[str]) -> list[int]:
+    if result.leaderboard:
+        return places_of(result.leaderboard, on_a_budget=bool(result.budget))
+    if result.ranking is not None:
+        return places_in_ranking(result.order, result.ranking, result.disputed, result.unreachable)
+    return run.goal.places(standings.table, found.shortlist)
 
 
 def _failing(standings: Standings) -> list[tuple[int, int]]:

@@ -1,27 +1,23 @@
-// A run's result: who is first, and the table. Places follow goals/wording.py.
+// A run's result: who is first, and the table.
 
 import { $, count, make, names, spelt } from "./dom.js";
 import { cells, headings, showClaims } from "./leaderboard.js";
 
 const MOST_ROWS = 200;
 
-/** The headings of its figures, and for each row an id, a place and the figures. */
+/** The headings of its figures, and for each row an id and the figures. */
 function tableOf(result) {
-  const { leaderboard, shortlist, losses, places, unreachable, budget } = result;
-  if (leaderboard?.length) {
-    const record = (row) => row && `${row.won - row.lost} in ${row.won + row.tied + row.lost}`;
-    let place;
-    const rows = leaderboard.map((row, at) => {
-      if (budget || record(row) !== record(leaderboard[at - 1])) place = at + 1;
-      return [row.entry, place, cells(row)];
-    });
-    return [headings(result), rows];
-  }
-  const order = result.order?.length ? result.order : (result.ranking ?? (shortlist.length ? null : (result.best_records ?? [])));
-  if (order) return [[], order.map((id, at) => [id, at + 1, []])];
-  const placed = shortlist.length - unreachable.length;
-  const placeAt = (at) => (at < placed ? (places?.[at] ?? losses.indexOf(losses[at]) + 1) : undefined);
-  return [["Lost"], shortlist.map((id, at) => [id, placeAt(at), [count(losses[at])]])];
+  const { leaderboard, order, ranking, shortlist, losses, best_records: guess = [] } = result;
+  if (leaderboard?.length) return [headings(result), leaderboard.map((row) => [row.entry, cells(row)])];
+  if (ranking || !shortlist.length) return [[], (order?.length ? order : (ranking ?? guess)).map((id) => [id, []])];
+  return [["Lost"], shortlist.map((id, at) => [id, [count(losses[at])]])];
+}
+
+/** Older results hold no places, and nor does one with a very long list. */
+function placeOf({ places, leaderboard, ranking, shortlist, losses, unreachable }, at) {
+  if (places?.length) return places[at];
+  if (leaderboard?.length || ranking || !shortlist.length) return at + 1;
+  return at < shortlist.length - unreachable.length ? losses.indexOf(losses[at]) + 1 : undefined;
 }
 
 function marksOf({ leaderboard, shortlist, unreachable, disputed = [], unsettled = [], truth }) {
@@ -36,7 +32,7 @@ function marksOf({ leaderboard, shortlist, unreachable, disputed = [], unsettled
 }
 
 function firstPlace(result, rows) {
-  const leaders = rows.filter(([, place]) => place === 1).map(([id]) => id);
+  const leaders = rows.filter((_, at) => placeOf(result, at) === 1).map(([id]) => id);
   if (!leaders.length) return "There is no winner";
   return `${standingOf(leaders, result)}: ${names(leaders, 7)}`;
 }
@@ -54,7 +50,8 @@ export function showResult(result) {
   if (!result) return;
   const [[labels, rows], marks] = [tableOf(result), marksOf(result)];
   const number = (tag) => (text) => make(tag, { className: "number" }, text);
-  const line = ([id, place, figures]) => {
+  const line = ([id, figures], at) => {
+    const place = placeOf(result, at);
     const tags = marks.filter(({ ids }) => ids.has(id)).map(({ mark, tone }) => make("span", { className: `tag ${tone}` }, mark));
     const name = make("td", {}, make("span", { className: "name" }, spelt(id)));
     return make("tr", {}, number("td")(place ? count(place) : ""), name, ...figures.map(number("td")), make("td", {}, ...tags));
