@@ -60,6 +60,8 @@ def sureness_in_words(result: Result[Any], leader: str) -> str:
 
 def _outlook(result: Result[Any]) -> str:
     assert result.sureness
+    if result.sureness.more_calls == "would-help" and not result.budget:
+        return "more games would help only if the judge's verdict on a pair can vary"
     if result.sureness.more_calls != "no-games-left":
         return _MORE_CALLS[result.sureness.more_calls]
     if result.tasks and result.games == result.tasks:

@@ -11,7 +11,8 @@ const MORE_CALLS = {
 
 const percent = (chance) => (chance > 0.99 ? ">99%" : chance < 0.01 ? "<1%" : `${Math.round(100 * chance)}%`);
 
-function outlook({ sureness, games, tasks }) {
+function outlook({ sureness, budget, games, tasks }) {
+  if (sureness.more_calls === "would-help" && !budget) return "more games would help only if the judge's verdict on a pair can vary";
   if (sureness.more_calls !== "no-games-left") return MORE_CALLS[sureness.more_calls];
   if (tasks && games === tasks) return `more calls would change little on ${counted(tasks, "task")}`;
   return `more calls would change little while a pair plays at most ${counted(games ?? 2, "game")}`;
