@@ -13,6 +13,8 @@ MoreCalls = Literal["would-help", "not-needed", "no-games-left", "no-signal", "g
 MOST_RATED = 50_000
 MOST_GAMES = 2_000_000
 REAL_CHANCE, LONG_SHOT = 0.05, 0.002
+_TOO_CLOSE = 1 / 50
+"""A lead of this share of the 95% range is real hardly more often than not."""
 
 
 class Row(Struct, Generic[T], kw_only=True):
@@ -65,13 +67,24 @@ def listed_by_chance(rows: list[Row[T]], proved: set[T], k: int, m: int) -> list
 
 
 def places_of(rows: list[Row[T]], *, on_a_budget: bool) -> list[int]:
-    """Neighbours share a place if their ratings, or after a round robin their points, are equal."""
-
-    def standing(row: Row[T]) -> tuple[int, int]:
-        games = row.won + row.tied + row.lost
-        return (round(row.rating), games > 0) if on_a_budget else (row.won - row.lost, games)
-
+    is_level = _is_too_close_to_call if on_a_budget else _has_the_same_points
     places: list[int] = []
     for at, row in enumerate(rows):
-        places.append(places[-1] if at and standing(row) == standing(rows[at - 1]) else at + 1)
+        shares = places and is_level(row, rows[places[-1] - 1])
+        places.append(places[-1] if shares else at + 1)
     return places
+
+
+def _has_the_same_points(row: Row[T], above: Row[T]) -> bool:
+    return (row.won - row.lost, _games(row)) == (above.won - above.lost, _games(above))
+
+
+def _is_too_close_to_call(row: Row[T], above: Row[T]) -> bool:
+    """The members of a ring are, though their games seldom give them quite the same rating."""
+    narrower = min(high - low for low, high in (row.interval, above.interval))
+    both_or_neither_played = bool(_games(row)) == bool(_games(above))
+    return both_or_neither_played and above.rating - row.rating <= _TOO_CLOSE * narrower
+
+
+def _games(row: Row[T]) -> int:
+    return row.won + row.tied + row.lost

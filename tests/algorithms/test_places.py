@@ -37,7 +37,9 @@ def test_equal_losses_and_a_ring_among_the_listed_share_one(losses, wins, places
         ("cde", ["abg"], "fg", [1, 1, 3, 4, 5]),
     ],
 )
-def test_a_triangle_shares_one_unless_a_proved_place_lies_within(line, triangles, unreachable, places):
+def test_a_triangle_shares_one_unless_a_proved_place_lies_within(
+    line, triangles, unreachable, places
+):
     groups = [list(triangle) for triangle in triangles]
     assert places_in_ranking(list("abcdefg"), list(line), groups, list(unreachable)) == places
 
@@ -55,6 +57,13 @@ def test_a_ring_shares_first_place_in_every_kind_of_result(play, options):
     result = play([1, 2, 3, 0], three_in_a_ring, 1, journal="run.journal", **options)
     assert result.places[:3] == [1, 1, 1] and result.places[3:] in ([], [4])
     assert cli_json("verify run.journal")["verified"]
+
+
+def test_on_a_budget_a_ring_above_a_larger_field_shares_first_place():
+    def better(a, b):
+        return three_in_a_ring(a, b) if min(a, b) >= 9 else a > b
+
+    assert select(range(12), better, 1, budget=60).places[:5] == [1, 1, 1, 4, 5]
 
 
 def places_shown(result):

@@ -41,12 +41,12 @@ def test_the_terminal_and_the_report_give_each_entry_one_place():
     )
     shown = cli("select e.csv -k 2 --rank --judge j.py:better --journal run").stdout
     rows = re.findall(r"(?m)^ *(\d+) +bot(\d+) *(disputed)?", shown)
-    assert [int(place) for place, _, _ in rows] == list(range(1, 61)) and "near" not in shown
+    assert [int(place) for place, _, _ in rows] == [1, 1, 1, *range(4, 61)] and "near" not in shown
     assert {bot for _, bot, mark in rows if mark} == {"57", "58", "59"}
     assert "that bear no mark are in their true order" in shown
     cli("report run -o run.html")
     table = Path("run.html").read_text().partition('id="ranking"')[2].partition("</table>")[0]
-    assert re.findall(r">bot(\d+)<", table) == [bot for _, bot, _ in rows]
+    assert re.findall(r">(\d+)</td><td><button[^>]*>bot(\d+)<", table) == [row[:2] for row in rows]
 
 
 @pytest.mark.parametrize("seed", range(6))
