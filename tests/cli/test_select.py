@@ -316,3 +316,18 @@ def test_a_killed_coordinator_takes_its_judge_commands_along():
 def test_bad_options(options, cause):
     assert cause in cli("select -k 1", *words(options), status=2).stderr
     assert not list(Path().glob("*.journal"))
+
+
+def test_an_entry_that_breaks_the_judge_is_named_with_a_command_that_goes_on_without_it():
+    Path("e.csv").write_text("id,v\na,1\nb,2\nbroken,?\nc,3\nd,4\n")
+    lines = cli(SELECT, "-k 1 --algorithm round-robin").stdout.splitlines()
+    assert any(line.startswith("The judge kept failing on broken.") for line in lines)
+    Path("e.csv").write_text("id,v\na,1\nb,2\nc,3\nd,4\n")
+    (command,) = (line.partition("robustmax")[2] for line in lines if "--reuse" in line)
+    again = cli_json(command)
+    assert again["places"] == [1, 2, 3, 4] and again["cost"]["judge_calls"] == 0
+    assert "only if the judge's verdict on a pair can vary" in " ".join(cli(command).stdout.split())
+
+
+def test_a_dry_run_on_a_budget_is_titled_by_it():
+    assert cli(SELECT, "--budget 10n --dry-run").stdout.startswith("a budget of 600 calls, n=60")

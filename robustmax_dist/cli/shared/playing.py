@@ -60,7 +60,7 @@ def estimate(prepare: Callable[[], Run], *, as_json: bool) -> None:
     if as_json:
         print_json(figures)
     else:
-        summary.print_estimate(figures)
+        summary.print_estimate(figures, run.header.plan)
 
 
 @contextlib.contextmanager

@@ -6,6 +6,7 @@ from pathlib import Path
 from msgspec.structs import replace
 from rich.text import Text
 
+from robustmax_dist.algorithms import load_algorithm
 from robustmax_dist.cli.shared.advice import resume_command, select_command, verify_command
 from robustmax_dist.cli.shared.output import print_facts, print_table, say, some, text
 from robustmax_dist.goals import goal_of, standings
@@ -37,8 +38,11 @@ _MOST_CYCLES = 5
 _COLOURS = {"liar": "red", "honest maximum": "green", "listed": "green"}
 
 
-def print_estimate(estimate: Estimate) -> None:
-    say(f"{estimate.algorithm}, n={estimate.n:,}, k={estimate.k:,}: nothing was asked", "bold")
+def print_estimate(estimate: Estimate, plan: AnyPlan) -> None:
+    title = estimate.algorithm
+    if plan.has_budget:
+        title = f"a budget of {counted(plan.calls_allowed(estimate.n), 'call')}"
+    say(f"{title}, n={estimate.n:,}, k={estimate.k:,}: nothing was asked", "bold")
     if estimate.reused:
         print_facts([("reused", counted(estimate.reused, "answer"))])
     queries = f"at most {estimate.most_queries:,}"
@@ -135,12 +139,23 @@ def _verdicts(result: Result[str], plan: AnyPlan) -> Iterator[tuple[str, str]]:
             yield f"  {caution.command}", ""
     if failures := failures_in_words(result):
         yield f"WARNING: {failures}.", "bold yellow"
+    yield from _about_failing_entries(result, plan)
     if shortfall := shortfall_in_words(result):
         guess = " What is shown is an unproven guess." if result.unproven else ""
         advice, command = _way_on(result, plan)
         yield f"INCOMPLETE: {shortfall}.{guess}{advice}", "bold yellow"
         if command:
             yield f"  {command}", ""
+
+
+def _about_failing_entries(result: Result[str], plan: AnyPlan) -> Iterator[tuple[str, str]]:
+    if not result.unreachable or not result.first_error or result.unreachable_hosts:
+        return
+    may_reuse = load_algorithm(plan.algorithm).reuses_answers and not plan.shard_count
+    if isinstance(plan, Contest) and plan.source and result.journal and may_reuse:
+        advice = "If an entry is the cause, mend or remove it, and reuse the other answers:"
+        yield f"The judge kept failing on {some(result.unreachable)}. {advice}", "yellow"
+        yield f"  {select_command(plan, Path(result.journal))}", ""
 
 
 def _with_more_calls(result: Result[str]) -> str:
