@@ -8,7 +8,7 @@ from robustmax_dist.api import File, SimulateOptions, checked
 from robustmax_dist.sweeps.grid import Grid
 from robustmax_dist.sweeps.runner import Sweep
 
-_OF_ONE_RUN = {"journal", "resume", "log"}
+_OF_ONE_RUN = {"journal", "resume", "log", "name"}
 
 
 def sweep(

@@ -189,3 +189,9 @@ def test_an_edit_during_a_sweep_stops_it_before_a_row_could_mix_two_versions():
     with pytest.raises(RobustmaxError, match=r"v\.txt has changed during the sweep"):
         sweep(k=1, values="v.txt", algorithm=edits, output="out")
     assert [row["n"] for row in on_file()] == ["3", "3"]
+
+
+@pytest.mark.parametrize("option", ["name", "journal"])
+def test_an_option_of_a_single_run_is_refused(option):
+    with pytest.raises(TypeError, match=option):
+        sweep(k=1, **{option: "mine"})
