@@ -6,6 +6,7 @@ import typer
 
 from robustmax_dist.cli.shared import options as o
 from robustmax_dist.cli.shared.options import option
+from robustmax_dist.model.plan import Contest, Plan
 from robustmax_dist.model.text import counted, spelt
 
 if TYPE_CHECKING:
@@ -20,7 +21,7 @@ _MOST_MATCHES = 1000
 def command(
     journal: o.JournalFile,
     explain: Annotated[
-        str | None, option(metavar="ID", help="Show this element's matches.")
+        str | None, option(metavar="ID", help="Show whom this element beat, and lost to.")
     ] = None,
     json: o.Json = False,
 ) -> None:
@@ -47,18 +48,18 @@ def command(
             opened.number_of(name)
         verification = checker.verify(opened, explain_here)
         proof = proof_of(opened).in_words(verification.dropped, sampled=bool(verification.risk))
-        rated, series = opened.header.plan.has_budget, opened.header.plan.plays_series
+        plan = opened.header.plan
     if json:
         extra = {"explanation": explained[0]} if explained else {}
         print_json(msgspec.structs.asdict(verification) | extra)
     else:
-        _print_verification(verification, proof, rated=rated, series=series)
+        _print_verification(verification, proof, plan)
         for explanation in explained:
-            _print_explanation(explanation, rated=rated)
+            _print_explanation(explanation, rated=plan.has_budget)
     raise typer.Exit(0 if verification.verified else 1)
 
 
-def _print_verification(found: "Verification", proof: str, *, rated: bool, series: bool) -> None:
+def _print_verification(found: "Verification", proof: str, plan: Plan) -> None:
     from robustmax_dist.cli.shared.output import print_facts, say
     from robustmax_dist.goals.wording import counterexample_in_words
 
@@ -67,7 +68,7 @@ def _print_verification(found: "Verification", proof: str, *, rated: bool, serie
     else:
         say("NOT VERIFIED", "bold red")
     facts = [("problem", problem) for problem in found.problems]
-    if rated and found.verified:
+    if plan.has_budget and found.verified:
         facts.append(("leaderboard", "is what the games give; it is an estimate, and no proof"))
     facts += [("warning", caution.message) for caution in found.warnings]
     if example := found.counterexample:
@@ -75,20 +76,23 @@ def _print_verification(found: "Verification", proof: str, *, rated: bool, serie
     facts.append(("answers", f"{found.queries:,}" + ("" if found.complete else ", run incomplete")))
     if found.risk:
         facts.append(("risk", f"{found.risk:.3g}, recomputed"))
-    if found.cycles.elements and rated:
-        facts.append(
-            ("cycles", f"through {found.cycles.elements:,} elements, as noise or cheats make")
-        )
-    elif found.cycles.elements:
-        meaning = "somebody lied, or the judge is inconsistent"
-        meaning += ", or a close series went by luck" if series else ""
-        facts.append(("cycles", f"through {found.cycles.elements:,} elements: {meaning}"))
+    facts.append(("cycles", _cycles_in_words(found.cycles.elements, plan)))
+    if not plan.has_budget:
         facts += [
             ("", " > ".join(map(spelt, [*cycle, cycle[0]]))) for cycle in found.cycles.examples
         ]
-    else:
-        facts.append(("cycles", "none observed"))
     print_facts(facts)
+
+
+def _cycles_in_words(members: int, plan: Plan) -> str:
+    if not members:
+        return "none observed"
+    if not isinstance(plan, Contest):
+        return f"through {members:,} elements, so somebody lied"
+    causes = "a cheat, a close series," if plan.plays_series else "a cheat,"
+    return (
+        f"through {members:,} entries; {causes} or a judge that keeps to no single order makes them"
+    )
 
 
 def _print_explanation(explanation: "Explanation", *, rated: bool) -> None:
