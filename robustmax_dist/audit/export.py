@@ -50,12 +50,15 @@ def _leaderboard(journal: Journal) -> bytes:
     result = journal.result
     rows = result.leaderboard if result else leaderboard_so_far(journal)
     if not rows:
-        raise InputError("this run has no leaderboard; a run with --budget has one")
+        raise InputError(
+            "this run has no leaderboard: only a contest on a --budget has one, and a round robin "
+            "that has ended. Its report has its table, and --format csv gives its answers"
+        )
     marks: list[set[str] | None] = (
         [set(result.shortlist), set(result.unreachable)] if result else [None, None]
     )
     lines = [_LEADERBOARD]
-    places = places_of(rows, may_share=not journal.header.plan.has_budget)
+    places = places_of(rows, on_a_budget=journal.header.plan.has_budget)
     for place, row in zip(places, rows, strict=True):
         figures = row.rating, *row.interval, *row.places, row.chance, row.won, row.tied, row.lost
         flags = ("" if names is None else json.dumps(row.entry in names) for names in marks)
