@@ -165,6 +165,8 @@ def test_the_form_offers_what_the_orders_take(page, tmp_path):
                 "all => all.map(f => f.name)"
             )
             assert set(names) == set(schemas[f"{kind.title()}Order"]["properties"]) - {"entries"}
+            start = page.get_by_role("button", name="Start run")
+            expect(start).to_be_enabled(enabled=kind != "roster")  # none is on offer
 
 
 def test_a_budget_gives_a_leaderboard_that_more_calls_sharpen(page, tmp_path):

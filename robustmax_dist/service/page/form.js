@@ -50,6 +50,7 @@ function showWhatFits() {
   for (const field of form.querySelectorAll("label > [name]")) {
     field.disabled = field.parentNode.hidden = hidden.includes(field.name);
   }
+  $("#order > button").disabled = Boolean(form.querySelector("fieldset:enabled [data-without]:not([hidden])"));
   $("#about").textContent = offer.about_adversaries[given("adversary")] ?? "";
 }
 
