@@ -66,7 +66,7 @@ function explain(name) {
   });
   const headings = ["Round", "Result", "Opponent", ...(scoreCell ? ["Games"] : [])].map((label, at) => make("th", { className: at % 3 ? "" : "number" }, label));
   const table = make("table", {}, make("thead", {}, make("tr", {}, ...headings)), make("tbody", {}, ...rows));
-  const scroller = make("div", { className: "scroll", tabIndex: 0, role: "group", ariaLabel: "Its matches" }, table);
+  const scroller = make("div", { className: "scroll", tabIndex: 0, role: "group", ariaLabel: "Its opponents" }, table);
   return $("explanation").replaceChildren(make("p", {}, `${name} ${standing}. It won ${wins}.`), scroller);
 }
 

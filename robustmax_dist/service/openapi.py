@@ -136,7 +136,7 @@ def describe_api() -> Json:
         ),
         "/v1/runs/{id}/export": of_run(
             "get",
-            "The comparisons so far",
+            "The answers so far",
             {media_type: {} for media_type in MEDIA_TYPES.values()},
             *(400, 409),
             format={"type": "string", "enum": list(MEDIA_TYPES), "default": "csv"},

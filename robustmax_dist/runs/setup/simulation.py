@@ -58,7 +58,7 @@ def line_up(
     world = make_world(population, plan, timeout)
     adversary = own or load_adversary(plan.adversary, plan.directory)
     if adversary.traits.needs_global_view and plan.transport != "local":
-        raise InputError(f"{plan.adversary} needs to see every match; use --transport local")
+        raise InputError(f"{plan.adversary} needs to see every query; use --transport local")
     hosting = _Hosting(
         plan,
         population,
