@@ -1,5 +1,6 @@
 """Files that a release has written must open in every later one. Never regenerate tests/stored."""
 
+import asyncio
 import json
 import os
 import re
@@ -12,7 +13,8 @@ from unittest import mock
 import pytest
 
 from robustmax_dist import select
-from support.commands import ROOT, cli, cli_json
+from support.commands import ROOT, cli, cli_json, write_roster
+from support.peers import LANGUAGES, listening_peer, peers, tournament
 from support.servers import answering, completion
 from support.service import serving
 
@@ -134,3 +136,20 @@ def test_a_sweep_of_format_1_goes_on_from_its_rows():
     cli("sweep -n 20 -k 1 -k 2 --seeds 3 -o sweep-1")
     after = Path("sweep-1/runs.csv").read_text().splitlines()
     assert (len(before), len(after)) == (5, 7) and set(before) < set(after)
+
+
+@pytest.mark.parametrize("language", LANGUAGES)
+def test_a_peers_log_of_format_1_is_continued(language):
+    before = Path("peer-1.log").read_text()
+    _, ports = write_roster(Path(), "ab")
+
+    async def play():
+        async with peers({"a": 1}, sealed=True):
+            await tournament(k=0, sealed=True)
+
+    options = "--roster roster.toml --id b --value 2 --sealed --log peer-1.log"
+    with listening_peer(language, ports["b"], options):
+        asyncio.run(play())
+    after = Path("peer-1.log").read_text()
+    old, *_, new = map(json.loads, after.splitlines())
+    assert after.startswith(before) and new.keys() == old.keys() and new["run"] != old["run"]
