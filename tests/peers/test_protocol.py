@@ -119,6 +119,15 @@ def test_hostile_requests(b, body, headers, status):
     assert b.ask("a", "POST", "r1/show", body, **headers)[0] == status
 
 
+@pytest.mark.soak
+def test_a_body_that_never_comes_is_given_up_on(b):
+    head = "POST /v1/runs/r1/show HTTP/1.1\r\nHost: b\r\nContent-Type: application/json\r\n"
+    with b.connect("a") as connection:
+        connection.settimeout(90)
+        connection.sendall(f"{head}Content-Length: 9\r\n\r\n{{".encode())
+        assert connection.recv(12) == b"HTTP/1.1 408"
+
+
 def test_a_party_cannot_hoard_connections(b, request):
     if "node" in request.node.name:
         pytest.skip("the Node peer is a proof of the protocol, and rations nothing")
