@@ -56,7 +56,7 @@ class _Shared(TypedDict, total=False):
 
 
 class Options(_Shared, total=False):
-    """Each is described in docs/contests.md."""
+    """Each is described in docs/contests.md and docs/python.md."""
 
     judge_model: str | None
     criterion: str | None
