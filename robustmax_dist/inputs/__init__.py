@@ -2,6 +2,8 @@
 
 import json
 import logging
+import re
+import shlex
 from collections.abc import Sequence
 from decimal import Decimal
 from pathlib import Path
@@ -27,6 +29,8 @@ from robustmax_dist.inputs.workbook import read_workbook
 from robustmax_dist.model.plan import MOST_ELEMENTS, Source
 
 log = logging.getLogger("robustmax")
+
+_A_NAME = re.compile(r"(?=.*[^\W\d]).{1,60}")
 
 
 class Entries(NamedTuple):
@@ -62,6 +66,11 @@ def read_entries(source: Source) -> Entries:
     if records.path.is_dir():
         return Entries(ids, contents, grouped, ("path", "sha256", "own"), notes)
     column = records.column(source.id_column) if source.id_column else _usual_id_column(records)
+    if not column and records.rows[0].own_id is None and (names := _likely_names(records)):
+        notes += (
+            f"the entries are numbered from 1, as no column is called id or name; if {names!r} "
+            f"holds their names, add --id-column {shlex.quote(names)}",
+        )
     return Entries(ids, contents, grouped, (column,), notes)
 
 
@@ -172,6 +181,15 @@ def _usual_id_column(records: Records) -> str:
         names = {str(record.cell(by_key["name"]) or "").strip() for record in records.rows}
         return by_key["name"] if len(names - {""}) == len(records.rows) else ""
     return by_key.get("id", "")
+
+
+def _likely_names(records: Records) -> str | None:
+    """The first of several columns, if its cells are short and different words."""
+    if len(records.columns) < 2 or not records.columns[0].isprintable():
+        return None
+    cells = [record.cell(records.columns[0]) for record in records.rows[:1000]]
+    are_words = all(isinstance(cell, str) and _A_NAME.fullmatch(cell) for cell in cells)
+    return records.columns[0] if are_words and len(set(cells)) == len(cells) else None
 
 
 def _only_value_column(records: Records) -> str | None:

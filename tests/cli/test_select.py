@@ -331,3 +331,9 @@ def test_an_entry_that_breaks_the_judge_is_named_with_a_command_that_goes_on_wit
 
 def test_a_dry_run_on_a_budget_is_titled_by_it():
     assert cli(SELECT, "--budget 10n --dry-run").stdout.startswith("a budget of 600 calls, n=60")
+
+
+@pytest.mark.parametrize(("first", "is_hinted"), [("Team name", True), ("name", False)])
+def test_numbered_entries_get_a_hint_at_the_column_that_may_name_them(first, is_hinted):
+    Path("e.csv").write_text(f"{first},v\nOtters,1\nWrens,2\n")
+    assert ("add --id-column 'Team name'" in cli(SELECT, "--dry-run").stderr) == is_hinted
