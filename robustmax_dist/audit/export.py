@@ -3,7 +3,7 @@
 import json
 from collections.abc import Callable, Iterator
 from functools import cache
-from itertools import islice
+from itertools import chain, islice, repeat
 from typing import Any
 
 import numpy as np
@@ -59,7 +59,7 @@ def _leaderboard(journal: Journal) -> bytes:
     )
     lines = [_LEADERBOARD]
     places = places_of(rows, on_a_budget=journal.header.plan.has_budget)
-    for place, row in zip(places, rows, strict=True):
+    for row, place in zip(rows, chain(places, repeat("")), strict=False):
         figures = row.rating, *row.interval, *row.places, row.chance, row.won, row.tied, row.lost
         flags = ("" if names is None else json.dumps(row.entry in names) for names in marks)
         lines.append(",".join(map(str, (place, csv_cell(row.entry), *figures, *flags))))

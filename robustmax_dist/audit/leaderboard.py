@@ -11,7 +11,15 @@ from robustmax_dist.audit.conduct import Heard, heard_in
 from robustmax_dist.audit.evidence import Evidence, Mask
 from robustmax_dist.audit.parts import evidence_by_part
 from robustmax_dist.journal.reader import Journal
-from robustmax_dist.model.leaderboard import MOST_GAMES, MoreCalls, Row, Spending, Sureness
+from robustmax_dist.model.leaderboard import (
+    MOST_GAMES,
+    MoreCalls,
+    Row,
+    Spending,
+    Sureness,
+    games_played,
+    share_of_points,
+)
 from robustmax_dist.model.plan import Contest, Plan
 from robustmax_dist.model.series import Series
 from robustmax_dist.ratings.aim import Aim
@@ -56,8 +64,9 @@ def leaderboard_of(
         games.total(1.0 * (games.scores == score), 1.0 * (games.scores == 1 - score)).astype(int)
         for score in (1, 0.5, 0)
     )
-    unplayed = (won + tied + lost == 0).tolist()  # their rating is only the field's mean
-    order = sorted(range(games.n), key=lambda entry: (unplayed[entry], -_rounded(rating[entry])))
+    order = sorted(
+        range(games.n), key=lambda e: _standing(plan, _rounded(rating[e]), won[e], tied[e], lost[e])
+    )
     rows = [
         Row(
             entry=e,
@@ -87,6 +96,11 @@ def leaderboard_of(
         right_at_the_top=_rounded(top[order[: aim.top]].sum(), 2),
         more_calls=more_calls,
     )
+
+
+def _standing(plan: Plan, rating: float, *record: int) -> tuple[bool, float, float]:
+    """The least comes first. Without a game, an entry's rating is only the field's mean."""
+    return not any(record), 0 if plan.has_budget else -share_of_points(*record), -rating
 
 
 def leaderboard_so_far(journal: Journal) -> list[Row[str]]:
@@ -131,9 +145,12 @@ def check_leaderboard(evidence: Evidence) -> Iterator[str]:
         for problem in _differences(stated, by_entry[entry], _draws(evidence.n))
     }
     yield from sorted(found)
-    ratings = [(row.won + row.tied + row.lost > 0, row.rating) for row in result.leaderboard]
-    if ratings != sorted(ratings, reverse=True):
-        yield "the leaderboard is not in the order of its ratings"
+    standings = [_standing(plan, r.rating, r.won, r.tied, r.lost) for r in result.leaderboard]
+    if not result.places:  # an older result, which goes by the rating alone
+        standings = [(False, 0, -row.rating) for row in result.leaderboard if games_played(row)]
+    if standings != sorted(standings):
+        basis = "ratings" if plan.has_budget else "points"
+        yield f"the leaderboard is not in the order of its {basis}"
     said, slack = result.sureness, _slack(_draws(evidence.n))
     if (
         (said.among, said.more_calls) != (sureness.among, sureness.more_calls)

@@ -1,9 +1,10 @@
 """A leaderboard in words, as the terminal, the report and a notebook share them."""
 
+import math
 import statistics
 from typing import Any
 
-from robustmax_dist.model.leaderboard import Row
+from robustmax_dist.model.leaderboard import Row, games_played
 from robustmax_dist.model.result import Result
 from robustmax_dist.model.text import counted
 from robustmax_dist.ratings.games import GAMES_OF_A_PAIR
@@ -17,28 +18,48 @@ _MORE_CALLS = {
 
 
 def headings(result: Result[Any]) -> list[str]:
-    """Of the columns that follow the entry."""
+    """Of the columns that follow the entry. Those that decide the place come first."""
     assert result.sureness
-    return [
-        "rating",
-        "95% range",
-        "places",
-        f"in best {result.sureness.among:,}",
-        "won",
-        "tied",
-        "lost",
-    ]
+    guesses = ["rating", "95% range", "likely places", f"in best {result.sureness.among:,}"]
+    counts = ["won", "tied", "lost"]
+    return guesses + counts if result.budget else ["points", *counts, *guesses]
 
 
-def cells(row: Row[Any]) -> list[str]:
+def cells(result: Result[Any], row: Row[Any]) -> list[str]:
+    if result.budget:
+        return estimates(row) + record(row)
+    return [points(row), *record(row), *estimates(row)]
+
+
+def estimates(row: Row[Any]) -> list[str]:
+    if not games_played(row):
+        return ["-"] * 4
     (low, high), (first, last) = row.interval, row.places
     return [
         str(round(row.rating)),
         f"{round(low)} to {round(high)}",
         f"{first:,}" if first == last else f"{first:,}-{last:,}",
         _percent(row.chance),
-        *(f"{count:,}" for count in (row.won, row.tied, row.lost)),
     ]
+
+
+def record(row: Row[Any]) -> list[str]:
+    return [f"{count:,}" for count in (row.won, row.tied, row.lost)]
+
+
+def points(row: Row[Any]) -> str:
+    return f"{row.won + row.tied // 2:,}{'.5' if row.tied % 2 else ''} of {games_played(row):,}"
+
+
+def is_league_table(result: Result[Any]) -> bool:
+    """A finished round robin's leaderboard goes by points, which are no estimate."""
+    return bool(result.leaderboard) and not result.budget
+
+
+def pairs_unplayed(result: Result[Any]) -> int:
+    """In a league table, among those who have played at all."""
+    players = sum(games_played(row) > 0 for row in result.leaderboard)
+    return math.comb(players, 2) - result.cost.queries - result.cost.reused
 
 
 def sureness_in_words(result: Result[Any], leader: str) -> str:

@@ -7,6 +7,7 @@ from msgspec.structs import replace
 
 from robustmax_dist.goals import goal_behind
 from robustmax_dist.model.costs import Wait
+from robustmax_dist.model.leaderboard import places_of
 from robustmax_dist.model.result import Caution, Result
 from robustmax_dist.model.text import counted, figure, spelt
 
@@ -30,7 +31,8 @@ def marks_in(result: Result[Any], key: Callable[[Any], Hashable]) -> dict[Hashab
         "liar": result.truth.corrupted if result.truth else [],
     }
     if result.budget:
-        groups = {"listed": result.shortlist} | groups
+        reachable = result.shortlist[: len(result.shortlist) - len(result.unreachable)]
+        groups = {"listed": reachable} | groups
     marks: dict[Hashable, list[str]] = {}
     for mark, elements in groups.items():
         for element in elements:
@@ -43,7 +45,7 @@ def places_by_row(result: Result[Any]) -> list[int]:
     if result.places:
         return result.places
     if result.leaderboard:
-        return list(range(1, result.n + 1))
+        return places_of(result.leaderboard, on_a_budget=bool(result.budget))
     _, elements, losses = goal_behind(result).listing(result)
     placed = len(elements) - len(result.unreachable)
     if not losses:
@@ -97,7 +99,7 @@ def trust_in_words(result: Result[Any]) -> str:
         said.append(f"the longer entry won {trust.longer_won:.0%} ({low:.0%} to {high:.0%})")
     said.append(f"{trust.tie_share:.0%} {'of the queries tied' if result.games else 'ties'}")
     if trust.disagreements and result.games:
-        said.append(f"the games of {counted(trust.disagreements, 'pair')} did not all end alike")
+        said.append(f"{counted(trust.disagreements, 'pair')} had mixed results")
     elif trust.disagreements:
         said.append(f"the two orders disagree on {counted(trust.disagreements, 'pair')}")
     cycles = counted(trust.cycles, "separate cycle")

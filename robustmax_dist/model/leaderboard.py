@@ -66,25 +66,31 @@ def listed_by_chance(rows: list[Row[T]], proved: set[T], k: int, m: int) -> list
     return joining + [row.entry for row in long_shots[: max(0, 2 * k + m - len(listed))]]
 
 
+def games_played(row: Row[T]) -> int:
+    return row.won + row.tied + row.lost
+
+
+def share_of_points(won: int, tied: int, lost: int) -> float:
+    """A round robin goes by this. In a series, or after failures, some play more than others."""
+    return (won + tied / 2) / max(1, won + tied + lost)
+
+
 def places_of(rows: list[Row[T]], *, on_a_budget: bool) -> list[int]:
+    """Those without a game come last, and have none."""
     is_level = _is_too_close_to_call if on_a_budget else _has_the_same_points
+    placed = next((at + 1 for at in reversed(range(len(rows))) if games_played(rows[at])), 0)
     places: list[int] = []
-    for at, row in enumerate(rows):
+    for at, row in enumerate(rows[:placed]):
         shares = places and is_level(row, rows[places[-1] - 1])
         places.append(places[-1] if shares else at + 1)
     return places
 
 
-def _has_the_same_points(row: Row[T], above: Row[T]) -> bool:
-    return (row.won - row.lost, _games(row)) == (above.won - above.lost, _games(above))
+def _has_the_same_points(*rows: Row[T]) -> bool:
+    return len({share_of_points(row.won, row.tied, row.lost) for row in rows}) == 1
 
 
 def _is_too_close_to_call(row: Row[T], above: Row[T]) -> bool:
     """The members of a ring are, though their games seldom give them quite the same rating."""
     narrower = min(high - low for low, high in (row.interval, above.interval))
-    both_or_neither_played = bool(_games(row)) == bool(_games(above))
-    return both_or_neither_played and above.rating - row.rating <= _TOO_CLOSE * narrower
-
-
-def _games(row: Row[T]) -> int:
-    return row.won + row.tied + row.lost
+    return above.rating - row.rating <= _TOO_CLOSE * narrower

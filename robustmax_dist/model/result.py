@@ -109,7 +109,7 @@ class Result(Struct, Generic[T], kw_only=True, omit_defaults=True):
     places: list[int] = _shown([])
     """Of the rows of `leaderboard`, or else of `order`, or else of `shortlist`. Some may be shared.
 
-    The unreachable at the end of the last two have none, and nor has a shortlist of over 5,000.
+    The last rows have none if they could not be judged. A shortlist of over 5,000 has none at all.
     """
     tied_out: list[T] = _shown([])
     """Where ties are split: those who are out with at most k clear losses, the fewest first."""

@@ -1,13 +1,15 @@
 """Who shares a place."""
 
+import random
 import re
 
 import numpy as np
 import pytest
 
-from robustmax_dist import rank, select
+from robustmax_dist import TIE, rank, select
 from robustmax_dist.consistency.places import places_among, places_in_ranking
 from support.commands import cli_json
+from support.journals import doctor, problems
 
 
 @pytest.mark.parametrize(
@@ -85,3 +87,29 @@ def test_an_entry_that_never_played_comes_last():
 
     result = select(["a", "crash", "b", "c", "d"], better, 1, algorithm="round-robin")
     assert [row.entry for row in result.leaderboard] == ["d", "c", "b", "a", "crash"]
+    assert result.places == [1, 2, 3, 4]
+
+
+@pytest.mark.parametrize("seed", range(100, 112))
+def test_a_round_robin_goes_by_points_where_the_ratings_would_differ(seed):
+    def better(a, b):
+        lead = a - b + random.Random(f"{seed},{a},{b}").gauss(1, 3)
+        return TIE if abs(lead) < 0.4 else lead > 0
+
+    result = select(range(4), better, 1, algorithm="round-robin", journal="run.journal")
+    points = [2 * row.won + row.tied for row in result.leaderboard]
+    assert result.places == [1 + sum(other > own for other in points) for own in points]
+    assert not problems("run.journal")
+
+
+def test_an_older_leaderboard_by_rating_alone_still_verifies_but_false_places_do_not():
+    select([1, 2, None, 3], lambda a, b: a > b, 1, algorithm="round-robin", journal="run.journal")
+    doctor(lambda result: result.update(places=[1, 1, 3]), "run.journal")
+    assert problems("run.journal") == ["the places are not those of the answers"]
+
+    def as_it_was(result):
+        del result["places"]
+        result["leaderboard"].sort(key=lambda row: -row["rating"])
+
+    doctor(as_it_was, "run.journal")
+    assert not problems("run.journal")

@@ -27,7 +27,7 @@ from robustmax_dist.goals.wording import (
     warnings_with_advice_once,
 )
 from robustmax_dist.model.costs import Estimate
-from robustmax_dist.model.leaderboard import MOST_GAMES
+from robustmax_dist.model.leaderboard import MOST_GAMES, games_played
 from robustmax_dist.model.plan import MOST_GAMES_OF_A_PAIR, AnyPlan, Contest
 from robustmax_dist.model.result import Result
 from robustmax_dist.model.text import counted, figure, spelt
@@ -50,8 +50,10 @@ def print_estimate(estimate: Estimate, plan: AnyPlan) -> None:
         queries += f", and usually under {estimate.usual_queries:,}"
     print_facts([("queries", queries)])
     if calls := estimate.most_judge_calls:
-        failing = f"{estimate.most_judge_calls_with_retries:,} however many do"
-        print_facts([("judge calls", f"at most {calls:,} if none fails, and {failing}")])
+        said, with_retries = f"at most {calls:,}", estimate.most_judge_calls_with_retries
+        if with_retries > calls:
+            said += f" if none fails, and {with_retries:,} however many do"
+        print_facts([("judge calls", said)])
     if tokens := estimate.input_tokens:
         print_facts([("tokens", f"roughly {tokens:,} in for those {calls:,}, at 4 bytes a token")])
 
@@ -92,16 +94,21 @@ def _print_listing(result: Result[str], goal: Best, marks: dict[Hashable, list[s
 def _print_leaderboard(result: Result[str], marks: dict[Hashable, list[str]]) -> None:
     """Tighter than elsewhere, to leave room for names in 80 columns."""
     rows: list[Sequence[str | Text]] = []
-    place_of = places_in(result)
+    place_of, by_points = places_in(result), standings.is_league_table(result)
     for row in result.leaderboard[: most_rows(result)]:
-        place = place_of[row.entry]
-        rating, _, places, chance, *record = standings.cells(row)
-        rating += f" ±{(row.interval[1] - row.interval[0]) / 2:<3.0f}"
-        figures = rating, places, chance, "-".join(record)
-        rows.append((str(place), spelt(row.entry), *figures, _remark(marks.get(row.entry, []))))
-    _, _, places, chance, *_ = standings.headings(result)
-    print_table(("", "leaderboard", "rating", places, chance, "w-t-l", ""), rows, "rlrrrrl")
-    say("± and places are 95% ranges; w-t-l counts games won, tied and lost", "dim")
+        rating, _, places, chance = standings.estimates(row)
+        if games_played(row):
+            rating += f" ±{(row.interval[1] - row.interval[0]) / 2:<3.0f}"
+        figures = [rating, places, chance, "-".join(standings.record(row))]
+        if by_points:
+            figures = [standings.points(row), figures[-1], rating, places]
+        place = str(place_of.get(row.entry, ""))
+        rows.append((place, spelt(row.entry), *figures, _remark(marks.get(row.entry, []))))
+    assert result.sureness
+    labels = ["rating", "places", f"in best {result.sureness.among:,}", "w-t-l"]
+    labels = ["points", "w-t-l", "rating", "places"] if by_points else labels
+    print_table(("", "leaderboard", *labels, ""), rows, "rlrrrrl")
+    say("w-t-l counts games won, tied and lost; ± and places are 95% ranges", "dim")
     _end_table(result.n - len(rows))
 
 
