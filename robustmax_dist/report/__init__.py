@@ -48,6 +48,7 @@ def render_report(journal: Journal, explain: list[str], title: str | None = None
         games = GameRecords(journal, element_records.ids_by_place())
         script += assets.joinpath("games.js").read_text("utf-8")
     leaders = [name for name, place in element_records.places.items() if place == 1]
+    tied = len(leaders) == 1 and not result.leaderboard and element_records.won_a_tie(leaders[0])
     room = _MOST_BYTES_OF_DATA - records.pop("bytes")
     return template(assets.joinpath("report.html").read_text("utf-8")).render(
         result=result,
@@ -57,7 +58,7 @@ def render_report(journal: Journal, explain: list[str], title: str | None = None
         run_id=journal.header.run if isinstance(journal.header.plan, RosterContest) else None,
         places=element_records.places,
         leaders=leaders,
-        standing=words.standing_of(leaders, result, verified=verification.verified),
+        standing=words.standing_of(leaders, result, verified=verification.verified, tied=tied),
         others=[] if result.truth else element_records.off_the_list(),
         letters=LETTERS,
         plan=journal.header.plan,
@@ -66,13 +67,14 @@ def render_report(journal: Journal, explain: list[str], title: str | None = None
         standings=standings,
         ratings=Markup(plots.ratings_with_ranges(result)),
         verification=verification,
-        wins=element_records.wins,
+        tallies=element_records.tallies(),
         liars=liars,
         marks=wording.marks_in(result, str),
         most_places=max(_MOST_ROWS, wording.most_rows(result)),
         most_rows=_MOST_ROWS,
         finalists=finals[0],
         drawing=Markup(plots.who_beat_whom(finals[0], liars)),
+        has_a_ring=bool(finals[0].ring()),
         field=field.bars(),
         queries=charts.queries(result),
         hosts=charts.messages_by_host(journal, requests),

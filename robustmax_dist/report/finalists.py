@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from robustmax_dist.audit.evidence import Evidence
+from robustmax_dist.goals.standings import is_league_table
 
 LETTERS = string.ascii_uppercase + string.ascii_lowercase
 """The keys of a crosstable, which the drawing shares."""
@@ -26,7 +27,7 @@ class Finalists(NamedTuple):
         result = evidence.journal.require_result()
         names = result.shortlist + result.ruled_out + result.exposed or result.best_records
         names = (result.order or result.ranking)[:_OF_A_RANKING] if result.ranking else names
-        if all_have_met := bool(result.leaderboard and not result.budget):
+        if all_have_met := is_league_table(result):
             names = [row.entry for row in result.leaderboard]
         elements = evidence.elements(names[:_MOST])
         seat = np.full(evidence.n, -1, np.int8)
@@ -46,6 +47,14 @@ class Finalists(NamedTuple):
             scores[np.ix_(order, order)],
             len(names) - len(order),
         )
+
+    def ring(self) -> list[int]:
+        """Seats of which each beat the next: all of them, or else the first three that do."""
+        beats, seats = self.scores == 1, np.arange(len(self.names))
+        if len(seats) > 2 and beats[seats, np.roll(seats, -1)].all():
+            return list(seats.tolist())
+        triangles = np.argwhere(beats[:, :, None] & beats[None, :, :] & beats.T[:, None, :])
+        return list(triangles[0].tolist()) if len(triangles) else []
 
 
 def _seating(beats: NDArray[np.bool_]) -> list[int]:

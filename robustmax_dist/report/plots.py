@@ -1,5 +1,6 @@
 """The report's drawings, by matplotlib."""
 
+from itertools import pairwise
 from typing import Any, NamedTuple, Self
 
 import matplotlib
@@ -8,6 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
 
 from robustmax_dist.journal.reader import Journal
+from robustmax_dist.model.leaderboard import games_played
 from robustmax_dist.model.result import Result
 from robustmax_dist.model.text import both_ends, figure, spelt
 from robustmax_dist.report.finalists import LETTERS, Finalists
@@ -55,10 +57,11 @@ class Requests(NamedTuple):
 
 
 def who_beat_whom(finalists: Finalists, liars: set[str]) -> str:
-    """Around a circle. An arrow runs from a winner, and is bold where it reaches the next seat."""
+    """Around a circle. An arrow runs from a winner, and is bold along one ring."""
     count = len(finalists.names)
     if count < 2:
         return ""
+    ring = set(pairwise(finalists.ring() * 2))
     angles = np.pi / 2 - 2 * np.pi * np.arange(count) / count
     seats = np.column_stack((np.cos(angles), np.sin(angles)))
     with matplotlib.rc_context(STYLE):  # type: ignore[arg-type]
@@ -69,7 +72,7 @@ def who_beat_whom(finalists: Finalists, liars: set[str]) -> str:
             tie = finalists.scores[winner, loser] < 1
             if tie and winner > loser:
                 continue
-            bold = not tie and loser == (winner + 1) % count
+            bold = (winner, loser) in ring
             arrow: dict[str, Any] = {
                 "arrowstyle": "-" if tie else "-|>",
                 "shrinkA": 6,
@@ -96,7 +99,8 @@ def who_beat_whom(finalists: Finalists, liars: set[str]) -> str:
 
 def ratings_with_ranges(result: Result[str]) -> str:
     """The first few by name, and below them the whole field, if there are more."""
-    rows, listed = result.leaderboard, set(result.shortlist)
+    rows = list(filter(games_played, result.leaderboard))
+    listed = set(result.shortlist) if result.budget else {row.entry for row in rows}
     if not rows:
         return ""
     named, has_more = rows[:_MOST_RATINGS], len(rows) > _MOST_RATINGS

@@ -1,6 +1,6 @@
 """The elements' records, as the report's script reads them: all, or the strongest that fit."""
 
-from typing import Any
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -20,6 +20,19 @@ _MOST_BYTES_WITH_REASONS = 3_400_000
 _WON, _LOST, _WON_A_TIE, _LOST_A_TIE, _SPLIT = range(5)
 
 
+class Tally(NamedTuple):
+    """A tie is a tie here, whichever side it was given to."""
+
+    won: int
+    tied: int
+    lost: int
+
+    @classmethod
+    def of(cls, record: Explanation) -> Self:
+        won, lost = (sum(not match.tie for match in side) for side in (record.won, record.losses))
+        return cls(won, len(record.won) + len(record.losses) - won - lost, lost)
+
+
 class ElementRecords:
     def __init__(self, journal: Journal, wanted: list[str]) -> None:
         self._journal, self._wanted = journal, wanted
@@ -37,7 +50,6 @@ class ElementRecords:
         ]
         self._splits_ties = journal.header.plan.tie_rule == "split"
         self._records: list[Explanation] = []
-        self.wins: dict[str, int] = {}
 
     def add(self, evidence: Evidence) -> None:
         """Each shard gets its share of the room."""
@@ -56,30 +68,27 @@ class ElementRecords:
             chosen, evidence.elements(self._wanted)
         )
         self._records += explain(evidence, chosen[fitting][:_MOST_RECORDS].tolist())
-        if evidence.shard == FINAL:
-            listed = self._result.shortlist[:1000]
-            self.wins = dict(
-                zip(listed, evidence.win_counts[evidence.elements(listed)].tolist(), strict=True)
-            )
 
     def ids_by_place(self) -> list[str]:
         """Of those that have a record. Whoever has no place follows by wins."""
         return [record.id for record in self._by_place()]
 
-    def off_the_list(self) -> list[tuple[str, int, float]]:
-        """The id, wins and losses of each, the most wins first."""
-        return [(r.id, r.wins, self._losses(r)) for r in self._by_place() if not r.listed]
+    def tallies(self) -> dict[str, Tally]:
+        return {record.id: Tally.of(record) for record in self._records}
+
+    def off_the_list(self) -> list[str]:
+        """The most wins first."""
+        return [record.id for record in self._by_place() if not record.listed]
+
+    def won_a_tie(self, name: str) -> bool:
+        return any(match.tie for r in self._records if r.id == name for match in r.won)
 
     def _by_place(self) -> list[Explanation]:
         last = len(self.places) + 1
-        return sorted(self._records, key=lambda r: (self.places.get(r.id, last), -r.wins))
-
-    def _losses(self, record: Explanation) -> float:
-        halved = sum(match.tie for match in record.losses) if self._splits_ties else 0
-        return len(record.losses) - halved / 2 if halved else len(record.losses)
+        return sorted(self._records, key=lambda r: (self.places.get(r.id, last), -Tally.of(r).won))
 
     def document(self) -> dict[str, Any]:
-        """A record is id, standing, wins, losses, round out, place and matches."""
+        """A record is id, standing, won, tied, lost, round out, place and matches."""
         texts = Texts()
         first = {name: place for place, name in reversed(list(enumerate(self._named)))}
         ordered = sorted(
@@ -101,8 +110,7 @@ class ElementRecords:
                 [
                     name,
                     standing,
-                    record.wins,
-                    self._losses(record),
+                    *Tally.of(record),
                     out,
                     self.places.get(record.id),
                     matches,

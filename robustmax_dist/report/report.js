@@ -2,24 +2,26 @@
 // Names reach the page through textContent only.
 const $ = (id) => document.getElementById(id);
 const { texts, records, liars } = JSON.parse($("records").textContent);
-const RESULTS = ["won", "lost", "won a tie", "lost a tie", "tie"];
+const RESULTS = ["won", "lost", "tie, counted as won", "tie, counted as lost", "tie"];
 const PAGE = 100;
 const lying = new Set(liars);
 const collator = new Intl.Collator("en", { numeric: true });
-const entrants = records.map(([id, standing, wins, losses, out, place, matches]) => (
-  { id, name: texts[id], standing: texts[standing], wins, losses, out, place, matches }
+const entrants = records.map(([id, standing, won, tied, lost, out, place, matches]) => (
+  { id, name: texts[id], standing: texts[standing], won, tied, lost, out, place, matches }
 ));
 const byName = new Map(entrants.map((entrant) => [entrant.name, entrant]));
 
 const last = (value) => value ?? Number.MAX_SAFE_INTEGER;
 // By column: what a first click puts at the top.
-const ORDERS = [
-  (a, b) => collator.compare(a.name, b.name),
-  (a, b) => last(a.place) - last(b.place) || last(b.out) - last(a.out) || b.wins - a.wins,
-  (a, b) => b.wins - a.wins,
-  (a, b) => b.losses - a.losses,
-  (a, b) => last(b.out) - last(a.out),
-];
+const ORDERS = {
+  name: (a, b) => collator.compare(a.name, b.name),
+  place: (a, b) => last(a.place) - last(b.place) || last(b.out) - last(a.out) || b.won - a.won,
+  won: (a, b) => b.won - a.won,
+  tied: (a, b) => b.tied - a.tied,
+  lost: (a, b) => b.lost - a.lost,
+  out: (a, b) => last(b.out) - last(a.out),
+};
+const columns = [...$("entrants").tHead.rows[0].cells].map((heading) => heading.dataset.key);
 const view = { column: 1, sign: 1, shown: PAGE };
 /** Where pairs play series: the cell that gives one entry's score against another. */
 let scoreCell;
@@ -41,9 +43,8 @@ const round = (value) => (value === 0 ? make("td", { className: "number" }, "reu
 function list() {
   const wanted = $("asked").value.trim().toLowerCase();
   const found = entrants.filter(({ name }) => name.toLowerCase().includes(wanted));
-  found.sort((a, b) => view.sign * ORDERS[view.column](a, b));
-  const row = ({ id, place, wins, losses, out }) =>
-    make("tr", {}, element(id), number(place), number(wins), number(losses), round(out));
+  found.sort((a, b) => view.sign * ORDERS[columns[view.column]](a, b));
+  const row = (entrant) => make("tr", {}, element(entrant.id), ...columns.slice(1).map((key) => (key === "out" ? round : number)(entrant[key])));
   $("entrants").tBodies[0].replaceChildren(...found.slice(0, view.shown).map(row));
   $("found").textContent = `${Math.min(view.shown, found.length).toLocaleString("en")} of ${found.length.toLocaleString("en")}`;
   $("further").hidden = found.length <= view.shown;
@@ -56,7 +57,7 @@ function list() {
 
 function explain(name) {
   if (!byName.has(name)) return $("explanation").replaceChildren(whereElse(name));
-  const { standing, wins, matches } = byName.get(name);
+  const { standing, won, matches } = byName.get(name);
   const rows = [...matches].sort((a, b) => a[1] - b[1]).flatMap(([opponent, when, result, reason]) => {
     const kind = result % 2 ? "lost" : "";
     const line = make("tr", { className: `match ${kind}` }, round(when), make("td", {}, RESULTS[result]), element(opponent));
@@ -67,7 +68,7 @@ function explain(name) {
   const headings = ["Round", "Result", "Opponent", ...(scoreCell ? ["Games"] : [])].map((label, at) => make("th", { className: at % 3 ? "" : "number" }, label));
   const table = make("table", {}, make("thead", {}, make("tr", {}, ...headings)), make("tbody", {}, ...rows));
   const scroller = make("div", { className: "scroll", tabIndex: 0, role: "group", ariaLabel: "Its opponents" }, table);
-  return $("explanation").replaceChildren(make("p", {}, `${name} ${standing}. It won ${wins}.`), scroller);
+  return $("explanation").replaceChildren(make("p", {}, `${name} ${standing}. It beat ${won}.`), scroller);
 }
 
 function whereElse(name) {

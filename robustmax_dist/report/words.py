@@ -3,7 +3,9 @@
 import datetime
 from pathlib import PurePath
 
+from robustmax_actors.process.references import split_reference
 from robustmax_dist.goals import goal_behind
+from robustmax_dist.goals.standings import is_league_table, pairs_unplayed
 from robustmax_dist.journal.schema import Header
 from robustmax_dist.model.plan import AnyPlan, Contest, RosterContest, Simulation
 from robustmax_dist.model.result import Caution, Result
@@ -16,7 +18,7 @@ def title_of(plan: AnyPlan, result: Result[str]) -> str:
     if plan.name:
         return plan.name
     if isinstance(plan, Simulation):
-        return f"{_method(result)} against {PurePath(plan.adversary).name} liars"
+        return f"{_method(result)} against {_without_paths(plan.adversary)} liars"
     if isinstance(plan, RosterContest):
         return PurePath(plan.roster).stem
     stem = PurePath(plan.source.path).stem if plan.source else ""
@@ -38,7 +40,13 @@ def facts_of(header: Header, result: Result[str]) -> list[str]:
 
 
 def _method(result: Result[str]) -> str:
-    return PurePath(goal_behind(result).title(result)).name
+    return _without_paths(goal_behind(result).title(result))
+
+
+def _without_paths(reference: str) -> str:
+    """The parameters of a user's code may hold paths too."""
+    code, parameters = split_reference(reference)
+    return PurePath(code).name + ("(…)" if "/" in parameters else parameters)
 
 
 def _judge(plan: Contest) -> str:
@@ -51,23 +59,41 @@ def _judge(plan: Contest) -> str:
     return f"judged by {judge}{', whose loser counts as the winner' if plan.minimize else ''}"
 
 
-def standing_of(leaders: list[str], result: Result[str], *, verified: bool) -> str:
-    """What to call those in first place. The service's page has the same words."""
+def standing_of(leaders: list[str], result: Result[str], *, verified: bool, tied: bool) -> str:
+    """What to call those in first place. `tied` says whether a tie was counted as their win.
+
+    The service's page has the same words, but knows neither of those two.
+    """
     guessed = {name for group in (*result.disputed, *result.unsettled) for name in group}
-    if not (verified and result.complete and result.shortlist) or guessed.intersection(leaders):
+    is_in_doubt = bool(pairs_unplayed(result) > 0 if is_league_table(result) else result.warnings)
+    if not (verified and result.complete) or is_in_doubt or guessed.intersection(leaders):
         return "In the lead, unproven"
     if result.budget and result.sureness and result.sureness.leader_is_best < 0.5:
         return "In the lead, but not clearly"
-    return "Shared first place" if leaders[1:] else "First place"
+    if leaders[1:]:
+        return "Shared first place"
+    return "First place, on a tie-break" if tied else "First place"
 
 
 def cautions_in(result: Result[str], warnings: list[Caution]) -> list[str]:
     """Without the advice, which is for whoever runs the contest."""
+    if is_league_table(result):  # the others are about its shortlist
+        warnings = [caution for caution in warnings if caution.code == "position"]
     said = [_caution(caution, result) for caution in warnings]
+    if is_league_table(result) and (missing := pairs_unplayed(result)) > 0:
+        said.append(f"{counted(missing, 'pair')} got no verdict, which could change the places")
     if result.failing:
-        some = ", ".join(map(spelt, list(result.failing)[:5]))
+        some = _some(list(result.failing))
         said.append(f"many games of {some} got no verdict, which counts as nobody's loss")
+    if result.unreachable:
+        some = _some(result.unreachable)
+        said.append(f"too few results are known to place or rule out {some} (marked unreachable)")
     return [text[0].upper() + text[1:] for text in dict.fromkeys(said)]
+
+
+def _some(names: list[str]) -> str:
+    more = f" and {len(names) - 5:,} more" if names[5:] else ""
+    return ", ".join(map(spelt, names[:5])) + more
 
 
 def _caution(caution: Caution, result: Result[str]) -> str:

@@ -49,7 +49,9 @@ def test_entrants_are_searched_sorted_and_opened_with_the_judges_reasons(page):
     assert column(page, 1)[: len(result["shortlist"])] == result["shortlist"]
     page.locator("#entrants").get_by_role("button", name="Won").click()
     wins = list(map(int, column(page, 3)))
-    assert wins == sorted(wins, reverse=True) and sum(wins) == result["cost"]["queries"]
+    cost = result["cost"]
+    assert wins == sorted(wins, reverse=True) and sum(wins) == cost["queries"] - cost["ties"]
+    assert sum(map(int, column(page, 4))) == 2 * cost["ties"] > 0
 
     page.get_by_label("Search by id").fill("E1")
     assert sorted(column(page, 1)) == ["e1", *(f"e1{digit}" for digit in range(10))]
@@ -108,7 +110,7 @@ def test_a_leaderboard_is_tabled_and_plotted_with_its_ranges(page):
     result = cli_json("select e.csv --rank --budget 8n --judge judge.py:better", LOCAL)
     open_report(page)
     names = [row["entry"] for row in result["leaderboard"]]
-    assert page.locator("#leaderboard td:nth-child(2)").all_inner_texts() == names
+    assert page.locator("#leaderboard button").all_inner_texts() == names
     drawn = page.locator("#ratings svg text").all_text_contents()
     assert [text for text in drawn if text in names] == names[:20]
     verdicts = page.locator(".verdicts").inner_text()
@@ -163,16 +165,19 @@ def test_a_contests_report_opens_with_the_winner_and_can_be_sent_to_its_entrants
     winner = page.locator("#winner")
     expect(winner).to_be_in_viewport(ratio=1)
     first = page.locator("#answer tbody button").first
-    assert first.inner_text() in winner.inner_text() and first.bounding_box()["height"] < 30
+    named = "No winner yet" if "--max-queries" in options else first.inner_text()
+    assert named in winner.inner_text() and first.bounding_box()["height"] < 30
+    expect(page.locator("#answer tbody tr").first.locator("td").last).to_be_in_viewport(ratio=1)
     assert page.locator("#answer table button").count() == 25
     expect(page.locator("#latency")).to_be_hidden()
     shown = page.locator("body > header, main").all_text_contents()
     records = page.locator("#records").text_content().replace('"liars"', "")
     blunt = rf"\b(liars?|lied?|lying|cheats?|honest|robustmax \w+ \S+journal)\b| --\w|{Path.cwd()}"
     assert not re.findall(blunt, re.sub(r"\*\{.*?\}", "", " ".join([*shown, records])))
-    in_the_table = dict(
-        row.locator("td").all_inner_texts()[1::-1] for row in page.locator("#answer tbody tr").all()
-    )
+    in_the_table = {
+        row.locator("button").inner_text(): row.locator("td").first.inner_text()
+        for row in page.locator("#answer tbody tr").all()
+    }
     assert in_the_table.items() <= dict(zip(column(page, 1), column(page, 2), strict=True)).items()
 
 

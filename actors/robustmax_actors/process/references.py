@@ -12,14 +12,21 @@ from robustmax_actors.process.loading import load_object
 _WITH_PARAMETERS = re.compile(r"(.*?:[\w.]+)(\(.*\))", re.DOTALL)
 
 
+def split_reference(reference: str) -> tuple[str, str]:
+    """What it names, and any parameters with their brackets."""
+    found = _WITH_PARAMETERS.fullmatch(reference)
+    return (found[1], found[2]) if found else (reference, "")
+
+
 def load_reference(reference: str, directory: str) -> Any:
     """With parameters, it comes as a `partial`."""
-    if not (found := _WITH_PARAMETERS.fullmatch(reference)):
-        return load_object(reference, directory)
-    parameters = _parameters(found[2], reference)
-    named = load_object(found[1], directory)
+    name, brackets = split_reference(reference)
+    if not brackets:
+        return load_object(name, directory)
+    parameters = _parameters(brackets, reference)
+    named = load_object(name, directory)
     if not callable(named):
-        raise InputError(f"{found[1]} takes no parameters: it is no class and no function")
+        raise InputError(f"{name} takes no parameters: it is no class and no function")
     return partial(named, **parameters)
 
 
