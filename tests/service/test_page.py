@@ -9,6 +9,7 @@ import pytest
 from playwright.sync_api import expect
 
 from support.browser import assert_usable
+from support.commands import write_roster
 from support.service import NASTY, serving
 
 FICKLE = """
@@ -154,7 +155,8 @@ def test_failures_waits_and_warnings_show_and_each_has_a_way_on(page, tmp_path):
 
 
 def test_the_form_offers_what_the_orders_take(page, tmp_path):
-    with serving(tmp_path) as service:
+    write_roster(tmp_path, "ab")
+    with serving(tmp_path, "--roster bids=roster.toml") as service:
         page.goto(service.url)
         expect(page.locator("#rare [name=seed]")).to_be_hidden()
         schemas = service.call("GET", "/openapi.json").json["components"]["schemas"]
@@ -165,8 +167,6 @@ def test_the_form_offers_what_the_orders_take(page, tmp_path):
                 "all => all.map(f => f.name)"
             )
             assert set(names) == set(schemas[f"{kind.title()}Order"]["properties"]) - {"entries"}
-            start = page.get_by_role("button", name="Start run")
-            expect(start).to_be_enabled(enabled=kind != "roster")  # none is on offer
 
 
 def test_a_budget_gives_a_leaderboard_that_more_calls_sharpen(page, tmp_path):
@@ -210,6 +210,7 @@ def test_the_form_shows_what_fits_and_a_named_run_that_is_cut_off_is_incomplete(
     with serving(tmp_path, model) as service:
         page.goto(service.url)
         expect(page.locator("#about")).to_have_text("Beats every honest element.")
+        expect(page.get_by_role("radio", name="Roster")).to_be_hidden()
         page.locator("#more summary").click()
         expect(page.locator("[name=risk]")).to_be_hidden()
         page.get_by_label(re.compile("^Algorithm")).select_option("panel")
@@ -224,7 +225,28 @@ def test_the_form_shows_what_fits_and_a_named_run_that_is_cut_off_is_incomplete(
         press(page, "Start run")
         expect(page.locator("#runs .tag.warn")).to_have_text("incomplete")
         expect(page.locator("#runs a")).to_have_text("Pie day")
-        expect(page.locator("#outcome")).to_contain_text("In the lead, unproven")
+        expect(page.locator("#outcome")).to_contain_text("No winner yet")
         expect(page.locator("#outcome")).to_be_in_viewport()
         page.get_by_role("link", name="Open the report").click()
         expect(page).to_have_title("Pie day")
+
+
+def test_the_page_and_the_report_show_one_table_after_a_round_robin(page, tmp_path):
+    entries = [
+        {"id": f"the-long-name-of-entry-{at}", "v": v} for at, v in enumerate([2, 9, None, 4])
+    ]
+    order = {"kind": "select", "k": 1, "judge": "by-v", "algorithm": "round-robin"}
+    with serving(tmp_path) as service:
+        run = service.post(order | {"entries": entries}).json["id"]
+        service.ended(run)
+        page.goto(f"{service.url}/#{run}")
+        expect(page.locator("#standings tbody tr")).to_have_count(4)
+        shown = [
+            page.inner_text("#outcome"),
+            *page.locator("#standings :is(th, td)").all_text_contents(),
+        ]
+        assert_usable(page)
+        page.get_by_role("link", name="Open the report").click()
+        page.wait_for_selector("#leaderboard")
+        cells = page.locator("#leaderboard :is(th, td)").all_text_contents()
+        assert shown == [page.inner_text("#winner"), *cells]

@@ -47,10 +47,10 @@ function showWhatFits() {
   for (const option of control("algorithm").options) option.disabled = option.hidden = !algorithmFits(option.value, given);
   if (control("algorithm").selectedOptions[0]?.disabled) control("algorithm").value = "knockout";
   const hidden = unfitting(given, offer);
-  for (const field of form.querySelectorAll("label > [name]")) {
+  for (const field of form.querySelectorAll("fieldset label > [name]")) {
     field.disabled = field.parentNode.hidden = hidden.includes(field.name);
   }
-  $("#order > button").disabled = Boolean(form.querySelector("fieldset:enabled [data-without]:not([hidden])"));
+  $("#order > button").disabled = form.elements.kind.value === "select" && !$("#no-judge").hidden;
   $("#about").textContent = offer.about_adversaries[given("adversary")] ?? "";
 }
 
@@ -171,8 +171,9 @@ export async function setUpForm() {
   for (const select of form.querySelectorAll("select[name]")) {
     const [name, values] = [select.name, choices[select.name]];
     select.append(...values.map((value) => new Option(value, value, value === select.dataset.default, value === select.dataset.default)));
-    if (!values.length) $(`[data-without="${name}"]`).hidden = false;
   }
+  $("#no-judge").hidden = choices.judge.length > 0;
+  $("[name=kind][value=roster]").parentNode.hidden = !choices.roster.length;
   schemas = (await description.json()).components.schemas;
   showKind();
 }

@@ -39,11 +39,25 @@ function sureness(result) {
   return `Estimated: ${said}; ${outlook(result)}.${ifExact}`;
 }
 
-export const headings = ({ sureness }) => ["Rating", "95% range", "Places", `In best ${count(sureness.among)}`, "Won", "Tied", "Lost"];
+export const gamesOf = ({ won, tied, lost }) => won + tied + lost;
+export const isLeague = ({ leaderboard, budget }) => Boolean(leaderboard?.length) && !budget;
 
-export function cells({ rating, interval, places, chance, won, tied, lost }) {
+export function pairsUnplayed({ leaderboard, cost }) {
+  const players = leaderboard.filter(gamesOf).length;
+  return (players * (players - 1)) / 2 - cost.queries - cost.reused;
+}
+
+export function headings({ sureness, budget }) {
+  const [guesses, counts] = [["Rating", "95% range", "Likely places", `In best ${count(sureness.among)}`], ["Won", "Tied", "Lost"]];
+  return budget ? [...guesses, ...counts] : ["Points", ...counts, ...guesses];
+}
+
+export function cells({ budget }, row) {
+  const { rating, interval, places, chance, won, tied, lost } = row;
   const span = places[0] === places[1] ? count(places[0]) : places.map(count).join("-");
-  return [Math.round(rating), interval.map(Math.round).join(" to "), span, percent(chance), ...[won, tied, lost].map(count)];
+  const guesses = gamesOf(row) ? [Math.round(rating), interval.map(Math.round).join(" to "), span, percent(chance)] : Array(4).fill("-");
+  const counts = [won, tied, lost].map(count);
+  return budget ? [...guesses, ...counts] : [`${count(won + tied / 2)} of ${count(gamesOf(row))}`, ...counts, ...guesses];
 }
 
 export function showClaims(result) {
