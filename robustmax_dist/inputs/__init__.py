@@ -68,8 +68,8 @@ def read_entries(source: Source) -> Entries:
     column = records.column(source.id_column) if source.id_column else _usual_id_column(records)
     if not column and records.rows[0].own_id is None and (names := _likely_names(records)):
         notes += (
-            f"the entries are numbered from 1, as no column is called id or name; if {names!r} "
-            f"holds their names, add --id-column {shlex.quote(names)}",
+            f"the entries are numbered from 1; if {names!r} holds their names, "
+            f"add --id-column {shlex.quote(names)}",
         )
     return Entries(ids, contents, grouped, (column,), notes)
 
