@@ -25,7 +25,7 @@ def as_html(result: Result[Any]) -> str:
     marks, state = marks_in(result, _key), "complete" if result.complete else "incomplete"
     tables, places = [], places_by_row(result)
     if result.leaderboard:
-        rows = [(row.entry, standings.cells(result, row)) for row in result.leaderboard]
+        rows = [(row.entry, standings.cells(row)) for row in result.leaderboard]
         tables.append(
             _table(result, ["leaderboard", *standings.headings(result)], rows, marks, places)
         )

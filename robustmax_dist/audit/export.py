@@ -28,7 +28,7 @@ MEDIA_TYPES = {
 }
 _LEADERBOARD = (
     "place,entry,rating,rating_low,rating_high,best_place,worst_place,chance,won,tied,lost,"
-    "listed,unreachable"
+    "listed,unreachable,points"
 )
 _WINNERS = {LEFT: "left", RIGHT: "right", TIED: "tie"}
 _ROWS_PER_CHUNK = 20_000
@@ -58,11 +58,12 @@ def _leaderboard(journal: Journal) -> bytes:
         [set(result.shortlist), set(result.unreachable)] if result else [None, None]
     )
     lines = [_LEADERBOARD]
-    places = places_of(rows, on_a_budget=journal.header.plan.has_budget)
+    places = places_of(rows)
     for row, place in zip(rows, chain(places, repeat("")), strict=False):
         figures = row.rating, *row.interval, *row.places, row.chance, row.won, row.tied, row.lost
         flags = ("" if names is None else json.dumps(row.entry in names) for names in marks)
-        lines.append(",".join(map(str, (place, csv_cell(row.entry), *figures, *flags))))
+        points = "" if row.points is None else f"{row.points:g}"
+        lines.append(",".join(map(str, (place, csv_cell(row.entry), *figures, *flags, points))))
     return "".join(f"{line}\r\n" for line in lines).encode()
 
 

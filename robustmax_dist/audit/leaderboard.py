@@ -18,7 +18,6 @@ from robustmax_dist.model.leaderboard import (
     Spending,
     Sureness,
     games_played,
-    share_of_points,
 )
 from robustmax_dist.model.plan import Contest, Plan
 from robustmax_dist.model.series import Series
@@ -51,10 +50,20 @@ def games_in(heard: Heard, plan: Plan, series: Series) -> Games:
     return series.applied_to(judged.with_answers(heard.winners, heard.losers, heard.ties))
 
 
+def points_in(heard: Heard) -> list[float]:
+    n, of_the_winner = len(heard.listed), 1 - heard.ties / 2
+    won = np.bincount(heard.winners, of_the_winner, n)
+    return list((won + np.bincount(heard.losers, 1 - of_the_winner, n)).tolist())
+
+
 def leaderboard_of(
-    games: Games, plan: Plan, silent: Mask, spending: Spending | None = None
+    games: Games,
+    plan: Plan,
+    silent: Mask,
+    spending: Spending | None = None,
+    points: list[float] | None = None,
 ) -> tuple[list[Row[int]], Sureness]:
-    """Of the `silent`, more calls would not reach those without a game."""
+    """More calls would not reach the `silent` who have no game. `points` go before ratings."""
     aim, ratings = aim_of(plan), ratings_of(games)
     fields = draw_fields(ratings, _draws(games.n), np.random.default_rng(0))
     first, top, among = chances(ratings, fields, [1, aim.top, aim.among])
@@ -64,8 +73,10 @@ def leaderboard_of(
         games.total(1.0 * (games.scores == score), 1.0 * (games.scores == 1 - score)).astype(int)
         for score in (1, 0.5, 0)
     )
+    played = (won + tied + lost).tolist()
     order = sorted(
-        range(games.n), key=lambda e: _standing(plan, _rounded(rating[e]), won[e], tied[e], lost[e])
+        range(games.n),
+        key=lambda e: _standing(played[e], points[e] if points else None, _rounded(rating[e])),
     )
     rows = [
         Row(
@@ -77,6 +88,7 @@ def leaderboard_of(
             won=int(won[e]),
             tied=int(tied[e]),
             lost=int(lost[e]),
+            points=points[e] if points else None,
         )
         for place, e in enumerate(order, 1)
     ]
@@ -98,9 +110,9 @@ def leaderboard_of(
     )
 
 
-def _standing(plan: Plan, rating: float, *record: int) -> tuple[bool, float, float]:
+def _standing(games: int, points: float | None, rating: float) -> tuple[bool, float, float]:
     """The least comes first. Without a game, an entry's rating is only the field's mean."""
-    return not any(record), 0 if plan.has_budget else -share_of_points(*record), -rating
+    return not games, -(points or 0), -rating
 
 
 def leaderboard_so_far(journal: Journal) -> list[Row[str]]:
@@ -136,8 +148,11 @@ def check_leaderboard(evidence: Evidence) -> Iterator[str]:
 
     silent = np.isin(np.arange(evidence.n), evidence.elements(result.unreachable))
     silent &= evidence.loss_counts <= plan.k
-    games = games_in(heard_in(evidence), plan, evidence.journal.series)
-    rows, sureness = leaderboard_of(games, plan, silent, result.budget)
+    heard = heard_in(evidence)
+    games = games_in(heard, plan, evidence.journal.series)
+    is_older = not result.places  # it has no points, and goes by the rating alone
+    points = None if plan.has_budget or is_older else points_in(heard)
+    rows, sureness = leaderboard_of(games, plan, silent, result.budget, points)
     by_entry = {row.entry: row for row in rows}
     found = {
         problem
@@ -145,12 +160,10 @@ def check_leaderboard(evidence: Evidence) -> Iterator[str]:
         for problem in _differences(stated, by_entry[entry], _draws(evidence.n))
     }
     yield from sorted(found)
-    standings = [_standing(plan, r.rating, r.won, r.tied, r.lost) for r in result.leaderboard]
-    if not result.places:  # an older result, which goes by the rating alone
-        standings = [(False, 0, -row.rating) for row in result.leaderboard if games_played(row)]
+    in_order = filter(games_played, result.leaderboard) if is_older else result.leaderboard
+    standings = [_standing(games_played(row), row.points, row.rating) for row in in_order]
     if standings != sorted(standings):
-        basis = "ratings" if plan.has_budget else "points"
-        yield f"the leaderboard is not in the order of its {basis}"
+        yield f"the leaderboard is not in the order of its {'points' if points else 'ratings'}"
     said, slack = result.sureness, _slack(_draws(evidence.n))
     if (
         (said.among, said.more_calls) != (sureness.among, sureness.more_calls)
@@ -163,6 +176,8 @@ def check_leaderboard(evidence: Evidence) -> Iterator[str]:
 def _differences(stated: Row[str], due: Row[int], draws: int) -> Iterator[str]:
     if (stated.won, stated.tied, stated.lost) != (due.won, due.tied, due.lost):
         yield "a record on the leaderboard is not that of the games"
+    if stated.points != due.points:
+        yield "the points on the leaderboard are not those of the answers"
     figures = zip((stated.rating, *stated.interval), (due.rating, *due.interval), strict=True)
     if not all(abs(a - b) <= 0.5 for a, b in figures):
         yield "a rating on the leaderboard is not what the games give"

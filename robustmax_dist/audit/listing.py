@@ -36,7 +36,7 @@ def check_listing(proof: Proof, evidence: Evidence) -> Iterator[str]:
 def _places_due(result: Result[str], evidence: Evidence, reachable: Elements) -> list[int]:
     """A leaderboard and a ranking are checked elsewhere."""
     if result.leaderboard:
-        return places_of(result.leaderboard, on_a_budget=evidence.plan.has_budget)
+        return places_of(result.leaderboard)
     if result.ranking is not None:
         return places_in_ranking(result.order, result.ranking, result.disputed, result.unreachable)
     wins = evidence.winners, evidence.losers

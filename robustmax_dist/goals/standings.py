@@ -22,11 +22,11 @@ def headings(result: Result[Any]) -> list[str]:
     assert result.sureness
     guesses = ["rating", "95% range", "likely places", f"in best {result.sureness.among:,}"]
     counts = ["won", "tied", "lost"]
-    return guesses + counts if result.budget else ["points", *counts, *guesses]
+    return ["points", *counts, *guesses] if is_league_table(result) else guesses + counts
 
 
-def cells(result: Result[Any], row: Row[Any]) -> list[str]:
-    if result.budget:
+def cells(row: Row[Any]) -> list[str]:
+    if row.points is None:
         return estimates(row) + record(row)
     return [points(row), *record(row), *estimates(row)]
 
@@ -36,8 +36,8 @@ def estimates(row: Row[Any]) -> list[str]:
         return ["-"] * 4
     (low, high), (first, last) = row.interval, row.places
     return [
-        str(round(row.rating)),
-        f"{round(low)} to {round(high)}",
+        str(_whole(row.rating)),
+        f"{_whole(low)} to {_whole(high)}",
         f"{first:,}" if first == last else f"{first:,}-{last:,}",
         _percent(row.chance),
     ]
@@ -48,12 +48,12 @@ def record(row: Row[Any]) -> list[str]:
 
 
 def points(row: Row[Any]) -> str:
-    return f"{row.won + row.tied // 2:,}{'.5' if row.tied % 2 else ''} of {games_played(row):,}"
+    return f"{row.points:,g}"
 
 
 def is_league_table(result: Result[Any]) -> bool:
     """A finished round robin's leaderboard goes by points, which are no estimate."""
-    return bool(result.leaderboard) and not result.budget
+    return any(row.points is not None for row in result.leaderboard[:1])
 
 
 def pairs_unplayed(result: Result[Any]) -> int:
@@ -109,6 +109,11 @@ def _looks_exact(result: Result[Any]) -> bool:
     return bool(
         is_one_order and not result.failing and not leader.lost and all(row.lost for row in others)
     )
+
+
+def _whole(rating: float) -> int:
+    """A half goes up, as on the service's page."""
+    return math.floor(rating + 0.5)
 
 
 def _percent(chance: float) -> str:

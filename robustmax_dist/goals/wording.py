@@ -31,8 +31,7 @@ def marks_in(result: Result[Any], key: Callable[[Any], Hashable]) -> dict[Hashab
         "liar": result.truth.corrupted if result.truth else [],
     }
     if result.budget:
-        reachable = result.shortlist[: len(result.shortlist) - len(result.unreachable)]
-        groups = {"listed": reachable} | groups
+        groups = {"listed": result.shortlist} | groups
     marks: dict[Hashable, list[str]] = {}
     for mark, elements in groups.items():
         for element in elements:
@@ -45,7 +44,7 @@ def places_by_row(result: Result[Any]) -> list[int]:
     if result.places:
         return result.places
     if result.leaderboard:
-        return places_of(result.leaderboard, on_a_budget=bool(result.budget))
+        return places_of(result.leaderboard)
     _, elements, losses = goal_behind(result).listing(result)
     placed = len(elements) - len(result.unreachable)
     if not losses:
@@ -97,7 +96,7 @@ def trust_in_words(result: Result[Any]) -> str:
     if trust.longer_won_interval:
         low, high = trust.longer_won_interval
         said.append(f"the longer entry won {trust.longer_won:.0%} ({low:.0%} to {high:.0%})")
-    said.append(f"{trust.tie_share:.0%} {'of the queries tied' if result.games else 'ties'}")
+    said.append(f"{trust.tie_share:.0%} {'of the series ended level' if result.games else 'ties'}")
     if trust.disagreements and result.games:
         said.append(f"{counted(trust.disagreements, 'pair')} had mixed results")
     elif trust.disagreements:

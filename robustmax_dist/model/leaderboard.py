@@ -1,4 +1,4 @@
-"""What is estimated from a run's games. None of it is proved."""
+"""A run's leaderboard. Apart from the counts and the points, all of it is estimated."""
 
 from typing import Generic, Literal, TypeVar, cast
 
@@ -29,6 +29,8 @@ class Row(Struct, Generic[T], kw_only=True):
     won: int
     tied: int
     lost: int
+    points: float | None = None
+    """After a round robin, which goes by them: 1 for each opponent beaten, and half for a tie."""
 
     def about(self, entry: U) -> "Row[U]":
         """The same row, for another name of its entry."""
@@ -70,27 +72,19 @@ def games_played(row: Row[T]) -> int:
     return row.won + row.tied + row.lost
 
 
-def share_of_points(won: int, tied: int, lost: int) -> float:
-    """A round robin goes by this. In a series, or after failures, some play more than others."""
-    return (won + tied / 2) / max(1, won + tied + lost)
-
-
-def places_of(rows: list[Row[T]], *, on_a_budget: bool) -> list[int]:
-    """Those without a game come last, and have none."""
-    is_level = _is_too_close_to_call if on_a_budget else _has_the_same_points
-    placed = next((at + 1 for at in reversed(range(len(rows))) if games_played(rows[at])), 0)
+def places_of(rows: list[Row[T]]) -> list[int]:
+    """Those without a game come last, and have none, unless one is all there is."""
+    played = (at + 1 for at in reversed(range(len(rows))) if games_played(rows[at]))
     places: list[int] = []
-    for at, row in enumerate(rows[:placed]):
-        shares = places and is_level(row, rows[places[-1] - 1])
+    for at, row in enumerate(rows[: next(played, int(len(rows) == 1))]):
+        shares = places and _is_level(row, rows[places[-1] - 1])
         places.append(places[-1] if shares else at + 1)
     return places
 
 
-def _has_the_same_points(*rows: Row[T]) -> bool:
-    return len({share_of_points(row.won, row.tied, row.lost) for row in rows}) == 1
-
-
-def _is_too_close_to_call(row: Row[T], above: Row[T]) -> bool:
-    """The members of a ring are, though their games seldom give them quite the same rating."""
+def _is_level(row: Row[T], above: Row[T]) -> bool:
+    """Ratings need only be too close to call: those of a ring are seldom quite the same."""
+    if row.points is not None:
+        return row.points == above.points
     narrower = min(high - low for low, high in (row.interval, above.interval))
     return above.rating - row.rating <= _TOO_CLOSE * narrower

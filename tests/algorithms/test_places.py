@@ -109,7 +109,20 @@ def test_an_older_leaderboard_by_rating_alone_still_verifies_but_false_places_do
 
     def as_it_was(result):
         del result["places"]
+        for row in result["leaderboard"]:
+            del row["points"]
         result["leaderboard"].sort(key=lambda row: -row["rating"])
 
     doctor(as_it_was, "run.journal")
     assert not problems("run.journal")
+
+
+def test_in_a_round_robin_of_series_nobody_gains_by_breaking_the_judge():
+    def better(a, b):
+        return None if {a, b} in ({2, 3}, {2, 4}, {2, 5}) else a > b
+
+    result = select(range(6), better, 3, algorithm="round-robin", games=3, journal="run")
+    points = {row.entry: row.points for row in result.leaderboard}
+    assert points == {5: 4, 4: 3, 3: 2, 2: 2, 1: 1, 0: 0} and result.places == [1, 2, 3, 3, 5, 6]
+    doctor(lambda stored: stored["leaderboard"][0].update(points=5))
+    assert problems() == ["the points on the leaderboard are not those of the answers"]

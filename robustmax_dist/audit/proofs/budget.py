@@ -7,7 +7,7 @@ import numpy as np
 
 from robustmax_dist.audit.evidence import Evidence, Mask
 from robustmax_dist.audit.proofs.best import Proof
-from robustmax_dist.model.leaderboard import listed_by_chance
+from robustmax_dist.model.leaderboard import games_played, listed_by_chance, places_of
 from robustmax_dist.model.text import counted
 
 
@@ -76,8 +76,9 @@ class BudgetProof(Proof):
 
     @cached_property
     def _on_the_board(self) -> dict[str, str]:
+        rows = self.result.leaderboard
         return {
-            row.entry: f"is number {place:,} on the leaderboard, after "
-            f"{counted(row.won + row.tied + row.lost, 'game')}, and "
-            for place, row in enumerate(self.result.leaderboard, 1)
+            row.entry: f"has place {place:,} on the leaderboard, after "
+            f"{counted(games_played(row), 'game')}, and "
+            for row, place in zip(rows, places_of(rows), strict=False)
         }

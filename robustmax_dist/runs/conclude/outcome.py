@@ -20,7 +20,7 @@ from robustmax_dist.audit.conduct import (
     of_the_whole,
 )
 from robustmax_dist.audit.doubts import doubts_about, leans_to_a_side, trust_in
-from robustmax_dist.audit.leaderboard import games_in, is_rated, leaderboard_of
+from robustmax_dist.audit.leaderboard import games_in, is_rated, leaderboard_of, points_in
 from robustmax_dist.audit.parts import evidence_by_part
 from robustmax_dist.consistency.places import places_in_ranking
 from robustmax_dist.goals.best import Conclusion, Play
@@ -95,8 +95,10 @@ def _heard(standings: Standings) -> Heard:
 def _leaderboard(run: Run, standings: Standings) -> tuple[list[Row[int]], Sureness]:
     plan, table = run.header.plan, standings.table
     silent = table.unreachable() & (table.losses <= plan.k)
-    games = games_in(_heard(standings), plan, run.lineup.policy.series)
-    return leaderboard_of(games, plan, silent, standings.spending)
+    heard = _heard(standings)
+    games = games_in(heard, plan, run.lineup.policy.series)
+    points = None if plan.has_budget else points_in(heard)
+    return leaderboard_of(games, plan, silent, standings.spending, points)
 
 
 def _result(
@@ -162,7 +164,7 @@ def _result(
 
 def _places(run: Run, standings: Standings, found: Conclusion, result: Result[str]) -> list[int]:
     if result.leaderboard:
-        return places_of(result.leaderboard, on_a_budget=bool(result.budget))
+        return places_of(result.leaderboard)
     if result.ranking is not None:
         return places_in_ranking(result.order, result.ranking, result.disputed, result.unreachable)
     return run.goal.places(standings.table, found.shortlist)

@@ -40,24 +40,24 @@ function sureness(result) {
 }
 
 export const gamesOf = ({ won, tied, lost }) => won + tied + lost;
-export const isLeague = ({ leaderboard, budget }) => Boolean(leaderboard?.length) && !budget;
+export const isLeague = ({ leaderboard }) => typeof leaderboard?.[0]?.points === "number";
 
 export function pairsUnplayed({ leaderboard, cost }) {
   const players = leaderboard.filter(gamesOf).length;
   return (players * (players - 1)) / 2 - cost.queries - cost.reused;
 }
 
-export function headings({ sureness, budget }) {
-  const [guesses, counts] = [["Rating", "95% range", "Likely places", `In best ${count(sureness.among)}`], ["Won", "Tied", "Lost"]];
-  return budget ? [...guesses, ...counts] : ["Points", ...counts, ...guesses];
+export function headings(result) {
+  const [guesses, counts] = [["Rating", "95% range", "Likely places", `In best ${count(result.sureness.among)}`], ["Won", "Tied", "Lost"]];
+  return isLeague(result) ? ["Points", ...counts, ...guesses] : [...guesses, ...counts];
 }
 
-export function cells({ budget }, row) {
-  const { rating, interval, places, chance, won, tied, lost } = row;
+export function cells(row) {
+  const { rating, interval, places, chance, won, tied, lost, points } = row;
   const span = places[0] === places[1] ? count(places[0]) : places.map(count).join("-");
   const guesses = gamesOf(row) ? [Math.round(rating), interval.map(Math.round).join(" to "), span, percent(chance)] : Array(4).fill("-");
   const counts = [won, tied, lost].map(count);
-  return budget ? [...guesses, ...counts] : [`${count(won + tied / 2)} of ${count(gamesOf(row))}`, ...counts, ...guesses];
+  return typeof points === "number" ? [count(points), ...counts, ...guesses] : [...guesses, ...counts];
 }
 
 export function showClaims(result) {
