@@ -7,6 +7,7 @@ import numpy as np
 from robustmax_dist.audit.evidence import Evidence
 from robustmax_dist.audit.explain import Explanation, explain
 from robustmax_dist.goals import goal_behind
+from robustmax_dist.goals.standings import is_league_table
 from robustmax_dist.goals.wording import places_in
 from robustmax_dist.journal.reader import Journal
 from robustmax_dist.model.shards import FINAL
@@ -48,7 +49,7 @@ class ElementRecords:
             *disputed,
             *leaders[100:_MOST_RECORDS],
         ]
-        self._splits_ties = journal.header.plan.tie_rule == "split"
+        self._splits_ties = journal.header.plan.tie_rule == "split" or is_league_table(result)
         self._records: list[Explanation] = []
 
     def add(self, evidence: Evidence) -> None:
@@ -74,7 +75,10 @@ class ElementRecords:
         return [record.id for record in self._by_place()]
 
     def tallies(self) -> dict[str, Tally]:
-        return {record.id: Tally.of(record) for record in self._records}
+        """Beside a leaderboard they count its games, and otherwise each opponent once."""
+        rows = self._result.leaderboard
+        by_games = {row.entry: Tally(row.won, row.tied, row.lost) for row in rows}
+        return by_games or {record.id: Tally.of(record) for record in self._records}
 
     def off_the_list(self) -> list[str]:
         """The most wins first."""
@@ -89,7 +93,7 @@ class ElementRecords:
 
     def document(self) -> dict[str, Any]:
         """A record is id, standing, won, tied, lost, round out, place and matches."""
-        texts = Texts()
+        texts, tallies = Texts(), self.tallies()
         first = {name: place for place, name in reversed(list(enumerate(self._named)))}
         ordered = sorted(
             self._records, key=lambda record: (first.get(record.id, len(self._named)), -record.wins)
@@ -105,12 +109,12 @@ class ElementRecords:
             texts.bytes += 40 + 14 * len(matches)
             still_in = record.listed or self._result.ranking is not None or self._result.leaderboard
             out = None if still_in else max((match.round for match in record.losses), default=0)
-            name, standing = texts.number(spelt(record.id)), texts.number(record.reason)
+            name, standing = texts.number(spelt(record.id)), texts.number(self._standing(record))
             rows.append(
                 [
                     name,
                     standing,
-                    *Tally.of(record),
+                    *tallies[record.id],
                     out,
                     self.places.get(record.id),
                     matches,
@@ -130,10 +134,20 @@ class ElementRecords:
             "liars": [texts[name] for name in liars if name in texts],
         }
 
+    def _standing(self, record: Explanation) -> str:
+        if not self._result.leaderboard:
+            return record.reason
+        place = self.places.get(record.id)
+        said = f"has place {place:,}" if place else "has no place"
+        if self._result.budget:
+            said += f", and is {'on' if record.listed else 'off'} the shortlist"
+        return said
+
     def _matches(self, record: Explanation) -> list[tuple[Any, int]]:
         tie = _SPLIT if self._splits_ties else _LOST_A_TIE
+        won_a_tie = _SPLIT if self._splits_ties else _WON_A_TIE
         matches = [(match, tie if match.tie else _LOST) for match in record.losses]
-        matches += [(match, _WON_A_TIE if match.tie else _WON) for match in record.won]
+        matches += [(match, won_a_tie if match.tie else _WON) for match in record.won]
         return matches
 
 

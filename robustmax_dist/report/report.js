@@ -57,18 +57,22 @@ function list() {
 
 function explain(name) {
   if (!byName.has(name)) return $("explanation").replaceChildren(whereElse(name));
-  const { standing, won, matches } = byName.get(name);
+  const { standing, won, tied, lost, matches } = byName.get(name);
+  // On a budget, a series' first game serves the proof, and would be taken for its result.
+  const byScore = "byScore" in $("explanation").dataset;
   const rows = [...matches].sort((a, b) => a[1] - b[1]).flatMap(([opponent, when, result, reason]) => {
+    if (byScore) return [make("tr", { className: "match" }, element(opponent), scoreCell?.(name, texts[opponent]) ?? "")];
     const kind = result % 2 ? "lost" : "";
     const line = make("tr", { className: `match ${kind}` }, round(when), make("td", {}, RESULTS[result]), element(opponent));
     if (scoreCell) line.append(scoreCell(name, texts[opponent]));
     if (reason === undefined) return [line];
     return [line, make("tr", { className: "reason" }, make("td", { colSpan: 3 }, texts[reason]))];
   });
-  const headings = ["Round", "Result", "Opponent", ...(scoreCell ? ["Games"] : [])].map((label, at) => make("th", { className: at % 3 ? "" : "number" }, label));
+  const labels = [...(byScore ? [] : ["Round", $("explanation").dataset.result]), "Opponent", ...(scoreCell ? ["Games"] : [])];
+  const headings = labels.map((label) => make("th", { className: ["Round", "Games"].includes(label) ? "number" : "" }, label));
   const table = make("table", {}, make("thead", {}, make("tr", {}, ...headings)), make("tbody", {}, ...rows));
   const scroller = make("div", { className: "scroll", tabIndex: 0, role: "group", ariaLabel: "Its opponents" }, table);
-  return $("explanation").replaceChildren(make("p", {}, `${name} ${standing}. It beat ${won}.`), scroller);
+  return $("explanation").replaceChildren(make("p", {}, `${name} ${standing}. It won ${won}, tied ${tied} and lost ${lost}.`), scroller);
 }
 
 function whereElse(name) {

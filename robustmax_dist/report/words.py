@@ -87,7 +87,7 @@ def cautions_in(result: Result[str], warnings: list[Caution]) -> list[str]:
         said.append(f"many games of {some} got no verdict, which counts as nobody's loss")
     if result.unreachable:
         some = _some(result.unreachable)
-        said.append(f"too few results are known to place or rule out {some} (marked unreachable)")
+        said.append(f"too many of the games of {some} got no verdict, hence the mark unreachable")
     return [text[0].upper() + text[1:] for text in dict.fromkeys(said)]
 
 

@@ -8,7 +8,7 @@ import pytest
 from playwright.sync_api import expect
 
 from support.browser import assert_usable
-from support.commands import cli, cli_json
+from support.commands import ROOT, cli, cli_json
 
 LOCAL = "--seed 1 --transport local --journal run.journal"
 JUDGE = """
@@ -116,7 +116,7 @@ def test_a_leaderboard_is_tabled_and_plotted_with_its_ranges(page):
     verdicts = page.locator(".verdicts").inner_text()
     assert re.fullmatch(r"Proved: whoever is not on the shortlist .*\s+Estimated: <b>2.*", verdicts)
     page.locator("#leaderboard").get_by_role("button", name=names[1]).click()
-    expect(page.locator("#explanation")).to_contain_text("is number 2 on the leaderboard")
+    expect(page.locator("#explanation")).to_contain_text(f"has place {result['places'][1]}, and")
     assert_usable(page)
 
 
@@ -169,6 +169,7 @@ def test_a_contests_report_opens_with_the_winner_and_can_be_sent_to_its_entrants
     assert named in winner.inner_text() and first.bounding_box()["height"] < 30
     expect(page.locator("#answer tbody tr").first.locator("td").last).to_be_in_viewport(ratio=1)
     assert page.locator("#answer table button").count() == 25
+    assert page.locator("#answer .scroll").evaluate("box => box.scrollHeight <= box.clientHeight")
     expect(page.locator("#latency")).to_be_hidden()
     shown = page.locator("body > header, main").all_text_contents()
     records = page.locator("#records").text_content().replace('"liars"', "")
@@ -192,3 +193,17 @@ def test_a_result_that_does_not_verify_has_no_first_place():
     cli("simulate -n 30 -k 2 --algorithm naive", LOCAL)
     cli("report run.journal -o run.html")
     assert re.search(r'id="winner"[^>]*>\s*In the lead, unproven', Path("run.html").read_text())
+
+
+def test_on_a_budget_an_entrys_results_are_its_scores_and_not_its_first_games(page):
+    judge = f"{ROOT}/examples/sums.py:better"
+    command = f"select {ROOT}/examples/sums.csv --task-column question --budget 80 --judge {judge}"
+    leader = cli_json(command, LOCAL)["leaderboard"][0]
+    open_report(page)
+    record = [leader[name] for name in ("won", "tied", "lost")]
+    expect(page.locator("#explanation p")).to_contain_text(
+        "won {}, tied {} and lost {}".format(*record)
+    )
+    assert page.locator("#explanation th").all_inner_texts() == ["Opponent", "Games"]
+    scores = [text.split("-") for text in page.locator("#explanation .score").all_inner_texts()]
+    assert [sum(map(int, counts)) for counts in zip(*scores, strict=True)] == record

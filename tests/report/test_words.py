@@ -41,7 +41,10 @@ def test_a_round_robin_is_the_record_of_its_games_whatever_its_cycles():
     report = report_of(
         [0, 4, 1, 7, 8, 2, 6, 3, 5], lambda a, b: (a - b) % 9 < 5, algorithm="round-robin"
     )
-    assert report["answer"].startswith("Shared first place") and "4 of 8" in report["answer"]
+    assert (
+        report["answer"].startswith("Shared first place")
+        and "for each opponent" in report["answer"]
+    )
     assert report["trust"].endswith("the record of the games. Everyone has played everyone.")
     assert "bold arrows are a ring" in report["drawing"]
 
@@ -56,7 +59,7 @@ def test_a_final_without_a_verdict_leaves_first_place_open():
 def test_an_entry_that_was_never_judged_is_named_in_the_note(options):
     report = report_of([1, 2, None, 3], greater, **options)
     assert report["answer"].startswith("First place: 3")
-    assert "known to place or rule out 2 (marked unreachable)" in report["trust"]
+    assert "games of 2 got no verdict, hence the mark unreachable" in report["trust"]
 
 
 def test_a_noisy_judges_leader_is_not_called_first():
@@ -71,3 +74,8 @@ def test_the_parameters_of_an_own_algorithm_show_no_path():
     )
     algorithm = f"{Path.cwd()}/own.py:first(data='/srv/private/x.csv')"
     assert report_of([1, 2], greater, algorithm=algorithm)["header"].endswith("· own.py:first(…)")
+
+
+@pytest.mark.parametrize("options", [{}, {"algorithm": "round-robin"}, {"budget": 5}])
+def test_a_single_entry_wins(options):
+    assert report_of([1], greater, **options)["answer"].startswith("First place: 0")
