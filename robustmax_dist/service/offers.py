@@ -110,6 +110,10 @@ class Offers:
         return Accepted(plan, file.base64 if file else msgspec.json.encode(entries))
 
 
+def local_only() -> list[str]:
+    return [name for name in ADVERSARIES if load_adversary(name).traits.needs_global_view]
+
+
 def about_adversaries() -> dict[str, str]:
     """The first line of each one's docstring."""
     return {

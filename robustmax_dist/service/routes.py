@@ -14,7 +14,7 @@ from robustmax_dist.audit.export import MEDIA_TYPES
 from robustmax_dist.model.plan import AnyPlan
 from robustmax_dist.service import JOURNAL
 from robustmax_dist.service.admission import Admission
-from robustmax_dist.service.offers import Offers, about_adversaries, revised
+from robustmax_dist.service.offers import Offers, about_adversaries, local_only, revised
 from robustmax_dist.service.orders import (
     CHOICES,
     FieldError,
@@ -47,6 +47,8 @@ class Choices(Struct):
     roster: list[str]
     about_adversaries: dict[str, str]
     """No field: a line on each."""
+    local_only: list[str]
+    """No field: those of the adversaries that need the transport `local`."""
     models: list[str]
     """No field: those of the judges that are language models."""
     need_criterion: list[str]
@@ -233,6 +235,7 @@ class Api:
             judge=list(offers.judges),
             roster=list(offers.rosters),
             about_adversaries=await asyncio.to_thread(about_adversaries),
+            local_only=await asyncio.to_thread(local_only),
             models=models,
             need_criterion=[name for name in models if "criterion" not in offers.judges[name]],
         )

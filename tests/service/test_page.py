@@ -215,6 +215,11 @@ def test_the_form_shows_what_fits_and_a_named_run_that_is_cut_off_is_incomplete(
         expect(page.locator("[name=risk]")).to_be_hidden()
         page.get_by_label(re.compile("^Algorithm")).select_option("panel")
         expect(page.locator("[name=risk]")).to_be_visible()
+        expect(page.get_by_label("How many winners")).to_be_hidden()
+        page.locator("[name=transport]").select_option("http")
+        page.locator("[name=adversary]").select_option("gatekeeper")
+        expect(page.locator("[name=transport]")).to_have_value("local")
+        page.get_by_label(re.compile("^Algorithm")).select_option("knockout")
 
         upload(page, service, judge="wise")
         expect(page.get_by_label("Criterion")).to_be_visible()

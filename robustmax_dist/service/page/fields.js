@@ -20,16 +20,25 @@ export const LABELS = {
   transport: "Where the judge runs",
 };
 
-export const algorithmFits = (name, given) => ["knockout", "round-robin"].includes(name) || !(given("budget") || given("ties") === "split");
+const wantsMany = (given) => given("rank") || given("top") > 1;
+
+/** For each list that depends on other fields: whether a choice of it fits. */
+export const CHOICES = {
+  algorithm(name, given) {
+    if (wantsMany(given) && !given("budget")) return name === "knockout";
+    return ["knockout", "round-robin"].includes(name) || !(given("budget") || given("reuse") || given("ties") === "split");
+  },
+  transport: (name, given, offer) => ["", "local"].includes(name) || !offer.local_only.includes(given("adversary")),
+};
 
 /** `given` reads a field: its text, or whether it is ticked. `offer` is the reply of /v1/choices. */
 export function unfitting(given, offer) {
-  const plain = !given("budget") && !given("rank") && !(given("top") > 1);
-  const algorithm = plain ? given("algorithm") : "knockout";
+  const [algorithm, plain] = [given("algorithm"), !given("budget") && !wantsMany(given)];
+  const findsMany = algorithm === "knockout" || given("budget");
   const isWorkbook = /\.xls[xm]$/i.test(given("file"));
   const fits = {
-    algorithm: plain || given("budget"),
-    top: !given("rank"),
+    top: findsMany && !given("rank"),
+    rank: findsMany,
     narrow: plain && given("ties") !== "split" && !["naive", "prune-and-rank"].includes(algorithm),
     c: algorithm === "prune-and-rank",
     risk: algorithm === "panel",

@@ -1,14 +1,14 @@
 // Ordering a run. The rarer fields are made from the API's description, so the form lacks none.
 
 import { $, api, count, counted, make, title } from "./dom.js";
-import { LABELS, algorithmFits, unfitting } from "./fields.js";
+import { CHOICES, LABELS, unfitting } from "./fields.js";
 
 const form = $("#order");
 const FORMATS = { ndjson: "jsonl", xlsm: "xlsx", md: "csv" };
 const SCHEMAS = { simulate: "SimulateOrder", select: "SelectOrder", roster: "RosterOrder" };
 const NOT_FIELDS = ["kind", "entries", "file", "reuse"];
 let schemas;
-let offer = { need_criterion: [], models: [], about_adversaries: {} };
+let offer = { need_criterion: [], models: [], local_only: [], about_adversaries: {} };
 let estimates = 0;
 let kIsChosen = false;
 
@@ -44,8 +44,11 @@ function showKind() {
 /** A field that does not fit is disabled too, so that it stays out of the order. */
 function showWhatFits() {
   const given = (name) => (control(name)?.type === "checkbox" ? control(name).checked : (control(name)?.value.trim() ?? ""));
-  for (const option of control("algorithm").options) option.disabled = option.hidden = !algorithmFits(option.value, given);
-  if (control("algorithm").selectedOptions[0]?.disabled) control("algorithm").value = "knockout";
+  for (const [name, fits] of Object.entries(CHOICES)) {
+    const options = [...(control(name)?.options ?? [])];
+    for (const option of options) option.disabled = option.hidden = !fits(option.value, given, offer);
+    if (options.some(({ selected, disabled }) => selected && disabled)) options.find(({ disabled }) => !disabled).selected = true;
+  }
   const hidden = unfitting(given, offer);
   for (const field of form.querySelectorAll("fieldset label > [name]")) {
     field.disabled = field.parentNode.hidden = hidden.includes(field.name);
