@@ -2,6 +2,7 @@
 
 import { $, TONES, api, count, make, names, title } from "./dom.js";
 import { setUpForm } from "./form.js";
+import { firstPlace } from "./result.js";
 import { setUpWatching } from "./watch.js";
 
 const rows = new Map();
@@ -42,10 +43,12 @@ function updateRow(run) {
 }
 
 const MEASURES = {
-  "Maximum kept": ({ truth }) => (truth ? (truth.kept ? "yes" : "no") : "unknown"),
+  Outcome: firstPlace,
+  "Maximum kept": ({ truth }) => (truth ? (truth.kept ? "yes" : "no") : ""),
   Complete: ({ complete }) => (complete ? "yes" : "no"),
   Queries: ({ cost }) => count(cost.queries),
-  "Times the floor": ({ cost, floor }) => (floor ? (cost.queries / floor).toFixed(2) : ""),
+  "Times the floor": ({ cost, floor, truth }) => (truth && floor ? (cost.queries / floor).toFixed(2) : ""),
+  "Judge calls": ({ cost }) => (cost.judge_calls ? count(cost.judge_calls) : ""),
   Rounds: ({ cost }) => count(cost.rounds),
   Messages: ({ cost }) => count(cost.messages),
   "A query's wait, p50 and p99": ({ query_wait_ms: ms }) => (ms ? `${ms.p50.toFixed(1)}, ${ms.p99.toFixed(1)} ms` : ""),
@@ -61,10 +64,11 @@ async function compare() {
   if (String(ids) !== String(ticked())) return; // a later tick has overtaken this one
   const line = (label, cell) =>
     make("tr", {}, make("th", { scope: "row" }, label), ...runs.map((run) => make("td", {}, cell(run))));
+  const measures = Object.entries(MEASURES).filter(([, measure]) => runs.some((run) => measure(run.result)));
   $("#comparison").hidden = runs.length === 0;
   $("#comparison table").replaceChildren(
     line("Run", (run) => make("a", { href: `v1/runs/${run.id}/report` }, title(run))),
-    ...Object.entries(MEASURES).map(([label, measure]) => line(label, (run) => measure(run.result))),
+    ...measures.map(([label, measure]) => line(label, (run) => measure(run.result))),
   );
 }
 

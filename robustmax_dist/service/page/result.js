@@ -3,7 +3,7 @@
 import { $, count, counted, make, names, spelt } from "./dom.js";
 import { cells, gamesOf, headings, isLeague, pairsUnplayed, showClaims } from "./leaderboard.js";
 
-const MOST_ROWS = 200;
+const MOST_ROWS = 50;
 const LONG_NAME = 16;
 const TIES = {
   first: "a loss for the one that comes later in the input",
@@ -14,7 +14,7 @@ const TIES = {
 /** The headings of its figures, and for each row an id and the figures. */
 function tableOf(result) {
   const { leaderboard, order, ranking, shortlist, losses, best_records: guess = [] } = result;
-  if (leaderboard?.length) return [headings(result), leaderboard.map((row) => [row.entry, cells(result, row)])];
+  if (leaderboard?.length) return [headings(result), leaderboard.map((row) => [row.entry, cells(row)])];
   if (ranking || !shortlist.length) return [[], (order?.length ? order : (ranking ?? guess)).map((id) => [id, []])];
   return [["Lost"], shortlist.map((id, at) => [id, [count(losses[at])]])];
 }
@@ -29,7 +29,7 @@ function placeOf({ places, leaderboard, ranking, shortlist, losses, unreachable 
 
 function marksOf({ budget, shortlist, unreachable, disputed = [], unsettled = [], truth }) {
   return [
-    ["listed", "good", budget ? shortlist.slice(0, shortlist.length - unreachable.length) : []],
+    ["listed", "good", budget ? shortlist : []],
     ["unreachable", "warn", unreachable],
     ["disputed", "warn", disputed.flat()],
     ["unsettled", "warn", unsettled.flat()],
@@ -38,7 +38,8 @@ function marksOf({ budget, shortlist, unreachable, disputed = [], unsettled = []
   ].map(([mark, tone, ids]) => ({ mark, tone, ids: new Set(ids) }));
 }
 
-function firstPlace(result, rows) {
+export function firstPlace(result) {
+  const [, rows] = tableOf(result);
   const leaders = rows.filter((_, at) => placeOf(result, at) === 1).map(([id]) => id);
   if (result.stopped && !result.leaderboard?.length) return "No winner yet: the run has not ended";
   if (!leaders.length) return "There is no winner";
@@ -56,8 +57,8 @@ function standingOf(leaders, result) {
 
 function notesOn(result, rows) {
   const { n, leaderboard, ranking, shortlist, cost, trust, settings } = result;
-  const notes = rows.length > MOST_ROWS ? [`The first ${MOST_ROWS} of ${count(rows.length)} are shown.`] : [];
-  if (isLeague(result)) notes.push("Places go by the share of points: one for a game won, and half for a tie.");
+  const notes = rows.length > MOST_ROWS ? [`The first ${MOST_ROWS} of ${count(rows.length)} are shown, and the report has more.`] : [];
+  if (isLeague(result)) notes.push("Places go by points: one for each opponent beaten, and half for a tie.");
   if (leaderboard?.length) return notes;
   if (!ranking && shortlist.length) {
     notes.push("This is the shortlist of possible winners, by the fewest losses. The order within it is not proved.");
@@ -80,9 +81,9 @@ export function showResult(result) {
     return make("tr", {}, number("td")(place ? count(place) : ""), name, ...figures.map(number("td")));
   };
   const noun = make("th", {}, result.truth ? "Element" : "Entry");
-  $("#outcome").textContent = firstPlace(result, rows);
+  $("#outcome").textContent = firstPlace(result);
   const { classList } = $("#standings table");
-  classList.toggle("rated", Boolean(result.budget));
+  classList.toggle("rated", Boolean(result.leaderboard?.length) && !isLeague(result));
   classList.toggle("league", isLeague(result));
   classList.toggle("stacked", rows.some(([id]) => id.length > LONG_NAME));
   $("#standings thead").replaceChildren(make("tr", {}, number("th")("Place"), noun, ...labels.map(number("th"))));

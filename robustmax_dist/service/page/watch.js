@@ -42,7 +42,8 @@ function showRun(run, field) {
   if (progress?.round > 1) field.set(`round ${count(progress.round - 1)}`, progress.listed);
   if (result) field.set(`round ${count(result.cost.rounds)}`, result.shortlist.length);
   const onABudget = (run?.request.budget ?? null) !== null;
-  showField(run?.request.rank || onABudget ? [] : [...field]);
+  const dropsNobody = run?.request.rank || onABudget || run?.request.algorithm === "round-robin";
+  showField(dropsNobody ? [] : [...field]);
   showResult(result);
 
   const ended = Boolean(run) && !unfinished(run);
@@ -70,8 +71,9 @@ function showRun(run, field) {
   Object.assign($("#delete"), { hidden: !ended, textContent: "Delete run", value: "" });
 }
 
-function stateOf({ status, progress, result }) {
+function stateOf({ status, progress, result, request }) {
   if (progress?.budget) return `running: ${count(progress.budget.spent)} of ${counted(progress.budget.calls, "call")}`;
+  if (progress && request.algorithm === "round-robin" && !request.reuse) return `running: ${count(progress.queries)} of ${counted((progress.n * (progress.n - 1)) / 2, "pair")}`;
   if (progress) return `running: round ${count(progress.round)}, ${counted(progress.queries, "query", "queries")}`;
   if (!result) return status;
   const subject = result.ranking ? "the true order was" : result.top > 1 ? `the best ${result.top} were` : "the honest maximum was";
