@@ -96,7 +96,8 @@ def trust_in_words(result: Result[Any]) -> str:
     if trust.longer_won_interval:
         low, high = trust.longer_won_interval
         said.append(f"the longer entry won {trust.longer_won:.0%} ({low:.0%} to {high:.0%})")
-    said.append(f"{trust.tie_share:.0%} {'of the series ended level' if result.games else 'ties'}")
+    of_series = "of the pairs tied their first game" if result.budget else "of the series were tied"
+    said.append(f"{trust.tie_share:.0%} {of_series if result.games else 'ties'}")
     if trust.disagreements and result.games:
         said.append(f"{counted(trust.disagreements, 'pair')} had mixed results")
     elif trust.disagreements:
