@@ -166,7 +166,11 @@ def test_every_printed_promise_is_true(goal, first, capsys, caplog):
         honest_ties = len({field.scores[entry] for entry in field.honest}) < len(field.honest)
         excused = {"split": {"ties", "nobody-left"}, "first": {"ties"} if honest_ties else set()}
         assert {warning.code for warning in result.warnings} <= excused.get(ties, set()), story
-        assert result.complete or result.stopped or result.warnings or len(field.honest) < 3, story
+        # With split ties, 2k+1 equals may fill the list before the unreachable are added.
+        listed, most = len(result.shortlist), 2 * field.k + 1
+        overflows = ties == "split" and most < listed <= most + len(result.unreachable)
+        may_be_incomplete = result.stopped or result.warnings or overflows or len(field.honest) < 3
+        assert result.complete or may_be_incomplete, story
 
         out_of_reach = result.order[result.n - len(result.unreachable) :]
         assert result.stopped or not result.order or set(out_of_reach) == set(result.unreachable)
