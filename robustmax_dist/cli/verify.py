@@ -97,13 +97,13 @@ def _cycles_in_words(members: int, plan: Plan) -> str:
 
 def _print_explanation(explanation: "Explanation", *, rated: bool) -> None:
     from robustmax_dist.cli.shared.output import print_table, say
-    from robustmax_dist.goals.wording import WHAT_DECIDES
 
     say()
     won = counted(explanation.wins, "query", "queries") if rated else f"{explanation.wins:,}"
     say(f"{spelt(explanation.id)} {explanation.reason}. It won {won}.", "bold")
     if rated:
-        say(f"On a budget, a query goes by {WHAT_DECIDES}.", "dim")
+        rule = "its pair's first game, or by a series that ended before there was a budget"
+        say(f"On a budget, a query goes by {rule}.", "dim")
     headings = ("lost its query to", "won its query against")
     headings = headings if rated else ("lost to", "beat")
     for heading, matches in zip(headings, (explanation.losses, explanation.won), strict=True):

@@ -9,7 +9,7 @@ from robustmax_dist.goals import goal_behind
 from robustmax_dist.model.costs import Wait
 from robustmax_dist.model.leaderboard import places_of
 from robustmax_dist.model.result import Caution, Result
-from robustmax_dist.model.text import counted, figure, spelt
+from robustmax_dist.model.text import counted, figure, first_names, spelt
 
 
 def truth_in_words(result: Result[Any]) -> str:
@@ -79,9 +79,7 @@ def shortfall_in_words(result: Result[Any]) -> str | None:
 def counterexample_in_words(element: str, liars: list[str]) -> str:
     if not liars:
         return f"{spelt(element)} never lost, so it could be the true maximum"
-    names = ", ".join(map(spelt, liars[:50]))
-    if len(liars) > 50:
-        names += f" and {len(liars) - 50:,} more"
+    names = first_names(liars, 50)
     return f"if {names} lied, {spelt(element)} could be the true maximum: it lost to nobody else"
 
 
@@ -167,4 +165,3 @@ def restarts_in_words(result: Result[Any]) -> str:
 
 DISPUTED = "each triangle holds a liar, or else a tie or a slip of the judge's"
 UNSETTLED = "their own query got no answer, and nothing tells which of the two is at fault"
-WHAT_DECIDES = "its pair's first game, or by a series that ended before there was a budget"

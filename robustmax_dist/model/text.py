@@ -38,6 +38,11 @@ def both_ends(name: str, most: int) -> str:
     return name if len(name) <= most else f"{name[: most // 3]}…{name[1 - (most - most // 3) :]}"
 
 
+def first_names(names: list[str], most: int) -> str:
+    more = f" and {len(names) - most:,} more" if len(names) > most else ""
+    return ", ".join(map(spelt, names[:most])) + more
+
+
 def counted(number: float, singular: str, plural: str | None = None) -> str:
     return f"{number:,} {singular if number == 1 else plural or singular + 's'}"
 

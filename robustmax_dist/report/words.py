@@ -9,7 +9,7 @@ from robustmax_dist.goals.standings import is_league_table, pairs_unplayed
 from robustmax_dist.journal.schema import Header
 from robustmax_dist.model.plan import AnyPlan, Contest, RosterContest, Simulation
 from robustmax_dist.model.result import Caution, Result
-from robustmax_dist.model.text import counted, spelt
+from robustmax_dist.model.text import counted, first_names
 
 _CONTRADICTIONS = "no single order fits the judge's verdicts, so the best entry may not be listed"
 
@@ -83,17 +83,12 @@ def cautions_in(result: Result[str], warnings: list[Caution]) -> list[str]:
     if is_league_table(result) and (missing := pairs_unplayed(result)) > 0:
         said.append(f"{counted(missing, 'pair')} got no verdict, which could change the places")
     if result.failing:
-        some = _some(list(result.failing))
+        some = first_names(list(result.failing), 5)
         said.append(f"many games of {some} got no verdict, which counts as nobody's loss")
     if result.unreachable:
-        some = _some(result.unreachable)
+        some = first_names(result.unreachable, 5)
         said.append(f"too many of the games of {some} got no verdict, hence the mark unreachable")
     return [text[0].upper() + text[1:] for text in dict.fromkeys(said)]
-
-
-def _some(names: list[str]) -> str:
-    more = f" and {len(names) - 5:,} more" if names[5:] else ""
-    return ", ".join(map(spelt, names[:5])) + more
 
 
 def _caution(caution: Caution, result: Result[str]) -> str:

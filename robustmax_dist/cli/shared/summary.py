@@ -173,7 +173,7 @@ def _with_more_calls(result: Result[str]) -> str:
     if result.complete:
         unplayed = (
             result.n * (result.n - 1) // 2 * (result.games or 2)
-            - sum(r.won + r.tied + r.lost for r in result.leaderboard) // 2
+            - sum(map(games_played, result.leaderboard)) // 2
         )
         more = min(more, max(unplayed, result.budget.calls - result.budget.spent))
     calls = min(result.budget.spent + more, MOST_GAMES)
