@@ -49,7 +49,7 @@ class ElementRecords:
             *disputed,
             *leaders[100:_MOST_RECORDS],
         ]
-        self._splits_ties = journal.header.plan.tie_rule == "split" or is_league_table(result)
+        self._halves_ties = journal.header.plan.tie_rule == "split" or is_league_table(result)
         self._records: list[Explanation] = []
 
     def add(self, evidence: Evidence) -> None:
@@ -144,8 +144,8 @@ class ElementRecords:
         return said
 
     def _matches(self, record: Explanation) -> list[tuple[Any, int]]:
-        tie = _SPLIT if self._splits_ties else _LOST_A_TIE
-        won_a_tie = _SPLIT if self._splits_ties else _WON_A_TIE
+        tie = _SPLIT if self._halves_ties else _LOST_A_TIE
+        won_a_tie = _SPLIT if self._halves_ties else _WON_A_TIE
         matches = [(match, tie if match.tie else _LOST) for match in record.losses]
         matches += [(match, won_a_tie if match.tie else _WON) for match in record.won]
         return matches
