@@ -1,1 +1,1 @@
-"""Read a journal as evidence. This checks the algorithms, so it uses none of their code."""
+"""Check a result against its journal, with none of the code that played the run."""

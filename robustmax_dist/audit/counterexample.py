@@ -9,8 +9,8 @@ import numpy as np
 from msgspec import Struct
 from numpy.typing import NDArray
 
-from robustmax_dist.audit.cycles import graph_of
-from robustmax_dist.audit.evidence import Evidence
+from robustmax_dist.analysis.cycles import graph_of
+from robustmax_dist.analysis.evidence import Evidence
 from robustmax_dist.consistency.liars import GaveUpError, liars_that_explain
 
 _MOST_SEARCHES = 2000

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from robustmax_actors.protocol.messages import Elements
-from robustmax_dist.audit.evidence import Evidence
+from robustmax_dist.analysis.evidence import Evidence
 from robustmax_dist.audit.proofs.best import Proof
 from robustmax_dist.consistency.places import places_among, places_in_ranking
 from robustmax_dist.model.leaderboard import places_of

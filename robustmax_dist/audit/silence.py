@@ -13,7 +13,7 @@ from robustmax_actors.protocol.messages import (
     Elements,
     Outcomes,
 )
-from robustmax_dist.audit.evidence import Evidence, Mask
+from robustmax_dist.analysis.evidence import Evidence, Mask
 from robustmax_dist.audit.proofs.best import Proof
 
 

@@ -7,7 +7,7 @@ from msgspec.structs import replace
 from numpy.typing import NDArray
 
 from robustmax_actors.protocol.messages import LEFT, NO_ANSWER, RIGHT, TIED, Elements
-from robustmax_dist.audit.evidence import Evidence, Mask, pair_keys
+from robustmax_dist.analysis.evidence import Evidence, Mask, pair_keys
 from robustmax_dist.journal.schema import REUSED
 from robustmax_dist.model.plan import MOST_GAMES_OF_A_PAIR, Contest
 from robustmax_dist.model.series import Series

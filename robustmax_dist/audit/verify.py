@@ -8,14 +8,14 @@ import numpy as np
 from msgspec import Struct
 from msgspec.structs import replace
 
-from robustmax_dist.audit.conduct import Conduct, conduct_of, heard_in, is_watched, of_the_whole
+from robustmax_dist.analysis.conduct import Conduct, conduct_of, heard_in, is_watched, of_the_whole
+from robustmax_dist.analysis.cycles import MOST_EXAMPLES, Cycles, find_cycles
+from robustmax_dist.analysis.doubts import doubts_about, trust_in
+from robustmax_dist.analysis.evidence import Evidence, pair_keys
+from robustmax_dist.analysis.parts import evidence_by_part
 from robustmax_dist.audit.counterexample import Counterexample, search_among
-from robustmax_dist.audit.cycles import MOST_EXAMPLES, Cycles, find_cycles
-from robustmax_dist.audit.doubts import doubts_about, trust_in
-from robustmax_dist.audit.evidence import Evidence, pair_keys
 from robustmax_dist.audit.leaderboard import check_leaderboard
 from robustmax_dist.audit.listing import check_listing
-from robustmax_dist.audit.parts import evidence_by_part
 from robustmax_dist.audit.proofs import proof_of
 from robustmax_dist.audit.proofs.best import Proof
 from robustmax_dist.audit.silence import check_silence

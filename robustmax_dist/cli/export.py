@@ -25,9 +25,9 @@ def command(
         ),
     ] = None,
 ) -> None:
-    from robustmax_dist.audit import export as exporter
     from robustmax_dist.journal.reader import open_journal
     from robustmax_dist.model.plan import require_choice
+    from robustmax_dist.present import export as exporter
 
     suffix = output.suffix.lower() if output else ""
     form = format or _FORMATS.get(suffix, "csv")

@@ -10,8 +10,8 @@ from robustmax_dist.model.plan import Contest, Plan
 from robustmax_dist.model.text import counted, spelt
 
 if TYPE_CHECKING:
-    from robustmax_dist.audit.evidence import Evidence
-    from robustmax_dist.audit.explain import Explanation
+    from robustmax_dist.analysis.evidence import Evidence
+    from robustmax_dist.analysis.explain import Explanation
     from robustmax_dist.audit.verify import Verification
 
 
@@ -27,8 +27,8 @@ def command(
 ) -> None:
     import msgspec
 
+    from robustmax_dist.analysis.explain import explain as explain_elements
     from robustmax_dist.audit import verify as checker
-    from robustmax_dist.audit.explain import explain as explain_elements
     from robustmax_dist.audit.proofs import proof_of
     from robustmax_dist.cli.shared.output import print_json
     from robustmax_dist.journal.reader import open_journal
@@ -39,7 +39,9 @@ def command(
     def explain_here(evidence: "Evidence") -> None:
         explained.extend(
             explain_elements(
-                evidence, [e for e in evidence.elements(asked).tolist() if evidence.decided[e]]
+                evidence,
+                [e for e in evidence.elements(asked).tolist() if evidence.decided[e]],
+                proof_of(evidence.journal).why,
             )
         )
 

@@ -8,7 +8,7 @@ from importlib.resources import files
 import jinja2
 from markupsafe import Markup
 
-from robustmax_dist.audit.evidence import Evidence
+from robustmax_dist.analysis.evidence import Evidence
 from robustmax_dist.audit.verify import verify
 from robustmax_dist.goals import goal_of, standings, wording
 from robustmax_dist.journal.reader import Journal

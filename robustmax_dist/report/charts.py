@@ -9,7 +9,7 @@ import numpy as np
 
 from robustmax_dist.algorithms import det_max_find
 from robustmax_dist.algorithms.table import Settings
-from robustmax_dist.audit.evidence import Evidence
+from robustmax_dist.analysis.evidence import Evidence
 from robustmax_dist.journal.reader import Journal
 from robustmax_dist.model.result import Result
 from robustmax_dist.report.plots import Requests

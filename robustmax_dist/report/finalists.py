@@ -6,7 +6,7 @@ from typing import NamedTuple, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from robustmax_dist.audit.evidence import Evidence
+from robustmax_dist.analysis.evidence import Evidence
 from robustmax_dist.goals.standings import is_league_table
 
 LETTERS = string.ascii_uppercase + string.ascii_lowercase

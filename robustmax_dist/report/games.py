@@ -4,7 +4,7 @@ from typing import Any
 
 from robustmax_actors.errors import shorten
 from robustmax_actors.protocol.messages import LEFT, TIED
-from robustmax_dist.audit.scores import Score, games_of, scores_of
+from robustmax_dist.analysis.scores import Score, games_of, scores_of
 from robustmax_dist.journal.reader import Journal, JudgeVerdict
 from robustmax_dist.model.text import printable, spelt
 from robustmax_dist.report.records import Texts

@@ -4,8 +4,9 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from robustmax_dist.audit.evidence import Evidence
-from robustmax_dist.audit.explain import Explanation, explain
+from robustmax_dist.analysis.evidence import Evidence
+from robustmax_dist.analysis.explain import Explanation, explain
+from robustmax_dist.audit.proofs import proof_of
 from robustmax_dist.goals import goal_behind
 from robustmax_dist.goals.standings import is_league_table
 from robustmax_dist.goals.wording import places_in
@@ -68,7 +69,9 @@ class ElementRecords:
         fitting = (matches <= _MOST_MATCHES // share) | np.isin(
             chosen, evidence.elements(self._wanted)
         )
-        self._records += explain(evidence, chosen[fitting][:_MOST_RECORDS].tolist())
+        self._records += explain(
+            evidence, chosen[fitting][:_MOST_RECORDS].tolist(), proof_of(self._journal).why
+        )
 
     def ids_by_place(self) -> list[str]:
         """Of those that have a record. Whoever has no place follows by wins."""

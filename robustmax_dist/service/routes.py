@@ -10,8 +10,8 @@ import msgspec
 from aiohttp import web
 from msgspec import Struct
 
-from robustmax_dist.audit.export import MEDIA_TYPES
 from robustmax_dist.model.plan import AnyPlan
+from robustmax_dist.present.export import MEDIA_TYPES
 from robustmax_dist.service import JOURNAL
 from robustmax_dist.service.admission import Admission
 from robustmax_dist.service.offers import Offers, about_adversaries, local_only, revised

@@ -23,7 +23,6 @@ import uvloop
 from robustmax_actors.errors import InputError, RobustmaxError, describe, shorten
 from robustmax_actors.process import judge_thread
 from robustmax_actors.process.reaper import exit_with_parent
-from robustmax_dist.audit.export import export
 from robustmax_dist.inputs import read_entries
 from robustmax_dist.journal.lock import JournalBusyError
 from robustmax_dist.journal.reader import open_journal
@@ -31,6 +30,7 @@ from robustmax_dist.model.costs import Progress
 from robustmax_dist.model.options import declared
 from robustmax_dist.model.plan import AnyPlan, Contest, Source
 from robustmax_dist.model.text import printable
+from robustmax_dist.present.export import export
 from robustmax_dist.runs.runner import execute
 from robustmax_dist.runs.setup.preparing import Run, prepare
 from robustmax_dist.runs.setup.resume import prepare_resume

@@ -6,8 +6,8 @@ import random
 import numpy as np
 import pytest
 
-from robustmax_dist.audit.conduct import Conduct, Heard, conduct_of, is_watched, of_the_whole
-from robustmax_dist.audit.doubts import doubts_about, trust_in
+from robustmax_dist.analysis.conduct import Conduct, Heard, conduct_of, is_watched, of_the_whole
+from robustmax_dist.analysis.doubts import doubts_about, trust_in
 from robustmax_dist.model.plan import Contest, RosterContest
 
 

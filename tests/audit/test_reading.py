@@ -7,10 +7,11 @@ from pathlib import Path
 import pytest
 
 from robustmax_dist import TIE, Ruling, select
-from robustmax_dist.audit.explain import explain
-from robustmax_dist.audit.export import export
+from robustmax_dist.analysis.explain import explain
+from robustmax_dist.audit.proofs import proof_of
 from robustmax_dist.audit.verify import verify
 from robustmax_dist.journal.reader import open_journal
+from robustmax_dist.present.export import export
 from support.journals import verification
 
 
@@ -23,7 +24,11 @@ def explained(name):
 
     def on_part(evidence):
         found.extend(
-            explain(evidence, [e for e in evidence.elements([name]) if evidence.decided[e]])
+            explain(
+                evidence,
+                [e for e in evidence.elements([name]) if evidence.decided[e]],
+                proof_of(evidence.journal).why,
+            )
         )
 
     with open_journal(Path("run")) as journal:

@@ -11,9 +11,9 @@ from pathlib import Path
 import pytest
 
 from robustmax_dist import TIE, InputError, RetryLater, RobustmaxError, rank, select
-from robustmax_dist.audit.export import export
 from robustmax_dist.journal.reader import open_journal
 from robustmax_dist.model.plan import Contest, make_plan
+from robustmax_dist.present.export import export
 from robustmax_dist.runs.runner import execute
 from support.contests import in_virtual_time, prepared
 from support.journals import doctor, problems, run_sql

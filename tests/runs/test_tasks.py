@@ -11,8 +11,8 @@ import pandas
 import pytest
 
 from robustmax_dist import InputError, Ruling, select
-from robustmax_dist.audit.export import export
 from robustmax_dist.journal.reader import open_journal
+from robustmax_dist.present.export import export
 from support.journals import doctor, problems, run_sql
 
 pytestmark = pytest.mark.usefixtures("in_scratch_folder")

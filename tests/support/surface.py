@@ -94,7 +94,7 @@ def surface(app, description, documents):
 
 def current_surface():
     from robustmax_actors.http.messages import Greeting
-    from robustmax_dist.audit.explain import Explanation
+    from robustmax_dist.analysis.explain import Explanation
     from robustmax_dist.audit.verify import Verification
     from robustmax_dist.cli import build_app
     from robustmax_dist.model.costs import Estimate, Progress, Request

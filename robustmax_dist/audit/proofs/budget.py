@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from robustmax_dist.audit.evidence import Evidence, Mask
+from robustmax_dist.analysis.evidence import Evidence, Mask
 from robustmax_dist.audit.proofs.best import Proof
 from robustmax_dist.model.leaderboard import games_played, listed_by_chance, places_of
 from robustmax_dist.model.text import counted

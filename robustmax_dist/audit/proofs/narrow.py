@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from robustmax_dist.audit.evidence import Evidence, Mask
+from robustmax_dist.analysis.evidence import Evidence, Mask
 from robustmax_dist.audit.proofs.best import OF_NARROWING, Proof, is_cycle, members_of
 from robustmax_dist.model.plan import Contest
 from robustmax_dist.model.text import spelt

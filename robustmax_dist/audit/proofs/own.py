@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from robustmax_dist.analysis.evidence import Evidence, Mask
 from robustmax_dist.audit.counterexample import search_among
-from robustmax_dist.audit.evidence import Evidence, Mask
 from robustmax_dist.audit.proofs.best import Proof
 
 

@@ -11,7 +11,7 @@ from robustmax_actors.process import threads
 from robustmax_actors.protocol.messages import TIED, Layout
 from robustmax_dist.algorithms import floor
 from robustmax_dist.algorithms.table import answered
-from robustmax_dist.audit.conduct import (
+from robustmax_dist.analysis.conduct import (
     Conduct,
     Heard,
     conduct_of,
@@ -19,9 +19,9 @@ from robustmax_dist.audit.conduct import (
     is_watched,
     of_the_whole,
 )
-from robustmax_dist.audit.doubts import doubts_about, leans_to_a_side, trust_in
-from robustmax_dist.audit.leaderboard import games_in, is_rated, leaderboard_of, points_in
-from robustmax_dist.audit.parts import evidence_by_part
+from robustmax_dist.analysis.doubts import doubts_about, leans_to_a_side, trust_in
+from robustmax_dist.analysis.leaderboard import games_in, is_rated, leaderboard_of, points_in
+from robustmax_dist.analysis.parts import evidence_by_part
 from robustmax_dist.consistency.places import places_in_ranking
 from robustmax_dist.goals.best import Conclusion, Play
 from robustmax_dist.journal.ledger import Ledger

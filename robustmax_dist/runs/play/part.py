@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from robustmax_actors.protocol.messages import TIED, Elements
 from robustmax_dist.algorithms import load_algorithm
 from robustmax_dist.algorithms.table import Settings, Table, answered
-from robustmax_dist.audit.leaderboard import aim_of
+from robustmax_dist.analysis.leaderboard import aim_of
 from robustmax_dist.engine.asking import Asker, JudgeAsker, ValueAsker
 from robustmax_dist.engine.coordinator import Coordinator
 from robustmax_dist.engine.dispatch import Dispatcher

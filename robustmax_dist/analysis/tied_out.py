@@ -5,7 +5,7 @@ from collections import defaultdict
 import numpy as np
 
 from robustmax_actors.protocol.messages import Elements
-from robustmax_dist.audit.evidence import Mask
+from robustmax_dist.analysis.evidence import Mask
 from robustmax_dist.model.plan import Plan
 
 Others = dict[int, list[int]]

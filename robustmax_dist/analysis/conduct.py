@@ -1,4 +1,4 @@
-"""What a run's answers show of its judge. The run states it, and `verify` works it out again.
+"""What a run's answers show of its judge.
 
 An exact judge has one order of the entries, in which some may be equal. Whatever contradicts that
 must involve a cheat, so k cheats explain the answers only if k entries touch every contradiction.
@@ -12,8 +12,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from robustmax_actors.protocol.messages import LEFT, MIRRORED, NO_ANSWER, TIED, Elements
-from robustmax_dist.audit.evidence import Evidence, Mask, pair_keys
-from robustmax_dist.audit.tied_out import may_hide_the_best, put_out_by_ties
+from robustmax_dist.analysis.evidence import Evidence, Mask, pair_keys
+from robustmax_dist.analysis.tied_out import may_hide_the_best, put_out_by_ties
 from robustmax_dist.model.plan import Contest, Plan, Simulation
 from robustmax_dist.model.tasks import Tasks
 

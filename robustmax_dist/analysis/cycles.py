@@ -3,7 +3,7 @@
 import numpy as np
 from msgspec import Struct
 
-from robustmax_dist.audit.evidence import Evidence
+from robustmax_dist.analysis.evidence import Evidence
 from robustmax_dist.consistency.cycles import CycleGraph
 from robustmax_dist.model.plan import Contest
 

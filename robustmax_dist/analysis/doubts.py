@@ -6,7 +6,7 @@ just like the loss of the best entry.
 
 from collections.abc import Iterator
 
-from robustmax_dist.audit.conduct import Conduct
+from robustmax_dist.analysis.conduct import Conduct
 from robustmax_dist.model.plan import Contest
 from robustmax_dist.model.result import Caution, Trust
 from robustmax_dist.model.shares import wilson_interval

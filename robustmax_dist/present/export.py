@@ -11,13 +11,13 @@ from numpy.typing import NDArray
 
 from robustmax_actors.errors import InputError
 from robustmax_actors.protocol.messages import LEFT, RIGHT, TIED
-from robustmax_dist.audit.evidence import pair_keys
-from robustmax_dist.audit.leaderboard import leaderboard_so_far
-from robustmax_dist.audit.scores import games_of
-from robustmax_dist.audit.trace import trace
+from robustmax_dist.analysis.evidence import pair_keys
+from robustmax_dist.analysis.leaderboard import leaderboard_so_far
+from robustmax_dist.analysis.scores import games_of
 from robustmax_dist.journal.reader import Journal
 from robustmax_dist.model.leaderboard import places_of
 from robustmax_dist.model.text import csv_cell
+from robustmax_dist.present.trace import trace
 
 MEDIA_TYPES = {
     "csv": "text/csv",

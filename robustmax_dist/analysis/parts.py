@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from robustmax_dist.audit.evidence import Answers, Evidence
+from robustmax_dist.analysis.evidence import Answers, Evidence
 from robustmax_dist.journal.reader import Journal
 from robustmax_dist.model.shards import FINAL, members_of
 

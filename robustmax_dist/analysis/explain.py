@@ -1,11 +1,12 @@
 """One element's queries, with the judge's reasons, and why it stands where it does."""
 
+from collections.abc import Callable
+
 import numpy as np
 from msgspec import Struct
 
-from robustmax_dist.audit.evidence import Evidence, Mask
-from robustmax_dist.audit.proofs import proof_of
-from robustmax_dist.audit.scores import Score, scores_of
+from robustmax_dist.analysis.evidence import Evidence, Mask
+from robustmax_dist.analysis.scores import Score, scores_of
 from robustmax_dist.model.shards import FINAL
 
 
@@ -29,7 +30,10 @@ class Explanation(Struct):
     won: list[Match]
 
 
-def explain(evidence: Evidence, elements: list[int]) -> list[Explanation]:
+def explain(
+    evidence: Evidence, elements: list[int], why: Callable[[Evidence, int], str]
+) -> list[Explanation]:
+    """`why` is that of the run's proof."""
     lost: dict[int, list[Match]] = {element: [] for element in elements}
     won: dict[int, list[Match]] = {element: [] for element in elements}
     wanted = np.zeros(evidence.n, np.bool_)
@@ -54,10 +58,9 @@ def explain(evidence: Evidence, elements: list[int]) -> list[Explanation]:
             lost[loser].append(match(loser, winner, number, tie, reason))
         if winner in won:
             (lost if halved else won)[winner].append(match(winner, loser, number, tie, reason))
-    proof = proof_of(evidence.journal)
     return [
         Explanation(
-            name(e), bool(evidence.listed[e]), len(won[e]), lost[e], proof.why(evidence, e), won[e]
+            name(e), bool(evidence.listed[e]), len(won[e]), lost[e], why(evidence, e), won[e]
         )
         for e in lost
     ]
