@@ -56,7 +56,7 @@ def test_pools_connections_imports_and_the_environment(transport, name, monkeypa
     Path("judge.py").write_text(JUDGE)
     Path("trustme.py").write_text("BESIDE = True\n")
     result = cli_json(
-        f"select e.csv -k 0 --timeout 60 --judge {name}:better --transport", transport
+        f"select e.csv -k 0 --timeout 60 --judge {name}:better --transport", transport, apart=True
     )
     assert result["shortlist"] == ["top"] and result["first_error"] is None
 

@@ -9,26 +9,26 @@ from playwright.sync_api import expect, sync_playwright
 
 CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
 OFFLINE = ["--disable-quic", "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"]
-expect.set_options(timeout=60_000)
+expect.set_options(timeout=20_000)
 
 
-@pytest.fixture
-def page():
+@pytest.fixture(scope="module")
+def chromium():
     if not CHROMIUM:
         pytest.skip("needs chromium on PATH")
     with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=CHROMIUM, args=OFFLINE)
-        page, trouble = browser.new_page(viewport={"width": 360, "height": 740}), []
-        page.on("dialog", lambda dialog: (trouble.append(dialog.message), dialog.dismiss()))
-        page.on("pageerror", lambda error: trouble.append(error))
-        page.on(
-            "console", lambda line: "Security Policy" in line.text and trouble.append(line.text)
-        )
-        page.on(
-            "request", lambda r: re.match(r"file:|data:|http://127\.", r.url) or trouble.append(r)
-        )
-        yield page
-        browser.close()
+        yield playwright.chromium.launch(executable_path=CHROMIUM, args=OFFLINE)
+
+
+@pytest.fixture
+def page(chromium):
+    page, trouble = chromium.new_page(viewport={"width": 360, "height": 740}), []
+    page.on("dialog", lambda dialog: (trouble.append(dialog.message), dialog.dismiss()))
+    page.on("pageerror", lambda error: trouble.append(error))
+    page.on("console", lambda line: "Security Policy" in line.text and trouble.append(line.text))
+    page.on("request", lambda r: re.match(r"file:|data:|http://127\.", r.url) or trouble.append(r))
+    yield page
+    page.context.close()
     assert not trouble
 
 

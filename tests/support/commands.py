@@ -1,4 +1,4 @@
-"""Helpers for tests that run the real command, in real processes."""
+"""Helpers for tests that run the real command."""
 
 import contextlib
 import json
@@ -6,11 +6,14 @@ import os
 import socket
 import subprocess
 import sys
+import threading
 import time
 from pathlib import Path
 
 import psutil
 import pytest
+
+from support.calling import call
 
 ROOT = Path(__file__).parents[2]
 NODE_PEER = ["node", str(ROOT / "actors/node/peer.mjs")]
@@ -23,10 +26,16 @@ def words(*parts):
     return [str(word) for part in split for word in part]
 
 
-def cli(*parts, status=0, prefix=(), **options):
-    done = subprocess.run(
-        [*prefix, *COMMAND, *words(*parts)], capture_output=True, text=True, timeout=240, **options
-    )
+def cli(*parts, status=0, prefix=(), apart=False, **options):
+    """As a call, unless the test needs a process `apart` from its own, or it starts Ray."""
+    given = words(*parts)
+    by_default_on_ray = given[:1] in (["simulate"], ["sweep"]) and "--transport" not in given
+    apart |= threading.current_thread() is not threading.main_thread()
+    if apart or prefix or by_default_on_ray or "ray" in given or options.keys() - {"env", "cwd"}:
+        command = [*prefix, *COMMAND, *given]
+        done = subprocess.run(command, capture_output=True, text=True, timeout=240, **options)
+    else:
+        done = call(given, **options)
     assert "Traceback" not in done.stderr, done.stderr
     assert done.returncode == status, done.stdout + done.stderr
     return done

@@ -3,6 +3,7 @@
 import contextlib
 import http.server
 import json
+import sys
 import threading
 
 
@@ -25,6 +26,10 @@ def answering(respond):
 
     class Server(http.server.ThreadingHTTPServer):
         request_queue_size = 256
+
+        def handle_error(self, request, address):
+            if not isinstance(sys.exception(), ConnectionError):  # a client may be killed
+                super().handle_error(request, address)
 
     with Server(("127.0.0.1", 0), Handler) as server:
         threading.Thread(target=server.serve_forever, args=[0.02], daemon=True).start()
