@@ -15,8 +15,8 @@ from robustmax_actors.judges.verdict import Ruling, Verdict
 from robustmax_actors.process import judge_thread
 from robustmax_dist.api.advice import call_of
 from robustmax_dist.api.result import Result, with_ids, with_items
-from robustmax_dist.goals.wording import failures_in_words, warning_lines
 from robustmax_dist.model.plan import Contest, make_plan
+from robustmax_dist.present.view import view_of, warning_lines
 from robustmax_dist.runs.conclude.remedies import Spelling
 from robustmax_dist.runs.play.recorder import request_log
 from robustmax_dist.runs.runner import execute
@@ -233,10 +233,8 @@ def _wait_for(run: Run, entries: list[T], spell: Spelling) -> Result[T]:
 
 async def _play(run: Run, entries: list[T], spell: Spelling) -> Result[T]:
     result = await execute(run, spell=spell)
-    for line in warning_lines(result.warnings):
+    for line in warning_lines(view_of(result, run.header.plan)):
         log.warning("%s", line)
-    if failures := failures_in_words(result):
-        log.warning("%s", failures)
     return with_items(result, dict(zip(run.lineup.identities.ids or (), entries, strict=True)))
 
 

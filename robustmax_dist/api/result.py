@@ -5,8 +5,8 @@ from typing import Any, TypeVar
 
 import msgspec
 
-from robustmax_dist.api.notebook import as_html
 from robustmax_dist.model import result as plain
+from robustmax_dist.present.notebook import as_html
 
 T = TypeVar("T")
 

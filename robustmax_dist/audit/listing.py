@@ -5,11 +5,14 @@ from collections.abc import Iterator
 import numpy as np
 
 from robustmax_actors.protocol.messages import Elements
+from robustmax_dist.analysis.conduct import heard_in
 from robustmax_dist.analysis.evidence import Evidence
+from robustmax_dist.analysis.lead import lead_of
 from robustmax_dist.audit.proofs.best import Proof
 from robustmax_dist.consistency.places import places_among, places_in_ranking
 from robustmax_dist.model.leaderboard import places_of
-from robustmax_dist.model.result import Result
+from robustmax_dist.model.plan import Simulation
+from robustmax_dist.model.result import Lead, Result
 
 
 def check_listing(proof: Proof, evidence: Evidence) -> Iterator[str]:
@@ -22,6 +25,8 @@ def check_listing(proof: Proof, evidence: Evidence) -> Iterator[str]:
         yield "the shortlist's losses are not those that the result states"
     if result.places and result.places != _places_due(result, evidence, listed[~out_of_reach]):
         yield "the places are not those of the answers"
+    elif proof.journal.format >= 6 and result.lead != _lead_due(proof, evidence):
+        yield "what first place is said to rest on is not what the answers show"
     if not proof.is_by_losses:
         return
     if not result.unproven:  # a guess may be filled up
@@ -43,6 +48,14 @@ def _places_due(result: Result[str], evidence: Evidence, reachable: Elements) ->
     if evidence.halved.any():
         wins = evidence.winners[~evidence.halved], evidence.losers[~evidence.halved]
     return places_among(reachable, evidence.loss_counts[reachable], *wins)
+
+
+def _lead_due(proof: Proof, evidence: Evidence) -> Lead | None:
+    if isinstance(proof.plan, Simulation):
+        return None
+    gaps = np.concatenate(evidence.unanswered[:2])
+    gaps = gaps if evidence.members is None else evidence.members[gaps]
+    return lead_of(proof.result, proof.plan, heard_in(evidence), gaps, proof.journal.number_of)
 
 
 def _are_the_best_records(proof: Proof, evidence: Evidence) -> bool:

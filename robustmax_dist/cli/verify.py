@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from robustmax_dist.analysis.evidence import Evidence
     from robustmax_dist.analysis.explain import Explanation
     from robustmax_dist.audit.verify import Verification
+    from robustmax_dist.model.result import Result
 
 
 _MOST_MATCHES = 1000
@@ -50,25 +51,31 @@ def command(
             opened.number_of(name)
         verification = checker.verify(opened, explain_here)
         proof = proof_of(opened).in_words(verification.dropped, sampled=bool(verification.risk))
-        plan = opened.header.plan
+        plan, result = opened.header.plan, opened.require_result()
     if json:
         extra = {"explanation": explained[0]} if explained else {}
         print_json(msgspec.structs.asdict(verification) | extra)
     else:
-        _print_verification(verification, proof, plan)
+        _print_verification(verification, proof, result, plan)
         for explanation in explained:
             _print_explanation(explanation, rated=plan.has_budget)
     raise typer.Exit(0 if verification.verified else 1)
 
 
-def _print_verification(found: "Verification", proof: str, plan: Plan) -> None:
+def _print_verification(
+    found: "Verification", proof: str, result: "Result[str]", plan: Plan
+) -> None:
     from robustmax_dist.cli.shared.output import print_facts, say
-    from robustmax_dist.goals.wording import counterexample_in_words
+    from robustmax_dist.goals import goal_of
+    from robustmax_dist.present.claims import counterexample_in_words, truth_in_words
 
+    is_fooled = result.truth and not result.truth.kept
     if found.verified:
-        say(f"VERIFIED: {proof}.", "bold yellow" if found.warnings else "bold green")
+        say(f"VERIFIED: {proof}.", "bold yellow" if found.warnings or is_fooled else "bold green")
     else:
         say("NOT VERIFIED", "bold red")
+    if is_fooled:
+        say(truth_in_words(result, goal_of(plan)), "bold red")
     facts = [("problem", problem) for problem in found.problems]
     if plan.has_budget and found.verified:
         facts.append(("leaderboard", "is what the games give; it is an estimate, and no proof"))

@@ -5,8 +5,6 @@ A goal owns its legal options, its cost, when it is complete, its sentences and 
 are in `audit`, on purpose: a checker that asked the goal would share its mistakes.
 """
 
-from typing import Any
-
 from robustmax_actors.errors import InputError
 from robustmax_dist.algorithms import kind_of
 from robustmax_dist.goals.best import Best
@@ -16,18 +14,12 @@ from robustmax_dist.goals.rank import Rank
 from robustmax_dist.goals.split import Split
 from robustmax_dist.goals.top import Top
 from robustmax_dist.model.plan import Plan
-from robustmax_dist.model.result import Result
 
 GOALS: tuple[type[Best], ...] = (Budget, Split, Top, Rank, Narrow)
 
 
 def goal_of(plan: Plan) -> Best:
     return next((kind for kind in GOALS if kind.is_asked_for(plan)), Best)(plan)
-
-
-def goal_behind(result: Result[Any]) -> type[Best]:
-    """Enough to show a result whose plan is not at hand."""
-    return next((kind for kind in GOALS if kind.is_behind(result)), Best)
 
 
 def require_combinable(plan: Plan) -> None:

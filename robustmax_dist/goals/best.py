@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass, field
-from typing import Any, ClassVar, Generic, NamedTuple, TypeVar
+from typing import Any, ClassVar, Generic, Literal, NamedTuple, TypeVar
 
 import numpy as np
 from msgspec.structs import replace
@@ -60,9 +60,9 @@ class Conclusion:
 
 
 class Listing(NamedTuple, Generic[T]):
-    """The table that the terminal, the report and a notebook show."""
+    """What a result's table shows, unless it has a leaderboard."""
 
-    heading: str
+    name: Literal["shortlist", "ranking", "best records"]
     elements: list[T]
     losses: list[int | float] | None = None
 
@@ -91,10 +91,6 @@ class Best:
     @staticmethod
     def is_asked_for(plan: Plan) -> bool:
         return True
-
-    @classmethod
-    def is_behind(cls, result: Result[Any]) -> bool:
-        return cls.own_method == result.algorithm
 
     @property
     def algorithm(self) -> Algorithm:

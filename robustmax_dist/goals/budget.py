@@ -5,7 +5,7 @@ would lose to at most k is listed. The other calls sharpen the ratings, which pr
 """
 
 from collections.abc import Collection, Iterator
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 from msgspec.structs import replace
@@ -13,7 +13,7 @@ from msgspec.structs import replace
 from robustmax_actors.errors import InputError
 from robustmax_actors.protocol.messages import Elements
 from robustmax_dist.algorithms.table import Table
-from robustmax_dist.goals.best import Best, Conclusion, Listing, Play
+from robustmax_dist.goals.best import Best, Conclusion, Play
 from robustmax_dist.goals.rank import Rank
 from robustmax_dist.goals.split import Split
 from robustmax_dist.goals.top import Top
@@ -22,8 +22,6 @@ from robustmax_dist.model.plan import Contest, Plan
 from robustmax_dist.model.result import EarlierRanking, Result, Trust
 from robustmax_dist.model.series import Series
 from robustmax_dist.model.text import counted
-
-T = TypeVar("T")
 
 
 class Budget(Best):
@@ -43,10 +41,6 @@ class Budget(Best):
     @staticmethod
     def is_asked_for(plan: Plan) -> bool:
         return plan.has_budget
-
-    @classmethod
-    def is_behind(cls, result: Result[Any]) -> bool:
-        return result.budget is not None
 
     def table(
         self, n: int, lots: Elements | None = None, earlier: EarlierRanking | None = None
@@ -127,10 +121,6 @@ class Budget(Best):
         aim = f"top {result.top:,}" if (result.top or 1) > 1 else "leaderboard"
         aim = aim if result.ranking is None else "ranking"
         return f"{aim} on a budget of {counted(result.budget.calls, 'call')}"
-
-    @staticmethod
-    def listing(result: Result[T]) -> Listing[T]:
-        return Listing("leaderboard", [row.entry for row in result.leaderboard])
 
     def remedy(
         self, doubt: str, all_doubts: Collection[str], trust: Trust, n: int, series: Series

@@ -10,7 +10,7 @@ from robustmax_dist.model.plan import AnyPlan, Contest
 from robustmax_dist.model.result import EarlierRanking
 from robustmax_dist.model.series import Game
 
-FORMAT = 5
+FORMAT = 6
 APPLICATION_ID = int.from_bytes(b"RMAX")
 REUSED = 0
 """The round of the answers that came from earlier journals."""
@@ -74,7 +74,9 @@ CREATE TABLE restarts (
 );
 """
 
-STEPS = (STEP_TO_2, STEP_TO_3, STEP_TO_4, STEP_TO_5)
+STEP_TO_6 = "PRAGMA user_version = 6;"
+
+STEPS = (STEP_TO_2, STEP_TO_3, STEP_TO_4, STEP_TO_5, STEP_TO_6)
 
 
 class Header(Struct, kw_only=True, omit_defaults=True):

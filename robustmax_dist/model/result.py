@@ -10,6 +10,8 @@ from robustmax_dist.model.leaderboard import Row, Spending, Sureness
 
 T = TypeVar("T")
 
+Lead = Literal["clear", "tie-break", "open"]
+
 
 class Truth(Struct, kw_only=True):
     maximum: str
@@ -149,3 +151,5 @@ class Result(Struct, Generic[T], kw_only=True, omit_defaults=True):
     """By the name of a host or a shard: how often it died, and was started again."""
     failing: dict[str, int] = _shown({})
     """By id: the calls on a task that gave no verdict, where those are a fifth of an entry's."""
+    lead: Lead | None = _shown(None)
+    """Whether first place is clear, rests on a tie, or is open to games that got no verdict."""

@@ -1,6 +1,8 @@
 """Make users' text safe to show."""
 
 import re
+from collections.abc import Callable, Sequence
+from typing import Any
 
 # Control characters, line separators, lone surrogates, and marks that hide or reorder a line.
 _UNSAFE = (
@@ -38,9 +40,14 @@ def both_ends(name: str, most: int) -> str:
     return name if len(name) <= most else f"{name[: most // 3]}…{name[1 - (most - most // 3) :]}"
 
 
-def first_names(names: list[str], most: int) -> str:
+def first_names(names: Sequence[Any], most: int = 12, spell: Callable[[Any], str] = spelt) -> str:
     more = f" and {len(names) - most:,} more" if len(names) > most else ""
-    return ", ".join(map(spelt, names[:most])) + more
+    return ", ".join(map(spell, names[:most])) + more
+
+
+def percent(chance: float) -> str:
+    """An estimate is never certain."""
+    return ">99%" if chance > 0.99 else "<1%" if chance < 0.01 else f"{chance:.0%}"
 
 
 def counted(number: float, singular: str, plural: str | None = None) -> str:

@@ -14,9 +14,11 @@ from robustmax_actors.protocol.messages import LEFT, RIGHT, TIED
 from robustmax_dist.analysis.evidence import pair_keys
 from robustmax_dist.analysis.leaderboard import leaderboard_so_far
 from robustmax_dist.analysis.scores import games_of
+from robustmax_dist.goals import goal_of
 from robustmax_dist.journal.reader import Journal
-from robustmax_dist.model.leaderboard import places_of
+from robustmax_dist.model.leaderboard import games_played, places_of
 from robustmax_dist.model.text import csv_cell
+from robustmax_dist.present.tables import has_chances
 from robustmax_dist.present.trace import trace
 
 MEDIA_TYPES = {
@@ -57,10 +59,10 @@ def _leaderboard(journal: Journal) -> bytes:
     marks: list[set[str] | None] = (
         [set(result.shortlist), set(result.unreachable)] if result else [None, None]
     )
-    lines = [_LEADERBOARD]
-    places = places_of(rows)
-    for row, place in zip(rows, chain(places, repeat("")), strict=False):
-        figures = row.rating, *row.interval, *row.places, row.chance, row.won, row.tied, row.lost
+    lines, with_chances = [_LEADERBOARD], has_chances(rows, goal_of(journal.header.plan))
+    for row, place in zip(rows, chain(places_of(rows), repeat("")), strict=False):
+        estimates = [row.rating, *row.interval, *row.places, row.chance if with_chances else ""]
+        figures = *(estimates if games_played(row) else [""] * 6), row.won, row.tied, row.lost
         flags = ("" if names is None else json.dumps(row.entry in names) for names in marks)
         points = "" if row.points is None else f"{row.points:g}"
         lines.append(",".join(map(str, (place, csv_cell(row.entry), *figures, *flags, points))))

@@ -7,14 +7,17 @@ from importlib.resources import files
 
 import jinja2
 from markupsafe import Markup
+from msgspec.structs import replace
 
 from robustmax_dist.analysis.evidence import Evidence
 from robustmax_dist.audit.verify import verify
-from robustmax_dist.goals import goal_of, standings, wording
+from robustmax_dist.goals import goal_of
 from robustmax_dist.journal.reader import Journal
 from robustmax_dist.model.plan import RosterContest
 from robustmax_dist.model.shards import FINAL
 from robustmax_dist.model.text import counted, figure, printable, spelt
+from robustmax_dist.present import facts, tables
+from robustmax_dist.present.view import view_of
 from robustmax_dist.report import charts, plots, words
 from robustmax_dist.report.finalists import LETTERS, Finalists
 from robustmax_dist.report.games import GameRecords
@@ -26,7 +29,7 @@ _MOST_BYTES_OF_DATA = 4_000_000
 
 def render_report(journal: Journal, explain: list[str], title: str | None = None) -> str:
     """`explain` names elements whose records must be included, and the first is shown."""
-    result = journal.require_result()
+    result, plan = journal.require_result(), journal.header.plan
     asked = [journal.names.name(journal.number_of(name)) for name in explain]
     element_records = ElementRecords(
         journal, asked + ([result.truth.maximum] if result.truth else [])
@@ -44,33 +47,29 @@ def render_report(journal: Journal, explain: list[str], title: str | None = None
 
     assets, games = files(__name__), None
     script = assets.joinpath("report.js").read_text("utf-8")
-    if journal.header.plan.plays_series:
+    if plan.plays_series or plan.has_budget:
         games = GameRecords(journal, element_records.ids_by_place())
         script += assets.joinpath("games.js").read_text("utf-8")
-    leaders = [name for name, place in element_records.places.items() if place == 1]
-    tied = len(leaders) == 1 and not result.leaderboard and element_records.won_a_tie(leaders[0])
+    as_checked = replace(result, warnings=verification.warnings)
+    view = view_of(as_checked, plan, public=True, is_refuted=not verification.verified)
     room = _MOST_BYTES_OF_DATA - records.pop("bytes")
     return template(assets.joinpath("report.html").read_text("utf-8")).render(
         result=result,
-        title=title or words.title_of(journal.header.plan, result),
-        facts=words.facts_of(journal.header, result),
-        cautions=words.cautions_in(result, verification.warnings),
-        run_id=journal.header.run if isinstance(journal.header.plan, RosterContest) else None,
-        places=element_records.places,
-        leaders=leaders,
-        standing=words.standing_of(leaders, result, verified=verification.verified, tied=tied),
-        others=[] if result.truth else element_records.off_the_list(),
+        plan=plan,
+        view=view,
+        title=title or words.title_of(plan, result),
+        subtitle=words.facts_of(journal.header, result),
+        verdict=words.verdict_on(result, verification, view),
+        run_id=journal.header.run if isinstance(plan, RosterContest) else None,
+        others=[] if result.truth else list(map(spelt, element_records.off_the_list())),
         letters=LETTERS,
-        plan=journal.header.plan,
-        goal=goal_of(journal.header.plan),
-        wording=wording,
-        standings=standings,
+        has_a_floor=goal_of(plan).has_a_floor,
+        facts=facts,
+        tie_rule=tables.TIE_RULES[plan.tie_rule],
         ratings=Markup(plots.ratings_with_ranges(result)),
         verification=verification,
-        tallies=element_records.tallies(),
+        scores={spelt(name): score for name, score in element_records.scores().items()},
         liars=liars,
-        marks=wording.marks_in(result, str),
-        most_places=max(_MOST_ROWS, wording.most_rows(result)),
         most_rows=_MOST_ROWS,
         finalists=finals[0],
         drawing=Markup(plots.who_beat_whom(finals[0], liars)),

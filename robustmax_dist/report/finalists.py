@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from robustmax_dist.analysis.evidence import Evidence
-from robustmax_dist.goals.standings import is_league_table
+from robustmax_dist.present.tables import is_league
 
 LETTERS = string.ascii_uppercase + string.ascii_lowercase
 """The keys of a crosstable, which the drawing shares."""
@@ -27,7 +27,7 @@ class Finalists(NamedTuple):
         result = evidence.journal.require_result()
         names = result.shortlist + result.ruled_out + result.exposed or result.best_records
         names = (result.order or result.ranking)[:_OF_A_RANKING] if result.ranking else names
-        if is_league := is_league_table(result):
+        if is_league(result):
             names = [row.entry for row in result.leaderboard]
         elements = evidence.elements(names[:_MOST])
         seat = np.full(evidence.n, -1, np.int8)
@@ -40,7 +40,7 @@ class Finalists(NamedTuple):
         )
         scores = np.full((len(elements), len(elements)), np.nan)
         scores[winners, losers], scores[losers, winners] = won, 1 - won
-        is_in_order = result.ranking or is_league
+        is_in_order = result.ranking or is_league(result)
         order = list(range(len(elements))) if is_in_order else _seating(scores == 1)
         return cls(
             [evidence.name(elements[at]) for at in order],

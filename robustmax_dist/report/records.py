@@ -1,18 +1,18 @@
 """The elements' records, as the report's script reads them: all, or the strongest that fit."""
 
-from typing import Any, NamedTuple, Self
+from typing import Any
 
 import numpy as np
 
 from robustmax_dist.analysis.evidence import Evidence
 from robustmax_dist.analysis.explain import Explanation, explain
+from robustmax_dist.analysis.scores import Score
 from robustmax_dist.audit.proofs import proof_of
-from robustmax_dist.goals import goal_behind
-from robustmax_dist.goals.standings import is_league_table
-from robustmax_dist.goals.wording import places_in
+from robustmax_dist.goals import goal_of
 from robustmax_dist.journal.reader import Journal
 from robustmax_dist.model.shards import FINAL
 from robustmax_dist.model.text import printable, spelt
+from robustmax_dist.present.tables import is_league, places_in
 
 _MOST_RECORDS = 20_000
 _MOST_MATCHES = 80_000
@@ -22,26 +22,20 @@ _MOST_BYTES_WITH_REASONS = 3_400_000
 _WON, _LOST, _WON_A_TIE, _LOST_A_TIE, _SPLIT = range(5)
 
 
-class Tally(NamedTuple):
+def _score_of(record: Explanation) -> Score:
     """A tie is a tie here, whichever side it was given to."""
-
-    won: int
-    tied: int
-    lost: int
-
-    @classmethod
-    def of(cls, record: Explanation) -> Self:
-        won, lost = (sum(not match.tie for match in side) for side in (record.won, record.losses))
-        return cls(won, len(record.won) + len(record.losses) - won - lost, lost)
+    won, lost = (sum(not match.tie for match in side) for side in (record.won, record.losses))
+    return Score(won, len(record.won) + len(record.losses) - won - lost, lost)
 
 
 class ElementRecords:
     def __init__(self, journal: Journal, wanted: list[str]) -> None:
         self._journal, self._wanted = journal, wanted
         self._result = result = journal.require_result()
-        leaders = goal_behind(result).listing(result).elements
+        goal = goal_of(journal.header.plan)
+        leaders = [row.entry for row in result.leaderboard] or goal.listing(result).elements
         disputed = [name for triangle in result.disputed for name in triangle]
-        self.places = places_in(result)
+        self.places = dict(places_in(result, goal))
         self._named = [
             *wanted,
             *leaders[:100],
@@ -50,7 +44,7 @@ class ElementRecords:
             *disputed,
             *leaders[100:_MOST_RECORDS],
         ]
-        self._halves_ties = journal.header.plan.tie_rule == "split" or is_league_table(result)
+        self._halves_ties = journal.header.plan.tie_rule == "split" or is_league(result)
         self._records: list[Explanation] = []
 
     def add(self, evidence: Evidence) -> None:
@@ -77,26 +71,23 @@ class ElementRecords:
         """Of those that have a record. Whoever has no place follows by wins."""
         return [record.id for record in self._by_place()]
 
-    def tallies(self) -> dict[str, Tally]:
+    def scores(self) -> dict[str, Score]:
         """Beside a leaderboard they count its games, and otherwise each opponent once."""
         rows = self._result.leaderboard
-        by_games = {row.entry: Tally(row.won, row.tied, row.lost) for row in rows}
-        return by_games or {record.id: Tally.of(record) for record in self._records}
+        by_games = {row.entry: Score(row.won, row.tied, row.lost) for row in rows}
+        return by_games or {record.id: _score_of(record) for record in self._records}
 
     def off_the_list(self) -> list[str]:
         """The most wins first."""
         return [record.id for record in self._by_place() if not record.listed]
 
-    def won_a_tie(self, name: str) -> bool:
-        return any(match.tie for r in self._records if r.id == name for match in r.won)
-
     def _by_place(self) -> list[Explanation]:
         last = len(self.places) + 1
-        return sorted(self._records, key=lambda r: (self.places.get(r.id, last), -Tally.of(r).won))
+        return sorted(self._records, key=lambda r: (self.places.get(r.id, last), -_score_of(r).won))
 
     def document(self) -> dict[str, Any]:
         """A record is id, standing, won, tied, lost, round out, place and matches."""
-        texts, tallies = Texts(), self.tallies()
+        texts, scores = Texts(), self.scores()
         first = {name: place for place, name in reversed(list(enumerate(self._named)))}
         ordered = sorted(
             self._records, key=lambda record: (first.get(record.id, len(self._named)), -record.wins)
@@ -117,7 +108,7 @@ class ElementRecords:
                 [
                     name,
                     standing,
-                    *tallies[record.id],
+                    *scores[record.id],
                     out,
                     self.places.get(record.id),
                     matches,

@@ -68,7 +68,7 @@ function explain(name) {
     if (reason === undefined) return [line];
     return [line, make("tr", { className: "reason" }, make("td", { colSpan: 3 }, texts[reason]))];
   });
-  const labels = [...(byScore ? [] : ["Round", $("explanation").dataset.result]), "Opponent", ...(scoreCell ? ["Games"] : [])];
+  const labels = [...(byScore ? [] : ["Round", "Result"]), "Opponent", ...(scoreCell ? ["Games"] : [])];
   const headings = labels.map((label) => make("th", { className: ["Round", "Games"].includes(label) ? "number" : "" }, label));
   const table = make("table", {}, make("thead", {}, make("tr", {}, ...headings)), make("tbody", {}, ...rows));
   const scroller = make("div", { className: "scroll", tabIndex: 0, role: "group", ariaLabel: "Its opponents" }, table);

@@ -4,21 +4,22 @@ import datetime
 from pathlib import PurePath
 
 from robustmax_actors.process.references import split_reference
-from robustmax_dist.goals import goal_behind
-from robustmax_dist.goals.standings import is_league_table, pairs_unplayed
+from robustmax_dist.audit.verify import Verification
+from robustmax_dist.goals import goal_of
 from robustmax_dist.journal.schema import Header
 from robustmax_dist.model.plan import AnyPlan, Contest, RosterContest, Simulation
-from robustmax_dist.model.result import Caution, Result
-from robustmax_dist.model.text import counted, first_names
-
-_CONTRADICTIONS = "no single order fits the judge's verdicts, so the best entry may not be listed"
+from robustmax_dist.model.result import Result
+from robustmax_dist.model.text import counted, spelt
+from robustmax_dist.present.claims import counterexample_in_words
+from robustmax_dist.present.shapes import Note, Tone, View
+from robustmax_dist.present.tables import is_league, pairs_unplayed
 
 
 def title_of(plan: AnyPlan, result: Result[str]) -> str:
     if plan.name:
         return plan.name
     if isinstance(plan, Simulation):
-        return f"{_method(result)} against {_without_paths(plan.adversary)} liars"
+        return f"{_method(plan, result)} against {_without_paths(plan.adversary)} liars"
     if isinstance(plan, RosterContest):
         return PurePath(plan.roster).stem
     stem = PurePath(plan.source.path).stem if plan.source else ""
@@ -35,12 +36,12 @@ def facts_of(header: Header, result: Result[str]) -> list[str]:
         setting = _judge(plan) if isinstance(plan, Contest) else plan.setting
         facts += [counted(result.n, "entry", "entries"), setting]
     if plan.name or not isinstance(plan, Simulation):
-        facts.append(_method(result))
+        facts.append(_method(plan, result))
     return facts + ([counted(result.shards, "shard")] if plan.shard_count else [])
 
 
-def _method(result: Result[str]) -> str:
-    return _without_paths(goal_behind(result).title(result))
+def _method(plan: AnyPlan, result: Result[str]) -> str:
+    return _without_paths(goal_of(plan).title(result))
 
 
 def _without_paths(reference: str) -> str:
@@ -59,42 +60,33 @@ def _judge(plan: Contest) -> str:
     return f"judged by {judge}{', whose loser counts as the winner' if plan.minimize else ''}"
 
 
-def standing_of(leaders: list[str], result: Result[str], *, verified: bool, tied: bool) -> str:
-    """What to call those in first place. `tied` says whether a tie was counted as their win.
-
-    The service's page has the same words, but knows neither of those two.
-    """
-    guessed = {name for group in (*result.disputed, *result.unsettled) for name in group}
-    is_in_doubt = bool(pairs_unplayed(result) > 0 if is_league_table(result) else result.warnings)
-    if not (verified and result.complete) or is_in_doubt or guessed.intersection(leaders):
-        return "In the lead, unproven"
-    if result.budget and result.sureness and result.sureness.leader_is_best < 0.5:
-        return "In the lead, but not clearly"
-    if leaders[1:]:
-        return "Shared first place"
-    return "First place, on a tie-break" if tied else "First place"
-
-
-def cautions_in(result: Result[str], warnings: list[Caution]) -> list[str]:
-    """Without the advice, which is for whoever runs the contest."""
-    if is_league_table(result):  # the others are about its shortlist
-        warnings = [caution for caution in warnings if caution.code == "position"]
-    said = [_caution(caution, result) for caution in warnings]
-    if is_league_table(result) and (missing := pairs_unplayed(result)) > 0:
-        said.append(f"{counted(missing, 'pair')} got no verdict, which could change the places")
-    if result.failing:
-        some = first_names(list(result.failing), 5)
-        said.append(f"many games of {some} got no verdict, which counts as nobody's loss")
-    if result.unreachable:
-        some = first_names(result.unreachable, 5)
-        said.append(f"too many of the games of {some} got no verdict, hence the mark unreachable")
-    return [text[0].upper() + text[1:] for text in dict.fromkeys(said)]
-
-
-def _caution(caution: Caution, result: Result[str]) -> str:
-    if caution.code in ("cycles", "noise"):
-        return _CONTRADICTIONS
-    if caution.code == "ties" and result.tied_out:
-        entries = counted(len(result.tied_out), "entry", "entries")
-        return f"ties put {entries} out, and the best may be among them"
-    return caution.message.partition(";")[0]
+def verdict_on(result: Result[str], verification: Verification, view: View) -> Note:
+    """What `verify` has found, which only the report knows."""
+    if not verification.verified:
+        said = f"Not verified: {'; '.join(verification.problems)}."
+        if (example := verification.counterexample) and result.truth:
+            said += f" For example, {counterexample_in_words(example.element, example.liars)}."
+        elif example:
+            said += f" For example, {spelt(example.element)} could still be the best."
+        return Note(said, "bad")
+    if result.truth and not result.truth.kept:
+        said = "The answers bear out the result, but that proves it only if at most k lie"
+        return Note(f"{said}{', and no sample is unlucky' if result.risk else ''}.", "warn")
+    tone: Tone = "warn" if view.cautions else "good"
+    if result.budget:
+        return Note(next(claim.text for claim in view.claims if claim.kind == "promise"), tone)
+    if is_league(result):
+        everyone = "" if pairs_unplayed(result) else " Everyone has played everyone."
+        return Note(f"Verified: the table is the record of the games.{everyone}", tone)
+    if result.ranking is not None:
+        whose = " of those that bear no mark" if len(result.ranking) < result.n else ""
+        return Note(f"Verified: the results justify the order{whose}.", tone)
+    if not verification.dropped:
+        return Note("Verified: nobody is ruled out, and the order is not proved.", tone)
+    nouns = ("element", "elements") if result.truth else ("entry", "entries")
+    risk = f", at a risk of {verification.risk:.2g}" if verification.risk else ""
+    return Note(
+        f"Verified: the results justify leaving {counted(verification.dropped, *nouns)} off the "
+        f"shortlist of possible winners{risk}.",
+        tone,
+    )

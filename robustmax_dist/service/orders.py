@@ -112,6 +112,10 @@ RESUME: Any = msgspec.defstruct(
 )
 
 
+def defaults_of(kind: str) -> Order:
+    return {field.name: field.default for field in msgspec.structs.fields(ORDERS[kind])}
+
+
 def read_changes(body: bytes) -> Order:
     """Those that a request to resume gives."""
     changes = msgspec.structs.asdict(read_fields(body.strip() or b"{}", RESUME, RESUME))
@@ -147,7 +151,6 @@ def digest_of(order: Order) -> str:
     """A stored Idempotency-Key must still match, so later fields count only where they are used."""
     shared, own = _IN_FORMAT_1
     fields = {name: order[name] for name in f"{shared} {own[order['kind']]}".split()}
-    for field in msgspec.structs.fields(ORDERS[order["kind"]]):
-        if order[field.name] != field.default:
-            fields[field.name] = order[field.name]
+    defaults = defaults_of(order["kind"])
+    fields |= {name: order[name] for name, default in defaults.items() if order[name] != default}
     return hashlib.sha256(msgspec.json.encode(fields)).hexdigest()

@@ -24,6 +24,7 @@ from robustmax_dist.service.orders import (
     read_order,
 )
 from robustmax_dist.service.scheduler import Scheduler, worker
+from robustmax_dist.service.showing import title_of
 from robustmax_dist.service.store import UNFINISHED, RunBrief, RunView, Store
 
 MOST_LISTED = 1000
@@ -127,7 +128,7 @@ class Api:
         changes = read_changes(await _body(request))
         run = self._ended(request)
         ending = msgspec.json.decode(run.result) or {}
-        if ending.get("complete") and "budget" not in changes:
+        if ending.get("complete") and "budget" not in changes and not ending["cost"]["unanswered"]:
             raise web.HTTPConflict(text="the run is complete")
         if ending.get("stopped") and "budget" not in changes:
             _require_a_higher_limit(ending, changes)
@@ -170,7 +171,7 @@ class Api:
             raise FieldError("limit", f"must be from 1 to {MOST_LISTED}")
         runs = self._store.newest(int(limit), _text_parameter(request, "before"))
         for run in runs:
-            run.progress = self._scheduler.standing(run.id)
+            run.progress, run.title = self._scheduler.standing(run.id), title_of(run.request)
         return reply(RunList(runs))
 
     async def _get(self, request: web.Request) -> web.Response:
@@ -196,10 +197,8 @@ class Api:
         run, form = self._view(request), request.query.get("format", "csv")
         if form not in MEDIA_TYPES:
             raise FieldError("format", f"must be one of {', '.join(MEDIA_TYPES)}")
-        is_rated = run.request.get("budget") is not None
-        if form == "leaderboard" and not (
-            is_rated or (msgspec.json.decode(run.result) or {}).get(form)
-        ):
+        has_a_board = run.view and run.view.table.name == "leaderboard"
+        if form == "leaderboard" and not has_a_board and run.request.get("budget") is None:
             raise web.HTTPConflict(text="the run has no leaderboard")
         response, suffix = web.StreamResponse(), _SUFFIXES.get(form, form)
         response.content_type, response.charset = MEDIA_TYPES[form], "utf-8"

@@ -14,6 +14,7 @@ from robustmax_actors.errors import describe
 from robustmax_actors.process import reaper
 from robustmax_dist.model.costs import Progress
 from robustmax_dist.service.metrics import Metrics
+from robustmax_dist.service.showing import dress
 from robustmax_dist.service.store import UNFINISHED, RunView, Status, Store
 
 log = logging.getLogger("robustmax")
@@ -85,7 +86,7 @@ class Scheduler:
         view = self._store.view(run)
         if view:
             view.progress = self.standing(run)
-        return view
+        return view and dress(view, self._store.plan(run))
 
     async def watch(self, run: str) -> AsyncIterator[RunView]:
         """The run as it is now, and after each change. A slow watcher skips to the latest."""

@@ -36,7 +36,6 @@ _PAGE = {
     "/form.js": ("service/page/form.js", "text/javascript"),
     "/fields.js": ("service/page/fields.js", "text/javascript"),
     "/result.js": ("service/page/result.js", "text/javascript"),
-    "/leaderboard.js": ("service/page/leaderboard.js", "text/javascript"),
     "/watch.js": ("service/page/watch.js", "text/javascript"),
     "/page.css": ("service/page/page.css", "text/css"),
     "/style.css": ("report/style.css", "text/css"),

@@ -14,6 +14,7 @@ from msgspec import Raw, Struct
 from robustmax_actors.errors import InputError
 from robustmax_dist.model.costs import Progress
 from robustmax_dist.model.plan import AnyPlan
+from robustmax_dist.present.shapes import Note, Tone, View
 
 FORMAT = 1
 Status = Literal["queued", "running", "done", "failed", "cancelled"]
@@ -30,6 +31,13 @@ CREATE INDEX runs_by_status ON runs (status);
 PRAGMA user_version = {FORMAT};
 COMMIT;
 """
+_TONES: dict[str, Tone] = {
+    "done": "good",
+    "failed": "bad",
+    "fooled": "bad",
+    "cancelled": "warn",
+    "incomplete": "warn",
+}
 _BRIEF = "id, status, created, request, error"
 
 
@@ -43,10 +51,28 @@ class RunBrief(Struct):
     progress: Progress | None = None
     complete: bool | None = None
     """That of its result. A run may be done, and yet incomplete."""
+    label: Note = msgspec.field(default_factory=lambda: Note(""))
+    """Its status, or what is more to the point: that it is incomplete, or was fooled."""
+    title: str = ""
+
+
+class Controls(Struct, kw_only=True):
+    """What the page shows around the view."""
+
+    state: Note
+    pulse: str
+    trouble: str
+    downloads: list[str]
+    resume: dict[str, Any] | None
+    """The changes to offer, or None if there is nothing to go on with."""
+    may_reuse: bool
+    drops_elements: bool
 
 
 class RunView(RunBrief):
     result: Raw = msgspec.field(default_factory=lambda: Raw(b"null"))
+    view: View | None = None
+    controls: Controls | None = None
 
 
 @contextlib.contextmanager
@@ -76,7 +102,7 @@ class Store:
     def __init__(self, root: Path, db: sqlite3.Connection) -> None:
         self._root = root
         self._db = db
-        self._complete: dict[str, bool] = {}
+        self._endings: dict[str, tuple[int, int | None]] = {}
         """Of done runs, since a result can be large and the list is asked for often."""
 
     def folder(self, run: str) -> Path:
@@ -96,7 +122,7 @@ class Store:
     def set_status(
         self, run: str, status: Status, *, result: str | None = None, error: str | None = None
     ) -> None:
-        self._complete.pop(run, None)
+        self._endings.pop(run, None)
         update = "UPDATE runs SET status = ?, result = ?, error = ? WHERE id = ?"
         self._db.execute(update, (status, result, error, run))
 
@@ -108,14 +134,14 @@ class Store:
         self._db.execute(update, (*(msgspec.json.encode(x).decode() for x in (request, plan)), run))
 
     def delete(self, run: str) -> None:
-        self._complete.pop(run, None)
+        self._endings.pop(run, None)
         self._db.execute("DELETE FROM runs WHERE id = ?", [run])
 
     def view(self, run: str) -> RunView | None:
         row = self._db.execute(f"SELECT {_BRIEF}, result FROM runs WHERE id = ?", [run]).fetchone()
         if not row:
             return None
-        return RunView(*_brief(row), None, self._is_complete(*row[:2]), Raw(row[-1] or "null"))
+        return RunView(**self._brief(row), result=Raw(row[-1] or "null"))
 
     def newest(self, limit: int, before: str | None) -> list[RunBrief]:
         rows = self._db.execute(
@@ -123,15 +149,28 @@ class Store:
             " OR number < (SELECT number FROM runs WHERE id = ?2) ORDER BY number DESC LIMIT ?1",
             (limit, before),
         )
-        return [RunBrief(*_brief(row), None, self._is_complete(*row[:2])) for row in rows]
+        return [RunBrief(**self._brief(row)) for row in rows]
 
-    def _is_complete(self, run: str, status: Status) -> bool | None:
-        if status != "done":
-            return None
-        if run not in self._complete:
-            select = "SELECT json_extract(result, '$.complete') FROM runs WHERE id = ?"
-            self._complete[run] = bool(self._db.execute(select, [run]).fetchone()[0])
-        return self._complete[run]
+    def _brief(self, row: Any) -> dict[str, Any]:
+        run, status, created, request, error = row[:5]
+        complete, kept = self._ending(run) if status == "done" else (None, None)
+        label = "fooled" if kept == 0 else "incomplete" if complete == 0 else status
+        return {
+            "id": run,
+            "status": status,
+            "created": created,
+            "request": msgspec.json.decode(request),
+            "error": error,
+            "complete": None if complete is None else bool(complete),
+            "label": Note(label, _TONES.get(label, "plain")),
+        }
+
+    def _ending(self, run: str) -> tuple[int, int | None]:
+        if run not in self._endings:
+            fields = "json_extract(result, '$.complete'), json_extract(result, '$.truth.kept')"
+            select = f"SELECT {fields} FROM runs WHERE id = ?"
+            self._endings[run] = self._db.execute(select, [run]).fetchone()
+        return self._endings[run]
 
     def plan(self, run: str) -> str:
         return str(self._db.execute("SELECT plan FROM runs WHERE id = ?", [run]).fetchone()[0])
@@ -149,7 +188,3 @@ class Store:
 
     def counts(self) -> dict[str, int]:
         return dict(self._db.execute("SELECT status, count(*) FROM runs GROUP BY status"))
-
-
-def _brief(row: Any) -> tuple[str, Status, str, dict[str, Any], str | None]:
-    return row[0], row[1], row[2], msgspec.json.decode(row[3]), row[4]

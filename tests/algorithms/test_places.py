@@ -78,7 +78,7 @@ def test_a_notebook_gives_identical_items_their_own_places():
 
 def test_after_a_round_robin_only_the_leaderboard_has_places():
     result = select([1, 2, 3, 0], three_in_a_ring, 1, algorithm="round-robin")
-    assert places_shown(result) == ["", "", "", "1", "1", "1", "4"]
+    assert places_shown(result) == ["1", "1", "1", "4", "", "", ""]
 
 
 def test_an_entry_that_never_played_comes_last():
@@ -108,7 +108,7 @@ def test_an_older_leaderboard_by_rating_alone_still_verifies_but_false_places_do
     assert problems("run.journal") == ["the places are not those of the answers"]
 
     def as_it_was(result):
-        del result["places"]
+        del result["places"], result["lead"]
         for row in result["leaderboard"]:
             del row["points"]
         result["leaderboard"].sort(key=lambda row: -row["rating"])

@@ -321,7 +321,7 @@ def test_bad_options(options, cause):
 def test_an_entry_that_breaks_the_judge_is_named_with_a_command_that_goes_on_without_it():
     Path("e.csv").write_text("id,v\na,1\nb,2\nbroken,?\nc,3\nd,4\n")
     lines = cli(SELECT, "-k 1 --algorithm round-robin").stdout.splitlines()
-    assert any(line.startswith("The judge kept failing on broken.") for line in lines)
+    assert any("games of broken got no verdict" in line for line in lines)
     Path("e.csv").write_text("id,v\na,1\nb,2\nc,3\nd,4\n")
     (command,) = (line.partition("robustmax")[2] for line in lines if "--reuse" in line)
     again = cli_json(command)

@@ -51,14 +51,15 @@ def test_a_round_robin_is_the_record_of_its_games_whatever_its_cycles():
 
 def test_a_final_without_a_verdict_leaves_first_place_open():
     report = report_of(range(4), lambda a, b: a > b if a + b < 5 else None, algorithm="round-robin")
-    assert report["answer"].startswith("In the lead, unproven") and "bold" not in report["drawing"]
+    assert report["answer"].startswith("In the lead, with games missing: 3")
+    assert "bold" not in report["drawing"]
     assert "1 pair got no verdict" in report["trust"] and "Everyone" not in report["trust"]
 
 
 @pytest.mark.parametrize("options", [{}, {"algorithm": "round-robin"}])
 def test_an_entry_that_was_never_judged_is_named_in_the_note(options):
     report = report_of([1, 2, None, 3], greater, **options)
-    assert report["answer"].startswith("First place: 3")
+    assert report["answer"].startswith("In the lead, with games missing: 3")
     assert "games of 2 got no verdict, hence the mark unreachable" in report["trust"]
 
 

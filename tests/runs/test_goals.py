@@ -34,7 +34,7 @@ def test_the_results_hold_the_items():
         for item, place in zip(triangle, places, strict=True)
         if item != 50
     )
-    assert 50 in triangle and "Disputed" in ranked._repr_html_()
+    assert 50 in triangle and "disputed" in ranked._repr_html_()
 
 
 def test_a_liar_on_many_cycles_is_exposed():

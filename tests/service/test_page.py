@@ -46,7 +46,7 @@ def test_start_watch_compare_and_open_the_report_by_keyboard(page, tmp_path):
         page.get_by_label("May cheat").press("Enter")
         state = page.get_by_role("status")
         expect(state).to_contain_text("running: round")
-        expect(state).to_contain_text("the honest maximum was kept")
+        expect(page.locator("#claims")).to_contain_text("KEPT: the honest maximum")
         assert page.locator("#field tr").count() > 3
 
         page.keyboard.press("Tab")
@@ -100,7 +100,7 @@ def test_a_budget_is_raised_answers_are_reused_and_a_run_is_deleted(page, tmp_pa
         )
         page.get_by_label("Most queries").press_sequentially("5")
         page.get_by_role("button", name="Start run").click(delay=100)  # as the estimate changes
-        expect(state).to_contain_text("its budget is spent: 5 queries")
+        expect(state).to_contain_text("the budget of queries is spent: 5 queries")
         expect(page.locator("#runs .tag.warn")).to_have_text("incomplete")
         assert_usable(page)
         page.get_by_label("Queries in all").fill("99")
@@ -114,7 +114,7 @@ def test_a_budget_is_raised_answers_are_reused_and_a_run_is_deleted(page, tmp_pa
         expect(page.locator("#estimate")).to_contain_text("answers reused")
         press(page, "Start run")
         expect(page.locator("#standings .name")).to_have_text([f"e{11 - v}" for v in range(12)])
-        expect(page.locator("#pulse")).to_contain_text("answers reused")
+        expect(page.locator("#facts")).to_contain_text("more were reused")
 
         page.goto(first)
         expect(page.locator("#outcome")).to_have_text("First place: e11")
@@ -139,7 +139,7 @@ def test_failures_waits_and_warnings_show_and_each_has_a_way_on(page, tmp_path):
 
         Path("broken").rename("busy")
         press(page, "Resume run")
-        expect(page.locator("#pulse")).to_contain_text("as the judge asks")
+        expect(state).to_contain_text("as the judge asks")
         press(page, "Cancel run")
         expect(state).to_have_text("cancelled")
 

@@ -9,7 +9,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from robustmax_dist.model.text import printable, spelt
+from robustmax_dist.model.text import printable
 
 
 def print_json(document: object) -> None:
@@ -40,8 +40,3 @@ def print_table(headings: Sequence[str], rows: Iterable[Sequence[str | Text]], a
     for row in rows:
         table.add_row(*(text(cell) if isinstance(cell, str) else cell for cell in row))
     Console(width=None if sys.stdout.isatty() else 200).print(table)
-
-
-def some(names: Sequence[str], most: int = 12) -> str:
-    more = f", and {len(names) - most:,} more" if len(names) > most else ""
-    return ", ".join(map(spelt, names[:most])) + more

@@ -2,7 +2,6 @@
 
 import contextlib
 import logging
-import math
 import sys
 import time
 from collections.abc import Callable, Iterator
@@ -10,14 +9,14 @@ from pathlib import Path
 
 import typer
 
-from robustmax_actors.errors import InputError, shorten
+from robustmax_actors.errors import InputError
 from robustmax_dist.cli.shared import summary
 from robustmax_dist.cli.shared.advice import resume_command, select_command
 from robustmax_dist.cli.shared.output import print_json
 from robustmax_dist.cli.shared.process import log_to_stderr, run_until_signal, stdout_reserved
-from robustmax_dist.goals.wording import warning_lines
 from robustmax_dist.model.costs import Progress
-from robustmax_dist.model.text import counted, printable
+from robustmax_dist.present.facts import progress_in_words
+from robustmax_dist.present.view import view_of, warning_lines
 from robustmax_dist.runs.play.recorder import request_log
 from robustmax_dist.runs.runner import execute
 from robustmax_dist.runs.setup.preparing import Run
@@ -36,7 +35,7 @@ def play(prepare: Callable[[], Run], *, log: Path | None, as_json: bool) -> None
             result = run_until_signal(playing, on_importing_thread=run.lineup.on_importing_thread)
     assert result
     if as_json:
-        for line in warning_lines(result.warnings):
+        for line in warning_lines(view_of(result, run.header.plan)):
             logging.getLogger("robustmax").warning("%s", line)
         print_json(result)
     else:
@@ -79,19 +78,6 @@ def _resume_hint(run: Run) -> Iterator[None]:
 
 @contextlib.contextmanager
 def _progress(run: Run) -> Iterator[Callable[[Progress], None]]:
-    def words(now: Progress) -> str:
-        queries = counted(now.queries, "query", "queries")
-        said = f"round {now.round:,}: {queries}, {now.listed:,} of {now.n:,} still in"
-        if now.budget:
-            said = f"{now.budget.spent:,} of {counted(now.budget.calls, 'call')}"
-        if now.failures:
-            said += f", {counted(now.failures, 'failure')}"
-        if now.waiting:
-            said += f"; waiting {math.ceil(now.waiting):,} s, as the judge asks"
-        if now.waiting_for:
-            said += f" ({printable(shorten(now.waiting_for, 160))})"
-        return said
-
     if not sys.stderr.isatty():
         next_line_at, has_waited = time.monotonic() + _LINE_EVERY_SECONDS, False
 
@@ -100,7 +86,7 @@ def _progress(run: Run) -> Iterator[Callable[[Progress], None]]:
             if time.monotonic() >= next_line_at or (now.waiting and not has_waited):
                 has_waited = has_waited or bool(now.waiting)
                 next_line_at = time.monotonic() + _LINE_EVERY_SECONDS
-                log.info("%s", words(now))
+                log.info("%s", progress_in_words(now))
 
         yield write_line
         return
@@ -118,6 +104,6 @@ def _progress(run: Run) -> Iterator[Callable[[Progress], None]]:
             done, total = (
                 (now.budget.spent, now.budget.calls) if now.budget else (now.queries, most)
             )
-            bar.update(task, description=words(now), completed=done, total=total)
+            bar.update(task, description=progress_in_words(now), completed=done, total=total)
 
         yield show

@@ -20,6 +20,7 @@ from robustmax_dist.analysis.conduct import (
     of_the_whole,
 )
 from robustmax_dist.analysis.doubts import doubts_about, leans_to_a_side, trust_in
+from robustmax_dist.analysis.lead import lead_of
 from robustmax_dist.analysis.leaderboard import games_in, is_rated, leaderboard_of, points_in
 from robustmax_dist.analysis.parts import evidence_by_part
 from robustmax_dist.consistency.places import places_in_ranking
@@ -41,7 +42,9 @@ async def conclude(
     run: Run, standings: Standings, ledger: Ledger, journal: Journal | None, spell: Spelling | None
 ) -> Result[str]:
     plan, seconds = run.header.plan, ledger.seconds
-    conduct = await _conduct(run, standings, journal) if is_watched(plan) else Conduct()
+    conduct, heard = (
+        await _conduct(run, standings, journal) if is_watched(plan) else (Conduct(), None)
+    )
     leans = leans_to_a_side(conduct) and not getattr(plan, "both_orders", False)
     unanswered = standings.counts.unanswered
     rows, sureness = list[Row[int]](), None
@@ -54,6 +57,12 @@ async def conclude(
     result.leaderboard = [row.about(name(row.entry)) for row in rows]
     result.sureness = sureness
     result.places = _places(run, standings, found, result)
+    if not run.lineup.secrets:
+        left, right, outcomes = standings.table.asked()
+        gaps = standings.final.in_field(np.stack((left, right))[:, ~answered(outcomes)].ravel())
+        result.lead = lead_of(
+            result, plan, heard or _heard(standings), gaps, _names_in(run).element
+        )
     if isinstance(plan, Contest):
         doubts = list(doubts_about(conduct, plan, nobody_left=found.nobody_left))
         result.trust = trust = trust_in(conduct)
@@ -69,7 +78,10 @@ async def conclude(
     return result
 
 
-async def _conduct(run: Run, standings: Standings, journal: Journal | None) -> Conduct:
+async def _conduct(
+    run: Run, standings: Standings, journal: Journal | None
+) -> tuple[Conduct, Heard]:
+    """With what the final has heard."""
     plan = run.header.plan
     parts: Iterable[Heard]
     if plan.shard_count:  # the driver holds no shard's answers, but a judged run has them on file
@@ -77,12 +89,11 @@ async def _conduct(run: Run, standings: Standings, journal: Journal | None) -> C
         parts = map(heard_in, evidence_by_part(journal, standings.summaries[-1].finalists))
     else:
         parts = [_heard(standings)]
-    return of_the_whole(
-        [
-            await threads.compute(partial(conduct_of, part, plan, run.header.lengths, run.tasks))
-            for part in parts
-        ]
-    )
+    conducts = []
+    for heard in parts:
+        work = partial(conduct_of, heard, plan, run.header.lengths, run.tasks)
+        conducts.append(await threads.compute(work))
+    return of_the_whole(conducts), heard
 
 
 def _heard(standings: Standings) -> Heard:

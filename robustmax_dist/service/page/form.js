@@ -1,6 +1,6 @@
 // Ordering a run. The rarer fields are made from the API's description, so the form lacks none.
 
-import { $, api, count, counted, make, title } from "./dom.js";
+import { $, api, count, counted, make } from "./dom.js";
 import { CHOICES, LABELS, unfitting } from "./fields.js";
 
 const form = $("#order");
@@ -131,7 +131,7 @@ function setReused(run) {
   control("reuse").value = run?.id ?? "";
   control("file").required = !run;
   $("#reusing").hidden = !run;
-  $("#reusing span").textContent = run ? `Reuses the answers of ${title(run)}. Its entries are taken too, unless you choose a file.` : "";
+  $("#reusing span").textContent = run ? `Reuses the answers of ${run.title}. Its entries are taken too, unless you choose a file.` : "";
   showWhatFits();
 }
 

@@ -1,10 +1,11 @@
 // Watching one run, and going on from it.
 
-import { $, TONES, api, count, counted, make, printable, spelt, title, unfinished } from "./dom.js";
+import { $, api, count, make, printable, unfinished } from "./dom.js";
 import { reuse } from "./form.js";
-import { showResult } from "./result.js";
+import { showView } from "./result.js";
 
 const MOST_BARS = 14;
+const DOWNLOADS = { report: "report", export: "export", board: "export?format=leaderboard", trace: "export?format=trace" };
 let events;
 let current;
 let onChange;
@@ -19,7 +20,7 @@ async function watch() {
   try {
     await api(`runs/${encodeURIComponent(id)}`);
   } catch (error) {
-    $("#state").textContent = error.status === 404 ? `There is no run ${spelt(id)}. It may have been deleted.` : error.message;
+    $("#state").textContent = error.status === 404 ? `There is no run ${printable(id)}. It may have been deleted.` : error.message;
     $("#state").className = "bad";
     return;
   }
@@ -37,77 +38,29 @@ async function watch() {
 
 function showRun(run, field) {
   current = run;
-  const { progress, result } = run ?? {};
+  const { progress, result, controls } = run ?? {};
   if (progress ?? result) field.set("start", (progress ?? result).n);
   if (progress?.round > 1) field.set(`round ${count(progress.round - 1)}`, progress.listed);
   if (result) field.set(`round ${count(result.cost.rounds)}`, result.shortlist.length);
-  const onABudget = (run?.request.budget ?? null) !== null;
-  const dropsNobody = run?.request.rank || onABudget || run?.request.algorithm === "round-robin";
-  showField(dropsNobody ? [] : [...field]);
-  showResult(result);
+  showField(controls?.drops_elements ? [...field] : []);
+  showView(run?.view, (changes) => reuse(current, changes));
 
-  const ended = Boolean(run) && !unfinished(run);
-  const doubtful = result && (!result.complete || result.truth?.kept === false || result.warnings?.length);
-  $("#watched").textContent = run ? title(run) : "A run";
-  Object.assign($("#state"), { className: doubtful ? "warn" : (TONES[run?.status] ?? ""), textContent: run ? stateOf(run) : "" });
-  $("#pulse").textContent = run ? pulseOf(run) : "";
-  $("#trouble").textContent = printable(run?.error ?? progress?.error ?? result?.first_error ?? "");
-  $("#warnings").replaceChildren(...(result?.warnings ?? []).map(warning), ...failures(result));
-  for (const [link, path] of Object.entries({ report: "report", export: "export", trace: "export?format=trace" })) {
-    Object.assign($(`#${link}`), { hidden: !result, href: `v1/runs/${run?.id}/${path}` });
+  $("#watched").textContent = run?.title ?? "A run";
+  Object.assign($("#state"), { className: controls?.state.tone ?? "", textContent: controls?.state.text ?? "" });
+  $("#pulse").textContent = controls?.pulse ?? "";
+  $("#trouble").textContent = controls?.trouble ?? "";
+  for (const [link, path] of Object.entries(DOWNLOADS)) {
+    Object.assign($(`#${link}`), { hidden: !controls?.downloads.includes(link), href: `v1/runs/${run?.id}/${path}` });
   }
-  Object.assign($("#board"), { hidden: !result?.leaderboard?.length && !(onABudget && (progress || ended)), href: `v1/runs/${run?.id}/export?format=leaderboard` });
-  $("#cancel").hidden = !run || ended;
-  const wantsCalls = Boolean(result?.budget && (!result.complete || result.sureness.more_calls === "would-help"));
-  const wantsQueries = result?.stopped === "max-queries";
-  $("#resume").hidden = !ended || Boolean(result && !wantsCalls && (result.complete || (result.unproven && !result.stopped)));
-  Object.assign($("#budget"), { required: wantsQueries, min: (result?.cost.queries ?? 0) + 1, value: "" });
-  $("#budget").parentNode.hidden = !wantsQueries;
-  Object.assign($("#calls"), { disabled: !wantsCalls, value: wantsCalls ? result.budget.spent + Math.max(result.budget.calls, result.n) : "" });
-  $("#calls").parentNode.hidden = !wantsCalls;
-  $("#accept").parentNode.hidden = !run?.error?.includes("accept_changed_judge");
-  $("#patience").parentNode.hidden = !run?.error?.includes("max_wait");
-  $("#again").hidden = !ended || run.request.kind !== "select";
-  Object.assign($("#delete"), { hidden: !ended, textContent: "Delete run", value: "" });
-}
-
-function stateOf({ status, progress, result, request }) {
-  if (progress?.budget) return `running: ${count(progress.budget.spent)} of ${counted(progress.budget.calls, "call")}`;
-  if (progress && request.algorithm === "round-robin" && !request.reuse) return `running: ${count(progress.queries)} of ${counted((progress.n * (progress.n - 1)) / 2, "pair")}`;
-  if (progress) return `running: round ${count(progress.round)}, ${counted(progress.queries, "query", "queries")}`;
-  if (!result) return status;
-  const subject = result.ranking ? "the true order was" : result.top > 1 ? `the best ${result.top} were` : "the honest maximum was";
-  const truth = result.truth ? `; ${subject} ${result.truth.kept ? "kept" : "not kept"}` : "";
-  const why = result.stopped ? "its budget is spent" : (result.unproven ?? (result.shortlist.length ? "too many pairs got no answer" : "nobody is left"));
-  const spent = result.budget ? `${count(result.budget.spent)} of ${counted(result.budget.calls, "call")}` : counted(result.cost.queries, "query", "queries");
-  return `${result.complete ? "done" : `incomplete, as ${why}`}: ${spent}${truth}`;
-}
-
-function pulseOf({ progress, result }) {
-  const wait = progress?.wait_ms ?? result?.query_wait_ms?.p50;
-  return [
-    wait && `a query waits ${wait.toLocaleString("en", { maximumSignificantDigits: 3 })} ms`,
-    progress?.failures && counted(progress.failures, "failure"),
-    progress?.waiting && `waiting ${Math.ceil(progress.waiting)} s, as the judge asks`,
-    progress?.waiting_for && printable(progress.waiting_for),
-    result?.cost.reused && `${counted(result.cost.reused, "answer")} reused`,
-  ].filter(Boolean).join(" · ");
-}
-
-function failures(result) {
-  const some = Object.entries(result?.failing ?? {}).slice(0, 5).map(([id, calls]) => `${count(calls)} of ${spelt(id)}`);
-  const words = `Warning: many calls gave no verdict: ${some.join(", ")}. Those are nobody's loss, so an entry that makes the judge fail on its weak tasks stands too high.`;
-  return some.length ? [make("p", { className: "warn" }, words)] : [];
-}
-
-/** Of warnings that share a remedy, only the last has its button. */
-function warning({ message, remedy, most_judge_calls: calls }, at, all) {
-  const line = make("p", {}, make("span", { className: "warn" }, `Warning: ${message}. `));
-  const changes = Object.entries(remedy).filter(([, value]) => value !== null).map(([name, value]) => ({ true: name, false: `no ${name}` })[value] ?? `${name} ${value}`);
-  if (!changes.length || all.slice(at + 1).some((later) => JSON.stringify(later.remedy) === JSON.stringify(remedy))) return line;
-  line.append(make("button", { type: "button", className: "quiet", onclick: () => reuse(current, remedy) }, `Try ${changes.join(" and ")}`));
-  if (calls !== undefined) line.append(` That takes at most ${counted(calls, "more judge call")}, if none fails.`);
-  return line;
+  $("#resume").hidden = !controls?.resume;
+  for (const input of $("#resume").querySelectorAll("input")) {
+    const offered = controls?.resume?.[input.dataset.option];
+    input.disabled = input.parentNode.hidden = offered === undefined;
+    if (input.type === "number") input.value = offered ?? "";
+  }
+  $("#cancel").hidden = !run || !unfinished(run);
+  $("#again").hidden = !controls?.may_reuse;
+  Object.assign($("#delete"), { hidden: !run || unfinished(run), textContent: "Delete run", value: "" });
 }
 
 function showField(points) {
@@ -136,9 +89,9 @@ function acting(action) {
 }
 
 async function resume() {
-  const number = (input) => (input.value && !input.parentNode.hidden ? Number(input.value) : undefined);
-  const changes = { budget: number($("#calls")), max_queries: number($("#budget")), max_wait: number($("#patience")), accept_changed_judge: $("#accept").checked };
-  await api(`runs/${current.id}/resume`, "POST", changes);
+  const inputs = [...$("#resume").querySelectorAll("input:enabled")];
+  const changes = inputs.map((input) => [input.dataset.option, input.type === "checkbox" ? input.checked : input.valueAsNumber]);
+  await api(`runs/${current.id}/resume`, "POST", Object.fromEntries(changes));
   $("#accept").checked = false;
   await watch();
 }

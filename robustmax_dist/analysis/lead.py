@@ -1,0 +1,50 @@
+"""What a contest's first place rests on."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from robustmax_actors.protocol.messages import Elements
+from robustmax_dist.analysis.conduct import Heard
+from robustmax_dist.model.leaderboard import games_played
+from robustmax_dist.model.plan import Plan
+from robustmax_dist.model.result import Lead, Result
+
+
+def lead_of(
+    result: Result[str], plan: Plan, heard: Heard, gaps: Elements, number: Callable[[str], int]
+) -> Lead | None:
+    """`gaps` has both sides of each pair without an answer. They and `number` are of the field."""
+    leaders = result.places.count(1)
+    if not leaders or (result.stopped and not result.leaderboard):
+        return None
+    if result.budget:
+        is_open = result.n > 1 and not all(map(games_played, result.leaderboard))
+        return "open" if is_open else "clear"
+    if result.leaderboard:
+        return "open" if _may_be_caught(result, heard, leaders, number) else "clear"
+    first = list(map(number, (result.order or result.shortlist)[:leaders]))
+    if result.unreachable or (not result.order and _may_fall_back(result, first, gaps)):
+        return "open"
+    tied = heard.winners[heard.ties]
+    tied = tied if heard.members is None else heard.members[tied]
+    won_a_tie = leaders == 1 and plan.tie_rule != "split" and first[0] in tied
+    return "tie-break" if won_a_tie else "clear"
+
+
+def _may_be_caught(
+    result: Result[str], heard: Heard, leaders: int, number: Callable[[str], int]
+) -> bool:
+    """In a league, each pair that has not met is a point that either side may yet win."""
+    met = np.bincount(np.concatenate((heard.winners, heard.losers)), minlength=result.n)
+    missing = result.n - 1 - met[[number(row.entry) for row in result.leaderboard]]
+    points = np.array([row.points for row in result.leaderboard], np.float64)
+    is_within_reach = (points + missing)[leaders:] >= points[0]
+    return bool(is_within_reach.any() or (leaders > 1 and missing[:leaders].any()))
+
+
+def _may_fall_back(result: Result[str], first: list[int], gaps: Elements) -> bool:
+    """On a shortlist, each of a leader's gaps is a loss that it may yet take."""
+    missing = int(np.isin(gaps, first).sum())
+    next_best = min([*result.losses[1:], result.k + 0.5])
+    return missing > 0 and result.losses[0] + missing >= next_best

@@ -1,0 +1,167 @@
+"""A result's findings and figures, each with its label, and how a run stands meanwhile."""
+
+import math
+from collections.abc import Iterator
+from typing import Any
+
+from robustmax_actors.errors import shorten
+from robustmax_dist.goals.best import Best
+from robustmax_dist.model.costs import Progress, Wait
+from robustmax_dist.model.plan import Contest
+from robustmax_dist.model.result import Result
+from robustmax_dist.model.text import counted, figure, first_names, printable, spelt
+from robustmax_dist.present.tables import Namer
+
+DISPUTED = "each triangle holds a liar, or else a tie or a slip of the judge's"
+UNSETTLED = "their own query got no answer, and nothing tells which of the two is at fault"
+_MOST_ROWS, _MOST_NAMES, _MOST_CYCLES = 41, 12, 5
+
+Fact = tuple[str, str]
+"""Without a label, it goes on from the one before."""
+
+
+def findings_in(result: Result[Any], name: Namer) -> Iterator[Fact]:
+    def some(elements: list[Any], most: int = _MOST_NAMES) -> str:
+        return first_names(elements, most, name)
+
+    if result.budget:
+        yield "shortlist", some(result.shortlist, _MOST_ROWS)
+    for label, groups, meaning in (
+        ("disputed", result.disputed, DISPUTED),
+        ("unsettled", result.unsettled, UNSETTLED),
+    ):
+        if groups:
+            share = f"{sum(map(len, groups)):,} of {result.n:,} places are guesses; "
+            yield label, f"{'' if result.unproven else share}{meaning}:"
+            yield from (("", some(group)) for group in groups[:_MOST_ROWS])
+    for label, elements, meaning in (
+        ("tied out", result.tied_out, ""),
+        ("ruled out", result.ruled_out, ""),
+        ("exposed", result.exposed, " (lying, if at most k do and the rest compare consistently)"),
+    ):
+        if elements:
+            yield label, some(elements) + meaning
+    for number, cycle in enumerate(result.cycles[:_MOST_CYCLES]):
+        yield "" if number else "by cycles", " > ".join(map(name, [*cycle, cycle[0]]))
+    if (more := len(result.cycles) - _MOST_CYCLES) > 0:
+        yield "", f"and {more:,} more"
+    if result.trust:
+        yield "judge", trust_in_words(result)
+    if result.truth:
+        yield "liars", some(result.truth.corrupted) or "none"
+    if result.unreachable:
+        yield "unreachable", some(result.unreachable)
+    for host, reason in list(result.unreachable_hosts.items())[:_MOST_ROWS]:
+        yield "down", f"{spelt(host)}: {printable(reason)}"
+    if result.cost.restarts:
+        yield "restarts", restarts_in_words(result)
+    if result.first_error:
+        yield "first error", printable(result.first_error)
+
+
+def costs_in(result: Result[Any], goal: Best) -> Iterator[Fact]:
+    cost, plan = result.cost, goal.plan
+    queries = f"{cost.queries:,} in {counted(cost.rounds, 'round')}"
+    if cost.reused:
+        queries += f"; {counted(cost.reused, 'more was', 'more were')} reused"
+    elif result.floor and goal.has_a_floor:
+        queries += f", {cost.queries / result.floor:.2f} times the floor of {result.floor:,}"
+    yield "queries", queries + (f"; {cost.unanswered:,} unanswered" if cost.unanswered else "")
+    if result.tasks:
+        lacking = [f"{name} lacks {count:,}" for name, count in result.missing_rows.items()]
+        forfeits = f"; a missing row loses its game without a call, and {first_names(lacking)}"
+        yield "tasks", f"{result.tasks:,}{forfeits if lacking else ''}"
+    if result.games and not result.budget:
+        yield "games", f"{cost.games:,} judged in this run; a pair plays up to {result.games:,}"
+    if result.budget:
+        yield "budget", _spending(result)
+    elif isinstance(plan, Contest):
+        deferred = f"; {cost.deferred:,} were told to wait" if cost.deferred else ""
+        ties = counted(cost.ties, "tied pair" if result.games else "tie")
+        yield "judge calls", f"{cost.judge_calls:,}, with {ties}{deferred}"
+    if result.judge_models:
+        yield "model", first_names(result.judge_models)
+    if cost.input_tokens:
+        yield "tokens", f"{cost.input_tokens:,} in, {cost.output_tokens:,} out"
+    if result.risk:
+        yield "risk", f"{result.risk:.2g} spent, of {plan.risk:g} allowed"
+    if not isinstance(plan, Contest) or plan.transport != "local":
+        reported = " (as the peers report)" if result.self_reported else ""
+        retries = f", {counted(cost.retries, 'retry', 'retries')}" if cost.retries else ""
+        yield (
+            "messages",
+            f"{cost.messages:,} in {cost.bytes / 1000:,.1f} kB: {counted(cost.requests, 'request')}"
+            f"{retries}, {cost.peer_requests:,} "
+            f"{'to their opponents' if result.sealed else 'between hosts'}{reported}, and replies",
+        )
+    if cost.queries and result.query_wait_ms:
+        yield "wait", wait_in_words(result.query_wait_ms)
+        yield "throughput", f"{figure(result.queries_per_second or 0)} queries a second"
+    yield "time", f"{result.seconds:,.2f} s"
+    if result.journal:
+        yield "journal", printable(result.journal)
+
+
+def progress_in_words(now: Progress) -> str:
+    queries = counted(now.queries, "query", "queries")
+    said = f"round {now.round:,}: {queries}, {now.listed:,} of {now.n:,} still in"
+    if now.budget:
+        said = f"{now.budget.spent:,} of {counted(now.budget.calls, 'call')}"
+    if now.failures:
+        said += f", {counted(now.failures, 'failure')}"
+    if now.waiting:
+        said += f"; waiting {math.ceil(now.waiting):,} s, as the judge asks"
+    if now.waiting_for:
+        said += f" ({printable(shorten(now.waiting_for, 160))})"
+    return said
+
+
+def trust_in_words(result: Result[Any]) -> str:
+    trust, said = result.trust, []
+    assert trust
+    if trust.first_won is not None:
+        low, high = trust.first_won_interval
+        said.append(f"the entry shown first won {trust.first_won:.0%} ({low:.0%} to {high:.0%})")
+        if trust.decisive_calls < result.cost.games:
+            said[0] += " of the calls that were no tie"
+        is_blamed = any(caution.code == "position" for caution in result.warnings)
+        if trust.is_lopsided and not (is_blamed or result.games or result.budget):
+            said[0] += ", which these answers cannot pin on the judge"
+    if trust.longer_won_interval:
+        low, high = trust.longer_won_interval
+        said.append(f"the longer entry won {trust.longer_won:.0%} ({low:.0%} to {high:.0%})")
+    of_series = "of the pairs tied their first game" if result.budget else "of the series were tied"
+    said.append(f"{trust.tie_share:.0%} {of_series if result.games else 'ties'}")
+    if trust.disagreements and result.games:
+        said.append(f"{counted(trust.disagreements, 'pair')} had mixed results")
+    elif trust.disagreements:
+        said.append(f"the two orders disagree on {counted(trust.disagreements, 'pair')}")
+    cycles = counted(trust.cycles, "separate cycle")
+    cycles += " (a beat b, b beat c, c beat a)" if trust.cycles else ""
+    return "; ".join([*said, f"at least {cycles}" if trust.more_cycles else cycles])
+
+
+def wait_in_words(wait: Wait) -> str:
+    said = (
+        f"a query waited {figure(wait.p50)} ms at p50, {figure(wait.p95)} at p95, "
+        f"{figure(wait.p99)} at p99"
+    )
+    parts = {"queueing": wait.queueing, "fetching": wait.fetch, "judging": wait.judge}
+    known = [f"{figure(spent)} {what}" for what, spent in parts.items() if spent is not None]
+    return f"{said}; on average {', '.join(known)}" if known else said
+
+
+def restarts_in_words(result: Result[Any]) -> str:
+    times = {name: "once" if n == 1 else f"{n} times" for name, n in result.restarted.items()}
+    return first_names([f"{name} died {often}" for name, often in times.items()], 8)
+
+
+def _spending(result: Result[Any]) -> str:
+    budget, cost = result.budget, result.cost
+    assert budget
+    said = f"{budget.spent:,} of {counted(budget.calls, 'call')}, for {counted(cost.games, 'game')}"
+    if failed := budget.spent - cost.games:
+        said += f"; {failed:,} failed or got lost"
+    if cost.deferred:
+        said += f"; {cost.deferred:,} more had to wait, for free"
+    return said

@@ -1,0 +1,175 @@
+"""A result's table: its rows, their places and their marks."""
+
+import math
+from collections.abc import Callable, Hashable, Iterator, Sequence
+from itertools import chain, repeat
+from typing import Any
+
+from robustmax_dist.goals.best import Best
+from robustmax_dist.model.leaderboard import Row, games_played, places_of
+from robustmax_dist.model.result import Result
+from robustmax_dist.model.text import counted, percent
+from robustmax_dist.present.shapes import Column, Note, Table, TableRow, Tone
+
+Namer = Callable[[Any], str]
+"""Spells an id, or one of a program's own items."""
+
+TIE_RULES = {
+    "first": "a loss for the one that comes later in the input",
+    "lot": "a loss for the one that is drawn later, by lot",
+    "split": "half a loss for each",
+}
+
+
+def is_league(result: Result[Any]) -> bool:
+    """A finished round robin's leaderboard goes by points, which are no estimate."""
+    return any(row.points is not None for row in result.leaderboard[:1])
+
+
+def pairs_unplayed(result: Result[Any]) -> int:
+    """Of a league."""
+    return math.comb(result.n, 2) - result.cost.queries - result.cost.reused
+
+
+def places_in(result: Result[Any], goal: Best) -> list[tuple[Any, int]]:
+    """Each element that has a place, with it. A result need not hold the places itself."""
+    if result.leaderboard:
+        places = result.places or places_of(result.leaderboard)
+        return [(row.entry, at) for row, at in zip(result.leaderboard, places, strict=False)]
+    _, elements, losses = goal.listing(result)
+    placed = len(elements) - len(result.unreachable)
+    if result.places or not losses:
+        return list(zip(elements, result.places or range(1, placed + 1), strict=False))
+    first_with = {count: at + 1 for at, count in reversed(list(enumerate(losses)))}
+    return [(elements[at], first_with[losses[at]]) for at in range(placed)]
+
+
+def has_chances(rows: Sequence[Row[Any]], goal: Best) -> bool:
+    """To be among the best k+m says nothing where there are no more."""
+    return goal.plan.k + goal.wanted < len(rows)
+
+
+class Tables:
+    def __init__(self, result: Result[Any], goal: Best, name: Namer) -> None:
+        self._result, self._goal, self._name = result, goal, name
+        self._marks = _marks_in(result)
+        self._most = 41 if result.truth or result.stopped else 1000
+        """People read a finished contest's table to its end."""
+        self.placed = places_in(result, goal)
+
+    def leaderboard(self) -> Table:
+        result = self._result
+        assert result.sureness
+        chance = f"in best {result.sureness.among:,}"
+        chances = [chance] if has_chances(result.leaderboard, self._goal) else []
+        record, ranges = ["won", "tied", "lost"], ["95% range", "likely places", *chances]
+        if is_league(result):
+            headings, minor = ["points", *record, "rating", *ranges], ["rating", *ranges]
+            tight = ["points", "w-t-l", "rating", "places"]
+        else:
+            headings, minor = ["rating", *ranges, *record], ranges
+            tight = ["rating", "places", *chances, "w-t-l"]
+        rows = []
+        for row, place in zip(result.leaderboard[: self._most], self._places(), strict=False):
+            wide, brief = _figures(row, chance)
+            cells = [wide[heading] for heading in headings], [brief[heading] for heading in tight]
+            rows.append(self._row(place, row.entry, *cells))
+        columns = [Column(heading, heading in minor) for heading in headings]
+        notes = list(self._about_the_leaderboard(chance if chances else None))
+        return Table("leaderboard", columns, tight, rows, result.n - len(rows), notes)
+
+    def listing(self) -> Table:
+        name, elements, losses = self._goal.listing(self._result)
+        headings = [self._goal.losses_heading] if losses else []
+        places = repeat("") if self._result.leaderboard else self._places()
+        rows = []
+        for at, (element, place) in enumerate(zip(elements[: self._most], places, strict=False)):
+            cells = [f"{losses[at]:,}"] if losses else []
+            rows.append(self._row(place, element, cells, cells))
+        notes = list(self._about_the_listing(by_losses=bool(losses)))
+        columns = list(map(Column, headings))
+        return Table(name, columns, headings, rows, len(elements) - len(rows), notes)
+
+    def _row(self, place: str, element: Any, cells: list[str], tight: list[str]) -> TableRow:
+        marks = self._marks.get(key_of(element), [])
+        return TableRow(place, self._name(element), cells, tight, marks)
+
+    def _places(self) -> Iterator[str]:
+        return chain((f"{place:,}" for _, place in self.placed), repeat(""))
+
+    @property
+    def _shares_places(self) -> bool:
+        return len({place for _, place in self.placed}) < len(self.placed)
+
+    def _about_the_leaderboard(self, chance: str | None) -> Iterator[str]:
+        if is_league(self._result):
+            yield "Places go by points: one for each opponent beaten, and half for a tie."
+        else:
+            yield "Places go by the rating, which is an estimate, as are its ranges and chances."
+            if self._shares_places:
+                yield "Ratings that are too close to call share a place."
+        yield "Won, tied and lost count the single games."
+        if chance and self._result.sureness:
+            among = counted(self._result.sureness.among, "place")
+            yield f"{chance.capitalize()} is the chance of belonging in the first {among}."
+
+    def _about_the_listing(self, *, by_losses: bool) -> Iterator[str]:
+        result, plan = self._result, self._goal.plan
+        if by_losses:
+            yield "Places go by the fewest losses."
+            if plan.plays_series or getattr(plan, "both_orders", False):
+                yield "Each opponent counts once, however many games were played."
+            if self._shares_places:
+                yield "Equal losses share one, and so do those that beat each other in a ring."
+            if result.shortlist[1:]:
+                yield "The order within the shortlist is not proved."
+        elif result.disputed:
+            yield (
+                "The places of the disputed are guesses. Three that beat each other in a ring "
+                "share one, unless others come between them."
+            )
+        if result.cost.ties or (result.trust and result.trust.tie_share):
+            yield f"A tie counts as {TIE_RULES[plan.tie_rule]}."
+
+
+def _figures(row: Row[Any], chance: str) -> tuple[dict[str, str], dict[str, str]]:
+    """By their headings: in full, and for a terminal. Without a game, nothing is estimated."""
+    (low, high), (first, last) = row.interval, row.places
+    estimates = {
+        "rating": f"{row.rating:.0f}",
+        "95% range": f"{low:.0f} to {high:.0f}",
+        "likely places": f"{first:,}" if first == last else f"{first:,}-{last:,}",
+        chance: percent(row.chance),
+    }
+    margin = f" ±{(high - low) / 2:<3.0f}"
+    if not games_played(row):
+        estimates, margin = dict.fromkeys(estimates, "-"), ""
+    record = {"won": f"{row.won:,}", "tied": f"{row.tied:,}", "lost": f"{row.lost:,}"}
+    wide = estimates | record | {"points": f"{row.points or 0:,g}"}
+    return wide, wide | {
+        "rating": wide["rating"] + margin,
+        "places": wide["likely places"],
+        "w-t-l": "-".join(record.values()),
+    }
+
+
+def _marks_in(result: Result[Any]) -> dict[Hashable, list[Note]]:
+    groups: list[tuple[str, Tone, Sequence[Any]]] = [
+        ("listed", "good", result.shortlist if result.budget else []),
+        ("unreachable", "warn", result.unreachable),
+        ("disputed", "warn", list(chain.from_iterable(result.disputed))),
+        ("unsettled", "warn", list(chain.from_iterable(result.unsettled))),
+    ]
+    if truth := result.truth:
+        groups.append(("liar", "bad", truth.corrupted))
+        groups.append(("honest maximum", "good" if truth.kept else "warn", [truth.maximum]))
+    marks: dict[Hashable, list[Note]] = {}
+    for mark, tone, elements in groups:
+        for element in elements:
+            marks.setdefault(key_of(element), []).append(Note(mark, tone))
+    return marks
+
+
+def key_of(item: object) -> Hashable:
+    """A program's own items need not be hashable."""
+    return item if isinstance(item, str) else id(item)

@@ -1,0 +1,69 @@
+"""What the page shows of a run, so that its JavaScript has nothing to decide."""
+
+import functools
+from typing import Any
+
+import msgspec
+
+from robustmax_dist.model.plan import AnyPlan
+from robustmax_dist.model.result import Result
+from robustmax_dist.model.text import figure, printable, spelt
+from robustmax_dist.present.facts import progress_in_words
+from robustmax_dist.present.shapes import Note, View
+from robustmax_dist.present.view import view_of
+from robustmax_dist.service.orders import defaults_of
+from robustmax_dist.service.store import UNFINISHED, Controls, RunView
+
+
+def title_of(request: dict[str, Any]) -> str:
+    request = defaults_of(request["kind"]) | request  # an earlier release's has fewer fields
+    if request["name"]:
+        return spelt(request["name"])
+    goal = f"top {request['top']}" if (request.get("top") or 1) > 1 else request["algorithm"]
+    how = f"{'rank' if request.get('rank') else goal}, k={request['k']}"
+    if request.get("budget") is not None:
+        how += f", budget {request['budget']}"
+    if request["kind"] == "roster":
+        return f"{how}, roster {spelt(request['roster'])}"
+    if request["kind"] == "select":
+        return (
+            f"{spelt(request.get('title', 'entries'))}: {how}, judged by {spelt(request['judge'])}"
+        )
+    return f"{how}, n={request['n']:,}, {request['adversary']}, {request['transport']}"
+
+
+def dress(run: RunView, plan: str) -> RunView:
+    result, order, now = bytes(run.result), run.request, run.progress
+    run.title, run.view = title_of(order), None if result == b"null" else _view_of(result, plan)
+    state = run.view.state if run.view and run.status == "done" else run.label
+    has_ended, is_rated = run.status not in UNFINISHED, order.get("budget") is not None
+    downloads = ["report", "export", "trace"] if run.view else []
+    if (run.view and run.view.table.name == "leaderboard") or (is_rated and (now or has_ended)):
+        downloads.append("board")
+    run.controls = Controls(
+        state=Note(f"running: {progress_in_words(now)}") if now else state,
+        pulse=f"a query waits {figure(now.wait_ms)} ms" if now and now.wait_ms else "",
+        trouble=printable(run.error or (now and now.error) or ""),
+        downloads=downloads,
+        resume=_changes_to_resume(run) if has_ended else None,
+        may_reuse=has_ended and order["kind"] == "select",
+        drops_elements=not (
+            is_rated or order.get("rank") or order.get("algorithm") == "round-robin"
+        ),
+    )
+    return run
+
+
+def _changes_to_resume(run: RunView) -> dict[str, Any] | None:
+    """Those that the view advises. None where a resume would change nothing."""
+    if run.status != "done" or not run.view:
+        offers = {"accept_changed_judge": False, "max_wait": 2 * run.request.get("max_wait", 0)}
+        return {name: value for name, value in offers.items() if name in (run.error or "")}
+    ways = (note.advice for note in run.view.cautions + run.view.claims)
+    return next((way.options for way in ways if way and way.action == "resume"), None)
+
+
+@functools.lru_cache(16)
+def _view_of(result: bytes, plan: str) -> View:
+    decode = msgspec.json.decode
+    return view_of(decode(result, type=Result[str]), decode(plan, type=AnyPlan))
