@@ -27,8 +27,8 @@ from robustmax_actors.protocol.messages import (
     Layout,
     NoReplyError,
     Outcomes,
+    Served,
     Show,
-    Tally,
     Usage,
     Verdicts,
     count_unanswered,
@@ -70,7 +70,7 @@ class Host:
     def __init__(self, spec: HostSpec, send: Send) -> None:
         self.index = spec.index
         self.codec = spec.codec
-        self.tally = Tally()
+        self.served = Served()
         self._layout = spec.layout
         self._holding = spec.holding
         self._delay = spec.delay
@@ -104,9 +104,9 @@ class Host:
         if not self._timed:  # an opponent of an earlier release does not pad its value
             reply.usage.peer_bytes = 0
         body = codec.encode_verdicts(reply)
-        self.tally.compare_requests += 1
-        self.tally.answers += len(reply.outcomes) - count_unanswered(reply.outcomes)
-        self.tally.bytes += size + len(body)
+        self.served.compare_requests += 1
+        self.served.answers += len(reply.outcomes) - count_unanswered(reply.outcomes)
+        self.served.bytes += size + len(body)
         return body + TIMINGS.pack(reply.fetch_ms, reply.judge_ms) if self._timed else body
 
     async def reveal(self, request: Show, codec: Codec, size: int) -> bytes:
@@ -115,8 +115,8 @@ class Host:
             with self._noting_mistakes():
                 await self._adversary.stall(request.owners)
         body = codec.encode_entries(self._entries(request.askers, request.owners, request.game))
-        self.tally.show_requests += 1
-        self.tally.bytes += size + len(body)
+        self.served.show_requests += 1
+        self.served.bytes += size + len(body)
         return body
 
     async def _compare(self, request: Compare, reply: Verdicts) -> None:

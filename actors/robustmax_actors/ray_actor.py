@@ -15,7 +15,7 @@ from robustmax_actors.host import Host
 from robustmax_actors.process import judge_thread, threads
 from robustmax_actors.process.forks import keep_handlers_from_children
 from robustmax_actors.process.surroundings import Surroundings
-from robustmax_actors.protocol.messages import NoReplyError, Tally
+from robustmax_actors.protocol.messages import NoReplyError, Served
 
 
 class HostActor:
@@ -30,15 +30,15 @@ class HostActor:
 
     async def load(
         self, spec: bytes, names: list[str], surroundings: Surroundings, on_importing_thread: bool
-    ) -> Tally:
+    ) -> Served:
         async with self._loading:
             if self._host is None:
                 self._actors = await threads.call(lambda: [ray.get_actor(name) for name in names])
                 self._host = Host(await unpack(spec, surroundings, on_importing_thread), self._send)
-        return self._host.tally
+        return self._host.served
 
-    async def greet(self) -> Tally | None:
-        return self._host.tally if self._host else None
+    async def greet(self) -> Served | None:
+        return self._host.served if self._host else None
 
     async def die(self) -> None:
         """Unlike `ray.kill`, this has happened once the call has failed."""

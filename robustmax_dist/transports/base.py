@@ -11,7 +11,7 @@ from typing import ClassVar
 from robustmax_actors.errors import InputError, RobustmaxError
 from robustmax_actors.host import HostSpec
 from robustmax_actors.protocol.mail import Courier
-from robustmax_actors.protocol.messages import Elements, Layout, NoReplyError, Tally
+from robustmax_actors.protocol.messages import Elements, Layout, NoReplyError, Served
 from robustmax_actors.protocol.wire import Codec
 from robustmax_dist.transports.limits import free_megabytes
 
@@ -46,7 +46,7 @@ class Transport(ABC):
         """Deliver an encoded `Compare` and return the reply, or raise `NoReplyError`."""
 
     @abstractmethod
-    async def greet(self, host: int) -> Tally:
+    async def greet(self, host: int) -> Served:
         """Make a host ready for this run, or raise `NoReplyError`. May be repeated."""
 
     def permits(self, asker: int, opponents: Elements) -> dict[int, str]:

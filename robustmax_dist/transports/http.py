@@ -17,7 +17,7 @@ from robustmax_actors.http.client import Address, Client, RefusedError
 from robustmax_actors.http.messages import ROSTER_BATCH, Greeting, OpenRun, roster_reply_limit
 from robustmax_actors.http.permits import permit
 from robustmax_actors.http.roster import Roster
-from robustmax_actors.protocol.messages import VERSION, Elements, NoReplyError, Tally
+from robustmax_actors.protocol.messages import VERSION, Elements, NoReplyError, Served
 from robustmax_actors.protocol.wire import JsonCodec, decode_json
 from robustmax_dist.transports.base import Transport
 
@@ -39,7 +39,7 @@ class HttpTransport(Transport):
         async with contextlib.aclosing(client):
             yield
 
-    async def greet(self, host: int) -> Tally:
+    async def greet(self, host: int) -> Served:
         body = msgspec.json.encode(OpenRun(self._keys[host].hex()))
         greeting = decode_json(await self._manage("PUT", host, body), Greeting)
         if greeting.protocol != VERSION:

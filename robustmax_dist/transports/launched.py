@@ -17,7 +17,7 @@ from robustmax_actors.http.launched import Launch
 from robustmax_actors.http.listener import bind
 from robustmax_actors.http.messages import LAUNCHED_BODY_LIMIT
 from robustmax_actors.process import reaper, threads
-from robustmax_actors.protocol.messages import NoReplyError, Tally
+from robustmax_actors.protocol.messages import NoReplyError, Served
 from robustmax_dist.transports.base import MOST_RESTARTS, Launcher
 from robustmax_dist.transports.http import HttpTransport
 from robustmax_dist.transports.shipping import ship
@@ -53,7 +53,7 @@ class LaunchedTransport(HttpTransport, Launcher):
             return await self._courier.send(host, body)
         return await self.post(host, self._compare_routes[host], body, LAUNCHED_BODY_LIMIT)
 
-    async def greet(self, host: int) -> Tally:
+    async def greet(self, host: int) -> Served:
         try:
             return await super().greet(host)
         except NoReplyError:

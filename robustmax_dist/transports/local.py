@@ -5,7 +5,7 @@ import contextlib
 from collections.abc import AsyncIterator, Awaitable
 
 from robustmax_actors.host import Host
-from robustmax_actors.protocol.messages import Tally
+from robustmax_actors.protocol.messages import Served
 from robustmax_dist.transports.base import Launcher
 
 
@@ -23,8 +23,8 @@ class LocalTransport(Launcher):
             await asyncio.sleep(0)  # nothing here need ever wait, and Ctrl-C has to get a turn
         return reply
 
-    async def greet(self, host: int) -> Tally:
-        return self._hosts[host].tally
+    async def greet(self, host: int) -> Served:
+        return self._hosts[host].served
 
     def _send(self, host: int, body: bytes) -> Awaitable[bytes]:
         return self._hosts[host].serve_show(body)

@@ -8,7 +8,7 @@ from typing import Any
 
 from robustmax_actors.errors import InputError
 from robustmax_actors.process.surroundings import Surroundings
-from robustmax_actors.protocol.messages import NoReplyError, Tally
+from robustmax_actors.protocol.messages import NoReplyError, Served
 from robustmax_dist.transports.base import MOST_RESTARTS, Launcher
 from robustmax_dist.transports.ray_session import ray_session, require_ray
 from robustmax_dist.transports.shipping import ship
@@ -88,17 +88,17 @@ class RayTransport(Launcher):
         self._loaded.discard(host)
         self._note_restart(host)
 
-    async def greet(self, host: int) -> Tally:
+    async def greet(self, host: int) -> Served:
         require_ray()
         actor = self.actors[host]
-        tally: Tally | None = await self._result_of(actor.greet.remote())
-        if tally is None:
+        served: Served | None = await self._result_of(actor.greet.remote())
+        if served is None:
             if host in self._loaded:
                 self._loaded.remove(host)
                 self._note_restart(host)
             spec, is_tied = self._packed[host], self.specs[host].on_importing_thread
             loading = actor.load.remote(spec, self._names, self._surroundings, is_tied)
-            tally = await self._result_of(loading)
+            served = await self._result_of(loading)
         self._loaded.add(host)
-        assert tally
-        return tally
+        assert served
+        return served

@@ -44,7 +44,7 @@ class Network(Launcher):
         await self._cross(COORDINATOR, host)
         loaded = self._hosts[host] = self._hosts[host] or Host(self.specs[host], self._sender(host))
         await self._cross(host, COORDINATOR)
-        return loaded.tally
+        return loaded.served
 
     async def compare(self, host, body, pairs):
         request = self.codec.decode_compare(body)

@@ -4,7 +4,7 @@ from typing import Annotated
 
 from msgspec import Meta, Struct, field
 
-from robustmax_actors.protocol.messages import Tally
+from robustmax_actors.protocol.messages import Served
 
 SEALED = "application/vnd.robustmax.sealed+json"
 """What a sealed peer lists as its one encoding, so that no open coordinator asks it anything."""
@@ -59,5 +59,5 @@ class Greeting(Struct, omit_defaults=True):
     protocol: int
     id: str
     encodings: list[str]
-    served: Tally = field(default_factory=Tally)
+    served: Served = field(default_factory=Served)
     sealed: RunKey | None = None

@@ -178,13 +178,13 @@ class Peer:
                 Greeting(VERSION, me, [SEALED], sealed=run.sealed.announcement)
             )
         encodings = sorted({JsonCodec.media_type, run.host.codec.media_type})
-        return msgspec.json.encode(Greeting(VERSION, me, encodings, run.host.tally))
+        return msgspec.json.encode(Greeting(VERSION, me, encodings, run.host.served))
 
     def _close(self, name: str, request: web.BaseRequest) -> bytes:
         self._require_caller(request, None)
         if run := self._runs.get(name):
             run.key = b""
-            shown = run.open_host.tally.show_requests if run.open_host else 0
+            shown = run.open_host.served.show_requests if run.open_host else 0
             log.info("run %s closed; requests that saw the value: %d", name, shown)
         return b"{}"
 

@@ -56,7 +56,7 @@ class Usage(Struct):
     judge_calls: Count = 0
 
 
-class Tally(Struct):
+class Served(Struct):
     """What a host has served since it started, by its own account."""
 
     compare_requests: Count = 0
