@@ -101,15 +101,15 @@ def _print_summary(sweep: "Sweep", output: Path) -> None:
     from robustmax_dist.cli.shared.output import print_facts, print_table, say, text
     from robustmax_dist.model.text import counted, figure
     from robustmax_dist.sweeps.folder import PAGE, TABLE
-    from robustmax_dist.sweeps.tally import by_case
+    from robustmax_dist.sweeps.pool import by_case
 
     varied, cases = sweep.grid.varied, by_case(sweep.grid, sweep.rows)
     columns = {"queries": "queries", "rounds": "rounds", "wait_p50_ms": "wait p50, ms"}
     lines: list[list[Any]] = []
-    for case, tally in cases[:_MOST_ROWS]:
-        figures = [figure(tally.median(name)) if tally.rows else "" for name in columns]
-        kept = text(f"{tally.kept:,} of {len(tally.rows):,}", "red" if tally.fooled_at else "")
-        troubles = {"failed": len(tally.errors), "incomplete": tally.incomplete}
+    for case, pool in cases[:_MOST_ROWS]:
+        figures = [figure(pool.median(name)) if pool.rows else "" for name in columns]
+        kept = text(f"{pool.kept:,} of {len(pool.rows):,}", "red" if pool.fooled_at else "")
+        troubles = {"failed": len(pool.errors), "incomplete": pool.incomplete}
         remark = ", ".join(f"{count:,} {what}" for what, count in troubles.items() if count)
         lines.append([*(str(case.labels[name]) for name in varied), kept, *figures, remark])
     print_table([*varied, "kept", *columns.values(), ""], lines, "l" * len(varied) + "rrrrl")

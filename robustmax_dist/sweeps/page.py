@@ -14,8 +14,8 @@ from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
 from robustmax_dist.model.text import both_ends, figure, spelt
 from robustmax_dist.report import svg, template
 from robustmax_dist.sweeps.grid import Case, Grid
+from robustmax_dist.sweeps.pool import PooledRuns, by_case, has_a_floor
 from robustmax_dist.sweeps.rows import Row
-from robustmax_dist.sweeps.tally import Tally, by_case, has_a_floor
 
 _COLOURS = svg.ACCENT, svg.WARN, svg.GOOD, svg.INK, svg.BAD
 _MARKERS = "os^DvP*"
@@ -29,8 +29,8 @@ _MOST_ROWS, _MOST_TICKS = 500, 12
 _WIDE = 20
 """Figures that span such a factor get a logarithmic scale."""
 
-Lines = dict[str, list[tuple[Any, Tally]]]
-"""For each algorithm, its tally at each label of one option."""
+Lines = dict[str, list[tuple[Any, PooledRuns]]]
+"""For each algorithm, its pool at each label of one option."""
 
 
 class Along(NamedTuple):
@@ -45,12 +45,12 @@ def render_page(grid: Grid, rows: list[Row]) -> str:
     options = [name for name in grid.varied if name != "algorithm"] or ["algorithm"]
     return template(source).render(
         grid=grid,
-        total=Tally.of(rows),
+        total=PooledRuns.of(rows),
         matrix=_matrix(cases),
         pooled=[name for name in grid.varied if name not in ("algorithm", "adversary")],
         sections=[_along(option, grid, cases) for option in options],
         cases=cases[:_MOST_ROWS],
-        errors=Counter(Tally.of(rows).errors).most_common(20),
+        errors=Counter(PooledRuns.of(rows).errors).most_common(20),
         has_a_floor=has_a_floor,
         all_are_timed=all(case.is_timed for case in grid.cases),
     )
@@ -61,26 +61,26 @@ def _label(case: Case, option: str) -> Any:
     return case.labels.get(option, usual.get(option))
 
 
-def _matrix(cases: list[tuple[Case, Tally]]) -> dict[str, dict[str, Tally]]:
+def _matrix(cases: list[tuple[Case, PooledRuns]]) -> dict[str, dict[str, PooledRuns]]:
     """By adversary, and then by algorithm."""
     groups: dict[str, dict[str, list[Row]]] = defaultdict(lambda: defaultdict(list))
-    for case, tally in cases:
-        groups[_label(case, "adversary")][_label(case, "algorithm")] += tally.rows + [
-            {"error": e} for e in tally.errors
+    for case, pool in cases:
+        groups[_label(case, "adversary")][_label(case, "algorithm")] += pool.rows + [
+            {"error": e} for e in pool.errors
         ]
     return {
-        adversary: {algorithm: Tally.of(rows) for algorithm, rows in line.items()}
+        adversary: {algorithm: PooledRuns.of(rows) for algorithm, rows in line.items()}
         for adversary, line in groups.items()
     }
 
 
-def _along(option: str, grid: Grid, cases: list[tuple[Case, Tally]]) -> Along:
+def _along(option: str, grid: Grid, cases: list[tuple[Case, PooledRuns]]) -> Along:
     """The other options stay at their first choice, as a median across them would mean little."""
     held = {name: grid.axes[name][0] for name in grid.varied if name not in (option, "algorithm")}
     lines: Lines = defaultdict(list)
-    for case, tally in cases:
-        if tally.rows and held.items() <= case.labels.items():
-            lines[_label(case, "algorithm")].append((_label(case, option), tally))
+    for case, pool in cases:
+        if pool.rows and held.items() <= case.labels.items():
+            lines[_label(case, "algorithm")].append((_label(case, option), pool))
     labels = grid.axes.get(option, ["knockout"])
     panels = _PANELS if lines else {}
     return Along(option, held, [Markup(_draw(option, labels, lines, column)) for column in panels])
@@ -117,22 +117,22 @@ def _draw(option: str, labels: list[Any], lines: Lines, column: str) -> str:
         return svg.as_svg(drawing, f"{_PANELS[column]}, along {option}; the last table has it too")
 
 
-def _plot(axes: Axes, placed: list[tuple[float, Tally]], column: str, style: Row) -> None:
-    xs, tallies = [x for x, _ in placed], [tally for _, tally in placed]
+def _plot(axes: Axes, placed: list[tuple[float, PooledRuns]], column: str, style: Row) -> None:
+    xs, pools = [x for x, _ in placed], [pool for _, pool in placed]
     if column == "kept":
-        ys = [100 * tally.kept / len(tally.rows) for tally in tallies]
-        lows, highs = ([100 * tally.interval[end] for tally in tallies] for end in (0, 1))
+        ys = [100 * pool.kept / len(pool.rows) for pool in pools]
+        lows, highs = ([100 * pool.interval[end] for pool in pools] for end in (0, 1))
         axes.vlines(xs, lows, highs, color=style["color"], linewidth=0.8)
     else:
-        ys = [tally.median(column) for tally in tallies]
+        ys = [pool.median(column) for pool in pools]
     if column == "wait_p50_ms":
-        tails = [tally.median("wait_p99_ms") for tally in tallies]
+        tails = [pool.median("wait_p99_ms") for pool in pools]
         axes.plot(xs, tails, ".", color=style["color"], markersize=4)
     axes.plot(xs, ys, **style)
 
 
 def _plot_the_floor(axes: Axes, lines: Lines, place: dict[Any, float], is_numeric: bool) -> None:
-    rows = ((place[label], tally.rows[0]) for points in lines.values() for label, tally in points)
+    rows = ((place[label], pool.rows[0]) for points in lines.values() for label, pool in points)
     if floors := sorted({x: row["floor"] for x, row in rows if has_a_floor(row)}.items()):
         style = "--" if is_numeric and floors[1:] else "_"
         xs, ys = zip(*floors, strict=True)

@@ -9,13 +9,13 @@ from robustmax_dist.sweeps.grid import Case, Grid
 from robustmax_dist.sweeps.rows import Row
 
 
-class Tally(NamedTuple):
+class PooledRuns(NamedTuple):
     rows: list[Row]
     """Of the runs that did not fail."""
     errors: list[str]
 
     @classmethod
-    def of(cls, rows: list[Row]) -> "Tally":
+    def of(cls, rows: list[Row]) -> "PooledRuns":
         errors = [row["error"] for row in rows if row["error"]]
         return cls([row for row in rows if not row["error"]], errors)
 
@@ -39,11 +39,11 @@ class Tally(NamedTuple):
         return statistics.median(row[column] for row in self.rows)
 
 
-def by_case(grid: Grid, rows: list[Row]) -> list[tuple[Case, Tally]]:
+def by_case(grid: Grid, rows: list[Row]) -> list[tuple[Case, PooledRuns]]:
     groups: dict[str, list[Row]] = defaultdict(list)
     for row in rows:
         groups[row["case"]].append(row)
-    return [(case, Tally.of(groups[case.key])) for case in grid.cases]
+    return [(case, PooledRuns.of(groups[case.key])) for case in grid.cases]
 
 
 def has_a_floor(row: Row) -> bool:
