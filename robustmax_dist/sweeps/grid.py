@@ -6,13 +6,14 @@ import numbers
 import os
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from decimal import Decimal
 from pathlib import Path
 from typing import Any, Self
 
 import msgspec
 
 from robustmax_actors.adversaries import load_adversary
-from robustmax_actors.errors import InputError
+from robustmax_actors.errors import InputError, shorten
 from robustmax_actors.process.references import load_reference, reference_to
 from robustmax_dist.model.options import flag
 from robustmax_dist.runs.setup.experiment import Experiment
@@ -22,6 +23,8 @@ from robustmax_dist.runs.setup.settings import options_of
 
 MOST_CASES, MOST_RUNS = 10_000, 1_000_000
 USUAL_SEEDS = 10
+_HIGHEST_SEED = 2**62 - 1
+"""Of the first ones, so that those after them still fit in a plan."""
 
 
 @dataclass(frozen=True)
@@ -59,11 +62,14 @@ class Grid:
             raise InputError("seeds is how many there are; name the seeds themselves with seed=[…]")
         firsts = _alternatives("seed", options.get("seed", 1))
         seeds = (1 if "seed" in options else USUAL_SEEDS) if seeds is None else seeds
-        if not all(isinstance(s, int) and 0 <= s < 2**62 for s in (*firsts, seeds)) or not seeds:
+        if not all(isinstance(s, int) for s in (*firsts, seeds)) or seeds < 1:
             raise InputError("--seed and --seeds take whole numbers, and --seeds is at least 1")
+        if not all(0 <= first <= _HIGHEST_SEED for first in firsts):
+            raise InputError(f"--seed must be at least 0 and at most {_HIGHEST_SEED:,}")
         if count > MOST_CASES or count * len(firsts) * seeds > MOST_RUNS:
+            total = shorten(f"{Decimal(len(firsts) * seeds):,}")  # an int may be too long to print
             raise InputError(
-                f"{count:,} combinations over {len(firsts) * seeds:,} seeds are too many; the "
+                f"{count:,} combinations over {total} seeds are too many; the "
                 f"limits are {MOST_CASES:,} combinations and {MOST_RUNS:,} runs"
             )
         known: dict[object, str] = {}
