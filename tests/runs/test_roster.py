@@ -270,6 +270,8 @@ def test_bad_rosters(text, cause):
         ("--id a --value NaN", "'NaN' is not a value"),
         ("--id a --value 1,5", "no thousands separators"),
         ("--id a --value 1 --listen 0.0.0.0:1", "loopback only"),
+        ("--id a --value 1 --listen 127.0.0.1:65536", "no port 65536; the highest is 65535"),
+        pytest.param(f"--id a --value 1 --listen 127.0.0.1:{'9' * 5000}", "the highest", id="huge"),
     ],
 )
 def test_bad_peer_options(options, cause):

@@ -162,6 +162,12 @@ def test_a_dead_address_is_refused_at_once():
     )
 
 
+@pytest.mark.parametrize("digits", [5, 5000])
+def test_an_address_past_the_highest_port_is_told_the_limit(digits):
+    refusal = cli(f"sweep -k 1 -o out --ray-address 127.0.0.1:{'9' * digits}", status=2).stderr
+    assert "the highest is 65535" in refusal
+
+
 def test_a_ray_run_binds_and_connects_to_loopback_only(tmp_path):
     require_namespaces("--net")
     if not (shutil.which("strace") and shutil.which("ip")):

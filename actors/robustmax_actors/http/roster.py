@@ -4,13 +4,14 @@ import ipaddress
 import re
 import tomllib
 from dataclasses import dataclass
+from decimal import Decimal
 from pathlib import Path
 from typing import Any, Self
 
 import msgspec
 from yarl import URL
 
-from robustmax_actors.errors import InputError
+from robustmax_actors.errors import InputError, shorten
 from robustmax_actors.http.client import Address
 from robustmax_actors.http.identity import Credentials, KeyFolder, peer_identity
 from robustmax_actors.process.decoding import read_text
@@ -19,6 +20,7 @@ from robustmax_actors.protocol.messages import Layout
 FORMAT = 1
 MOST_PEERS = 5000
 _LONGEST_ID = 64
+_HIGHEST_PORT = 65535
 _LARGEST_FILE = 4 << 20
 _PIN = re.compile("sha256:[0-9a-f]{64}")
 
@@ -95,6 +97,12 @@ def is_loopback(host: str) -> bool:
         return ipaddress.ip_address(host).is_loopback
     except ValueError:
         return host == "localhost"
+
+
+def port_number(digits: str) -> int:
+    if (port := Decimal(digits)) > _HIGHEST_PORT:  # `int` reads no more than 4,300 digits
+        raise InputError(f"there is no port {shorten(digits)}; the highest is {_HIGHEST_PORT}")
+    return int(port)
 
 
 def check_id(peer_id: str) -> str:

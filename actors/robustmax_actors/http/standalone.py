@@ -12,7 +12,7 @@ from robustmax_actors.holdings import Amount, Value
 from robustmax_actors.host import HostSpec
 from robustmax_actors.http.listener import bind
 from robustmax_actors.http.meetings import Meetings
-from robustmax_actors.http.roster import Roster, is_loopback
+from robustmax_actors.http.roster import Roster, is_loopback, port_number
 from robustmax_actors.http.server import Peer
 from robustmax_actors.process import threads
 
@@ -107,4 +107,4 @@ def _host_and_port(listen: str) -> tuple[str, int]:
     host, _, port = listen.rpartition(":")
     if not host or not port.isdecimal():
         raise InputError(f"the address to listen on must look like HOST:PORT, not {listen!r}")
-    return host.strip("[]"), int(port)
+    return host.strip("[]"), port_number(port)
