@@ -31,6 +31,8 @@ from robustmax_actors.protocol.wire import decode_json
 Value = int | float | Decimal | str
 _WRAPPED = b'["text",'
 _DECIMAL = re.compile(r"-?[0-9]{1,200}(\.[0-9]{1,200})?([eE][-+]?[0-9]{1,3})?")
+_ODD_DECIMAL = re.compile(r"-?(\.[0-9]|[0-9]+\.([eE]|$)|[0-9.]+[eE][-+]?[0-9]{4})")
+"""How one begins that is a decimal number to a person, but not in the protocol."""
 _SHOWN_BYTES = 410
 """Each value is padded to the longest, so that the size of a message says nothing of it."""
 
@@ -78,6 +80,11 @@ class Amount:
             text = "…"
         if not _DECIMAL.fullmatch(text):
             shown = "what this peer was given" if secret else repr(shorten(text))
+            if _ODD_DECIMAL.match(text):
+                raise InputError(
+                    f"{shown} is not a value: a point needs a digit on each side, and an exponent "
+                    "may have at most 3 digits"
+                )
             raise InputError(
                 f"{shown} is not a value: write a decimal number such as 42, "
                 "-17.05 or 1.5e6, with a point, no thousands separators and at most 200 digits"
