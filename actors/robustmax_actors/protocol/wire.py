@@ -4,7 +4,7 @@ Decoding trusts nothing: whatever is wrong with a body, the error is `MalformedE
 """
 
 import struct
-from typing import Annotated, Any, Literal, Protocol, TypeVar
+from typing import Annotated, Any, Literal, TypeVar
 
 import msgspec
 import numpy as np
@@ -31,19 +31,6 @@ Seconds = Annotated[float, Meta(gt=0, le=86_400)]
 
 TIMINGS = struct.Struct("<ff")
 """Our own hosts put `fetch_ms` and `judge_ms` after a reply. Like headers, they are not counted."""
-
-
-class Codec(Protocol):
-    media_type: str
-
-    def encode_compare(self, message: Compare) -> bytes: ...
-    def decode_compare(self, body: bytes) -> Compare: ...
-    def encode_verdicts(self, message: Verdicts) -> bytes: ...
-    def decode_verdicts(self, body: bytes, pairs: int) -> Verdicts: ...
-    def encode_show(self, message: Show) -> bytes: ...
-    def decode_show(self, body: bytes) -> Show: ...
-    def encode_entries(self, entries: Entries) -> bytes: ...
-    def decode_entries(self, body: bytes, pairs: int) -> Entries: ...
 
 
 def decode_json(body: bytes | Raw, shape: type[T]) -> T:
@@ -197,6 +184,9 @@ class CompactCodec:
         if not left or len(left) != len(right) or len(left) % 4:
             raise MalformedError("the arrays of a batch do not match")
         return np.frombuffer(left, np.int32), np.frombuffer(right, np.int32)
+
+
+Codec = JsonCodec | CompactCodec
 
 
 def _expect_length(length: int, expected: int) -> None:
