@@ -45,17 +45,13 @@ async def running_peer(
 
         number_of(fixed.value)  # refused now, if it does not fit
 
-    async def spec_for_run() -> HostSpec:
-        if fixed:
-            return HostSpec(index, layout, fixed, timed=False)
+    async def current_amount() -> Amount:
         assert callable(value)
         current = await threads.call(value)
-        return HostSpec(
-            index,
-            layout,
-            Amount(await current if inspect.isawaitable(current) else current, secret=sealed),
-            timed=False,
-        )
+        return Amount(await current if inspect.isawaitable(current) else current, secret=sealed)
+
+    async def spec_for_run() -> HostSpec:
+        return HostSpec(index, layout, fixed or await current_amount(), timed=False)
 
     credentials = parties.credentials(Path(keys) if keys else None, id, to_seal=sealed)
     url = parties.urls[index]
