@@ -3,6 +3,7 @@
 import contextlib
 import secrets
 from collections.abc import AsyncIterator
+from functools import partial
 from itertools import cycle
 from typing import Any
 
@@ -51,7 +52,7 @@ class RayTransport(Launcher):
                     place = NodeAffinitySchedulingStrategy(next(nodes), soft=True)
                     options = {"name": name, "scheduling_strategy": place, **_ACTOR_OPTIONS}
                     self.actors.append(actor_class.options(**options).remote())
-                with self.carrying(self._exchange) as self._courier:
+                with self.carrying(partial(self._call, "exchange")) as self._courier:
                     yield
             finally:
                 for actor in self.actors if ray.is_initialized() else ():
@@ -71,13 +72,11 @@ class RayTransport(Launcher):
     async def compare(self, host: int, body: bytes, pairs: int) -> bytes:
         if self._courier:
             return await self._courier.send(host, body)
-        require_ray()
-        reply: bytes = await self._result_of(self.actors[host].compare.remote(body))
-        return reply
+        return await self._call("compare", host, body)
 
-    async def _exchange(self, host: int, body: bytes) -> bytes:
+    async def _call(self, method: str, host: int, body: bytes) -> bytes:
         require_ray()
-        reply: bytes = await self._result_of(self.actors[host].exchange.remote(body))
+        reply: bytes = await self._result_of(getattr(self.actors[host], method).remote(body))
         return reply
 
     async def kill(self, host: int) -> None:
