@@ -51,7 +51,7 @@ class LaunchedTransport(HttpTransport, Launcher):
     async def compare(self, host: int, body: bytes, pairs: int) -> bytes:
         if self._courier:
             return await self._courier.send(host, body)
-        return await self.post(host, self._compare_routes[host], body, LAUNCHED_BODY_LIMIT)
+        return await super().compare(host, body, pairs)
 
     async def greet(self, host: int) -> Served:
         try:
