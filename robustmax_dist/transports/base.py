@@ -22,9 +22,6 @@ _LONGEST_PAUSE = 1.0
 
 
 class Transport(ABC):
-    layout: Layout
-    codec: Codec
-
     def __init__(self, layout: Layout, codec: Codec, patience: float) -> None:
         self.layout = layout
         self.codec = codec
