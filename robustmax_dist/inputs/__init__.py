@@ -18,13 +18,7 @@ from robustmax_dist.inputs.delimited import read_delimited
 from robustmax_dist.inputs.documents import read_folder, read_json
 from robustmax_dist.inputs.records import ENCODER, LARGEST_ENTRY, Record, Records, column_key, id_in
 from robustmax_dist.inputs.systems import read_systems
-from robustmax_dist.inputs.tasks import (
-    Grid,
-    arrange,
-    looks_like_tasks,
-    usual_system_column,
-    usual_task_column,
-)
+from robustmax_dist.inputs.tasks import OF_IDS, OF_TASKS, Grid, arrange, looks_like_tasks
 from robustmax_dist.inputs.workbook import read_workbook
 from robustmax_dist.model.plan import MOST_ELEMENTS, Source
 
@@ -80,7 +74,7 @@ def read_long_table(source: Source, task_column: str, missing: str | None) -> Lo
 
     def read_one(file: Source) -> Records:
         records = _read(file, columns)
-        names = [source.id_column or usual_system_column(records) or "id", task_column]
+        names = [source.id_column or records.first_of(*OF_IDS) or "id", task_column]
         grouped.extend(_tidy(records, file, spared=names))
         return records
 
@@ -168,7 +162,7 @@ def _ids(records: Records, id_column: str | None) -> list[str]:
     for record in records.rows:
         if (name := id_in(records, record, column)) in first_seen:
             problem = f"duplicate id {shorten(name)!r}, first seen in {first_seen[name]}"
-            if task := usual_task_column(records):
+            if task := records.first_of(*OF_TASKS):
                 problem += f"; if an entry has a row for each {task}, add --task-column {task}"
             raise records.error(record, problem)
         first_seen[name] = record.place
@@ -176,11 +170,11 @@ def _ids(records: Records, id_column: str | None) -> list[str]:
 
 
 def _usual_id_column(records: Records) -> str:
-    by_key = {column_key(column): column for column in records.columns}
-    if "id" not in by_key and "name" in by_key:
-        names = {str(record.cell(by_key["name"]) or "").strip() for record in records.rows}
-        return by_key["name"] if len(names - {""}) == len(records.rows) else ""
-    return by_key.get("id", "")
+    column = records.first_of("id", "name") or ""
+    if column_key(column) == "name":
+        names = {str(record.cell(column) or "").strip() for record in records.rows}
+        return column if len(names - {""}) == len(records.rows) else ""
+    return column
 
 
 def _likely_names(records: Records) -> str | None:

@@ -70,6 +70,11 @@ class Records:
             raise InputError(f"{self.path}: {wanted!r} could mean {alike[0]!r} or {alike[1]!r}")
         return alike[0]
 
+    def first_of(self, *names: str) -> str | None:
+        """The column of the first name that has one, however it is spelt."""
+        by_key = {column_key(column): column for column in self.columns}
+        return next((by_key[key] for key in map(column_key, names) if key in by_key), None)
+
     def listing(self) -> str:
         names = ", ".join(repr(shorten(name, 40)) for name in self.columns[:30])
         return f"{self.path} has {names or 'no columns'}"

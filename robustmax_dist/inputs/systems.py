@@ -33,7 +33,7 @@ def read_systems(source: Source, task_column: str, read: Read) -> tuple[Records,
     refusals = []
     for file, name in files.items():
         records = read(replace(source, path=str(file)))
-        if column_key(task_column) not in map(column_key, records.columns):
+        if records.first_of(task_column) is None:
             refusals.append(f"there is no column {task_column!r}; {records.listing()}")
             continue
         if (other := owners.setdefault(name, file)) != file:
@@ -80,7 +80,7 @@ def _files_by_entry(folder: Path, notes: list[str]) -> Iterator[tuple[Path, str]
 
 def _add_questions(answers: Records, questions: Records, task_column: str) -> None:
     """MT-bench's answers hold only the number of their question. Its text is a folder up."""
-    if column_key(task_column) not in map(column_key, questions.columns):
+    if questions.first_of(task_column) is None:
         return
     by_task = {
         task_in(questions, record, task_column): {

@@ -15,7 +15,6 @@ from robustmax_dist.inputs.records import (
     LONE_SURROGATE,
     Record,
     Records,
-    column_key,
     id_in,
     is_missing,
 )
@@ -26,7 +25,8 @@ from robustmax_dist.model.text import counted
 NO_ROW = -1
 
 OF_SYSTEMS = ("model", "model id", "model name", "system", "generator", "entry", "bot", "player")
-_OF_TASKS = ("instruction", "prompt", "question", "question id", "prompt id", "task", "task id")
+OF_IDS = (*OF_SYSTEMS, "name", "id")
+OF_TASKS = ("instruction", "prompt", "question", "question id", "prompt id", "task", "task id")
 OF_ANSWERS = ("output", "answer", "response", "completion", "choices", "messages")
 
 
@@ -120,7 +120,7 @@ def looks_like_tasks(records: Records) -> Iterator[str]:
     """For a contest without tasks, in which each row, or each whole file, is an entry."""
     if records.path.is_dir():
         texts = [record.cell("text") or "" for record in records.rows[:20]]
-        for column in _OF_TASKS:
+        for column in OF_TASKS:
             field = f'"{column.replace(" ", "_")}":'
             if all(text.count(field) > 2 for text in texts):
                 yield (
@@ -129,7 +129,7 @@ def looks_like_tasks(records: Records) -> Iterator[str]:
                 )
                 return
         return
-    task, answer, system = (_first_of(records, n) for n in (_OF_TASKS, OF_ANSWERS, OF_SYSTEMS))
+    task, answer, system = (records.first_of(*n) for n in (OF_TASKS, OF_ANSWERS, OF_SYSTEMS))
     if not task or not answer or len({str(record.cell(task)) for record in records.rows}) < 3:
         return
     if system and len({str(record.cell(system)) for record in records.rows}) > 1:
@@ -140,25 +140,12 @@ def looks_like_tasks(records: Records) -> Iterator[str]:
         yield f"{records.path} looks like one system's answers to many prompts" + _so(advice)
 
 
-def usual_task_column(records: Records) -> str | None:
-    return _first_of(records, _OF_TASKS)
-
-
 def _so(advice: str) -> str:
     return f", but here each row competes by itself; to compare systems, {advice}"
 
 
-def _first_of(records: Records, names: tuple[str, ...]) -> str | None:
-    by_key = {column_key(column): column for column in records.columns}
-    return next((by_key[name] for name in names if name in by_key), None)
-
-
-def usual_system_column(records: Records) -> str | None:
-    return _first_of(records, (*OF_SYSTEMS, "name", "id"))
-
-
 def _usual_id_column(records: Records) -> str:
-    if column := usual_system_column(records):
+    if column := records.first_of(*OF_IDS):
         return column
     raise InputError(
         f"say with --id-column whose each row is; {records.listing()}. If these are one system's "
