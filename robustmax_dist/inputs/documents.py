@@ -18,7 +18,7 @@ from robustmax_dist.model.plan import Source
 
 log = logging.getLogger("robustmax")
 
-_SPACE = re.compile(r"\s*")
+_NO_SPACE = re.compile(r"\S")
 _LITTER = ("thumbs.db", "desktop.ini", "__pycache__")
 
 
@@ -107,7 +107,8 @@ def _documents(path: Path, text: str) -> Iterator[Record]:
         parse_float=Decimal, parse_constant=float, object_pairs_hook=_without_repeats, strict=False
     )
     at, line, counted = 0, 1, 0
-    while (at := _skip_space(text, at)) < len(text):
+    while found := _NO_SPACE.search(text, at):
+        at = found.start()
         line, counted = line + text.count("\n", counted, at), at
         try:
             entry, at = decoder.raw_decode(text, at)
@@ -117,11 +118,6 @@ def _documents(path: Path, text: str) -> Iterator[Record]:
             problem = "nested too deeply" if isinstance(error, RecursionError) else str(error)
             raise InputError(f"{path}, line {line}: {shorten(problem, 120)}") from None
         yield Record(f"line {line}", entry)
-
-
-def _skip_space(text: str, at: int) -> int:
-    match = _SPACE.match(text, at)
-    return match.end() if match else at
 
 
 def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
