@@ -1,6 +1,5 @@
 """Round trips and time per query, over real hosts."""
 
-import contextlib
 import io
 import json
 import time
@@ -26,7 +25,6 @@ from robustmax_dist.runs.play.recorder import Recorder
 from robustmax_dist.runs.runner import execute
 from robustmax_dist.runs.setup.preparing import prepare
 from robustmax_dist.transports.base import Transport
-from robustmax_dist.transports.ray_session import ray_session
 
 _BLOCK = 100
 _BASE = {"hosts": 4, "batch_size": 256, "concurrency": 32, "delay": 0.0}
@@ -71,11 +69,6 @@ def measure(options: Options) -> Suite:
     yield Measured("delay", f"With a link delay of 20 ms (n={n}, k=10, {transport})", rows)
 
 
-def _cluster(transport: str) -> contextlib.AbstractAsyncContextManager[Any]:
-    """One Ray cluster serves many runs."""
-    return ray_session(None) if transport == "ray" else contextlib.nullcontext()
-
-
 async def _beside_echo(transport: str, blocks: int) -> Row:
     """Every pair crosses hosts, and the two sides take turns, so that both meet the same noise."""
     run = prepare(Simulation(n=2, k=0, transport=transport, batch_size=1, seed=1))
@@ -92,7 +85,7 @@ async def _beside_echo(transport: str, blocks: int) -> Row:
     exchange = Exchange(lineup.transport, lineup.policy, Pacer(lineup.policy), record)
     dispatcher = Dispatcher(ValueAsker(exchange))
     left, right = np.array([[0], [1]], np.int32)
-    async with _cluster(transport), echo(transport) as bare, lineup.transport.connected():
+    async with echo(transport) as bare, lineup.transport.connected():
         for _ in range(blocks + 1):  # the first block warms up
             echoed += await round_trips_ms(bare, _BLOCK)
             for _ in range(_BLOCK):
