@@ -25,10 +25,9 @@ def document(suite: str, tables: list[Measured], options: Options) -> Row:
     }
 
 
-def save(folder: Path, suite: str, tables: list[Measured], options: Options) -> list[Path]:
-    written = [folder / f"{suite}.json"]
-    encoded = msgspec.json.encode(document(suite, tables, options))
-    written[0].write_bytes(msgspec.json.format(encoded) + b"\n")
+def save(folder: Path, document: Row, tables: list[Measured]) -> list[Path]:
+    written = [folder / f"{document['suite']}.json"]
+    written[0].write_bytes(msgspec.json.format(msgspec.json.encode(document)) + b"\n")
     for table in tables:
         if table.plot:
             written.append(folder / f"{table.name}.png")

@@ -28,7 +28,7 @@ def run_suites(suites: list[str], options: Options, folder: Path, *, as_json: bo
                 if not as_json:
                     _print(table)
         documents.append(publish.document(suite, tables, options))
-        for path in publish.save(folder, suite, tables, options):
+        for path in publish.save(folder, documents[-1], tables):
             print(f"wrote {path}", file=sys.stderr)
     if as_json:
         print_json({"format": 1, "suites": documents})
