@@ -85,8 +85,7 @@ def measure(options: Options) -> Suite:
 
 def _speeds(transport: str, options: Options) -> list[Row]:
     def microseconds(**goal: Any) -> float:
-        seeds = options.trials or options.pick(1, 3)
-        runs = sweep(k=3, transport=transport, seed=options.seed, seeds=seeds, **goal)
+        runs = sweep(k=3, transport=transport, seed=options.seeds(1, 3), **goal)
         return microseconds_a_query(runs)
 
     n, rows = options.pick(20_000, 10**6), []

@@ -32,10 +32,7 @@ Trial = tuple[Judge, Result[int]]
 
 
 def measure(options: Options) -> Suite:
-    many, few = (
-        range(options.seed, options.seed + (options.trials or options.pick(*counts)))
-        for counts in ((10, 200), (2, 50))
-    )
+    many, few = options.seeds(10, 200), options.seeds(2, 50)
     logging.getLogger("robustmax").setLevel(logging.ERROR)  # the silent fail on purpose
 
     trials = {

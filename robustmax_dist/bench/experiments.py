@@ -72,10 +72,10 @@ def _slowed(transport: str, options: Options) -> Row:
 
 def _kept(transport: str, options: Options) -> list[Row]:
     faults = [*options.pick([], _FAULTS), ",".join(_FAULTS)]
-    seeds = options.trials or options.pick(1, 5)
-    runs = sweep(n=1000, k=3, transport=transport, fault=faults, seed=options.seed, seeds=seeds)
+    seeds = options.seeds(1, 5)
+    runs = sweep(n=1000, k=3, transport=transport, fault=faults, seed=seeds)
     return [
-        {"transport": transport, "fault": "all" if "," in fault else fault, "runs": seeds}
+        {"transport": transport, "fault": "all" if "," in fault else fault, "runs": len(seeds)}
         | {
             name: sum(run[name] or 0 for run in runs if run["fault"] == fault)
             for name in ("kept", "complete", "restarts", "retries")

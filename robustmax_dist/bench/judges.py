@@ -37,7 +37,7 @@ def measure(options: Options) -> Suite:
         "knockout": large_knockout,
         **rivals,
     }
-    seeds = range(options.seed, options.seed + (options.trials or options.pick(5, 200)))
+    seeds = options.seeds(5, 200)
     cases = [(*judge, each) for judge in judges for each in (5, 14)]
     rows = [
         {"judge": name, "calls_each": each, "method": method}
@@ -74,7 +74,7 @@ def _on_calls(judges: list[Judge], each: int, play: Rival) -> Row:
 
 
 def _shortlists(options: Options, rivals: dict[str, Rival]) -> Suite:
-    seeds = range(options.seed, options.seed + (options.trials or options.pick(20, 300)))
+    seeds = options.seeds(20, 300)
     rows = []
     for s, bias, k in options.track(_JUDGES, "the order of the rows"):
         for ties in ("first", "lot", "split"):

@@ -131,8 +131,7 @@ def _by_hosts(transport: str, options: Options) -> Iterator[Row]:
         hosts=[2, 8],
         transport=transport,
         batch_size=256,
-        seed=options.seed,
-        seeds=options.trials or options.pick(1, 3),
+        seed=options.seeds(1, 3),
     )
     for n in sizes:
         few, many = (microseconds_a_query(runs, n=n, hosts=hosts) for hosts in (2, 8))

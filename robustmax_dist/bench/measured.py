@@ -32,6 +32,10 @@ class Options:
     def pick(self, quick: T, full: T) -> T:
         return full if self.full else quick
 
+    def seeds(self, quick: int, full: int) -> range:
+        """One for each repeat of a case."""
+        return range(self.seed, self.seed + (self.trials or self.pick(quick, full)))
+
 
 class Plot(Struct):
     """A line for each value of the column `series`, drawn from the rows that match `only`."""

@@ -30,8 +30,8 @@ def measure(options: Options) -> Suite:
             _peers(Path(folder), n, sealed=sealed) as roster,
         ):
             plans = [
-                RosterContest(roster=str(roster), k=_K, sealed=sealed, seed=options.seed + trial)
-                for trial in range(options.trials or options.pick(3, 9))
+                RosterContest(roster=str(roster), k=_K, sealed=sealed, seed=seed)
+                for seed in options.seeds(3, 9)
             ]
             results = [uvloop.run(execute(prepare(plan))) for plan in plans]
         cost, later = results[0].cost, median(result.seconds for result in results[1:] or results)

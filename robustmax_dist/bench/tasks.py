@@ -29,7 +29,7 @@ _ANSWER_LENGTH = 2000
 
 def measure(options: Options) -> Suite:
     """With tables of votes, only what they take part in."""
-    seeds = range(options.seed, options.seed + (options.trials or options.pick(3, 100)))
+    seeds = options.seeds(3, 100)
     tables = list(map(Votes.read, options.votes)) or [made_up_votes()]
     methods = {"--budget": on_our_schedule, "uniform": uniformly}
     rows = [
