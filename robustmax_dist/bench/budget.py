@@ -69,7 +69,7 @@ def measure(options: Options) -> Suite:
 def _against(adversary: str, seed: int) -> Trial:
     judge = made_up_judge(2, 1, seed)
     cheats, ranks = judge.cheats.astype(np.int32), np.argsort(np.argsort(judge.quality))
-    leaders = judge.honest[np.argsort(-judge.quality[judge.honest])].astype(np.int32)
+    leaders = judge.honest_order.astype(np.int32)
     if adversary == _FRIEND:  # the fifth best, who has most to gain
         judge.scores[cheats, leaders[4]], judge.scores[leaders[4], cheats] = 0, 1
     if adversary in (_FRIEND, "always-win"):
@@ -111,9 +111,7 @@ def _true_places(trial: Trial) -> dict[int, int]:
     """Of the honest. Cheats have no true place, so they keep those that they were given."""
     judge, result = trial
     free = [at for at, row in enumerate(result.leaderboard, 1) if row.entry not in judge.cheats]
-    return dict(
-        zip(judge.honest[np.argsort(-judge.quality[judge.honest])].tolist(), free, strict=True)
-    )
+    return dict(zip(judge.honest_order.tolist(), free, strict=True))
 
 
 def _ranges_that_hold(trial: Trial) -> float:

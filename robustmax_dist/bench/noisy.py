@@ -29,6 +29,7 @@ class Judge:
         self.n, self.calls = len(quality), 0
         self.honest = np.setdiff1d(np.arange(self.n), cheats)
         self.best = int(self.honest[quality[self.honest].argmax()])
+        self.honest_order = self.honest[np.argsort(-quality[self.honest])]
 
     def ask(self, a: NDArray[np.integer], b: NDArray[np.integer]) -> Floats:
         self.calls += len(a)
