@@ -9,7 +9,6 @@ import logging
 import math
 from collections.abc import Callable
 from functools import cmp_to_key
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -26,7 +25,7 @@ BestFirst = NDArray[np.intp]
 
 
 def on_a_budget(
-    judge: Judge, calls: int, *, whole_order: bool = False, k: int = CHEATS, **options: Any
+    judge: Judge, calls: int, *, whole_order: bool = False, k: int = CHEATS
 ) -> Result[int]:
     """The product itself, as a program calls it."""
 
@@ -34,7 +33,7 @@ def on_a_budget(
         judge.calls += 1
         return TIE if judge.scores[a, b] == 0.5 else bool(judge.scores[a, b])
 
-    return (rank if whole_order else select)(range(judge.n), better, k, budget=calls, **options)
+    return (rank if whole_order else select)(range(judge.n), better, k, budget=calls)
 
 
 def play_knockout(judge: Judge, k: int, *, both_orders: bool, ties: str = "first") -> Table:
