@@ -7,7 +7,6 @@ Run as a module, this is one of the two aiohttp processes.
 import asyncio
 import contextlib
 import socket
-import subprocess
 import sys
 import time
 from collections.abc import AsyncIterator, Awaitable, Callable
@@ -51,12 +50,8 @@ async def _over_http() -> AsyncIterator[Call]:
         for _ in range(2):
             with socket.create_server(("127.0.0.1", 0)) as listener:
                 command = reaper.python_module(__name__, str(listener.fileno()), url)
-                process = subprocess.Popen(
-                    command, pass_fds=[listener.fileno()], start_new_session=True
-                )
+                stack.enter_context(reaper.child(command, pass_fds=[listener.fileno()]))
                 url = f"http://127.0.0.1:{listener.getsockname()[1]}/"
-            stack.enter_context(process)
-            stack.enter_context(reaper.group(process.pid))
         yield _poster(await stack.enter_async_context(aiohttp.ClientSession()), url)
 
 

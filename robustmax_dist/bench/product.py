@@ -63,10 +63,7 @@ def _utilisation(transport: str, n: int) -> Row:
 async def _health(n: int) -> Row:
     with tempfile.TemporaryDirectory() as data:
         command = reaper.python_module("robustmax_dist", "serve", "--port", "0", "--data", data)
-        service = subprocess.Popen(
-            command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, start_new_session=True
-        )
-        with service, reaper.group(service.pid):
+        with reaper.child(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as service:
             assert service.stdout
             url = service.stdout.readline().decode().rpartition(" ")[2].strip()
             async with aiohttp.ClientSession(url) as session, asyncio.timeout(600):

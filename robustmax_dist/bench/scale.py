@@ -2,7 +2,6 @@
 
 import contextlib
 import re
-import subprocess
 import tempfile
 import time
 from pathlib import Path
@@ -97,9 +96,8 @@ def _simulate(transport: str, n: int, seed: int, *more: str) -> _Run:
     words = f"simulate -n {n} -k 10 --hosts 4 --transport {transport} --seed {seed} --json".split()
     command = reaper.python_module("robustmax_dist", *words, *more)
     with tempfile.TemporaryFile() as output, tempfile.TemporaryFile() as errors:
-        process = subprocess.Popen(command, stdout=output, stderr=errors, start_new_session=True)
         peak = peak_of_all = polls = 0
-        with process, reaper.group(process.pid):
+        with reaper.child(command, stdout=output, stderr=errors) as process:
             while process.poll() is None:
                 peak = max(peak, _peak_bytes(process.pid))
                 if (polls := polls + 1) % 10 == 0:

@@ -69,9 +69,7 @@ def _peers(folder: Path, n: int, *, sealed: bool) -> Iterator[Path]:
             issue(keys, f"p{peer}", 365)
             words = ["peer", f"--roster={roster}", f"--id=p{peer}", f"--value={peer * 37 % 101}.5"]
             command = reaper.python_module("robustmax_dist", *words, *["--sealed"] * sealed)
-            process = subprocess.Popen(command, stderr=subprocess.PIPE, start_new_session=True)
-            processes.append(stack.enter_context(process))
-            stack.enter_context(reaper.group(process.pid))
+            processes.append(stack.enter_context(reaper.child(command, stderr=subprocess.PIPE)))
         for process in processes:
             assert process.stderr
             line = next((said for said in process.stderr if not said.startswith(b"warning:")), b"")

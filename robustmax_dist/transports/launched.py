@@ -121,16 +121,14 @@ class HostProcess:
     def _start(self) -> None:
         files = self._listener.fileno(), self._complaints.fileno()
         arguments = map(str, (*files, len(self._launch)))
-        self.process = subprocess.Popen(
+        child = reaper.child(
             reaper.python_module("robustmax_actors.http.launched", *arguments),
             stdin=subprocess.PIPE,
             stdout=2,  # what a judge prints must not get into our JSON
             bufsize=0,
             pass_fds=files,
-            start_new_session=True,  # Ctrl-C is for the coordinator, which then ends its hosts
         )
-        self._ending.enter_context(self.process)
-        self._ending.enter_context(reaper.group(self.process.pid))
+        self.process = self._ending.enter_context(child)
         threads.call(_write_all, self.process, self._launch)
 
 

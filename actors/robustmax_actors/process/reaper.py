@@ -13,6 +13,7 @@ import subprocess
 import sys
 import threading
 from collections.abc import Iterator
+from typing import Any
 
 
 def python_module(module: str, *arguments: str) -> list[str]:
@@ -47,6 +48,14 @@ def group(leader: int) -> Iterator[None]:
     finally:
         kill_group(leader)
         _tell(-leader)
+
+
+@contextlib.contextmanager
+def child(command: list[str], **options: Any) -> Iterator[subprocess.Popen[bytes]]:
+    """A process in such a group. Ctrl-C is for its parent, which then ends it."""
+    process = subprocess.Popen(command, start_new_session=True, **options)
+    with process, group(process.pid):
+        yield process
 
 
 def kill_group(leader: int) -> None:
