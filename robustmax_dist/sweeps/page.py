@@ -40,17 +40,17 @@ class Along(NamedTuple):
 
 
 def render_page(grid: Grid, rows: list[Row]) -> str:
-    cases = by_case(grid, rows)
+    cases, total = by_case(grid, rows), PooledRuns.of(rows)
     source = files(__package__).joinpath("page.html").read_text("utf-8")
     options = [name for name in grid.varied if name != "algorithm"] or ["algorithm"]
     return template(source).render(
         grid=grid,
-        total=PooledRuns.of(rows),
+        total=total,
         matrix=_matrix(cases),
         pooled=[name for name in grid.varied if name not in ("algorithm", "adversary")],
         sections=[_along(option, grid, cases) for option in options],
         cases=cases[:_MOST_ROWS],
-        errors=Counter(PooledRuns.of(rows).errors).most_common(20),
+        errors=Counter(total.errors).most_common(20),
         has_a_floor=has_a_floor,
         all_are_timed=all(case.is_timed for case in grid.cases),
     )
@@ -63,15 +63,13 @@ def _label(case: Case, option: str) -> Any:
 
 def _matrix(cases: list[tuple[Case, PooledRuns]]) -> dict[str, dict[str, PooledRuns]]:
     """By adversary, and then by algorithm."""
-    groups: dict[str, dict[str, list[Row]]] = defaultdict(lambda: defaultdict(list))
+    matrix: dict[str, dict[str, PooledRuns]] = defaultdict(dict)
     for case, pool in cases:
-        groups[_label(case, "adversary")][_label(case, "algorithm")] += pool.rows + [
-            {"error": e} for e in pool.errors
-        ]
-    return {
-        adversary: {algorithm: PooledRuns.of(rows) for algorithm, rows in line.items()}
-        for adversary, line in groups.items()
-    }
+        line = matrix[_label(case, "adversary")]
+        cell = line.setdefault(_label(case, "algorithm"), PooledRuns([], []))
+        cell.rows.extend(pool.rows)
+        cell.errors.extend(pool.errors)
+    return matrix
 
 
 def _along(option: str, grid: Grid, cases: list[tuple[Case, PooledRuns]]) -> Along:
