@@ -9,19 +9,15 @@ from typing import Any
 import numpy as np
 import uvloop
 
-from robustmax_actors.protocol.messages import Elements
 from robustmax_dist.api.sweeps import sweep
 from robustmax_dist.bench.echo import echo, round_trips_ms
 from robustmax_dist.bench.measured import Measured, Options, Plot, Row, Suite, microseconds_a_query
 from robustmax_dist.engine.asking import ValueAsker
 from robustmax_dist.engine.dispatch import Dispatcher
+from robustmax_dist.engine.events import Event, Requested
 from robustmax_dist.engine.exchange import Exchange
 from robustmax_dist.engine.pacing import Pacer
-from robustmax_dist.journal.ledger import Ledger
-from robustmax_dist.model.costs import Request
 from robustmax_dist.model.plan import Simulation
-from robustmax_dist.runs.play.models import Models
-from robustmax_dist.runs.play.recorder import Recorder
 from robustmax_dist.runs.runner import execute
 from robustmax_dist.runs.setup.preparing import prepare
 from robustmax_dist.transports.base import Transport
@@ -76,12 +72,11 @@ async def _beside_echo(transport: str, blocks: int) -> Row:
     ours: list[float] = []
     echoed: list[float] = []
 
-    class Timed(Recorder):
-        def request(self, request: Request, opponents: Elements) -> None:
-            ours.append(request.latency_ms)
+    def record(event: Event) -> None:
+        if isinstance(event, Requested):
+            ours.append(event.request.latency_ms)
 
     assert isinstance(lineup.transport, Transport)
-    record = Timed(Ledger(), lineup.transport.layout, Models(run, None))
     exchange = Exchange(lineup.transport, lineup.policy, Pacer(lineup.policy), record)
     dispatcher = Dispatcher(ValueAsker(exchange))
     left, right = np.array([[0], [1]], np.int32)

@@ -24,6 +24,7 @@ from robustmax_actors.protocol.messages import (
     Rows,
     count_unanswered,
 )
+from robustmax_dist.engine.events import Erred, Judged
 from robustmax_dist.engine.exchange import Exchange
 from robustmax_dist.engine.scoresheet import Scoresheet
 from robustmax_dist.engine.together import together
@@ -201,7 +202,7 @@ class JudgeAsker(Asker):
             reason = reply.remarks.reason if reply.remarks else None
             self._remember(verdict := JudgeVerdict(a, b, outcome, reason, number))
             is_last = ends_a_query and self.known_answer(a, b)
-            self.exchange.scribe.verdict(verdict, awaits_another=not is_last)
+            self.exchange.record(Judged(verdict, awaits_another=not is_last))
         elif self._series.tasks:
             self.exchange.scorecard.missed.update((a, b))
         return outcome
@@ -211,13 +212,13 @@ class JudgeAsker(Asker):
         if outcome := self._series.forfeit(game):
             verdict = JudgeVerdict(game.first, game.second, outcome, _FORFEIT, game.number)
             self._remember(verdict)
-            self.exchange.scribe.verdict(verdict, awaits_another=False)
+            self.exchange.record(Judged(verdict, awaits_another=False))
         return bool(outcome)
 
     def _give_up(self, words: str | None) -> int:
         error = f"a gateway keeps failing on one pair, while others pass: {words}"
         self.exchange.scorecard.last_error = error
-        self.exchange.scribe.error(error)
+        self.exchange.record(Erred(error))
         if self._purse:
             self._purse.give_back()
         return NO_ANSWER

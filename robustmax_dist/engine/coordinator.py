@@ -49,7 +49,7 @@ class Coordinator:
         self._dispatcher = dispatcher
         self._transport = exchange.transport
         self._scorecard = exchange.scorecard
-        self._scribe = exchange.scribe
+        self._record = exchange.record
         self._on_answers = on_answers
         self._budget = budget
         self._last_on_file = 0
@@ -178,7 +178,7 @@ class Coordinator:
     def _note_batch(self, left: Elements, right: Elements, outcomes: Outcomes) -> None:
         self._last_on_file = number = self._scorecard.counts.rounds
         self._scorecard.count_outcomes(number, outcomes)
-        self._scribe.answers(PlayedRound(number, left, right, outcomes))
+        self._record(PlayedRound(number, left, right, outcomes))
         self._on_answers()
         if self._breaker and outcomes[0] != NO_ANSWER:
             self._breaker.note_answer()

@@ -19,11 +19,12 @@ from robustmax_actors.protocol.messages import (
     count_unanswered,
 )
 from robustmax_actors.protocol.wire import TIMINGS
+from robustmax_dist.engine.events import Erred, Named, Record, Requested
 from robustmax_dist.engine.faults import Injector
 from robustmax_dist.engine.pacing import Gate
 from robustmax_dist.engine.policy import Policy
 from robustmax_dist.engine.purse import Purse
-from robustmax_dist.engine.scoring import Scorecard, Scribe
+from robustmax_dist.engine.scoring import Scorecard
 from robustmax_dist.model.costs import Request
 from robustmax_dist.transports.base import Launcher, Transport
 
@@ -34,14 +35,14 @@ class Exchange:
         transport: Transport,
         policy: Policy,
         gate: Gate,
-        scribe: Scribe,
+        record: Record,
         purse: Purse | None = None,
     ) -> None:
         self.purse = purse
         self.transport = transport
         self.policy = policy
         self.scorecard = Scorecard()
-        self.scribe = scribe
+        self.record = record
         self._gate = gate
         self._deadlines = Deadlines()
         self.injector: Injector | None = None
@@ -60,25 +61,25 @@ class Exchange:
         waiting_since: float | None = None,
     ) -> Verdicts:
         """If the request fails, no pair has an answer, and the host is back or known to be down."""
-        record, reply = Request(self.scorecard.counts.rounds, host, len(left), retry), None
+        sent, reply = Request(self.scorecard.counts.rounds, host, len(left), retry), None
         await self._gate.admit()
         try:
             if self.purse:
                 self.purse.pay()
             started = time.perf_counter()
             if retry and waiting_since is not None:
-                record.earlier_ms = 1000 * (started - waiting_since)
-            reply = await self._send(host, left, right, game, record)
-            record.latency_ms = 1000 * (time.perf_counter() - started)
+                sent.earlier_ms = 1000 * (started - waiting_since)
+            reply = await self._send(host, left, right, game, sent)
+            sent.latency_ms = 1000 * (time.perf_counter() - started)
         finally:
-            self._gate.release(reply.remarks if reply else None, record.judge_ms)
-        if self.purse and not record.is_charged:
+            self._gate.release(reply.remarks if reply else None, sent.judge_ms)
+        if self.purse and not sent.is_charged:
             self.purse.refund()
-            if record.status != "busy":  # which is sent again
+            if sent.status != "busy":  # which is sent again
                 self.purse.give_back()
         if reply and not reply.error and reply.remarks and reply.remarks.model:
-            self.scribe.model(reply.remarks.model)  # first, as it may refuse the verdict
-        self.scribe.request(record, right)
+            self.record(Named(reply.remarks.model))  # first, as it may refuse the verdict
+        self.record(Requested(sent, right))
         if reply is None:
             await self.transport.check(host)
             return Verdicts(np.zeros(len(left), np.int8), Usage())
@@ -88,11 +89,11 @@ class Exchange:
             self.scorecard.last_error = reply.error
             if reply.remarks and reply.remarks.fatal:
                 raise RobustmaxError(f"the judge cannot go on: {reply.error}")
-            self.scribe.error(reply.error)
+            self.record(Erred(reply.error))
         return reply
 
     async def _send(
-        self, host: int, left: Elements, right: Elements, game: int, record: Request
+        self, host: int, left: Elements, right: Elements, game: int, sent: Request
     ) -> Verdicts | None:
         policy, transport = self.policy, self.transport
         request = Compare(left, right, policy.fetch_deadline, transport.permits(host, right), game)
@@ -100,45 +101,45 @@ class Exchange:
         if self.injector:
             lag, request.lags = self.injector.lags(host, left, right)
         body = transport.codec.encode_compare(request)
-        record.bytes = len(body)
+        sent.bytes = len(body)
         if policy.delay:
             await asyncio.sleep(2 * policy.delay)
         try:
             send = partial(transport.compare, host, body, len(left))
             call = held_back(send, lag) if lag else send()
             reply_body = await self._deadlines.within(policy.deadline, call)
-            record.replied = True
+            sent.replied = True
             if not policy.strangers and len(reply_body) > TIMINGS.size:
-                record.fetch_ms, record.judge_ms = TIMINGS.unpack(reply_body[-TIMINGS.size :])
+                sent.fetch_ms, sent.judge_ms = TIMINGS.unpack(reply_body[-TIMINGS.size :])
                 reply_body = reply_body[: -TIMINGS.size]
-            record.bytes += 0 if policy.sees_values else len(reply_body)
+            sent.bytes += 0 if policy.sees_values else len(reply_body)
             reply = transport.codec.decode_verdicts(reply_body, len(left))
         except TimeoutError:
-            record.status = "timeout"
+            sent.status = "timeout"
             return None
         except NoReplyError as error:
-            record.status = "malformed" if isinstance(error, MalformedError) else "failed"
+            sent.status = "malformed" if isinstance(error, MalformedError) else "failed"
             return None
         if policy.strangers:
             reply.error, reply.remarks, reply.usage.judge_calls = None, None, 0
         if policy.sees_values:  # either size could be one of those, or tell its length
             reply.usage.peer_bytes = 0
             plain = Verdicts(reply.outcomes, Usage())
-            record.bytes += len(transport.codec.encode_verdicts(plain))
-        _note_reply(record, reply)
+            sent.bytes += len(transport.codec.encode_verdicts(plain))
+        _note_reply(sent, reply)
         return reply
 
 
-def _note_reply(record: Request, reply: Verdicts) -> None:
+def _note_reply(sent: Request, reply: Verdicts) -> None:
     # No honest host makes more calls than it was given pairs, so no claim counts beyond that.
     usage = reply.usage
-    record.peer_requests = min(usage.peer_requests, record.pairs)
-    record.peer_replies = min(usage.peer_replies, record.peer_requests)
-    record.peer_bytes = usage.peer_bytes
-    record.judge_calls = usage.judge_calls
-    record.unanswered = count_unanswered(reply.outcomes)
-    if record.unanswered:
-        record.status = "partial"
+    sent.peer_requests = min(usage.peer_requests, sent.pairs)
+    sent.peer_replies = min(usage.peer_replies, sent.peer_requests)
+    sent.peer_bytes = usage.peer_bytes
+    sent.judge_calls = usage.judge_calls
+    sent.unanswered = count_unanswered(reply.outcomes)
+    if sent.unanswered:
+        sent.status = "partial"
     if remarks := reply.remarks:
-        record.input_tokens, record.output_tokens = remarks.input_tokens, remarks.output_tokens
-        record.status = "busy" if remarks.busy else record.status
+        sent.input_tokens, sent.output_tokens = remarks.input_tokens, remarks.output_tokens
+        sent.status = "busy" if remarks.busy else sent.status

@@ -1,32 +1,13 @@
-"""Count one coordinator's answers, and pass all that happens on to whoever keeps the record."""
+"""Count one coordinator's answers."""
 
 from array import array
 from collections import Counter
-from typing import Protocol
 
-from robustmax_actors.protocol.messages import LEFT, NO_ANSWER, RIGHT, TIED, Elements, Outcomes
-from robustmax_dist.journal.reader import JudgeVerdict, PlayedRound
+from robustmax_actors.protocol.messages import LEFT, NO_ANSWER, RIGHT, TIED, Outcomes
 from robustmax_dist.journal.schema import REUSED
-from robustmax_dist.model.costs import AnswerCounts, Request
+from robustmax_dist.model.costs import AnswerCounts
 
 _DECISIVE = bytes([LEFT, RIGHT])
-
-
-class Scribe(Protocol):
-    """Hears of each thing as it happens."""
-
-    def request(self, request: Request, opponents: Elements) -> None: ...
-
-    def error(self, text: str) -> None:
-        """A judge's."""
-
-    def model(self, name: str) -> None:
-        """The one that a reply names, before its verdict counts."""
-
-    def verdict(self, verdict: JudgeVerdict, *, awaits_another: bool) -> None: ...
-
-    def answers(self, played: PlayedRound) -> None:
-        """These outcomes are final."""
 
 
 class Scorecard:

@@ -101,14 +101,17 @@ class Driver:
 
     async def _see_through(self, number: int) -> Ending:
         transport, policy = self._run.lineup.transport, self._run.lineup.policy
-        scribe, watcher = replace(self._recorder, part=number), partial(self._note_standing, number)
+        recorder, watcher = (
+            replace(self._recorder, part=number),
+            partial(self._note_standing, number),
+        )
         if isinstance(transport, Workers):
             assign = partial(self._assignment, number)
-            ending = await play_in_a_worker(transport, assign, self._pacer, scribe, watcher)
+            ending = await play_in_a_worker(transport, assign, self._pacer, recorder, watcher)
         else:
-            exchange = Exchange(transport, policy, self._pacer, scribe, self._purse)
+            exchange = Exchange(transport, policy, self._pacer, recorder.record, self._purse)
             counts = exchange.scorecard.counts
-            with transport.telling(lambda host: scribe.restart(Restart(host, counts.rounds))):
+            with transport.telling(lambda host: recorder.restart(Restart(host, counts.rounds))):
                 ending = await play_part(self._part(number), exchange, watcher)
         if self._journal:
             self._journal.set_stages(ending.stages, number)

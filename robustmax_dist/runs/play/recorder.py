@@ -11,8 +11,9 @@ import msgspec
 
 from robustmax_actors.errors import InputError
 from robustmax_actors.protocol.messages import Elements, Layout
+from robustmax_dist.engine.events import Erred, Event, Judged, Named, Requested
 from robustmax_dist.journal.ledger import Ledger
-from robustmax_dist.journal.reader import JudgeVerdict, PlayedRound
+from robustmax_dist.journal.reader import PlayedRound
 from robustmax_dist.journal.writer import JournalWriter
 from robustmax_dist.model.costs import Request, Restart
 from robustmax_dist.model.shards import FINAL
@@ -24,7 +25,7 @@ log = logging.getLogger("robustmax")
 
 @dataclass(frozen=True)
 class Recorder:
-    """The `Scribe` of one part of a run. The parts share everything but their number."""
+    """For one part of a run. The parts share everything but their number."""
 
     ledger: Ledger
     layout: Layout
@@ -35,7 +36,26 @@ class Recorder:
     unlogged: list[str] = field(default_factory=list)
     """Those that have restarted since the log's last line."""
 
-    def request(self, request: Request, opponents: Elements) -> None:
+    def record(self, event: Event) -> None:
+        match event:
+            case Requested(request, opponents):
+                self._request(request, opponents)
+            case PlayedRound() if self.journal:
+                self.journal.add_answers(event, self.part)
+            case Judged(verdict, awaits_another) if self.journal:
+                self.journal.add_verdict(verdict, self.part)
+                if awaits_another:  # no answer follows at once, to share its commit
+                    self.journal.commit()
+            case Named(model):
+                self.models.note(model)
+            case Erred(text):
+                if self.ledger.first_error is None:
+                    log.warning(
+                        "%s; the pair is asked again, and further errors are only counted", text
+                    )
+                self.ledger.count_error(text)
+
+    def _request(self, request: Request, opponents: Elements) -> None:
         request.at, request.shard = self.ledger.seconds, self.part
         self.ledger.count_request(request)
         if self.journal:
@@ -51,24 +71,6 @@ class Recorder:
         self.unlogged.append(restart.name)
         if self.journal:
             self.journal.add_restart(restart)
-
-    def error(self, text: str) -> None:
-        if self.ledger.first_error is None:
-            log.warning("%s; the pair is asked again, and further errors are only counted", text)
-        self.ledger.count_error(text)
-
-    def model(self, name: str) -> None:
-        self.models.note(name)
-
-    def verdict(self, verdict: JudgeVerdict, *, awaits_another: bool) -> None:
-        if self.journal:
-            self.journal.add_verdict(verdict, self.part)
-            if awaits_another:  # no answer follows at once, to share its commit
-                self.journal.commit()
-
-    def answers(self, played: PlayedRound) -> None:
-        if self.journal:
-            self.journal.add_answers(played, self.part)
 
 
 @contextlib.contextmanager

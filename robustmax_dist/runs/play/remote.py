@@ -6,10 +6,9 @@ from typing import Any
 
 from robustmax_actors.errors import RobustmaxError
 from robustmax_actors.protocol.messages import NoReplyError, Remarks
+from robustmax_dist.engine.events import Record
 from robustmax_dist.engine.pacing import Pacer
-from robustmax_dist.engine.scoring import Scribe
 from robustmax_dist.engine.together import together
-from robustmax_dist.journal.reader import PlayedRound
 from robustmax_dist.model.costs import Restart
 from robustmax_dist.runs.play import shard
 from robustmax_dist.runs.play.part import Ending, Standing
@@ -24,24 +23,24 @@ async def play_in_a_worker(
     workers: Workers,
     assign: Callable[[], shard.Assignment],
     pacer: Pacer,
-    scribe: Recorder,
+    recorder: Recorder,
     watcher: Watcher,
 ) -> Ending:
     """`assign` is called for each life, so that a new one starts from the answers on file."""
     async with workers.worker(shard.Shard) as call:
         for life in range(MOST_RESTARTS + 1):
             if life:
-                scribe.restart(Restart(host=None))
+                recorder.restart(Restart(host=None))
             try:
                 await call("ready")
-                return await _follow(call, assign(), pacer, scribe, watcher)
+                return await _follow(call, assign(), pacer, recorder.record, watcher)
             except NoReplyError as error:
                 cause = str(error)
     raise RobustmaxError(f"shard {assign().part.number} keeps dying: {cause}")
 
 
 async def _follow(
-    call: Call, assignment: shard.Assignment, pacer: Pacer, scribe: Scribe, watcher: Watcher
+    call: Call, assignment: shard.Assignment, pacer: Pacer, record: Record, watcher: Watcher
 ) -> Ending:
     """One life of a shard. When it dies, its slots are free again."""
     await call("start", assignment)
@@ -54,32 +53,24 @@ async def _follow(
                         slots.wanted.release()
                     case shard.SlotFreed(remarks):
                         slots.release(remarks)
-                    case shard.Requested(request, opponents):
-                        scribe.request(request, opponents)
-                    case shard.Erred(text):
-                        scribe.error(text)
-                    case shard.Named(model):
-                        scribe.model(model)
-                    case shard.Judged(verdict, awaits_another):
-                        scribe.verdict(verdict, awaits_another=awaits_another)
-                    case PlayedRound():
-                        scribe.answers(event)
                     case Standing():
                         watcher(event)
                     case Ending():
                         return event
                     case RobustmaxError():
                         raise event
+                    case _:
+                        record(event)
     finally:
         slots.close()
 
 
-async def _next_events(call: Call, life: str, slots: "_Slots") -> list[shard.Event]:
+async def _next_events(call: Call, life: str, slots: "_Slots") -> list[shard.Message]:
     """The granting of slots ends only with an error, which must not wait for the shard."""
     collecting = asyncio.ensure_future(call("collect", life))
     try:
         await asyncio.wait([collecting, slots.granting], return_when=asyncio.FIRST_COMPLETED)
-        events: list[shard.Event] = (collecting if collecting.done() else slots.granting).result()
+        events: list[shard.Message] = (collecting if collecting.done() else slots.granting).result()
         return events
     finally:
         collecting.cancel()

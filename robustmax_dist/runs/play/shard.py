@@ -13,11 +13,11 @@ import numpy as np
 
 from robustmax_actors.errors import RobustmaxError, describe
 from robustmax_actors.process.surroundings import Surroundings
-from robustmax_actors.protocol.messages import Elements, NoReplyError, Remarks
+from robustmax_actors.protocol.messages import NoReplyError, Remarks
+from robustmax_dist.engine.events import Event, Judged, Requested
 from robustmax_dist.engine.exchange import Exchange
 from robustmax_dist.engine.policy import Policy
-from robustmax_dist.journal.reader import JudgeVerdict, PlayedRound
-from robustmax_dist.model.costs import Request
+from robustmax_dist.journal.reader import PlayedRound
 from robustmax_dist.runs.play.part import Ending, Part, Standing, play_part
 from robustmax_dist.runs.setup.lineup import Hosts
 from robustmax_dist.transports.local import LocalTransport
@@ -33,36 +33,7 @@ class SlotFreed(NamedTuple):
     remarks: Remarks | None
 
 
-class Requested(NamedTuple):
-    request: Request
-    opponents: Elements
-
-
-class Erred(NamedTuple):
-    text: str
-
-
-class Named(NamedTuple):
-    model: str
-
-
-class Judged(NamedTuple):
-    verdict: JudgeVerdict
-    awaits_another: bool
-
-
-Event = (
-    SlotWanted
-    | SlotFreed
-    | Requested
-    | Erred
-    | Named
-    | Judged
-    | PlayedRound
-    | Standing
-    | Ending
-    | RobustmaxError
-)
+Message = SlotWanted | SlotFreed | Event | Standing | Ending | RobustmaxError
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -103,7 +74,7 @@ class Shard:
         if self._playing and self._playing.cancel():
             await asyncio.wait([self._playing])
 
-    async def collect(self, life: str) -> list[Event]:
+    async def collect(self, life: str) -> list[Message]:
         return await self._link_of(life).collect()
 
     async def grant(self, life: str, slots: int) -> None:
@@ -117,20 +88,20 @@ class Shard:
 
 
 class _Link:
-    """The shard's `Gate` and `Scribe`. What passes here changes from its numbers to the field's."""
+    """The shard's `Gate` and `Record`. What passes here changes from its numbers to the field's."""
 
     def __init__(self, assignment: Assignment) -> None:
         self.assignment = assignment
         self.slots = asyncio.Semaphore(0)
         self._in_field = assignment.part.in_field
-        self._events: list[Event] = []
+        self._events: list[Message] = []
         self._news = asyncio.Event()
 
-    def tell(self, event: Event) -> None:
+    def tell(self, event: Message) -> None:
         self._events.append(event)
         self._news.set()
 
-    async def collect(self) -> list[Event]:
+    async def collect(self) -> list[Message]:
         await self._news.wait()
         sizes = [9 * len(e.left) if isinstance(e, PlayedRound) else 0 for e in self._events]
         count = 1 + int(np.cumsum(sizes).searchsorted(_BYTES_IN_A_MESSAGE))
@@ -146,23 +117,18 @@ class _Link:
     def release(self, remarks: Remarks | None = None, judge_ms: float = 0.0) -> None:
         self.tell(SlotFreed(remarks))
 
-    def request(self, request: Request, opponents: Elements) -> None:
-        self.tell(Requested(request, opponents if self.assignment.logged else opponents[:0].copy()))
-
-    def error(self, text: str) -> None:
-        self.tell(Erred(text))
-
-    def model(self, name: str) -> None:
-        self.tell(Named(name))
-
-    def verdict(self, verdict: JudgeVerdict, *, awaits_another: bool) -> None:
-        left, right = self._in_field(verdict[:2]).tolist()
-        self.tell(Judged(verdict._replace(left=left, right=right), awaits_another))
-
-    def answers(self, played: PlayedRound) -> None:
-        if self.assignment.journalled:
-            left, right = self._in_field(played.left), self._in_field(played.right)
-            self.tell(played._replace(left=left, right=right))
+    def record(self, event: Event) -> None:
+        match event:
+            case Requested(_, opponents) if not self.assignment.logged:
+                event = event._replace(opponents=opponents[:0].copy())
+            case Judged(verdict):
+                left, right = self._in_field(verdict[:2]).tolist()
+                event = event._replace(verdict=verdict._replace(left=left, right=right))
+            case PlayedRound(_, lefts, rights):
+                if not self.assignment.journalled:
+                    return
+                event = event._replace(left=self._in_field(lefts), right=self._in_field(rights))
+        self.tell(event)
 
 
 async def _play(assignment: Assignment, link: _Link) -> None:
@@ -170,7 +136,7 @@ async def _play(assignment: Assignment, link: _Link) -> None:
     try:
         transport = LocalTransport(assignment.hosts(part.in_field(np.arange(len(part.members)))))
         async with transport.connected():
-            exchange = Exchange(transport, assignment.policy, link, link)
+            exchange = Exchange(transport, assignment.policy, link, link.record)
             link.tell(await play_part(part, exchange, link.tell))
     except RobustmaxError as error:
         link.tell(error)

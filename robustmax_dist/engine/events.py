@@ -1,0 +1,32 @@
+"""What happens in play. Each goes to whoever keeps the record, at the moment that it happens."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+from robustmax_actors.protocol.messages import Elements
+from robustmax_dist.journal.reader import JudgeVerdict, PlayedRound
+from robustmax_dist.model.costs import Request
+
+
+class Requested(NamedTuple):
+    request: Request
+    opponents: Elements
+
+
+class Erred(NamedTuple):
+    text: str
+
+
+class Named(NamedTuple):
+    """A reply has named its model. This comes before its verdict counts."""
+
+    model: str
+
+
+class Judged(NamedTuple):
+    verdict: JudgeVerdict
+    awaits_another: bool
+
+
+Event = Requested | Erred | Named | Judged | PlayedRound
+Record = Callable[[Event], None]
