@@ -36,6 +36,7 @@ class Algorithm(NamedTuple):
     """Make the best of a table whose budget has run out."""
     reuses_answers: bool
     """Whether `play` itself can start from the answers of earlier runs."""
+    plays_every_pair: bool
 
 
 def is_own(name: str) -> bool:
@@ -59,6 +60,7 @@ def load_algorithm(name: str) -> Algorithm:
         getattr(module, "take_over", knockout.play),
         getattr(module, "cut_short", knockout.cut_short),
         getattr(module, "REUSES_ANSWERS", False),
+        getattr(module, "PLAYS_EVERY_PAIR", False),
     )
 
 

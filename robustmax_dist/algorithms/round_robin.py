@@ -11,11 +11,13 @@ from robustmax_dist.algorithms.table import Rounds, Settings, Table
 
 SECRET_SEED = False
 REUSES_ANSWERS = True
+PLAYS_EVERY_PAIR = True
 _PAIRS_PER_ROUND = 1 << 22
 
 
 def play(table: Table, settings: Settings) -> Rounds[None]:
     n, k = table.n, table.k
+    table.listed[:] = True
     met, _ = table.meetings_among(np.arange(n, dtype=np.int32))
     # Seat everyone in a circle, and play by distance. A short first round finds the silent.
     start, width = 1, k // 2 + 1
@@ -32,6 +34,9 @@ def play(table: Table, settings: Settings) -> Rounds[None]:
 
     surplus = np.argsort(table.points, kind="stable")[2 * k + 1 :].astype(np.int32)
     table.drop(surplus[table.losses[surplus] > k])  # with gaps, the surplus may lack evidence
+
+
+take_over = play
 
 
 def most_queries(n: int, k: int, settings: Settings) -> int:

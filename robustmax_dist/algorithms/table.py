@@ -229,12 +229,16 @@ class Table:
                 unheard[left[heard]] = unheard[right[heard]] = False
         return unheard | (self.listed & self.parked)
 
-    def has_open_questions(self) -> bool:
-        """Whether asking the unanswered pairs again could improve the result."""
-        if (self.listed & self.parked).any() or (self.ranking and self.ranking.unsettled):
-            return True
-        _, losers = self.meetings_among(self.playing()) if self.gaps.any() else ((), ())
-        return NOBODY in losers
+    def open_gaps(self, *, of_everyone: bool) -> Pairs:
+        """The pairs without an answer, if one could improve the result."""
+        since = 0 if self.gaps.any() or self.parked.any() else self.rounds
+        left, right, outcomes = self.asked(since)
+        left, right = left[~answered(outcomes)], right[~answered(outcomes)]
+        if of_everyone or (self.ranking and self.ranking.unsettled):
+            return left, right
+        unreachable = self.unreachable()
+        rows = unreachable[left] | unreachable[right] | (self.listed[left] & self.listed[right])
+        return left[rows], right[rows]
 
     def forgive(self) -> None:
         """Forget all silence, so that those pairs may be asked again."""

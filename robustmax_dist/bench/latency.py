@@ -13,7 +13,6 @@ from robustmax_dist.api.sweeps import sweep
 from robustmax_dist.bench.echo import echo, round_trips_ms
 from robustmax_dist.bench.measured import Measured, Options, Plot, Row, Suite, microseconds_a_query
 from robustmax_dist.engine.asking import ValueAsker
-from robustmax_dist.engine.dispatch import Dispatcher
 from robustmax_dist.engine.events import Event, Requested
 from robustmax_dist.engine.exchange import Exchange
 from robustmax_dist.engine.pacing import Pacer
@@ -78,13 +77,13 @@ async def _beside_echo(transport: str, blocks: int) -> Row:
 
     assert isinstance(lineup.transport, Transport)
     exchange = Exchange(lineup.transport, lineup.policy, Pacer(lineup.policy), record)
-    dispatcher = Dispatcher(ValueAsker(exchange))
+    asker = ValueAsker(exchange)
     left, right = np.array([[0], [1]], np.int32)
     async with echo(transport) as bare, lineup.transport.connected():
         for _ in range(blocks + 1):  # the first block warms up
             echoed += await round_trips_ms(bare, _BLOCK)
             for _ in range(_BLOCK):
-                await dispatcher.play(left, right, lambda *_: None)
+                await asker.settle(0, left, right)
     row: Row = {"transport": transport}
     for prefix, times in (("echo_", echoed), ("", ours)):
         row |= {f"{prefix}p{p}": float(np.percentile(times[_BLOCK:], p)) for p in (50, 95, 99)}

@@ -1,1 +1,1 @@
-"""Get an algorithm's pairs answered: rounds, batches, retries and pacing."""
+"""Get an algorithm's pairs answered. A book says what to ask, and the pump asks it."""

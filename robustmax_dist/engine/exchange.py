@@ -24,8 +24,7 @@ from robustmax_dist.engine.faults import Injector
 from robustmax_dist.engine.pacing import Gate
 from robustmax_dist.engine.policy import Policy
 from robustmax_dist.engine.purse import Purse
-from robustmax_dist.engine.scoring import Scorecard
-from robustmax_dist.model.costs import Request
+from robustmax_dist.model.costs import AnswerCounts, Request
 from robustmax_dist.transports.base import Launcher, Transport
 
 
@@ -41,7 +40,8 @@ class Exchange:
         self.purse = purse
         self.transport = transport
         self.policy = policy
-        self.scorecard = Scorecard()
+        self.counts = AnswerCounts()
+        self.last_error: str | None = None
         self.record = record
         self._gate = gate
         self._deadlines = Deadlines()
@@ -61,7 +61,7 @@ class Exchange:
         waiting_since: float | None = None,
     ) -> Verdicts:
         """If the request fails, no pair has an answer, and the host is back or known to be down."""
-        sent, reply = Request(self.scorecard.counts.rounds, host, len(left), retry), None
+        sent, reply = Request(self.counts.rounds, host, len(left), retry), None
         await self._gate.admit()
         try:
             if self.purse:
@@ -86,11 +86,14 @@ class Exchange:
         if reply.error:
             if not self.policy.judged:  # as silence, it would pass for a measurement
                 raise InputError(reply.error)
-            self.scorecard.last_error = reply.error
             if reply.remarks and reply.remarks.fatal:
                 raise RobustmaxError(f"the judge cannot go on: {reply.error}")
-            self.record(Erred(reply.error))
+            self.note_error(reply.error)
         return reply
+
+    def note_error(self, text: str) -> None:
+        self.last_error = text
+        self.record(Erred(text))
 
     async def _send(
         self, host: int, left: Elements, right: Elements, game: int, sent: Request

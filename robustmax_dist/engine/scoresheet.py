@@ -1,6 +1,11 @@
 """Each pair's games so far: what they come to, and which are next."""
 
+from array import array
+from collections import Counter
 from collections.abc import Iterable
+
+import numpy as np
+from numpy.typing import NDArray
 
 from robustmax_actors.protocol.messages import LEFT, NO_ANSWER, RIGHT, TIED
 from robustmax_dist.model.series import Game, Pair, Series, pair_of
@@ -13,11 +18,28 @@ class Scoresheet:
         self._series = series
         self._games: dict[Pair, dict[int, tuple[int, int]]] = {}
         """By pair and number: who was shown first, and the outcome."""
+        self._verdicts = array("i")
+        self.misses = Counter[tuple[Pair, int]]()
+        """By pair and number: the failed calls of each game that has no verdict."""
 
     def add(self, game: Game, outcome: int = NO_ANSWER) -> None:
         """Without an outcome, the game only takes its number and its turn."""
         games = self._games.setdefault(game.pair, {})
         games[game.number] = game.first, outcome
+        if outcome:
+            self._verdicts.extend((game.first, game.second, outcome, game.number))
+            self.misses.pop((game.pair, game.number), None)
+
+    def add_miss(self, game: Game) -> None:
+        self.misses[game.pair, game.number] += 1
+
+    @property
+    def count(self) -> int:
+        return len(self._verdicts) // 4
+
+    def verdicts(self) -> NDArray[np.int32]:
+        """A row for each: who was shown first, who second, the outcome, and the game's number."""
+        return np.array(self._verdicts, np.int32).reshape(-1, 4)
 
     def pairs(self) -> list[Pair]:
         return list(self._games)

@@ -135,7 +135,7 @@ class Best:
 
     @property
     def _everyone_plays_on(self) -> bool:
-        return self.method == "round-robin" or self.plan.has_own_algorithm
+        return self.algorithm.plays_every_pair or self.plan.has_own_algorithm
 
     def _lives(self, table: Table) -> NDArray[Any]:
         return np.asarray(self.plan.k + self.wanted - table.points)

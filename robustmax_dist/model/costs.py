@@ -3,7 +3,10 @@
 from msgspec import Struct
 from msgspec.structs import asdict, replace
 
+from robustmax_actors.protocol.messages import LEFT, NO_ANSWER, RIGHT, TIED, Outcomes
 from robustmax_dist.model.leaderboard import Spending
+
+_DECISIVE = bytes([LEFT, RIGHT])
 
 
 class Request(Struct, gc=False):
@@ -101,6 +104,18 @@ class AnswerCounts(Struct, kw_only=True):
     rounds: int = 0
     ties: int = 0
     reused: int = 0
+
+    def add(self, outcomes: Outcomes) -> None:
+        # For a small batch, bytes are far quicker than numpy.
+        odd = (
+            outcomes.tobytes().translate(None, _DECISIVE)
+            if len(outcomes) < 256
+            else outcomes[(outcomes == NO_ANSWER) | (outcomes >= TIED)].tobytes()
+        )
+        ties = odd.count(TIED)
+        self.queries += len(outcomes) - len(odd) + ties
+        self.unanswered += len(odd) - ties
+        self.ties += ties
 
     def beside(self, other: "AnswerCounts") -> "AnswerCounts":
         """The two together, where they were played at the same time."""

@@ -9,7 +9,7 @@ from typing import BinaryIO
 import msgspec
 
 from robustmax_actors.errors import RobustmaxError
-from robustmax_dist.engine.coordinator import broken_judge
+from robustmax_dist.engine.judging import broken_judge
 from robustmax_dist.journal.ledger import Ledger
 from robustmax_dist.journal.writer import JournalWriter, create_journal, writing_journal
 from robustmax_dist.model.costs import Progress

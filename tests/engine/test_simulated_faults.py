@@ -10,7 +10,7 @@ import pytest
 
 from robustmax_actors.protocol.messages import NO_ANSWER, RIGHT, TIED
 from robustmax_dist.algorithms.table import Table
-from robustmax_dist.engine import asking, coordinator
+from robustmax_dist.engine import asking, rounds
 from support.budget_scenario import BudgetStory
 from support.network import FAULTS
 from support.scenario import Story
@@ -93,13 +93,13 @@ def a_tie_goes_to_the_right(patch):
 
 
 def resume_forgets_the_round_under_way(patch):
-    real = coordinator._align
+    real = rounds._align
 
     def align(played, pairs):
         known = real(played, pairs)
         return np.full_like(known, -1) if known is not None and -1 in known else known
 
-    patch(coordinator, "_align", align)
+    patch(rounds, "_align", align)
 
 
 @pytest.mark.parametrize(

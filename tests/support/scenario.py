@@ -1,6 +1,6 @@
 """One seeded story: a run on a faulty network, crashed and resumed, and at last left in peace.
 
-The coordinator, the dispatcher, the hosts and the journal are the real ones. What is checked is
+The book, the pump, the hosts and the journal are the real ones. What is checked is
 known from outside: the true values, who lies, what crossed the wire, and the results.
 """
 

@@ -1,5 +1,6 @@
 """From the final standings to a result."""
 
+from collections import Counter
 from collections.abc import Iterable
 from dataclasses import replace
 from functools import partial
@@ -35,7 +36,7 @@ from robustmax_dist.runs.play.driver import Standings
 from robustmax_dist.runs.setup.preparing import Run
 from robustmax_dist.runs.setup.settings import settings_of
 
-_SEVERAL, _OFTEN = 4, 0.2
+_SEVERAL, _OFTEN, _TRIES = 4, 0.2, 3
 
 
 async def conclude(
@@ -100,7 +101,7 @@ def _heard(standings: Standings) -> Heard:
     table = standings.table
     outcomes = table.asked()[2]
     ties, everyone = outcomes[answered(outcomes)] == TIED, np.ones(table.n, np.bool_)
-    return Heard(*table.answers(), ties, standings.calls, table.listed, everyone)
+    return Heard(*table.answers(), ties, standings.sheet.verdicts(), table.listed, everyone)
 
 
 def _leaderboard(run: Run, standings: Standings) -> tuple[list[Row[int]], Sureness]:
@@ -145,7 +146,7 @@ def _result(
         budget=standings.spending,
         tasks=len(run.tasks) if run.tasks else None,
         missing_rows=run.tasks.missing(lineup.identities.ids or []) if run.tasks else {},
-        failing={name(entry): count for entry, count in _failing(standings)},
+        failing={name(entry): count for entry, count in _failing(standings) if run.tasks},
         games=lineup.policy.series.most if plan.plays_series else None,
         unproven=found.unproven,
         best_records=best_records,
@@ -183,12 +184,13 @@ def _places(run: Run, standings: Standings, found: Conclusion, result: Result[st
 
 def _failing(standings: Standings) -> list[tuple[int, int]]:
     """An entry may gain by breaking the judge on its weak tasks. The likeliest come first."""
-    played = np.bincount(standings.calls[:, :2].ravel(), minlength=standings.table.n)
-    shares = {entry: count / (count + played[entry]) for entry, count in standings.missed.items()}
-    often = [
-        e for e, share in shares.items() if share >= _OFTEN and standings.missed[e] >= _SEVERAL
-    ]
-    return [(entry, standings.missed[entry]) for entry in sorted(often, key=lambda e: -shares[e])]
+    missed = Counter[int]()
+    for (pair, _), calls in standings.sheet.misses.items():
+        missed.update(dict.fromkeys(pair, min(calls, _TRIES)))  # a resume may try a game again
+    played = np.bincount(standings.sheet.verdicts()[:, :2].ravel(), minlength=standings.table.n)
+    shares = {entry: count / (count + played[entry]) for entry, count in sorted(missed.items())}
+    often = [e for e, share in shares.items() if share >= _OFTEN and missed[e] >= _SEVERAL]
+    return [(entry, missed[entry]) for entry in sorted(often, key=lambda e: -shares[e])]
 
 
 def _names_in(run: Run) -> Layout:

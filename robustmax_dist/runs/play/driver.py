@@ -6,18 +6,18 @@ the bound of (k+1)n holds for the whole. The driver holds the journal, the slots
 
 import hashlib
 import secrets
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial, reduce
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from robustmax_dist.algorithms.table import Table, answered
 from robustmax_dist.engine.exchange import Exchange
 from robustmax_dist.engine.pacing import Pacer
 from robustmax_dist.engine.purse import Purse
+from robustmax_dist.engine.scoresheet import Scoresheet
 from robustmax_dist.engine.together import together
 from robustmax_dist.model.costs import AnswerCounts, Progress, Restart
 from robustmax_dist.model.leaderboard import Spending
@@ -37,11 +37,10 @@ class Standings(NamedTuple):
 
     final: Part
     table: Table
-    calls: NDArray[np.int32]
+    sheet: Scoresheet
     summaries: list[Summary]
     """Of the shards, and last of the final."""
     spending: Spending | None
-    missed: Mapping[int, int]
 
     @property
     def finished(self) -> bool:
@@ -65,7 +64,7 @@ class Driver:
         self._summaries: dict[int, Summary] = {}
         self._standings = {s: Standing(0, 0, len(self._members_of(s))) for s in self._shards}
         self._spent: dict[int, int] | None = None
-        """Each part's queries, where they share a budget that may run out."""
+        """Each part's queries, where they share a limit that may run out."""
 
     async def play(self, on_progress: Callable[[Progress], None] | None) -> Standings:
         for shard in self._shards:
@@ -73,21 +72,19 @@ class Driver:
             if summary and summary.finished:
                 self._note_summary(shard, summary)
         due = [shard for shard in self._shards if shard not in self._summaries]
-        budget = self._plan.max_queries
+        limit = self._plan.max_queries
         with reporting(self._progress, on_progress) as self._report:
             self._recorder.ledger.start_clock()
-            if self._shards and budget is not None and budget <= self._run.most_queries:
+            if self._shards and limit is not None and limit <= self._run.most_queries:
                 self._spent = {part: self._answers_on_file(part) for part in (*self._shards, FINAL)}
                 for shard in due:  # each may spend what the others have left, so they take turns
                     await self._see_through(shard)
             else:
                 await together(map(self._see_through, due))
             final = await self._see_through(FINAL)
-        assert final.table and final.calls is not None
+        assert final.table and final.sheet
         summaries = [self._summaries[part] for part in (*self._shards, FINAL)]
-        return Standings(
-            self._part(FINAL), final.table, final.calls, summaries, self._spending, final.missed
-        )
+        return Standings(self._part(FINAL), final.table, final.sheet, summaries, self._spending)
 
     def _open_purse(self) -> Purse:
         calls = self._plan.calls_allowed(self._run.header.n)
@@ -110,7 +107,7 @@ class Driver:
             ending = await play_in_a_worker(transport, assign, self._pacer, recorder, watcher)
         else:
             exchange = Exchange(transport, policy, self._pacer, recorder.record, self._purse)
-            counts = exchange.scorecard.counts
+            counts = exchange.counts
             with transport.telling(lambda host: recorder.restart(Restart(host, counts.rounds))):
                 ending = await play_part(self._part(number), exchange, watcher)
         if self._journal:
@@ -129,7 +126,7 @@ class Driver:
             goal=goal,
             algorithm=goal.method,
             settings=self._run.settings,
-            budget=self._budget_of(number),
+            max_queries=self._queries_left_to(number),
             past=on_file.rounds(number) if on_file else filter(None, [reused.answers]),
             verdicts=on_file.verdicts(number) if on_file else reused.verdicts,
             forgiven=on_file.forgiven if on_file and self._purse else 0,
@@ -172,7 +169,7 @@ class Driver:
     def _members_of(self, shard: int) -> range:
         return members_of(shard, self._run.header.n, len(self._shards))
 
-    def _budget_of(self, number: int) -> int:
+    def _queries_left_to(self, number: int) -> int:
         if self._plan.max_queries is None:
             return MOST_QUERIES
         others = sum(self._spent.values()) - self._spent[number] if self._spent else 0

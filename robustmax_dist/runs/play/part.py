@@ -3,22 +3,25 @@
 A split run has its shards and their final. A run that is not split is a final that all enter.
 """
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from robustmax_actors.protocol.messages import TIED, Elements
 from robustmax_dist.algorithms import load_algorithm
 from robustmax_dist.algorithms.table import Settings, Table, answered
 from robustmax_dist.analysis.leaderboard import aim_of
-from robustmax_dist.engine.asking import Asker, JudgeAsker, ValueAsker
-from robustmax_dist.engine.coordinator import Coordinator
-from robustmax_dist.engine.dispatch import Dispatcher
+from robustmax_dist.engine.asking import Asker, ValueAsker
+from robustmax_dist.engine.choosing import Chooser
 from robustmax_dist.engine.exchange import Exchange
-from robustmax_dist.engine.rating_games import RatingGames
+from robustmax_dist.engine.judging import JudgeAsker
+from robustmax_dist.engine.outage import Outage
+from robustmax_dist.engine.pump import Pump
+from robustmax_dist.engine.ratings import Ratings
+from robustmax_dist.engine.rounds import Brief, Rounds
+from robustmax_dist.engine.scoresheet import Scoresheet
 from robustmax_dist.goals.best import Best
 from robustmax_dist.goals.budget import Budget
 from robustmax_dist.journal.reader import JudgeVerdict, PlayedRound, StoredStage
@@ -37,7 +40,7 @@ class Part:
     goal: Best
     algorithm: str
     settings: Settings
-    budget: int
+    max_queries: int
     past: Iterable[PlayedRound]
     verdicts: Iterable[JudgeVerdict]
     forgiven: int = 0
@@ -72,71 +75,73 @@ class Ending(NamedTuple):
     summary: Summary
     stages: list[StoredStage]
     table: Table | None = None
-    calls: NDArray[np.int32] | None = None
-    missed: Mapping[int, int] = {}
-    """These three are the final's only."""
+    sheet: Scoresheet | None = None
+    """These two are the final's only."""
 
 
 async def play_part(
     part: Part, exchange: Exchange, watcher: Callable[[Standing], None] | None
 ) -> Ending:
-    table, counts = _table_for(part), exchange.scorecard.counts
-    past = (
-        played._replace(left=part.on_table(played.left), right=part.on_table(played.right))
-        for played in part.past
-    )
-    verdicts = (
-        JudgeVerdict._make((*part.on_table(said[:2]).tolist(), said.outcome, None, said.game))
-        for said in part.verdicts
-    )
-    asker = (
-        JudgeAsker(exchange, verdicts, part.replays)
-        if exchange.policy.judged
-        else ValueAsker(exchange)
-    )
+    table, counts = _table_for(part), exchange.counts
+    asker = _judge_for(part, exchange) if exchange.policy.judged else ValueAsker(exchange)
+    book = _book_for(part, table, asker)
 
     def standing() -> Standing:
         return Standing(counts.rounds, counts.queries, int(np.count_nonzero(table.listed)))
 
     with reporting(standing, watcher) as report:
-        dispatcher = _dispatcher_for(part, asker, table, report)
-        coordinator = Coordinator(table, dispatcher, part.budget, report, part.forgiven)
-        finished = await coordinator.run(load_algorithm(part.algorithm), part.settings, past)
+        await Pump(book, asker, report).run()
 
     finalists = part.in_field(np.flatnonzero(table.listed)).tolist()
     entered = None if part.finalists is None else part.on_table(part.finalists)
     records = [] if finalists else table.best_records(part.goal.most_listed, entered)
     summary = Summary(
-        finished=finished,
+        finished=book.finished,
         finalists=finalists,
         carried=[] if part.number == FINAL else _carried(table, part),
         cost=counts,
-        forgiven=exchange.scorecard.forgiven,
+        forgiven=book.forgiven,
         risk=sum((stage.risk for stage in table.stages), 0.0),
         best_records=[(score, int(part.in_field(element))) for score, element in records],
     )
     stages = [StoredStage(stage.j, stage.risk, stage.pool, stage.sample) for stage in table.stages]
     if part.number != FINAL:
         return Ending(summary, stages)
-    return Ending(
-        summary,
-        stages,
-        table,
-        np.array(exchange.scorecard.calls).reshape(-1, 4),
-        exchange.scorecard.missed,
+    sheet = asker.sheet if isinstance(asker, JudgeAsker) else Scoresheet(exchange.policy.series)
+    return Ending(summary, stages, table, sheet)
+
+
+def _judge_for(part: Part, exchange: Exchange) -> JudgeAsker:
+    verdicts = (
+        JudgeVerdict._make((*part.on_table(said[:2]).tolist(), said.outcome, None, said.game))
+        for said in part.verdicts
     )
+    outage = Outage(len(part.members), part.goal.plan.k)
+    return JudgeAsker(exchange, outage, verdicts, part.replays)
 
 
-def _dispatcher_for(
-    part: Part, asker: Asker, table: Table, report: Callable[[], None]
-) -> Dispatcher:
+def _book_for(part: Part, table: Table, asker: Asker) -> Rounds:
+    exchange = asker.exchange
+    brief = Brief(
+        table=table,
+        algorithm=load_algorithm(part.algorithm),
+        settings=part.settings,
+        policy=exchange.policy,
+        layout=exchange.transport.layout,
+        counts=exchange.counts,
+        record=exchange.record,
+        past=(
+            played._replace(left=part.on_table(played.left), right=part.on_table(played.right))
+            for played in part.past
+        ),
+        max_queries=part.max_queries,
+        forgiven_before=part.forgiven,
+    )
     if not isinstance(part.goal, Budget):
-        return Dispatcher(asker)
-    assert isinstance(asker, JudgeAsker)
-    aim = aim_of(part.goal.plan)
-    return RatingGames(
-        asker, table, aim, part.settings.seed, part.goal.reserve, report, part.replays
-    )
+        return Rounds(brief)
+    assert isinstance(asker, JudgeAsker) and exchange.purse
+    chooser = Chooser(brief, aim_of(part.goal.plan), part.replays, exchange.transport.down)
+    return Ratings(brief, chooser, asker.sheet, exchange.purse, part.goal.reserve)
 
 
 def _table_for(part: Part) -> Table:

@@ -1,0 +1,192 @@
+"""Ask a judge: a query's games, a game's tries, and the care that an outage calls for."""
+
+import asyncio
+from collections.abc import Iterable
+from functools import partial
+from itertools import filterfalse
+
+import numpy as np
+
+from robustmax_actors.errors import RobustmaxError
+from robustmax_actors.protocol.messages import NO_ANSWER, Elements, Outcomes, Verdicts
+from robustmax_dist.engine.asking import DOWN, Asker
+from robustmax_dist.engine.book import UNASKED
+from robustmax_dist.engine.events import Judged
+from robustmax_dist.engine.exchange import Exchange
+from robustmax_dist.engine.outage import Outage
+from robustmax_dist.engine.scoresheet import Scoresheet
+from robustmax_dist.engine.together import together
+from robustmax_dist.journal.reader import JudgeVerdict
+from robustmax_dist.model.series import Game, Pair, pair_of
+
+_MOST_REFUSALS = 3
+_FORFEIT = "by forfeit: a row for this task is missing"
+
+
+class JudgeAsker(Asker):
+    """A judge gets one game a call, and may care who comes first, so a retry keeps the order."""
+
+    def __init__(
+        self,
+        exchange: Exchange,
+        outage: Outage,
+        paid_for: Iterable[JudgeVerdict],
+        replays: Iterable[Game] = (),
+    ) -> None:
+        """`paid_for` are earlier verdicts, of which some may not be part of an answer yet.
+
+        A pair plays its `replays` before any other game. Else an entry could edit its losses away.
+        """
+        super().__init__(exchange)
+        policy = exchange.policy
+        self.sheet = Scoresheet(policy.series)
+        self._series, self._purse, self._outage = policy.series, exchange.purse, outage
+        self._slots = asyncio.Semaphore(policy.concurrency + policy.ahead)
+        self._a_call_has_ended = asyncio.Event()
+        self._replays: dict[Pair, list[int]] = {}
+        for game in replays:
+            self._replays.setdefault(game.pair, []).append(game.number)
+        self._too_much: set[int] = set()
+        """Entries of the pairs that a gateway has failed on, again and again."""
+        self._keeps_games = self._series.most > 1 or self._series.is_numbered
+        for verdict in paid_for:
+            self.sheet.add(verdict.as_game, verdict.outcome)
+            outage.note_verdict(verdict.as_game)
+            if not self._keeps_games:
+                self.sheet.forget(verdict.left, verdict.right)
+
+    async def settle(self, host: int, left: Elements, right: Elements) -> Outcomes:
+        a, b = left.item(), right.item()
+        outcome = await self._play_series(a, b)
+        if not self._keeps_games:  # a large field has millions
+            self.sheet.forget(a, b)
+        return np.array([outcome], np.int8)
+
+    async def play(self, game: Game) -> int:
+        """One try. It counts as unasked if the judge itself may be why it has no verdict."""
+        outcome = self._forfeit(game) or await self._try(game, is_needed=False)
+        return UNASKED if not outcome and self._outage.is_suspected else outcome
+
+    def close(self) -> None:
+        if self._outage.has_ended_the_play:
+            raise broken_judge(self.exchange.last_error)
+
+    async def _play_series(self, a: int, b: int) -> int:
+        numbers, failed = self._series.numbers(a, b), set[int]()
+        if replays := self._replays.get(pair_of(a, b)):
+            numbers = list(dict.fromkeys([*replays, *numbers]))
+        while not (outcome := self.sheet.answer(a, b)):
+            count = self.sheet.games_due(a, b, self.exchange.policy.concurrency)
+            games = self.sheet.next_games(a, b, filterfalse(failed.__contains__, numbers), count)
+            if not games or len(failed) > self._series.spare:
+                return self._silence(a, b)
+            outcomes = await self._play_together(games)
+            if UNASKED in outcomes:
+                return UNASKED
+            failed |= {g.number for g, outcome in zip(games, outcomes, strict=True) if not outcome}
+        return outcome
+
+    async def _play_together(self, games: list[Game]) -> list[int]:
+        if len(games) == 1:
+            return [await self._verdict(games[0], is_alone=True)]
+        verdicts = [asyncio.ensure_future(self._verdict(game, is_alone=False)) for game in games]
+        await together(verdicts)
+        return [verdict.result() for verdict in verdicts]
+
+    async def _verdict(self, game: Game, *, is_alone: bool) -> int:
+        outcome = self._forfeit(game) or await self._try(game, may_end_a_query=is_alone)
+        for pause in self.exchange.policy.backoff:
+            if outcome or self._outage.has_lasted or self._silence(game.first, game.second):
+                break
+            await asyncio.sleep(pause)
+            await self._transport.check(game.second % self._layout.hosts)  # it may be the cause
+            outcome = await self._try(game, is_needed=False, retry=True, may_end_a_query=is_alone)
+        return outcome
+
+    async def _try(
+        self,
+        game: Game,
+        *,
+        is_needed: bool = True,
+        retry: bool = False,
+        may_end_a_query: bool = False,
+    ) -> int:
+        """One call, if the purse and the hosts allow it. In an outage, only what `is_needed`."""
+        outage = self._outage
+        if self._silence(game.first, game.second):
+            return NO_ANSWER
+        if self._purse and not self._purse.grant():
+            return UNASKED
+        async with self._slots:
+            while outage.under_way and outage.is_suspected:
+                await self._a_call_has_ended.wait()
+            if not is_needed and outage.has_lasted and outage.has_hit(game.pair):
+                self._give_back()
+                return NO_ANSWER
+            call, pause = outage.begin()
+            if pause:
+                await asyncio.sleep(pause)
+            reply = await self._call(game, retry=retry)
+            outage.under_way -= 1
+            self._a_call_has_ended.set()
+            self._a_call_has_ended.clear()
+        if outcome := int(reply.outcomes.item()):
+            outage.note_verdict(game, call)
+            reason = reply.remarks.reason if reply.remarks else None
+            self._note_verdict(game, outcome, reason, may_end_a_query)
+        elif not self._silence(game.first, game.second):
+            outage.note_miss(game, call)
+            self.sheet.add_miss(game)
+            if outage.is_certain:
+                raise broken_judge(self.exchange.last_error)
+        return outcome
+
+    async def _call(self, game: Game, *, retry: bool) -> Verdicts:
+        """A judge that asks to wait is asked again, once the gate allows it. That is no try."""
+        a, b, number = game
+        host, left, right = a % self._layout.hosts, *np.array([[a], [b]], np.int32)
+        told = number if self._series.is_numbered else 0
+        request = partial(self.exchange.request, host, left, right, game=told)
+        reply = await request(retry=retry)
+        verdicts_before, refusals = self.sheet.count, 0
+        while reply.remarks and reply.remarks.busy:
+            refusals += reply.remarks.by_a_gateway
+            others_pass = self.sheet.count > verdicts_before
+            if refusals >= _MOST_REFUSALS and (others_pass or self._too_much & {a, b}):
+                self._too_much |= {a, b}
+                words = reply.remarks.reason
+                self.exchange.note_error(
+                    f"a gateway keeps failing on one pair, while others pass: {words}"
+                )
+                self._give_back()
+                break
+            reply = await request(retry=False)
+        return reply
+
+    def _forfeit(self, game: Game) -> int:
+        """A game for which a row is missing is settled here, without a call."""
+        if outcome := self._series.forfeit(game):
+            self._note_verdict(game, outcome, _FORFEIT, may_end_a_query=False)
+        return outcome
+
+    def _note_verdict(
+        self, game: Game, outcome: int, reason: str | None, may_end_a_query: bool
+    ) -> None:
+        """One that ends a query goes on file together with the answer."""
+        self.sheet.add(game, outcome)
+        a, b, number = game
+        is_last = may_end_a_query and self.sheet.answer(a, b)
+        self.exchange.record(Judged(JudgeVerdict(a, b, outcome, reason, number), not is_last))
+
+    def _give_back(self) -> None:
+        if self._purse:
+            self._purse.give_back()
+
+    def _silence(self, a: int, b: int) -> int:
+        """NO_ANSWER, unless a host of the two is down."""
+        down, hosts = self._transport.down, self._layout.hosts
+        return int(DOWN[(a % hosts in down) + 2 * (b % hosts in down)])
+
+
+def broken_judge(error: str | None) -> RobustmaxError:
+    return RobustmaxError(f"the judge keeps failing: {error or 'its hosts do not reply'}")
