@@ -5,6 +5,7 @@
 - Silence is never a loss. A pair without an answer is a *gap*.
 - An element with k+1 gaps is *parked*: it plays no more, and stays on the list. While at most k
   elements are faulty, no honest one can collect that many.
+- With more, one can. So when the play has ended, the parked may *appeal*, and play on.
 - A host that is down has its elements parked at once, and their opponents get no gap.
 """
 
@@ -74,6 +75,11 @@ class Ranking:
         return np.concatenate((self.line, np.array(self.triangles, np.int32).ravel()))
 
 
+def most_gaps_to_appeal(n: int, k: int) -> int:
+    """With so many, no appeal is heard: else a field of silent elements would try every pair."""
+    return (k + 5) * n
+
+
 def answered(outcomes: Outcomes) -> Mask:
     return (outcomes > NO_ANSWER) & (outcomes <= TIED)
 
@@ -92,6 +98,9 @@ class Table:
         """Rounded up where ties are split: half a loss past k is out, and half a life is none."""
         self.halves = np.zeros(n, np.int32) if split_ties else None
         self.gaps = np.zeros(n, np.int32)
+        self._excused = np.zeros(n, np.int32)
+        """The gaps that an element had at its last successful appeal."""
+        self._is_down: Mask = np.zeros(n, np.bool_)
         self.stages: list[Stage] = []
         self.ranking: Ranking | None = None
         self.history: list[tuple[Elements, Elements, Outcomes]] = []
@@ -127,10 +136,11 @@ class Table:
         if all_answered:
             return losers
         for side, down in ((left, LEFT_DOWN), (right, RIGHT_DOWN)):
-            self.parked[side[(outcomes == down) | (outcomes == BOTH_DOWN)]] = True
+            cut_off = side[(outcomes == down) | (outcomes == BOTH_DOWN)]
+            self.parked[cut_off] = self._is_down[cut_off] = True
             waited = side[outcomes == NO_ANSWER]
             np.add.at(self.gaps, waited, _ONE)
-            self.parked[waited] |= self.gaps[waited] > self.k
+            self.parked[waited] |= self.gaps[waited] - self._excused[waited] > self.k
         return losers
 
     @property
@@ -229,6 +239,33 @@ class Table:
                 unheard[left[heard]] = unheard[right[heard]] = False
         return unheard | (self.listed & self.parked)
 
+    def appeal(self) -> bool:
+        """Unpark those whose gaps may be the fault of others. Returns whether there are any.
+
+        Only a gap against one that is seen to work counts here. An element stays parked if it has
+        more of those than answers, or more than k before the last round that has an answer. Later
+        ones may be an outage.
+        """
+        appealing = self.parked & ~self._is_down & (self.gaps > self._excused)
+        if not appealing.any():
+            return False
+        left, right, outcomes = self.asked()
+        heard = answered(outcomes)
+        answers = np.bincount(np.concatenate((left[heard], right[heard])), minlength=self.n)
+        works = (answers > 0) & ~self.parked
+
+        def own_gaps(rounds: int) -> NDArray[np.intp]:
+            pairs = sum(len(played[0]) for played in self.history[:rounds])
+            rows = np.flatnonzero(outcomes[:pairs] == NO_ANSWER)
+            a, b = left[rows], right[rows]
+            return np.bincount(np.concatenate((a[works[b]], b[works[a]])), minlength=self.n)
+
+        with_answers = (at for at, played in enumerate(self.history) if answered(played[2]).any())
+        early = own_gaps(max(with_answers, default=0))
+        cleared = appealing & (own_gaps(self.rounds) <= answers) & (early <= self.k)
+        self.parked[cleared], self._excused[cleared] = False, self.gaps[cleared]
+        return bool(cleared.any())
+
     def open_gaps(self, *, of_everyone: bool) -> Pairs:
         """The pairs without an answer, if one could improve the result."""
         since = 0 if self.gaps.any() or self.parked.any() else self.rounds
@@ -242,8 +279,8 @@ class Table:
 
     def forgive(self) -> None:
         """Forget all silence, so that those pairs may be asked again."""
-        self.parked[:] = False
-        self.gaps[:] = 0
+        self.parked[:] = self._is_down[:] = False
+        self.gaps[:] = self._excused[:] = 0
         for turn, (left, right, outcomes) in enumerate(self.history):
             if not (heard := answered(outcomes)).all():
                 self.history[turn] = left[heard], right[heard], outcomes[heard]

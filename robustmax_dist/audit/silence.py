@@ -23,12 +23,10 @@ def check_silence(proof: Proof, evidence: Evidence) -> Iterator[str]:
     silent = {frozenset(pair) for pair in zip(left.tolist(), right.tolist(), strict=True)}
     named = np.zeros(evidence.n, np.bool_)
     named[evidence.elements(result.unreachable)] = True
+    must, may = _unreachable(proof, evidence, left, right, outcomes)
     if not np.isin(np.flatnonzero(named), (left, right)).all():
         yield "an element is called unreachable, but none of its pairs went unanswered"
-    elif (
-        proof.journal.format >= 3
-        and (named != _unreachable(proof, evidence, left, right, outcomes)).any()
-    ):
+    elif proof.journal.format >= 3 and (must & ~named | named & ~may).any():
         yield "those who are called unreachable are not those who were out of reach"
     if not all(frozenset(evidence.elements(pair).tolist()) in silent for pair in result.unsettled):
         yield "a pair is called unsettled, but it never went unanswered"
@@ -46,20 +44,21 @@ def check_silence(proof: Proof, evidence: Evidence) -> Iterator[str]:
 
 def _unreachable(
     proof: Proof, evidence: Evidence, left: Elements, right: Elements, outcomes: Outcomes
-) -> Mask:
-    """The listed whose host was down, who have k+1 gaps, or who have gaps and no answer."""
+) -> tuple[Mask, Mask]:
+    """Who must be called so: its host was down, or it has only gaps. Who may: it has k+1."""
     waited = outcomes == NO_ANSWER
     gaps = np.bincount(np.concatenate((left[waited], right[waited])), minlength=evidence.n)
     # A final knows only those of the shards' answers that cost a finalist something.
     known = evidence.entered[evidence.losers] | evidence.halved
     heard = np.zeros(evidence.n, np.bool_)
     heard[evidence.winners[known]] = heard[evidence.losers[known]] = True
-    out_of_reach: Mask = (gaps > proof.k) | ((gaps > 0) & ~heard)
+    out_of_reach: Mask = (gaps > 0) & ~heard
     out_of_reach[left[np.isin(outcomes, (LEFT_DOWN, BOTH_DOWN))]] = True
     out_of_reach[right[np.isin(outcomes, (RIGHT_DOWN, BOTH_DOWN))]] = True
+    liable = evidence.listed.copy()
     if proof.method == "rank" and not proof.result.stopped:
         # Who has passed a ranking's checks keeps its place.
-        out_of_reach[evidence.elements(proof.result.ranking or [])] = False
+        liable[evidence.elements(proof.result.ranking or [])] = False
     if not proof.is_by_losses:  # who has the losses to go is listed for its chance
-        out_of_reach &= ~proof.droppable(evidence)
-    return out_of_reach & evidence.listed
+        liable &= ~proof.droppable(evidence)
+    return out_of_reach & liable, (out_of_reach | (gaps > proof.k)) & liable

@@ -21,7 +21,7 @@ from robustmax_actors.protocol.messages import NO_ANSWER, OPPOSITE, Elements, La
 from robustmax_dist.algorithms import Algorithm
 from robustmax_dist.algorithms import table as tables
 from robustmax_dist.algorithms.pairs import keys_of, locate
-from robustmax_dist.algorithms.table import Pairs, Settings, Table, answered
+from robustmax_dist.algorithms.table import Pairs, Settings, Table, answered, most_gaps_to_appeal
 from robustmax_dist.engine.batches import Batches
 from robustmax_dist.engine.book import UNASKED, Ask, Batch, NewRound, RollCall
 from robustmax_dist.engine.events import Record
@@ -116,11 +116,21 @@ class Rounds:
         self._counts.rounds = self._last_on_file
 
     def _play_out(self, play: Callable[[Table, Settings], tables.Rounds[None]]) -> Script[None]:
-        """To the end, or to where the journal has other pairs."""
-        rounds, outcomes = play(self._table, self._brief.settings), None
-        while pairs := _advance(rounds, outcomes):
-            if (outcomes := (yield from self._play_round(*pairs))) is None:
+        """To the end of the last appeal, or to where the journal has other pairs."""
+        while True:
+            rounds, outcomes = play(self._table, self._brief.settings), None
+            while pairs := _advance(rounds, outcomes):
+                if (outcomes := (yield from self._play_round(*pairs))) is None:
+                    return
+            if not self._hears_appeals or not self._table.appeal():
                 return
+            play = self._brief.algorithm.take_over
+
+    @property
+    def _hears_appeals(self) -> bool:
+        table = self._table
+        has_few_gaps = table.gaps.sum() // 2 < most_gaps_to_appeal(table.n, table.k)
+        return not self._is_own and (has_few_gaps or self._brief.algorithm.plays_every_pair)
 
     def _play_round(self, left: Elements, right: Elements) -> Script[Outcomes | None]:
         if self._on_file:

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from robustmax_actors.protocol.messages import Elements
 from robustmax_dist.algorithms import ALGORITHMS, OWN, Algorithm, load_algorithm
-from robustmax_dist.algorithms.table import Settings, Table
+from robustmax_dist.algorithms.table import Settings, Table, most_gaps_to_appeal
 from robustmax_dist.consistency.places import MOST_PLACED, places_among
 from robustmax_dist.model.leaderboard import MOST_GAMES, MOST_RATED, Row
 from robustmax_dist.model.plan import Plan
@@ -129,7 +129,8 @@ class Best:
         """For so many answers, with all the pairs that may get none."""
         contenders = len(self._contenders(table)) if table else n
         unmet = table.unmet_among(self._contenders(table)) if table else n * (n - 1) // 2
-        in_vain = min(unmet, self.algorithm.most_unanswered(contenders, self.plan.k, self.settings))
+        in_one_go = self.algorithm.most_unanswered(contenders, self.plan.k, self.settings)
+        in_vain = min(unmet, most_gaps_to_appeal(n, self.plan.k) + in_one_go)
         again_in_the_final = in_vain if self.plan.shard_count else 0
         return min(unmet, answers + in_vain) + again_in_the_final
 
