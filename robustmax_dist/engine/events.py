@@ -6,6 +6,7 @@ from typing import NamedTuple
 from robustmax_actors.protocol.messages import Elements
 from robustmax_dist.journal.reader import JudgeVerdict, PlayedRound
 from robustmax_dist.model.costs import Request
+from robustmax_dist.model.series import Game
 
 
 class Requested(NamedTuple):
@@ -28,5 +29,11 @@ class Judged(NamedTuple):
     awaits_another: bool
 
 
-Event = Requested | Erred | Named | Judged | PlayedRound
+class Missed(NamedTuple):
+    """A call has given no verdict."""
+
+    game: Game
+
+
+Event = Requested | Erred | Named | Judged | Missed | PlayedRound
 Record = Callable[[Event], None]

@@ -1,7 +1,7 @@
 """Ask a judge: a query's games, a game's tries, and the care that an outage calls for."""
 
 import asyncio
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from functools import partial
 from itertools import filterfalse
 
@@ -11,7 +11,7 @@ from robustmax_actors.errors import RobustmaxError
 from robustmax_actors.protocol.messages import NO_ANSWER, Elements, Outcomes, Verdicts
 from robustmax_dist.engine.asking import DOWN, Asker
 from robustmax_dist.engine.book import UNASKED
-from robustmax_dist.engine.events import Judged
+from robustmax_dist.engine.events import Judged, Missed
 from robustmax_dist.engine.exchange import Exchange
 from robustmax_dist.engine.outage import Outage
 from robustmax_dist.engine.scoresheet import Scoresheet
@@ -31,6 +31,7 @@ class JudgeAsker(Asker):
         exchange: Exchange,
         outage: Outage,
         paid_for: Iterable[JudgeVerdict],
+        missed: Sequence[Game] = (),
         replays: Iterable[Game] = (),
     ) -> None:
         """`paid_for` are earlier verdicts, of which some may not be part of an answer yet.
@@ -49,6 +50,9 @@ class JudgeAsker(Asker):
         self._too_much: set[int] = set()
         """Entries of the pairs that a gateway has failed on, again and again."""
         self._keeps_games = self._series.most > 1 or self._series.is_numbered
+        for game in missed:
+            self.sheet.add_miss(game)
+            outage.note_miss(game)
         for verdict in paid_for:
             self.sheet.add(verdict.as_game, verdict.outcome)
             outage.note_verdict(verdict.as_game)
@@ -137,6 +141,7 @@ class JudgeAsker(Asker):
         elif not self._silence(game.first, game.second):
             outage.note_miss(game, call)
             self.sheet.add_miss(game)
+            self.exchange.record(Missed(game))
             if outage.is_certain:
                 raise broken_judge(self.exchange.last_error)
         return outcome

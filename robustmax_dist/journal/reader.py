@@ -284,6 +284,14 @@ class Journal:
                 reason = None if reason is None else str(reason)
                 yield JudgeVerdict(left, right, outcome, reason, game)
 
+    def misses(self, shard: int) -> list[Game]:
+        """A game for each call that gave no verdict."""
+        with self._reading():
+            rows = np.array(self._rows("left, right, game", "misses", shard).fetchall(), np.int32)
+            if len(rows):
+                self._in_range(rows[:, :2], self.header.n)
+            return list(map(Game._make, rows.tolist()))
+
     @cached_property
     def has_reasons(self) -> bool:
         with self._reading():

@@ -74,7 +74,13 @@ CREATE TABLE restarts (
 );
 """
 
-STEP_TO_6 = "PRAGMA user_version = 6;"
+STEP_TO_6 = """
+PRAGMA user_version = 6;
+CREATE TABLE misses (
+    left INTEGER NOT NULL, right INTEGER NOT NULL, game INTEGER NOT NULL, shard INTEGER NOT NULL,
+    after_verdict INTEGER
+);
+"""
 
 STEPS = (STEP_TO_2, STEP_TO_3, STEP_TO_4, STEP_TO_5, STEP_TO_6)
 

@@ -25,7 +25,8 @@ from robustmax_dist.journal.schema import FORMAT_1, STEPS, Header
 from robustmax_dist.model.costs import Request, Restart
 from robustmax_dist.model.plan import Simulation
 from robustmax_dist.model.result import Result
-from robustmax_dist.model.shards import Summary
+from robustmax_dist.model.series import Game, Pair, pair_of
+from robustmax_dist.model.shards import FINAL, Summary
 from robustmax_dist.model.tasks import Tasks
 
 _PACK_FROM = 64
@@ -34,6 +35,8 @@ _PAGES_IN_A_COMMIT = 4
 _PAGES_IN_THE_LOG = 1000
 _INSERT_REQUEST = f"INSERT INTO requests VALUES ({','.join('?' * len(Request.__struct_fields__))})"
 _UPDATE_DIGEST = "UPDATE elements SET digest = ? WHERE position = ?"
+_IS_ANSWERED = "outcome BETWEEN 1 AND 3"
+_LAST_VERDICT = "(SELECT max(rowid) FROM verdicts)"
 _INSERT_VERDICT = (
     "INSERT INTO verdicts (left, right, outcome, reason, game, shard) VALUES (?, ?, ?, ?, ?, ?)"
 )
@@ -142,6 +145,35 @@ class JournalWriter:
         self._pages += 9 * len(played.left) // self._page_size
         with self._writing():
             _insert_answers(self._db, *played, shard=shard)
+
+    def add_miss(self, game: Game, shard: int) -> None:
+        self.commit()  # the verdicts before it
+        with self._writing():
+            insert = f"INSERT INTO misses VALUES (?, ?, ?, ?, {_LAST_VERDICT})"
+            self._db.execute(insert, (*game, shard))
+
+    def take_back_the_last_silence(self) -> set[Pair]:
+        """Delete what may have been an outage, so that it is asked as if for the first time.
+
+        That is what has failed since a judge's last answers. Returns all pairs that have failed.
+        """
+        db, of_the_part = self._db, f"FROM comparisons WHERE shard = ?1 AND {_IS_ANSWERED}"
+        with self._writing():
+            failed = db.execute(
+                f"SELECT left, right FROM comparisons WHERE NOT {_IS_ANSWERED} "
+                "UNION SELECT left, right FROM misses"
+            ).fetchall()
+            db.execute(f"DELETE FROM misses WHERE after_verdict IS {_LAST_VERDICT}")
+            final_has_begun = db.execute(f"SELECT 1 {of_the_part}", [FINAL]).fetchone()
+            for part in [FINAL] if final_has_begun else self.read().parts:
+                deleted = db.execute(
+                    f"DELETE FROM comparisons WHERE shard = ?1 AND NOT {_IS_ANSWERED} "
+                    f"AND round >= (SELECT coalesce(max(round), 0) {of_the_part})",
+                    [part],
+                )
+                if deleted.rowcount:
+                    db.execute("DELETE FROM shards WHERE number = ?", [part])
+        return {pair_of(*pair) for pair in failed}
 
     def add_restart(self, restart: Restart) -> None:
         with self._writing():

@@ -3,7 +3,7 @@
 A split run has its shards and their final. A run that is not split is a final that all enter.
 """
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -26,7 +26,7 @@ from robustmax_dist.goals.best import Best
 from robustmax_dist.goals.budget import Budget
 from robustmax_dist.journal.reader import JudgeVerdict, PlayedRound, StoredStage
 from robustmax_dist.model.result import EarlierRanking
-from robustmax_dist.model.series import Game
+from robustmax_dist.model.series import Game, Pair
 from robustmax_dist.model.shards import FINAL, Summary
 from robustmax_dist.runs.play.progress import reporting
 
@@ -43,6 +43,8 @@ class Part:
     max_queries: int
     past: Iterable[PlayedRound]
     verdicts: Iterable[JudgeVerdict]
+    misses: Sequence[Game] = ()
+    failed_before: Collection[Pair] = ()
     forgiven: int = 0
     """For a run that may not be able to pay for another second chance: where the last one began."""
     lots: Elements | None = None
@@ -116,8 +118,11 @@ def _judge_for(part: Part, exchange: Exchange) -> JudgeAsker:
         JudgeVerdict._make((*part.on_table(said[:2]).tolist(), said.outcome, None, said.game))
         for said in part.verdicts
     )
-    outage = Outage(len(part.members), part.goal.plan.k)
-    return JudgeAsker(exchange, outage, verdicts, part.replays)
+    misses = [Game._make((*part.on_table(game[:2]).tolist(), game.number)) for game in part.misses]
+    failed = (pair for pair in part.failed_before if all(e in part.members for e in pair))
+    own = {(a, b) for a, b in map(np.ndarray.tolist, map(part.on_table, failed))}
+    outage = Outage(len(part.members), part.goal.plan.k, own)
+    return JudgeAsker(exchange, outage, verdicts, misses, part.replays)
 
 
 def _book_for(part: Part, table: Table, asker: Asker) -> Rounds:

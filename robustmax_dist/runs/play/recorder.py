@@ -11,7 +11,7 @@ import msgspec
 
 from robustmax_actors.errors import InputError
 from robustmax_actors.protocol.messages import Elements, Layout
-from robustmax_dist.engine.events import Erred, Event, Judged, Named, Requested
+from robustmax_dist.engine.events import Erred, Event, Judged, Missed, Named, Requested
 from robustmax_dist.journal.ledger import Ledger
 from robustmax_dist.journal.reader import PlayedRound
 from robustmax_dist.journal.writer import JournalWriter
@@ -46,6 +46,8 @@ class Recorder:
                 self.journal.add_verdict(verdict, self.part)
                 if awaits_another:  # no answer follows at once, to share its commit
                     self.journal.commit()
+            case Missed(game) if self.journal:
+                self.journal.add_miss(game, self.part)
             case Named(model):
                 self.models.note(model)
             case Erred(text):

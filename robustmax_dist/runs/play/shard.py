@@ -14,7 +14,7 @@ import numpy as np
 from robustmax_actors.errors import RobustmaxError, describe
 from robustmax_actors.process.surroundings import Surroundings
 from robustmax_actors.protocol.messages import NoReplyError, Remarks
-from robustmax_dist.engine.events import Event, Judged, Requested
+from robustmax_dist.engine.events import Event, Judged, Missed, Requested
 from robustmax_dist.engine.exchange import Exchange
 from robustmax_dist.engine.policy import Policy
 from robustmax_dist.journal.reader import PlayedRound
@@ -124,6 +124,9 @@ class _Link:
             case Judged(verdict):
                 left, right = self._in_field(verdict[:2]).tolist()
                 event = event._replace(verdict=verdict._replace(left=left, right=right))
+            case Missed(game):
+                first, second = self._in_field(game[:2]).tolist()
+                event = Missed(game._replace(first=first, second=second))
             case PlayedRound(_, lefts, rights):
                 if not self.assignment.journalled:
                     return

@@ -61,6 +61,7 @@ class Run:
     lineup: Lineup
     journal: Path | None = None
     resumed: bool = False
+    had_a_result: bool = False
     reused: Reused = NOTHING_REUSED
     accepts_another_model: bool = False
     own: Starter | None = None

@@ -1,5 +1,6 @@
 """Make a journal's run ready to go on, after checking that it is still the same contest."""
 
+import dataclasses
 import logging
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, cast
@@ -70,6 +71,7 @@ def prepare_resume(
             header = replace(header, reused_games=journal.unpaid_games)
         own = starter_for(plan, lineup.n, algorithm)
         run = Run(header, lineup, path, resumed=True, accepts_another_model=nothing_to_mix, own=own)
+        run = dataclasses.replace(run, had_a_result=journal.result is not None)
         if getattr(plan, "budget", None) != getattr(before, "budget", None):
             run.require_affordable(journal.rounds(), journal.calls_spent)
     return run
