@@ -3,7 +3,6 @@
 import asyncio
 from collections.abc import Iterable, Sequence
 from functools import partial
-from itertools import filterfalse
 
 import numpy as np
 
@@ -80,9 +79,7 @@ class JudgeAsker(Asker):
         if replays := self._replays.get(pair_of(a, b)):
             numbers = list(dict.fromkeys([*replays, *numbers]))
         while not (outcome := self.sheet.answer(a, b)):
-            count = self.sheet.games_due(a, b, self.exchange.policy.concurrency)
-            games = self.sheet.next_games(a, b, filterfalse(failed.__contains__, numbers), count)
-            if not games or len(failed) > self._series.spare:
+            if not (games := self.sheet.games_due(a, b, numbers, failed)):
                 return self._silence(a, b)
             outcomes = await self._play_together(games)
             if UNASKED in outcomes:

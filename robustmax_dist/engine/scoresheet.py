@@ -2,7 +2,7 @@
 
 from array import array
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Container, Iterable, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,6 +11,8 @@ from robustmax_actors.protocol.messages import LEFT, NO_ANSWER, RIGHT, TIED
 from robustmax_dist.model.series import Game, Pair, Series, pair_of
 
 _GAINS = {LEFT: 1, TIED: 0, RIGHT: -1}
+_FIRST_BLOCK = 16
+"""Of a query's games. Each further block is as long as all before it."""
 
 
 class Scoresheet:
@@ -54,32 +56,50 @@ class Scoresheet:
             return NO_ANSWER
         return TIED if abs(lead) < self._series.margin else LEFT if lead > 0 else RIGHT
 
-    def games_due(self, a: int, b: int, slots: int) -> int:
-        """How many to play side by side, of those that are needed however the others end.
+    def games_due(self, a: int, b: int, numbers: Sequence[int], failed: set[int]) -> list[Game]:
+        """Those that the query needs however they end, to play side by side. None, to give it up.
 
-        The first goes alone, and then a few, so that a pair on which the judge fails costs little.
+        The first goes alone, so that a pair on which the judge fails costs little. After that, too
+        many failures count only at the end of a block. So the order in which games end, and a stop
+        among them, cannot change which are played.
         """
-        lead, played = self._score(a, b)
-        return min(self._series.games_due(lead, played), max(slots, played // 4)) if played else 1
+        (lead, played), spare = self._score(a, b), self._series.spare
+        numbers = numbers[: self._series.deciding + spare]
+        known = self._games.get(pair_of(a, b), {}).keys() | failed
+        start = next((at for at, number in enumerate(numbers) if number not in known), 0)
+        end = max(_FIRST_BLOCK, 1 << start.bit_length())
+        before = numbers[: end // 2 if start >= _FIRST_BLOCK else 0] if played else numbers
+        if len(failed.intersection(before)) > spare:
+            return []
+        count = self._series.games_due(lead, played) if played else 1
+        return self.next_games(a, b, numbers[:end], count, failed)
 
     def unplayed(self, a: int, b: int, numbers: Iterable[int]) -> list[int]:
         played = self._games.get(pair_of(a, b), {})
         return [number for number in numbers if number not in played]
 
-    def next_games(self, a: int, b: int, numbers: Iterable[int], count: int) -> list[Game]:
-        """The first of `numbers` that are not played yet, with the sides in turn along them.
+    def next_games(
+        self, a: int, b: int, numbers: Sequence[int], count: int, failed: Container[int] = ()
+    ) -> list[Game]:
+        """The first of `numbers` that are still to play, with the sides in turn along all of them.
 
-        So a game that was lost to a kill is played again as it was.
+        So a game has the same sides whenever it is played, and whichever others have failed.
         """
         played = self._games.get(pair_of(a, b), {})
-        a_is_first = sum(1 if first == a else -1 for first, _ in played.values()) <= 0
+        is_behind = sum(1 if first == a else -1 for first, _ in played.values()) <= 0
+        openings = (
+            (played[number][0] == a) == (at % 2 == 0)
+            for at, number in enumerate(numbers)
+            if number in played
+        )
+        a_is_first = next(openings, is_behind)
         games: list[Game] = []
         for number in numbers:
             if len(games) == count:
                 break
             if number in played:
                 a_is_first = played[number][0] == a
-            else:
+            elif number not in failed:
                 games.append(Game(a, b, number) if a_is_first else Game(b, a, number))
             a_is_first = not a_is_first
         return games
