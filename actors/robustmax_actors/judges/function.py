@@ -19,10 +19,12 @@ from robustmax_actors.judges.fingerprints import format_2
 from robustmax_actors.judges.fingerprints.code import files_imported_from
 from robustmax_actors.judges.fingerprints.parts import parts_of
 from robustmax_actors.judges.sources import changed_under_way, digest_of, file_of, loaded_data
+from robustmax_actors.judges.verdict import RetryLater
 from robustmax_actors.process import judge_thread, threads, user_files
 from robustmax_actors.process.loading import load_module, load_object
 from robustmax_actors.protocol.messages import Remarks
 
+_LEAST_GRACE = 10.0
 _ADVICE = {
     "main thread|no current event loop": (
         "a judge has the main thread if it is a plain function at --concurrency 1, off Ray and "
@@ -71,6 +73,12 @@ class FunctionJudge(Judge):
     @property
     def _name(self) -> str:
         return str(getattr(self._function, "__qualname__", type(self._function).__qualname__))
+
+    async def decide(self, left: bytes, right: bytes, remarks: Remarks, game: int = 0) -> int:
+        longest = self.timeout + max(self.timeout, _LEAST_GRACE)
+        if self.blocks and await judge_thread.is_held_up(longest):
+            raise RetryLater(0, reason="it is still in a call that has timed out")
+        return await super().decide(left, right, remarks, game)
 
     async def ask(self, left: bytes, right: bytes, remarks: Remarks, game: int) -> object:
         a, b = self._revive(left), self._revive(right)

@@ -10,6 +10,7 @@ import contextlib
 import contextvars
 import signal
 import threading
+import time
 from collections.abc import Callable, Coroutine, Iterator
 from functools import partial
 from queue import SimpleQueue
@@ -22,6 +23,7 @@ T = TypeVar("T")
 NewLoop = Callable[[], asyncio.AbstractEventLoop]
 
 _INTERRUPT = signal.SIGURG  # ignored by default, and of no use to a judge
+_SHORT_WAIT, _GLANCE = 2.0, 0.01
 _judge_threads: WeakKeyDictionary[asyncio.AbstractEventLoop, "_JudgeThread"] = WeakKeyDictionary()
 
 
@@ -35,6 +37,21 @@ def call(function: Callable[..., Any], *arguments: Any) -> asyncio.Future[Any]:
     if thread is None or thread.busy:
         return threads.call(function, *arguments)
     return thread.submit(partial(function, *arguments))
+
+
+async def is_held_up(longest: float) -> bool:
+    """Whether a call that has timed out keeps the judge thread, even after a short wait.
+
+    Nothing can interrupt a call off the main thread, so that is given up after `longest` seconds.
+    """
+    thread = _judge_threads.get(asyncio.get_running_loop())
+    for _ in range(round(_SHORT_WAIT / _GLANCE)):
+        if thread is None or not thread.busy:
+            return False
+        if not thread.on_main_thread and time.monotonic() > thread.busy_since + longest:
+            return False
+        await asyncio.sleep(_GLANCE)
+    return True
 
 
 def start_steady_thread() -> None:
@@ -93,8 +110,8 @@ def _run_beside(
 
 class _JudgeThread:
     def __init__(self, *, on_main_thread: bool) -> None:
-        self.busy = False
-        self._on_main_thread = on_main_thread
+        self.busy, self.busy_since = False, 0.0
+        self.on_main_thread = on_main_thread
         self._inbox: SimpleQueue[tuple[asyncio.Future[Any], Callable[[], Any]] | None] = (
             SimpleQueue()
         )
@@ -103,7 +120,7 @@ class _JudgeThread:
     def submit(self, job: Callable[[], Any]) -> asyncio.Future[Any]:
         future = asyncio.get_running_loop().create_future()
         future.add_done_callback(self._interrupt_if_abandoned)
-        self.busy = True
+        self.busy, self.busy_since = True, time.monotonic()
         self._inbox.put((future, job))
         return future
 
@@ -111,7 +128,7 @@ class _JudgeThread:
         self._inbox.put(None)
 
     def serve(self) -> None:
-        with self._interruptible() if self._on_main_thread else contextlib.nullcontext():
+        with self._interruptible() if self.on_main_thread else contextlib.nullcontext():
             while order := self._inbox.get():
                 value, error = None, None
                 try:
@@ -132,7 +149,7 @@ class _JudgeThread:
 
     def _interrupt_if_abandoned(self, future: asyncio.Future[Any]) -> None:
         """Again and again, since a judge may catch everything and carry on."""
-        if self._on_main_thread and self._current is future:
+        if self.on_main_thread and self._current is future:
             signal.pthread_kill(threading.main_thread().ident or 0, _INTERRUPT)
             again = threading.Timer(1, self._interrupt_if_abandoned, [future])
             again.daemon = True
