@@ -15,6 +15,7 @@ from robustmax_dist.analysis.leaderboard import (
     order_of,
     points_in,
 )
+from robustmax_dist.journal.older import Lack
 from robustmax_dist.model.leaderboard import Row, games_played
 
 _ROUNDING = 2e-4
@@ -25,8 +26,7 @@ def check_leaderboard(evidence: Evidence) -> Iterator[str]:
     result, plan = evidence.journal.require_result(), evidence.plan
     if not result.leaderboard and not result.sureness:
         due = is_rated(plan, evidence.n, finished=not result.stopped)
-        is_recent = evidence.journal.format >= 4 or "games" in evidence.journal.stated_costs
-        if due and is_recent:  # earlier releases had none
+        if due and Lack.GAMES not in evidence.journal.lacks:
             yield "the result lacks its leaderboard"
         return
     entries = evidence.elements([row.entry for row in result.leaderboard]).tolist()

@@ -10,6 +10,7 @@ from robustmax_dist.analysis.evidence import Evidence
 from robustmax_dist.analysis.lead import lead_of
 from robustmax_dist.audit.proofs.best import Proof
 from robustmax_dist.consistency.places import places_among, places_in_ranking
+from robustmax_dist.journal.older import Lack
 from robustmax_dist.model.leaderboard import places_of
 from robustmax_dist.model.plan import Simulation
 from robustmax_dist.model.result import Lead, Result
@@ -25,7 +26,7 @@ def check_listing(proof: Proof, evidence: Evidence) -> Iterator[str]:
         yield "the shortlist's losses are not those that the result states"
     if result.places and result.places != _places_due(result, evidence, listed[~out_of_reach]):
         yield "the places are not those of the answers"
-    elif proof.journal.format >= 6 and result.lead != _lead_due(proof, evidence):
+    elif Lack.LEAD not in proof.journal.lacks and result.lead != _lead_due(proof, evidence):
         yield "what first place is said to rest on is not what the answers show"
     if not proof.is_by_losses:
         return
@@ -59,9 +60,9 @@ def _lead_due(proof: Proof, evidence: Evidence) -> Lead | None:
 
 
 def _are_the_best_records(proof: Proof, evidence: Evidence) -> bool:
-    result = proof.result
+    result, lacks = proof.result, proof.journal.lacks
     if result.ranking is not None:
-        if not result.unproven or not result.best_records or not result.order:
+        if not result.unproven or not result.best_records or Lack.ORDER in lacks:
             return bool(result.unproven or not result.best_records)
         unreachable = set(result.unreachable)
         return result.best_records == [name for name in result.order if name not in unreachable]
@@ -73,9 +74,11 @@ def _are_the_best_records(proof: Proof, evidence: Evidence) -> bool:
         finalists = not evidence.entered.any() or evidence.entered[named].sum() == len(
             result.best_records
         )
-        return 0 < len(result.best_records) <= most and bool(finalists or proof.journal.format < 3)
+        return 0 < len(result.best_records) <= most and bool(
+            finalists or Lack.FINALISTS_RECORDS in lacks
+        )
     played = np.bincount(np.concatenate((evidence.winners, evidence.losers)), minlength=evidence.n)
     best = np.argsort(2 * evidence.loss_counts - played, kind="stable")[:most]
     return (
-        proof.journal.format == 1 or list(map(evidence.name, best.tolist())) == result.best_records
+        Lack.BEST_RECORDS in lacks or list(map(evidence.name, best.tolist())) == result.best_records
     )

@@ -15,10 +15,11 @@ from robustmax_actors.protocol.messages import (
 )
 from robustmax_dist.analysis.evidence import Evidence, Mask
 from robustmax_dist.audit.proofs.best import Proof
+from robustmax_dist.journal.older import Lack
 
 
 def check_silence(proof: Proof, evidence: Evidence) -> Iterator[str]:
-    """`evidence` is the final's. Earlier formats do not say which silence was forgiven."""
+    """`evidence` is the final's."""
     result, (left, right, outcomes) = proof.result, evidence.unanswered
     silent = {frozenset(pair) for pair in zip(left.tolist(), right.tolist(), strict=True)}
     named = np.zeros(evidence.n, np.bool_)
@@ -26,7 +27,7 @@ def check_silence(proof: Proof, evidence: Evidence) -> Iterator[str]:
     must, may = _unreachable(proof, evidence, left, right, outcomes)
     if not np.isin(np.flatnonzero(named), (left, right)).all():
         yield "an element is called unreachable, but none of its pairs went unanswered"
-    elif proof.journal.format >= 3 and (must & ~named | named & ~may).any():
+    elif Lack.FORGIVEN_SILENCE not in proof.journal.lacks and (must & ~named | named & ~may).any():
         yield "those who are called unreachable are not those who were out of reach"
     if not all(frozenset(evidence.elements(pair).tolist()) in silent for pair in result.unsettled):
         yield "a pair is called unsettled, but it never went unanswered"

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from robustmax_dist.audit.proofs.best import Proof
+from robustmax_dist.journal.older import Lack
 from robustmax_dist.journal.reader import Journal
 from robustmax_dist.model.options import declared
 from robustmax_dist.model.plan import MOST_QUERIES, RosterContest, Simulation
@@ -90,5 +91,7 @@ def _check_truth(proof: Proof) -> Iterator[str]:
 
 
 def _self_reported(journal: Journal) -> list[str]:
-    has_bytes = journal.format < 5 or any(request.peer_bytes for request in journal.requests())
+    has_bytes = Lack.OWN_BYTES in journal.lacks or any(
+        request.peer_bytes for request in journal.requests()
+    )
     return ["peer_requests", "messages", *(["bytes"] if has_bytes else [])]

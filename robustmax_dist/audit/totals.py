@@ -8,6 +8,7 @@ from msgspec.structs import asdict, replace
 
 from robustmax_actors.protocol.messages import NO_ANSWER, TIED
 from robustmax_dist.journal.ledger import Ledger
+from robustmax_dist.journal.older import Lack
 from robustmax_dist.journal.reader import Journal
 from robustmax_dist.journal.schema import REUSED
 from robustmax_dist.model.costs import AnswerCounts
@@ -26,7 +27,7 @@ def check_totals(journal: Journal) -> Iterator[str]:
         yield "those who are said to have restarted are not those of the journal"
     counts = _count_answers(journal)
     for field, count in (asdict(ledger.cost) | asdict(counts)).items():
-        if field == "games" and field not in journal.stated_costs:
+        if field == "games" and Lack.GAMES in journal.lacks:
             continue
         if (stated := getattr(result.cost, field)) != count:
             yield f"the result's count of {field} is {stated:,}, but the journal's is {count:,}"
@@ -39,7 +40,7 @@ def check_totals(journal: Journal) -> Iterator[str]:
     same_latency = replace(latency, per_query=stated.per_query) == stated
     if not same_latency or not _close(stated.per_query, latency.per_query):
         yield "the result's latency is not that of its requests"
-    if journal.format == 1:  # which has neither of the next two
+    if Lack.WAITS in journal.lacks:
         return
     if result.query_wait_ms != ledger.wait(
         own_hosts=not isinstance(journal.header.plan, RosterContest)

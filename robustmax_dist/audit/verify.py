@@ -22,6 +22,7 @@ from robustmax_dist.audit.silence import check_silence
 from robustmax_dist.audit.status import check_status
 from robustmax_dist.audit.totals import check_totals
 from robustmax_dist.audit.verdicts import check_verdicts
+from robustmax_dist.journal.older import Lack
 from robustmax_dist.journal.reader import Journal
 from robustmax_dist.model.plan import Contest
 from robustmax_dist.model.result import Caution
@@ -119,7 +120,7 @@ def _check_conduct(proof: Proof, conduct: Conduct, warnings: list[Caution]) -> I
     result = proof.result
     if proof.needs_consistency and conduct.least_liars > proof.k and not result.unproven:
         yield "no k liars can explain the answers, but the result is not marked unproven"
-    if proof.journal.format < 3:  # whose results were written by other rules
+    if Lack.DOUBTS in proof.journal.lacks:
         return
     if [caution.code for caution in result.warnings] != [caution.code for caution in warnings]:
         yield "the result's warnings are not those that the answers call for"

@@ -79,13 +79,7 @@ class Rank(Best):
 
     @staticmethod
     def listing(result: Result[T]) -> Listing[T]:
-        if result.order:
-            return Listing("ranking", result.order)
-        # A result of format 2 or before, which has no `order`.
-        gaps = [gap for places in result.disputed_places for gap in places]
-        aside = [element for triangle in result.disputed for element in triangle]
-        order = _merged(result.ranking or [], aside, gaps)
-        return Listing("ranking", order + result.unreachable[: result.n - len(order)])
+        return Listing("ranking", result.order)
 
     @staticmethod
     def truth_in_words(result: Result[Any]) -> str:

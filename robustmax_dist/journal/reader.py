@@ -21,22 +21,20 @@ from numpy.typing import NDArray
 from robustmax_actors.errors import InputError, RobustmaxError, shorten
 from robustmax_actors.protocol.messages import (
     LEFT,
-    OPPOSITE,
     TIED,
     Elements,
     Layout,
     MalformedError,
     Outcomes,
 )
-from robustmax_dist.journal import lock, wal
-from robustmax_dist.journal.schema import APPLICATION_ID, FORMAT, Header, header_from_format_1
+from robustmax_dist.journal import lock, older, wal
+from robustmax_dist.journal.schema import APPLICATION_ID, FORMAT, Header
 from robustmax_dist.model.costs import Request, Restart
 from robustmax_dist.model.lots import draw_lots
 from robustmax_dist.model.plan import (
     MOST_ELEMENTS,
     MOST_GAMES_OF_A_PAIR,
     MOST_SHARDED_ELEMENTS,
-    Contest,
     RosterContest,
 )
 from robustmax_dist.model.result import Result
@@ -155,11 +153,12 @@ class Journal:
             raise self.damaged("its header is missing")
         if len(header.lengths) not in (0, header.n):
             raise self.damaged("its header has the lengths of other entries")
-        self.header = header_from_format_1(header) if self.format == 1 else header
+        self.header = older.header_in(self.format, header)
 
     @cached_property
     def result(self) -> Result[str] | None:
-        return self._document("result", Result[str])
+        result = self._document("result", Result[str])
+        return older.completed(result) if result and older.Lack.LEAD in self.lacks else result
 
     @cached_property
     def forgiven(self) -> int:
@@ -181,9 +180,9 @@ class Journal:
         return sum(count_calls(self.verdicts(part), self.series) for part in self.parts) - paid
 
     @cached_property
-    def stated_costs(self) -> set[str]:
-        """The fields of the result's `cost` that its release knew."""
-        return set((self._document("result", dict[str, Any]) or {}).get("cost", ()))
+    def lacks(self) -> older.Lack:
+        result = self._document("result", dict[str, Any]) if self.format < FORMAT else None
+        return older.lacks_of(self.format, (result or {}).get("cost", ()))
 
     def require_result(self) -> Result[str]:
         if self.result is None:
@@ -264,14 +263,12 @@ class Journal:
             yield PlayedRound(key, *map(np.concatenate, columns))
 
     def verdicts(self, shard: int = 0) -> Iterator[JudgeVerdict]:
-        if self.format == 1:
-            yield from self._verdicts_in_answers()
-            return
         with self._reading():
-            columns = f"left, right, outcome, {'game' if self.format > 3 else 0}, reason"
             last_game = len(self.tasks) if self.tasks else MOST_GAMES_OF_A_PAIR
             opened: set[tuple[int, int]] = set()
-            for *numbers, reason in self._rows(columns, "verdicts", shard):
+            for *numbers, reason in self._rows(
+                "left, right, outcome, game, reason", "verdicts", shard
+            ):
                 left, right, outcome, game = map(int, numbers)
                 if not game:  # as written before format 4, when a pair played once in each order
                     game = 2 if (right, left) in opened else 1
@@ -295,13 +292,14 @@ class Journal:
     @cached_property
     def has_reasons(self) -> bool:
         with self._reading():
-            query = "SELECT 1 FROM verdicts WHERE reason <> '' LIMIT 1"
-            return self.format > 1 and bool(self._db.execute(query).fetchone())
+            query = f"SELECT 1 FROM {self._table('verdicts')} WHERE reason <> '' LIMIT 1"
+            return bool(self._db.execute(query).fetchone())
 
     def reasons(self, shard: int = 0) -> dict[tuple[int, int], str]:
         """By the pair, in the order in which the judge saw it."""
-        verdicts = self.verdicts(shard) if self.format > 1 else ()
-        return {(said.left, said.right): said.reason for said in verdicts if said.reason}
+        return {
+            (said.left, said.right): said.reason for said in self.verdicts(shard) if said.reason
+        }
 
     def requests(self) -> Iterator[Request]:
         with self._reading():
@@ -310,10 +308,11 @@ class Journal:
                 yield msgspec.convert(fields, Request, strict=False)
 
     def restarts(self) -> list[Restart]:
-        if self.format < 5:
-            return []
         with self._reading():
-            rows = self._db.execute("SELECT * FROM restarts ORDER BY rowid")
+            columns = ", ".join(Restart.__struct_fields__)
+            rows = self._db.execute(
+                f"SELECT {columns} FROM {self._table('restarts')} ORDER BY rowid"
+            )
             fields = (dict(zip(Restart.__struct_fields__, row, strict=True)) for row in rows)
             return [msgspec.convert(restart, Restart) for restart in fields]
 
@@ -327,20 +326,12 @@ class Journal:
                 stages.append(StoredStage(int(j), float(risk), mask.view(np.bool_), members))
         return stages
 
-    def _verdicts_in_answers(self) -> Iterator[JudgeVerdict]:
-        """Format 1 keeps no verdicts, but with one call to a pair its answers show them."""
-        plan = self.header.plan
-        if isinstance(plan, Contest) and not plan.both_orders:
-            for played in self.rounds():
-                columns = played.left, played.right, played.outcomes
-                for left, right, outcome in zip(*(c.tolist() for c in columns), strict=True):
-                    if LEFT <= outcome <= TIED:
-                        said = OPPOSITE[outcome] if plan.minimize else outcome
-                        yield JudgeVerdict(left, right, int(said), None)
+    def _table(self, name: str) -> str:
+        return older.table_in(self.format, name, self.header.plan)
 
     def _rows(self, columns: str, table: str, shard: int, order: str = "rowid") -> sqlite3.Cursor:
-        where = f"WHERE shard = {shard}" if self.format > 1 else ""
-        return self._db.execute(f"SELECT {columns} FROM {table} {where} ORDER BY {order}")
+        query = f"SELECT {columns} FROM {self._table(table)} WHERE shard = ? ORDER BY {order}"
+        return self._db.execute(query, [shard])
 
     def _singles(self, shard: int) -> Iterator[PlayedRound]:
         with self._reading():

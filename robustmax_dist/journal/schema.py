@@ -1,12 +1,10 @@
 """The journal's formats. Any change needs a new number, and a step that leads to it."""
 
 import datetime
-import shlex
 
-import msgspec
 from msgspec import Struct
 
-from robustmax_dist.model.plan import AnyPlan, Contest
+from robustmax_dist.model.plan import AnyPlan
 from robustmax_dist.model.result import EarlierRanking
 from robustmax_dist.model.series import Game
 
@@ -106,18 +104,3 @@ class Header(Struct, kw_only=True, omit_defaults=True):
     """Of the texts that a model is shown, in characters."""
     replays: list[Game] = []
     """Games of reused runs that do not count, as an answer of theirs has been edited."""
-
-
-def header_from_format_1(header: Header) -> Header:
-    plan, known = header.plan, header.judge_digest
-    if source := getattr(plan, "source", None):
-        source.as_in_format_1 = True
-    if not isinstance(plan, Contest) or known is None:
-        return header
-    if plan.judge_command:
-        identity = {"command": shlex.join(shlex.split(plan.judge_command)), "file": known}
-    elif plan.judge:
-        identity = {"name": plan.judge.rpartition(":")[2], "file": known}
-    else:
-        identity = {"name": known}
-    return msgspec.structs.replace(header, judge=identity, judge_digest=None)

@@ -20,6 +20,7 @@ import numpy as np
 from robustmax_actors.errors import InputError, RobustmaxError
 from robustmax_actors.protocol.messages import Elements, Outcomes
 from robustmax_dist.journal import lock, wal
+from robustmax_dist.journal.older import Lack
 from robustmax_dist.journal.reader import Journal, JudgeVerdict, PlayedRound, StoredStage
 from robustmax_dist.journal.schema import FORMAT_1, STEPS, Header
 from robustmax_dist.model.costs import Request, Restart
@@ -113,7 +114,8 @@ class JournalWriter:
         earlier = self.read()
         if earlier.header.run != header.run:
             raise InputError(f"{self.path} has just been replaced by another run's journal")
-        verdicts = list(earlier.verdicts()) if earlier.format == 1 else []
+        lacks = earlier.lacks
+        verdicts = list(earlier.verdicts()) if Lack.VERDICTS in lacks else []
         try:
             # A simulation's answers are free, so it need not wait for the disk at checkpoints.
             free = isinstance(header.plan, Simulation)
@@ -121,7 +123,7 @@ class JournalWriter:
             with self._db:
                 self._db.executescript(f"BEGIN; {''.join(STEPS[earlier.format - 1 :])}")
                 self._db.executemany(_INSERT_VERDICT, ((*verdict, 0) for verdict in verdicts))
-                if earlier.format < 3:
+                if Lack.FINGERPRINTS in lacks:
                     self._db.executemany(_UPDATE_DIGEST, zip(digests or (), count()))
                 self._db.execute("DELETE FROM run WHERE key = 'result' OR key = 'header'")
                 self._db.execute("INSERT INTO run VALUES ('header', ?)", [_json(header)])

@@ -5,6 +5,7 @@ from typing import Any
 
 import msgspec
 
+from robustmax_dist.journal.older import completed
 from robustmax_dist.model.plan import AnyPlan
 from robustmax_dist.model.result import Result
 from robustmax_dist.model.text import figure, printable, spelt
@@ -66,4 +67,4 @@ def _changes_to_resume(run: RunView) -> dict[str, Any] | None:
 @functools.lru_cache(16)
 def _view_of(result: bytes, plan: str) -> View:
     decode = msgspec.json.decode
-    return view_of(decode(result, type=Result[str]), decode(plan, type=AnyPlan))
+    return view_of(completed(decode(result, type=Result[str])), decode(plan, type=AnyPlan))

@@ -17,7 +17,7 @@ GOALS = [{"algorithm": name} for name in ALGORITHMS]
 GOALS += [{"top": 3}, {"rank": True}, {"narrow": True}, {"ties": "split"}]
 SERIES = [{}, {"both_orders": True}, {"games": 5}, {"games": 5, "task_column": "task"}]
 TASKS = 9
-SAME = "shortlist losses unreachable complete places order leaderboard lead trust".split()
+SAME = ("shortlist", "losses", "unreachable", "complete", "places", "order", "leaderboard", "trust")
 
 
 def fits_a_budget(goal):
@@ -102,7 +102,7 @@ def assert_alike(result, undisturbed):
         assert result.budget.spent <= result.budget.calls
         assert result.complete == undisturbed.complete
         return
-    for name in SAME:
+    for name in (*SAME, "lead"):
         assert getattr(result, name) == getattr(undisturbed, name), name
     for name in ("queries", "unanswered", "games"):
         assert getattr(result.cost, name) == getattr(undisturbed.cost, name), name
@@ -116,7 +116,9 @@ def test_an_outage_stops_the_run_soon_and_a_resume_plays_what_is_missing(options
     try:
         ended = contest.play("journal", down_after=down_after)
     except RobustmaxError as error:
-        assert "the judge keeps failing" in str(error)
+        ended = error
+    if isinstance(ended, RobustmaxError):
+        assert "the judge keeps failing" in str(ended)
     else:  # so near the end that a few entries could be the cause
         assert not ended.failing or ended.failing.keys() <= undisturbed.failing.keys()
         assert len(ended.unreachable) <= 3

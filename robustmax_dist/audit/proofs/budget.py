@@ -7,6 +7,7 @@ import numpy as np
 
 from robustmax_dist.analysis.evidence import Evidence, Mask
 from robustmax_dist.audit.proofs.best import Proof
+from robustmax_dist.journal.older import Lack
 from robustmax_dist.model.leaderboard import games_played, listed_by_chance, places_of
 from robustmax_dist.model.text import counted
 
@@ -53,10 +54,7 @@ class BudgetProof(Proof):
 
     def _check_spending(self) -> Iterator[str]:
         budget, journal = self.result.budget, self.journal
-        if (
-            journal.unpaid_games != journal.header.reused_games
-            or "games" not in journal.stated_costs
-        ):
+        if journal.unpaid_games != journal.header.reused_games or Lack.GAMES in journal.lacks:
             yield "the games on file are not those that were played or reused"
         calls = self.plan.calls_allowed(journal.header.n)
         if not budget or (budget.calls, budget.spent) != (calls, journal.calls_spent):

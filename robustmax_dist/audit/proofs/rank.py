@@ -6,6 +6,7 @@ import numpy as np
 
 from robustmax_dist.analysis.evidence import Evidence, Mask
 from robustmax_dist.audit.proofs.best import OF_A_RANKING, Proof, is_cycle, members_of
+from robustmax_dist.journal.older import Lack
 from robustmax_dist.model.text import counted, spelt
 
 
@@ -107,8 +108,8 @@ class RankProof(Proof):
 
     def _order_fits(self) -> bool:
         result, ranked = self.result, set(self.result.ranking or ())
-        if self.journal.format < 3:
-            return not result.order
+        if Lack.ORDER in self.journal.lacks:
+            return True
         last = [name for name in result.unreachable if name not in ranked]
         everyone = {*ranked, *members_of(result.disputed + result.unsettled), *last}
         return (

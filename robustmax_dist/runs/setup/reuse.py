@@ -28,7 +28,7 @@ from robustmax_dist.model.series import Game, Series, pair_of
 from robustmax_dist.model.text import counted
 from robustmax_dist.runs.setup.lineup import Identities, Lineup
 from robustmax_dist.runs.setup.reused_rows import Slot, games_now, sort_out
-from robustmax_dist.runs.setup.sameness import how_to_accept, same_judge
+from robustmax_dist.runs.setup.sameness import as_known_to, how_to_accept, same_judge
 
 log = logging.getLogger("robustmax")
 
@@ -193,9 +193,7 @@ def _ranking_in(journal: Journal, now: Elements, turned: bool) -> EarlierRanking
 
 def _positions_now(journal: Journal, identities: Identities) -> Elements:
     """For each of the journal's entries, where it is now, or -1."""
-    digests = identities.digests or []
-    if journal.format < 3 and identities.in_format:
-        digests = [digest * exact for digest, exact in identities.in_format(journal.format)]
+    digests = [digest * is_exact for digest, is_exact in as_known_to(journal, identities)]
     places = {copy: place for place, copy in enumerate(numbered_copies(digests)) if copy[0]}
     return np.array(
         [places.get(copy, -1) for copy in numbered_copies(journal.digests or [])], np.int32

@@ -5,6 +5,7 @@ import logging
 from robustmax_actors.errors import InputError, shorten
 from robustmax_actors.judges.base import ADVISORY, Identity
 from robustmax_actors.judges.fingerprints.parts import CODE, OPAQUE
+from robustmax_dist.journal.older import Lack
 from robustmax_dist.journal.reader import Journal
 from robustmax_dist.model.plan import AnyPlan
 from robustmax_dist.runs.setup.lineup import Identities, Lineup
@@ -21,16 +22,19 @@ def same_judge(
     journal: Journal, lineup: Lineup, *, accept_change: bool, resuming: bool = False
 ) -> Identity | None:
     """The identity to go on with. Raises `InputError` unless it is surely the journal's judge."""
-    before, now = journal.header.judge, lineup.judge
+    before, now, lacks = journal.header.judge, lineup.judge, journal.lacks
     if before is None or now is None or accept_change:
         return now
-    weakly_known = journal.format == 1 and getattr(journal.header.plan, "source", None) is None
+    weakly_known = (
+        Lack.JUDGES_CODE in lacks and getattr(journal.header.plan, "source", None) is None
+    )
     if "judge_id" in now and (_opaque(before) or weakly_known):
         return now  # its author vouches for it
     if weakly_known and before["name"].endswith("<lambda>") and not resuming:
         raise InputError(f"{journal.path} cannot tell one lambda from another; {_NAME_THE_JUDGE}")
 
-    as_then = lineup.judge_in_format_2 if journal.format == 2 else None
+    is_older = Lack.FINGERPRINTS in lacks
+    as_then = lineup.judge_in_format_2 if is_older and Lack.JUDGES_CODE not in lacks else None
     alike = as_then() if as_then else now
     if changed := _changed_parts(before, alike):
         raise InputError(
@@ -57,7 +61,7 @@ def same_judge(
         )
     if weakly_known:
         log.warning("%s knows its judge only by the name %s", journal.path, before["name"])
-    if journal.format < 3:
+    if is_older:
         return now
     return now | {
         part: known for part, known in before.items() if part in now and part.startswith("judge")
@@ -111,17 +115,22 @@ def _is_advisory(part: str, known: str) -> bool:
     return part not in _NAMED and known.startswith(ADVISORY)
 
 
+def as_known_to(journal: Journal, identities: Identities) -> list[tuple[str, bool]]:
+    """Each entry's digest by that journal's rules, and whether it tells it from other entries."""
+    if Lack.FINGERPRINTS in journal.lacks and identities.in_format:
+        return identities.in_format(journal.format)
+    return [(digest, True) for digest in identities.digests or [""] * identities.n]
+
+
 def require_same_entries(journal: Journal, identities: Identities) -> None:
     if journal.ids is None and identities.ids is None:
         return
-    digests = identities.digests or [""] * identities.n
-    if journal.format < 3 and identities.in_format:
-        digests, exact = map(list, zip(*identities.in_format(journal.format), strict=True))
-        if not all(exact):
-            log.warning(
-                "%s is of format 1, which cannot show every change to such items", journal.path
-            )
-    if journal.format > 1 and identities.digests and not all([*digests, *(journal.digests or ())]):
+    known = as_known_to(journal, identities)
+    digests = [digest for digest, _ in known]
+    if not all(is_exact for _, is_exact in known):
+        log.warning("%s is of format 1, which cannot show every change to such items", journal.path)
+    has_all = all([*digests, *(journal.digests or ())])
+    if identities.digests and not has_all and Lack.JUDGES_CODE not in journal.lacks:
         raise InputError(
             f"{journal.path} may be of other items, as some have no fingerprint; "
             f"{_NAME_THE_ITEMS}, in a new run"
