@@ -4,6 +4,7 @@ An exact judge has one order of the entries, in which some may be equal. Whateve
 must involve a cheat, so k cheats explain the answers only if k entries touch every contradiction.
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -18,6 +19,9 @@ from robustmax_dist.model.plan import Contest, Plan, Simulation
 from robustmax_dist.model.tasks import Tasks
 
 _MOST_CYCLES = 50
+_SOME_TIES = 0.05
+_BOTH_BY_CHANCE = 2
+"""If so many pairs would be won from both sides by chance, and none is, that is no chance."""
 
 
 class Heard(NamedTuple):
@@ -46,6 +50,8 @@ class Conduct:
     """Calls won by the shorter text and by the longer, where their lengths are known."""
     calls_of_the_rest: int = 0
     """Decisive calls that involve none of the k busiest entries."""
+    ties_tell: bool = False
+    """Whether it depends on the entries which calls are tied."""
     disagreements: int = 0
     """Pairs that got two different verdicts."""
     cycles: int = 0
@@ -118,6 +124,7 @@ def conduct_of(
         wins_by_side=_wins_by_side(calls),
         wins_by_length=_wins_by_length(calls, members, lengths, tasks),
         calls_of_the_rest=_calls_of_the_rest(calls, k),
+        ties_tell=_ties_tell(calls, n, k),
         disagreements=disagreements,
         cycles=cycles,
         more_cycles=cycles == most,
@@ -138,6 +145,7 @@ def of_the_whole(parts: list[Conduct]) -> Conduct:
         wins_by_side=np.sum([part.wins_by_side for part in parts], axis=0),
         wins_by_length=np.sum([part.wins_by_length for part in parts], axis=0),
         calls_of_the_rest=sum(part.calls_of_the_rest for part in parts),
+        ties_tell=any(part.ties_tell for part in shards or parts),
         disagreements=sum(part.disagreements for part in parts),
         cycles=max(final.cycles, sum(shard.cycles for shard in shards)),
         more_cycles=any(part.more_cycles for part in parts),
@@ -155,6 +163,34 @@ def _disagreements(calls: NDArray[np.int32], n: int) -> tuple[Elements, Elements
     pairs = np.unique(4 * pair_keys(first, second, n) + from_the_lower) // 4
     low, high = np.divmod(np.unique(pairs[1:][pairs[1:] == pairs[:-1]]), n)
     return low.astype(np.int32), high.astype(np.int32)
+
+
+def _ties_tell(calls: NDArray[np.int32], n: int, k: int) -> bool:
+    """As in a game that the first mover never loses, and wins only if it is the stronger.
+
+    A judge that ignores the entries ties alike for all, and lets both of a pair win from one side.
+    """
+    first, second, outcomes, _ = calls.T
+    tied = outcomes == TIED
+    if not len(calls) or not _SOME_TIES <= (share := tied.mean()) < 1:
+        return False
+    scatter, sides = 0.0, 0
+    for side in (first, second):
+        played, ties = np.bincount(side, minlength=n), np.bincount(side[tied], minlength=n)
+        played, ties = played[played > 0], ties[played > 0]
+        squares = (ties - share * played) ** 2 / (played * share * (1 - share))
+        squares = np.sort(squares)[: -max(1, k)]  # a few odd entries prove nothing of the rest
+        scatter, sides = scatter + float(squares.sum()), sides + len(squares)
+    if scatter > sides + 2 * math.sqrt(2 * sides):  # chi-squared, two deviations above its mean
+        return True
+    from_both_sides = _count_in_both_orders(first, second, n)
+    both_won = _count_in_both_orders(first[~tied], second[~tied], n)
+    return bool(from_both_sides * (1 - share) ** 2 > _BOTH_BY_CHANCE) and not both_won
+
+
+def _count_in_both_orders(first: Elements, second: Elements, n: int) -> int:
+    keys = pair_keys(first, second, n)
+    return len(np.intersect1d(keys[first < second], keys[first > second]))
 
 
 def _wins_by_side(calls: NDArray[np.int32]) -> NDArray[np.intp]:

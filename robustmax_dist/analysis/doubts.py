@@ -103,6 +103,8 @@ def _one_side_won_all(conduct: Conduct) -> bool:
 
 def _leans_whichever_row_is_first(conduct: Conduct) -> bool:
     """Sorted rows can favour one side too, but only in one of the two cases."""
+    if conduct.ties_tell:
+        return False
     shares = [
         wilson_interval(first, first + second) for first, second in conduct.wins_by_side.tolist()
     ]

@@ -1,5 +1,6 @@
 """Check that a journal's answers bear out its result."""
 
+import dataclasses
 import math
 from collections.abc import Callable, Iterator
 from fractions import Fraction
@@ -84,6 +85,8 @@ def verify(journal: Journal, on_part: Callable[[Evidence], None] = lambda _: Non
         del evidence
 
     conduct = of_the_whole(conducts)
+    if Lack.TELLING_TIES in journal.lacks:
+        conduct = dataclasses.replace(conduct, ties_tell=False)
     warnings = _warnings_due(proof, conduct)
     problems += [*_check_conduct(proof, conduct, warnings), *_check_risk(proof, sum(risks))]
     if unproven:

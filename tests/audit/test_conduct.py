@@ -6,6 +6,7 @@ import random
 import numpy as np
 import pytest
 
+from robustmax_dist import TIE, select
 from robustmax_dist.analysis.conduct import Conduct, Heard, conduct_of, is_watched, of_the_whole
 from robustmax_dist.analysis.doubts import doubts_about, trust_in
 from robustmax_dist.model.plan import Contest, RosterContest
@@ -157,3 +158,23 @@ def test_k_cycles_and_one_more_contradiction_are_too_many():
 def test_peers_are_watched_where_a_proof_needs_their_order(goal):
     assert is_watched(RosterContest(k=1, roster="r", **goal))
     assert not is_watched(RosterContest(k=1, roster="r", top=1))
+
+
+@pytest.mark.parametrize("options", [{"games": 2}, {"games": 6}, {"budget": "10n"}])
+@pytest.mark.parametrize("favoured", [True, False])
+@pytest.mark.parametrize("n", [8, 30])
+def test_a_game_that_one_side_cannot_win_is_not_called_blind(options, favoured, n):
+    def play(a, b):
+        return favoured if (a > b) == favoured else TIE
+
+    result = select(random.Random(n).sample(range(n), n), play, 1, **options)
+    assert result.shortlist[0] == n - 1
+    assert "position" not in [caution.code for caution in result.warnings]
+
+
+@pytest.mark.parametrize(
+    "ties", [lambda a, b: 3 in (a, b), lambda a, b: random.Random(f"{a} {b}").random() < 0.2]
+)
+def test_a_judge_that_only_sees_position_is_blind_although_it_ties(ties):
+    result = select(range(20), lambda a, b: TIE if ties(a, b) else True, budget="10n")
+    assert [caution.code for caution in result.warnings] == ["position"]
