@@ -1,14 +1,40 @@
 """The errors that reach users, and how foreign text is made fit to show in one."""
 
+import re
 from types import CodeType
+
+_FLAG = re.compile(r"--([a-z][a-z-]+)")
 
 
 class RobustmaxError(Exception):
     """A failure whose message says all that a user needs."""
 
+    field: str | None = None
+    """The option to change, by its name in Python."""
+    _in_fields: str | None = None
+
 
 class InputError(RobustmaxError, ValueError):
     """The user's options or files are at fault."""
+
+
+def refusal(
+    field: str | None, template: str, *words: object, kind: type[RobustmaxError] = InputError
+) -> RobustmaxError:
+    """`template` is ours, and names options by their flags. The user's `words` fill it in."""
+    error = kind(template.format(*words))
+    error.field = field
+    error._in_fields = without_flags(template).format(*words)
+    return error
+
+
+def without_flags(ours: str) -> str:
+    return _FLAG.sub(lambda flag: flag[1].replace("-", "_"), ours)
+
+
+def in_fields(error: RobustmaxError) -> str:
+    """The message for someone who has fields, and no command line."""
+    return error._in_fields or str(error)
 
 
 def describe(error: BaseException) -> str:

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from robustmax_actors.protocol.messages import LEFT, MIRRORED, NO_ANSWER, TIED, Elements
 from robustmax_dist.analysis.evidence import Evidence, Mask, pair_keys
 from robustmax_dist.analysis.tied_out import may_hide_the_best, put_out_by_ties
-from robustmax_dist.model.plan import Contest, Plan, Simulation
+from robustmax_dist.model.plan import Plan, Simulation
 from robustmax_dist.model.tasks import Tasks
 
 _MOST_CYCLES = 50
@@ -71,7 +71,7 @@ def is_watched(plan: Plan) -> bool:
     """Simulated values compare exactly, and a peer's cycles matter only to a proof from order."""
     if isinstance(plan, Simulation):
         return plan.narrow and (plan.liars or 0) > plan.k
-    return isinstance(plan, Contest) or plan.narrow or plan.rank or (plan.top or 1) > 1
+    return plan.is_judged or plan.narrow or plan.rank or (plan.top or 1) > 1
 
 
 def heard_in(evidence: Evidence) -> Heard:

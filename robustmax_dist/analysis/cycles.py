@@ -5,7 +5,6 @@ from msgspec import Struct
 
 from robustmax_dist.analysis.evidence import Evidence
 from robustmax_dist.consistency.cycles import CycleGraph
-from robustmax_dist.model.plan import Contest
 
 MOST_EXAMPLES = 5
 
@@ -19,7 +18,7 @@ class Cycles(Struct):
 
 def graph_of(evidence: Evidence) -> CycleGraph:
     # Values that tie are equal. A judge may also tie entries that are merely close.
-    decisive = ~(evidence.ties & isinstance(evidence.plan, Contest))
+    decisive = ~(evidence.ties & evidence.plan.is_judged)
     return CycleGraph(evidence.winners[decisive], evidence.losers[decisive], evidence.n)
 
 

@@ -17,7 +17,7 @@ from robustmax_dist.model.leaderboard import (
     Spending,
     Sureness,
 )
-from robustmax_dist.model.plan import Contest, Plan
+from robustmax_dist.model.plan import Plan
 from robustmax_dist.model.series import Series
 from robustmax_dist.ratings.aim import Aim
 from robustmax_dist.ratings.chances import chances, draw_fields, places
@@ -36,7 +36,7 @@ def aim_of(plan: Plan) -> Aim:
 
 
 def is_rated(plan: Plan, n: int, *, finished: bool) -> bool:
-    is_round_robin = isinstance(plan, Contest) and plan.algorithm == "round-robin"
+    is_round_robin = plan.is_judged and plan.algorithm == "round-robin"
     return plan.has_budget or (is_round_robin and finished and math.comb(n, 2) <= MOST_GAMES)
 
 

@@ -12,7 +12,6 @@ from robustmax_dist.audit.proofs.best import Proof
 from robustmax_dist.consistency.places import places_among, places_in_ranking
 from robustmax_dist.journal.older import Lack
 from robustmax_dist.model.leaderboard import places_of
-from robustmax_dist.model.plan import Simulation
 from robustmax_dist.model.result import Lead, Result
 
 
@@ -52,7 +51,7 @@ def _places_due(result: Result[str], evidence: Evidence, reachable: Elements) ->
 
 
 def _lead_due(proof: Proof, evidence: Evidence) -> Lead | None:
-    if isinstance(proof.plan, Simulation):
+    if proof.plan.is_simulated:
         return None
     gaps = np.concatenate(evidence.unanswered[:2])
     gaps = gaps if evidence.members is None else evidence.members[gaps]

@@ -6,20 +6,19 @@ from robustmax_dist.audit.proofs.best import Proof
 from robustmax_dist.journal.older import Lack
 from robustmax_dist.journal.reader import Journal
 from robustmax_dist.model.options import declared
-from robustmax_dist.model.plan import MOST_QUERIES, RosterContest, Simulation
+from robustmax_dist.model.plan import MOST_QUERIES, Simulation
 
 
 def check_status(proof: Proof) -> Iterator[str]:
     result, plan, n, k = proof.result, proof.plan, proof.journal.header.n, proof.k
-    sealed = isinstance(plan, RosterContest) and plan.sealed
-    open_peers = isinstance(plan, RosterContest) and not sealed
+    open_peers = plan.is_among_strangers and not plan.is_sealed
     due = {
         "format": 1,
         "n": n,
         "k": k,
         "algorithm": proof.method,
         "top": plan.top,
-        "sealed": sealed,
+        "sealed": plan.is_sealed,
         "judge_models": proof.journal.header.models,
         "shards": plan.shard_count or 1,
         "floor": max(0, (n - 2 * k - 1) * (k + 1)),
@@ -72,7 +71,7 @@ def _why_incomplete(proof: Proof) -> str | None:
 def _check_truth(proof: Proof) -> Iterator[str]:
     """The values are not on file, so this is only what follows from the rest."""
     result, plan, truth = proof.result, proof.plan, proof.result.truth
-    if (truth is not None) != isinstance(plan, Simulation):
+    if (truth is not None) != plan.is_simulated:
         yield "only a simulation knows the truth, and each one does"
     if not truth or not isinstance(plan, Simulation):
         return

@@ -12,7 +12,6 @@ from robustmax_dist.journal.older import Lack
 from robustmax_dist.journal.reader import Journal
 from robustmax_dist.journal.schema import REUSED
 from robustmax_dist.model.costs import AnswerCounts
-from robustmax_dist.model.plan import RosterContest
 from robustmax_dist.model.shards import FINAL
 
 
@@ -42,9 +41,7 @@ def check_totals(journal: Journal) -> Iterator[str]:
         yield "the result's latency is not that of its requests"
     if Lack.WAITS in journal.lacks:
         return
-    if result.query_wait_ms != ledger.wait(
-        own_hosts=not isinstance(journal.header.plan, RosterContest)
-    ):
+    if result.query_wait_ms != ledger.wait(own_hosts=not journal.header.plan.is_among_strangers):
         yield "the result's wait is not that of its requests"
     if not _close(result.queries_per_second or 0, counts.queries / seconds):
         yield "the result's throughput is not its queries over its time"

@@ -127,7 +127,7 @@ def _check_conduct(proof: Proof, conduct: Conduct, warnings: list[Caution]) -> I
         return
     if [caution.code for caution in result.warnings] != [caution.code for caution in warnings]:
         yield "the result's warnings are not those that the answers call for"
-    if result.trust != (trust_in(conduct) if isinstance(proof.plan, Contest) else None):
+    if result.trust != (trust_in(conduct) if proof.plan.is_judged else None):
         yield "what the result says of the judge is not what its verdicts show"
     if result.tied_out != [proof.journal.names.name(number) for _, number in conduct.tied_out]:
         yield "the result does not name those whom ties put out"

@@ -6,7 +6,7 @@ import typer
 
 from robustmax_dist.cli.shared import options as o
 from robustmax_dist.cli.shared.options import option
-from robustmax_dist.model.plan import Contest, Plan
+from robustmax_dist.model.plan import Plan
 from robustmax_dist.model.text import counted, spelt
 
 if TYPE_CHECKING:
@@ -96,7 +96,7 @@ def _print_verification(
 def _cycles_in_words(members: int, plan: Plan) -> str:
     if not members:
         return "none observed"
-    if not isinstance(plan, Contest):
+    if not plan.is_judged:
         return f"through {members:,} elements, so somebody lied"
     causes = "a cheat, a close series," if plan.plays_series else "a cheat,"
     return (

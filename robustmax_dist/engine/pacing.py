@@ -11,7 +11,7 @@ import re
 import time
 from typing import Protocol
 
-from robustmax_actors.errors import RobustmaxError
+from robustmax_actors.errors import RobustmaxError, refusal
 from robustmax_actors.protocol.messages import Remarks
 from robustmax_dist.engine.policy import Policy
 
@@ -122,7 +122,10 @@ class Pacer:
         waited = 0 if self._busy_since is None else self._paused_until - self._busy_since
         if waited > self._policy.max_wait:
             words = f". It says: {self.waiting_for}" if self.waiting_for else ""
-            raise RobustmaxError(
+            raise refusal(
+                "max_wait",
                 f"the judge asks to wait for {waited:,.0f} s in a row, past the limit of "
-                f"{self._policy.max_wait:,g} s; resume later, or raise --max-wait{words}"
+                f"{self._policy.max_wait:,g} s; resume later, or raise --max-wait{{}}",
+                words,
+                kind=RobustmaxError,
             )

@@ -5,7 +5,7 @@ A goal owns its legal options, its cost, when it is complete, its sentences and 
 are in `audit`, on purpose: a checker that asked the goal would share its mistakes.
 """
 
-from robustmax_actors.errors import InputError
+from robustmax_actors.errors import refusal
 from robustmax_dist.algorithms import kind_of
 from robustmax_dist.goals.best import Best
 from robustmax_dist.goals.budget import Budget
@@ -24,7 +24,7 @@ def goal_of(plan: Plan) -> Best:
 
 def require_combinable(plan: Plan) -> None:
     """Options go together only where the promise has a proof for them."""
-    goal, algorithm = goal_of(plan), f"--algorithm {plan.algorithm}"
+    goal, algorithm = goal_of(plan), "--algorithm {}"
     asked = [kind for kind in GOALS if kind.is_asked_for(plan)]
     clash = [kind.option for kind in asked if kind not in goal.goes_with]
     if plan.top and plan.rank:
@@ -34,6 +34,5 @@ def require_combinable(plan: Plan) -> None:
     elif plan.shard_count and plan.algorithm not in goal.algorithms_in_shards:
         clash = ["--shards", algorithm if goal.algorithms_in_shards else goal.option]
     if len(clash) > 1:
-        raise InputError(
-            f"{clash[0]} cannot be combined with {clash[1]}: the promise has no proof for that"
-        )
+        said = f"{clash[0]} cannot be combined with {clash[1]}: the promise has no proof for that"
+        raise refusal(clash[0].split()[0].removeprefix("--"), said, plan.algorithm)

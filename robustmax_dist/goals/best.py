@@ -231,7 +231,7 @@ class Best:
             return {"ties": "lot"}
         hardly_looks = trust.first_won is not None and not 0.05 < trust.first_won < 0.95
         by_position = doubt == "position" or ("position" in all_doubts and hardly_looks)
-        sides_take_turns = self.plan.plays_series or getattr(self.plan, "both_orders", False)
+        sides_take_turns = self.plan.plays_series or self.plan.asks_both_orders
         if by_position and not sides_take_turns:
             return {"both_orders": True} | (
                 {"ties": "lot"} if self.plan.tie_rule == "first" else {}
@@ -245,7 +245,7 @@ class Best:
     def _on_a_budget(self, n: int, series: Series) -> dict[str, Any]:
         """Enough for the proof and a fair leaderboard. A limit on queries becomes one on calls."""
         plan = self.plan
-        proof = (plan.k + 1) * n * (1 + getattr(plan, "both_orders", False))
+        proof = (plan.k + 1) * n * (1 + plan.asks_both_orders)
         calls, most = max(10 * n, proof + 5 * n), n * (n - 1)
         if plan.plays_series:  # as many again as the queries could take
             calls, most = (

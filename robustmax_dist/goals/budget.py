@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from msgspec.structs import replace
 
-from robustmax_actors.errors import InputError
+from robustmax_actors.errors import refusal
 from robustmax_actors.protocol.messages import Elements
 from robustmax_dist.algorithms.table import Table
 from robustmax_dist.goals.best import Best, Conclusion, Play
@@ -63,9 +63,9 @@ class Budget(Best):
     def require_affordable(self, table: Table, series: Series, spent: int) -> None:
         n, calls = table.n, self.plan.calls_allowed(table.n)
         if n > MOST_RATED:
-            raise InputError(f"--budget rates at most {MOST_RATED:,} entries, not {n:,}")
+            raise refusal("budget", f"--budget rates at most {MOST_RATED:,} entries, not {n:,}")
         if min(calls, series.most_games(n)) > MOST_GAMES:
-            raise InputError(f"--budget takes at most {MOST_GAMES:,} calls, not {calls:,}")
+            raise refusal("budget", f"--budget takes at most {MOST_GAMES:,} calls, not {calls:,}")
         if calls < (least := spent + (reserve := self.reserve(table))):
             reasons = [f"{counted(spent, 'call is', 'calls are')} spent"] if spent else []
             if reserve:
@@ -73,9 +73,10 @@ class Budget(Best):
                     f"the proof at k={self.plan.k:,} among {counted(n, 'entry', 'entries')} can "
                     f"take {reserve:,}{' more' if table.rounds else ''}"
                 )
-            raise InputError(
+            raise refusal(
+                "budget",
                 f"--budget {calls} is too small: {', and '.join(reasons)}. The least that serves "
-                f"is {least}"
+                f"is {least}",
             )
 
     def second_thoughts(self, n: int) -> Iterator[str]:

@@ -4,7 +4,7 @@ import math
 
 from robustmax_dist.algorithms import ALGORITHMS
 from robustmax_dist.goals.best import Best, Conclusion, Play
-from robustmax_dist.model.plan import WITHOUT_PROMISE, Contest, Plan
+from robustmax_dist.model.plan import WITHOUT_PROMISE, Plan
 
 
 class Narrow(Best):
@@ -20,7 +20,7 @@ class Narrow(Best):
         from robustmax_dist.algorithms.narrow import Narrowing, narrow  # scipy is slow to import
 
         found = Narrowing({}, {}, inconsistent=not play.consistent)
-        if play.finished and play.consistent and isinstance(self.plan, Contest):
+        if play.finished and play.consistent and self.plan.is_judged:
             # A judge that leans to one side makes cycles that no number of cheats accounts for.
             to_explain = math.inf if play.one_side_wins_more else play.least_liars
             found = narrow(play.table, self.settings, judged=True, to_explain=to_explain)

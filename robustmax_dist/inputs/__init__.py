@@ -163,7 +163,8 @@ def _ids(records: Records, id_column: str | None) -> list[str]:
         if (name := id_in(records, record, column)) in first_seen:
             problem = f"duplicate id {shorten(name)!r}, first seen in {first_seen[name]}"
             if task := records.first_of(*OF_TASKS):
-                problem += f"; if an entry has a row for each {task}, add --task-column {task}"
+                advice = "; if an entry has a row for each {}, add --task-column {}"
+                raise records.error(record, problem, advice, task, task)
             raise records.error(record, problem)
         first_seen[name] = record.place
     return list(first_seen)

@@ -49,7 +49,7 @@ def read_column(records: Records, column: str | None, decimal: str | None) -> li
         if len({reading[mark] for mark in marks}) > 1:
             raise records.error(
                 record,
-                f"{str(cell)!r}{where} could be {reading['point']} or {reading['comma']}; "
+                f"{str(cell)!r}{where} could be {reading['point']} or {reading['comma']}; ",
                 "say which with --decimal point or --decimal comma",
             )
     return [reading[marks[0]] for reading in readings]

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 import msgspec
 
-from robustmax_actors.errors import InputError, shorten
+from robustmax_actors.errors import InputError, refusal, shorten
 from robustmax_dist.model.plan import Source
 
 log = logging.getLogger("robustmax")
@@ -79,8 +79,9 @@ class Records:
         names = ", ".join(repr(shorten(name, 40)) for name in self.columns[:30])
         return f"{self.path} has {names or 'no columns'}"
 
-    def error(self, record: Record, problem: str) -> InputError:
-        return InputError(f"{self.path}, {record.place}: {problem}")
+    def error(self, record: Record, problem: str, advice: str = "", *words: str) -> Exception:
+        """`advice` is a template, as for `refusal`."""
+        return refusal(None, "{}, {}: {}" + advice, self.path, record.place, problem, *words)
 
 
 def is_missing(cell: Any) -> bool:

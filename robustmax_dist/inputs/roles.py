@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from robustmax_actors.errors import InputError, shorten
+from robustmax_actors.errors import refusal, shorten
 from robustmax_dist.inputs.records import ENCODER, column_key, is_missing
 from robustmax_dist.inputs.tasks import NO_ROW, OF_ANSWERS, OF_SYSTEMS, Grid
 
@@ -82,8 +82,8 @@ def _answers_among(columns: dict[str, "_Column"]) -> list[str]:
     found = found or [name for name, c in columns.items() if c.may_be_an_answer] or known
     if len(found) != 1:
         listed = shorten(", ".join(found or columns), 300) or "none but the task and the name"
-        raise InputError(
-            f"say with --judge-columns where the answers are; they may be in: {listed}"
+        raise refusal(
+            None, "say with --judge-columns where the answers are; they may be in: {}", listed
         )
     return found
 

@@ -10,7 +10,7 @@ import msgspec
 import numpy as np
 from numpy.typing import NDArray
 
-from robustmax_actors.errors import InputError, shorten
+from robustmax_actors.errors import InputError, refusal, shorten
 from robustmax_dist.inputs.records import (
     LONE_SURROGATE,
     Record,
@@ -50,7 +50,7 @@ def arrange(records: Records, id_column: str | None, task_column: str, missing: 
     if id_column or records.rows[0].own_id is None or not records.path.is_dir():
         id_column = records.column(id_column) if id_column else _usual_id_column(records)
     if id_column == task_column:
-        raise InputError("--id-column and --task-column must name different columns")
+        raise refusal(None, "--id-column and --task-column must name different columns")
 
     ids: dict[str, int] = {}
     numbers_by_key: dict[str, int] = {}
@@ -65,8 +65,9 @@ def arrange(records: Records, id_column: str | None, task_column: str, missing: 
             raise records.error(
                 record,
                 f"{shorten(name)!r} has a duplicate row for the task {shorten(task)!r}, first seen "
-                f"in {records.rows[earlier].place}; keep one. Variants of a system need an "
-                "--id-column that tells them apart, and several samples such a --task-column",
+                f"in {records.rows[earlier].place}; keep one. ",
+                "Variants of a system need an --id-column that tells them apart, and several "
+                "samples such a --task-column",
             )
     if len(ids) < 2:
         raise InputError(
@@ -147,10 +148,12 @@ def _so(advice: str) -> str:
 def _usual_id_column(records: Records) -> str:
     if column := records.first_of(*OF_IDS):
         return column
-    raise InputError(
-        f"say with --id-column whose each row is; {records.listing()}. If these are one system's "
+    raise refusal(
+        None,
+        "say with --id-column whose each row is; {}. If these are one system's "
         "answers, put each system's file into one folder. If each system has a column, reshape "
-        "the table to a row for each system and task, as pandas.melt does"
+        "the table to a row for each system and task, as pandas.melt does",
+        records.listing(),
     )
 
 

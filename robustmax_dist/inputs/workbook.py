@@ -9,7 +9,7 @@ import zipfile
 from pathlib import Path
 from typing import Any
 
-from robustmax_actors.errors import InputError, describe
+from robustmax_actors.errors import InputError, describe, refusal
 from robustmax_actors.process.decoding import read_bytes
 from robustmax_dist.inputs.records import LARGEST_FILE, Grid, Records, column_key, from_grid
 from robustmax_dist.model.plan import Source
@@ -37,7 +37,7 @@ def read_workbook(source: Source, wanted: list[str]) -> Records:
             chosen = [name for name in chosen if _has_columns(grids[name], wanted)] or chosen
     if len(chosen) > 1 or (sheet is not None and not chosen):
         names = ", ".join(map(repr, grids))
-        raise InputError(f"{path} has the sheets {names}; choose one with --sheet")
+        raise refusal(None, "{} has the sheets {}; choose one with --sheet", path, names)
     if chosen and chosen[0] in doubts:
         log.warning(
             "%s, %s; open the workbook in a spreadsheet, and save it", path, doubts[chosen[0]]

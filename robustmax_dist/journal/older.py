@@ -82,7 +82,7 @@ def header_in(format: int, header: Header) -> Header:
     if format > 1:
         return header
     plan, known = header.plan, header.judge_digest
-    if source := getattr(plan, "source", None):
+    if source := plan.file:
         source.as_in_format_1 = True
     if not isinstance(plan, Contest) or known is None:
         return header

@@ -35,7 +35,6 @@ from robustmax_dist.model.plan import (
     MOST_ELEMENTS,
     MOST_GAMES_OF_A_PAIR,
     MOST_SHARDED_ELEMENTS,
-    RosterContest,
 )
 from robustmax_dist.model.result import Result
 from robustmax_dist.model.series import Game, Series
@@ -244,7 +243,7 @@ class Journal:
             raise InputError(f"{self.path} has no element {shorten(name)!r}") from None
 
     def host_name(self, shard: int, host: int) -> str:
-        if isinstance(self.header.plan, RosterContest):
+        if self.header.plan.is_among_strangers:
             return self.names.name(host)
         if not self.header.plan.shard_count:
             return f"host {host}"

@@ -118,7 +118,7 @@ class JournalWriter:
         verdicts = list(earlier.verdicts()) if Lack.VERDICTS in lacks else []
         try:
             # A simulation's answers are free, so it need not wait for the disk at checkpoints.
-            free = isinstance(header.plan, Simulation)
+            free = header.plan.is_simulated
             self._db.execute(f"PRAGMA synchronous = {'OFF' if free else 'NORMAL'}")
             with self._db:
                 self._db.executescript(f"BEGIN; {''.join(STEPS[earlier.format - 1 :])}")

@@ -3,16 +3,17 @@
 from collections.abc import Collection
 from decimal import Decimal
 from pathlib import Path
-from typing import Annotated, Any, Literal, TypeVar
+from typing import Annotated, Any, ClassVar, Literal, TypeVar
 
 import msgspec
 from msgspec import Meta, Struct
 
 from robustmax_actors.adversaries import ADVERSARIES
-from robustmax_actors.errors import InputError
+from robustmax_actors.errors import InputError, refusal
 from robustmax_actors.judges.settings import as_settings
 from robustmax_dist.algorithms import ALGORITHMS, is_own
-from robustmax_dist.model.faults import Fault, spelt_out
+from robustmax_dist.model.combinations import require_compatible
+from robustmax_dist.model.faults import spelt_out
 from robustmax_dist.model.options import Option, declared, field_and_problem, flag
 from robustmax_dist.transports import TRANSPORTS
 
@@ -89,6 +90,22 @@ class Plan(Struct, kw_only=True, forbid_unknown_fields=True, tag_field="kind"):
     ] = None
     directory: str = "."
     """Where the run was started, and so where its modules and commands are found."""
+
+    is_judged: ClassVar[bool] = False
+    is_simulated: ClassVar[bool] = False
+    is_among_strangers: ClassVar[bool] = False
+
+    @property
+    def file(self) -> "Source | None":
+        return getattr(self, "source", None)
+
+    @property
+    def asks_both_orders(self) -> bool:
+        return getattr(self, "both_orders", False)
+
+    @property
+    def is_sealed(self) -> bool:
+        return getattr(self, "sealed", False)
 
     @property
     def shard_count(self) -> int:
@@ -201,6 +218,8 @@ class Hosted(Plan, kw_only=True):
 
 
 class Simulation(Hosted, kw_only=True, tag="simulate"):
+    is_simulated: ClassVar[bool] = True
+
     n: Annotated[
         Annotated[int, Meta(ge=1, le=MOST_SHARDED_ELEMENTS)] | None,
         Option("How many random elements.", "N", usual="1000"),
@@ -237,6 +256,8 @@ class Simulation(Hosted, kw_only=True, tag="simulate"):
 
 class Contest(Hosted, kw_only=True, tag="select"):
     """Without a `source`, the entries and the judge are objects of a calling program."""
+
+    is_judged: ClassVar[bool] = True
 
     source: Source | None = None
     judge: Annotated[
@@ -352,6 +373,8 @@ class Contest(Hosted, kw_only=True, tag="select"):
 
 
 class RosterContest(Plan, kw_only=True, tag="roster"):
+    is_among_strangers: ClassVar[bool] = True
+
     roster: Annotated[str, Option("Play among a roster's peers instead.", "FILE", served=Name)]
     keys: Annotated[
         str | None,
@@ -395,11 +418,11 @@ def make_plan(kind: type[P], /, file: Path | None = None, **options: Any) -> P:
     except msgspec.ValidationError as error:
         field, problem = field_and_problem(error, kind)
         name = (field or "options").removeprefix("source.").replace("_", "-")
-        raise InputError(f"{name}: {problem}") from None
+        raise refusal(name.replace("-", "_"), "{}: {}", name, problem) from None
     for name, choices in CHOICES.items():
         if not (name == "algorithm" and plan.has_own_algorithm):
             require_choice(name, getattr(plan, name, choices[0]), choices)
-    _require_what_options_need(plan)
+    require_compatible(plan)
     return plan
 
 
@@ -408,35 +431,6 @@ def revise(plan: P, **changes: Any) -> P:
     if "budget" in given:  # which takes the place of the earlier limit
         given.setdefault("max_queries", None)
     return make_plan(type(plan), **msgspec.to_builtins(plan) | given)
-
-
-def _require_what_options_need(plan: Plan) -> None:
-    if isinstance(plan, Contest):
-        if plan.judge_model is not None and not plan.criterion:
-            raise InputError("--judge-model needs --criterion, to say what makes an entry better")
-        for name in ("criterion", "judge_columns", "judge_option", "judge_url"):
-            if getattr(plan, name) is not None and plan.judge_model is None:
-                raise InputError(f"{flag(name)} needs --judge-model")
-        if plan.has_budget and plan.max_queries is not None:
-            raise InputError("--budget cannot be combined with --max-queries: give one limit")
-        if plan.both_orders and plan.plays_series:
-            other = "--task-column" if plan.has_tasks else "--games"
-            raise InputError(
-                f"--both-orders cannot be combined with {other}, in which the sides take turns"
-            )
-        if plan.missing and not plan.has_tasks:
-            raise InputError("--missing needs --task-column")
-        if plan.shards and plan.has_tasks:
-            raise InputError("--shards cannot be combined with --task-column")
-    if isinstance(plan, Simulation) and plan.fault:
-        kinds = {Fault.read(text).kind for text in plan.fault}
-        if "crash" in kinds and plan.transport == "local":
-            raise InputError(
-                "--fault crash cannot be combined with --transport local, whose hosts are no "
-                "processes; use ray or http"
-            )
-    if isinstance(plan, Hosted) and plan.shards and plan.transport == "http":
-        raise InputError("--shards cannot be combined with --transport http: shards run on Ray")
 
 
 def require_choice(option: str, value: str, choices: Collection[str]) -> None:

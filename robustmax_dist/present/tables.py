@@ -117,7 +117,7 @@ class Tables:
         result, plan = self._result, self._goal.plan
         if by_losses:
             yield "Places go by the fewest losses."
-            if plan.plays_series or getattr(plan, "both_orders", False):
+            if plan.plays_series or plan.asks_both_orders:
                 yield "Each opponent counts once, however many games were played."
             if self._shares_places:
                 yield "Equal losses share one, and so do those that beat each other in a ring."

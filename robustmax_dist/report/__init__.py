@@ -13,7 +13,6 @@ from robustmax_dist.analysis.evidence import Evidence
 from robustmax_dist.audit.verify import verify
 from robustmax_dist.goals import goal_of
 from robustmax_dist.journal.reader import Journal
-from robustmax_dist.model.plan import RosterContest
 from robustmax_dist.model.shards import FINAL
 from robustmax_dist.model.text import counted, figure, printable, spelt
 from robustmax_dist.present import facts, tables
@@ -60,7 +59,7 @@ def render_report(journal: Journal, explain: list[str], title: str | None = None
         title=title or words.title_of(plan, result),
         subtitle=words.facts_of(journal.header, result),
         verdict=words.verdict_on(result, verification, view),
-        run_id=journal.header.run if isinstance(plan, RosterContest) else None,
+        run_id=journal.header.run if plan.is_among_strangers else None,
         others=[] if result.truth else list(map(spelt, element_records.off_the_list())),
         letters=LETTERS,
         has_a_floor=goal_of(plan).has_a_floor,

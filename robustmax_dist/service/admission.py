@@ -7,12 +7,12 @@ from typing import Any, get_args
 
 import msgspec
 
-from robustmax_actors.errors import InputError
+from robustmax_actors.errors import InputError, in_fields
 from robustmax_dist.model.options import declared
 from robustmax_dist.model.plan import AnyPlan, Contest, Source
-from robustmax_dist.service import JOURNAL, REUSED
+from robustmax_dist.service import JOURNAL, REUSED, Failure
 from robustmax_dist.service.offers import Offers
-from robustmax_dist.service.orders import FieldError, Order, Upload, as_field_error
+from robustmax_dist.service.orders import FieldError, Order, Upload
 from robustmax_dist.service.scheduler import worker
 from robustmax_dist.service.store import UNFINISHED, Store
 
@@ -36,7 +36,7 @@ class Admission:
         try:  # in a thread, because the first check of an algorithm imports it
             plan, entries = await asyncio.to_thread(self._offers.accept, order, folder)
         except InputError as error:
-            raise as_field_error(error) from None
+            raise FieldError(error.field, in_fields(error)) from None
         if earlier and order["seed"] is None and plan.tie_rule == "lot":
             plans = (msgspec.json.decode(self._store.plan(run), type=AnyPlan) for run in earlier)
             plan.seed = next((old.seed for old in plans if old.tie_rule == "lot"), plan.seed)
@@ -45,7 +45,7 @@ class Admission:
             shown["title"] = order["file"].name
             plan.name = plan.name or Path(order["file"].name).stem or None
         folder.mkdir(parents=True)
-        source = getattr(plan, "source", None)
+        source = plan.file
         if source is None or entries is None:
             return plan, shown, "null"
         await asyncio.to_thread(Path(source.path).write_bytes, entries)
@@ -67,9 +67,8 @@ class Admission:
             outcome, _, text = (await process.stdout.read()).decode().partition(" ")
         if outcome == "done":
             return text
-        field = "reuse" if "reuse" in text or "has changed" in text else "entries"
-        field = "budget" if text.startswith("budget ") else field
-        raise FieldError(field, text.removeprefix("budget ").strip() or "they could not be read")
+        failure = Failure.read(text) if outcome == "failed" else Failure("they could not be read")
+        raise FieldError(failure.field or "entries", failure.error)
 
     def _earlier_runs(self, order: Order) -> list[str]:
         named = order.get("reuse") or []

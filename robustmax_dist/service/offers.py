@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, Self, TypeVar
 import msgspec
 
 from robustmax_actors.adversaries import ADVERSARIES, load_adversary
-from robustmax_actors.errors import InputError
+from robustmax_actors.errors import InputError, in_fields
 from robustmax_actors.http.roster import Roster
 from robustmax_dist.model.options import declared
 from robustmax_dist.model.plan import (
@@ -84,7 +84,7 @@ class Offers:
             try:
                 require_within_limit(accepted.plan, order["n"], MOST_QUERIES)
             except InputError as error:
-                raise FieldError("n", str(error)) from None
+                raise FieldError("n", in_fields(error)) from None
         elif order["kind"] == "roster":
             options["roster"] = str(_offered("roster", order["roster"], self.rosters).path)
             accepted = Accepted(make_plan(RosterContest, **options))
@@ -129,7 +129,10 @@ def revised(plan: AnyPlan, changes: Order) -> AnyPlan:
         raise FieldError("hosts", f"the service runs at most {MOST_SERVED_HOSTS} hosts")
     if isinstance(plan, Simulation) and changes.get("max_queries", 0) > MOST_QUERIES:
         changes = changes | {"max_queries": MOST_QUERIES}
-    return revise(plan, **changes)
+    try:
+        return revise(plan, **changes)
+    except InputError as error:
+        raise FieldError(error.field, in_fields(error)) from None
 
 
 def _check_simulation(order: Order) -> None:

@@ -1,7 +1,6 @@
 """What a client may ask for. No field here can hold code, a path or an address."""
 
 import hashlib
-import re
 from typing import Annotated, Any, Literal
 
 import msgspec
@@ -15,7 +14,6 @@ from robustmax_dist.model.options import declared, field_and_problem
 CHOICES = {name: list(choices) for name, choices in plan.CHOICES.items()} | {
     "adversary": list(ADVERSARIES)
 }
-_FLAG = re.compile(r"(?<![\w'-])--([a-z][a-z-]+)")
 _IN_FORMAT_1 = (
     "kind k algorithm c risk seed minimize max_queries timeout concurrency",
     {
@@ -31,20 +29,9 @@ RunId = Annotated[str, Meta(pattern=r"^[A-Za-z0-9]{1,40}$")]
 
 class FieldError(InputError):
     def __init__(self, field: str | None, problem: str) -> None:
-        super().__init__(f"{field}: {problem}" if field else problem)
+        is_named = field is None or problem.startswith((f"{field} ", f"{field}:"))
+        super().__init__(problem if is_named else f"{field}: {problem}")
         self.field = field
-
-
-def as_field_error(error: InputError) -> FieldError:
-    if isinstance(error, FieldError):
-        return error
-    named = _FLAG.search(str(error))
-    return FieldError(named and named[1].replace("-", "_"), without_flags(str(error)))
-
-
-def without_flags(message: str) -> str:
-    """A client has fields, and no command line."""
-    return _FLAG.sub(lambda flag: flag[1].replace("-", "_"), message)
 
 
 class Upload(Struct, forbid_unknown_fields=True, omit_defaults=True):

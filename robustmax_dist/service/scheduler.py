@@ -13,6 +13,7 @@ import msgspec
 from robustmax_actors.errors import describe
 from robustmax_actors.process import reaper
 from robustmax_dist.model.costs import Progress
+from robustmax_dist.service import Failure
 from robustmax_dist.service.metrics import Metrics
 from robustmax_dist.service.showing import dress
 from robustmax_dist.service.store import UNFINISHED, RunView, Status, Store
@@ -107,7 +108,7 @@ class Scheduler:
                 log.error("run %s: %s", run, describe(error))
                 # If not even this can be stored, the run is taken up again at the next start.
                 with contextlib.suppress(sqlite3.Error):
-                    self._move(run, "failed", error=describe(error))
+                    self._move(run, "failed", failure=Failure(describe(error)))
 
     async def _follow_worker(self, run: str) -> None:
         view = self._store.view(run)
@@ -122,15 +123,16 @@ class Scheduler:
                 elif kind == "done" and text.endswith("\n"):
                     self._metrics.count_result(text)
                     return self._move(run, "done", result=text.strip())
-                elif kind == "failed":
-                    return self._move(run, "failed", error=text.strip())
-        return self._move(run, "failed", error=f"its process died (status {process.returncode})")
+                elif kind == "failed" and text.endswith("\n"):
+                    return self._move(run, "failed", failure=Failure.read(text))
+        death = Failure(f"its process died (status {process.returncode})")
+        return self._move(run, "failed", failure=death)
 
     def _move(
-        self, run: str, status: Status, *, result: str | None = None, error: str | None = None
+        self, run: str, status: Status, *, result: str | None = None, failure: Failure | None = None
     ) -> None:
-        self._store.set_status(run, status, result=result, error=error)
-        log.info("run %s: %s", run, f"{status}: {error}" if error else status)
+        self._store.set_status(run, status, result=result, failure=failure)
+        log.info("run %s: %s", run, f"{status}: {failure.error}" if failure else status)
         if status not in UNFINISHED:
             self._standings.pop(run, None)
         self._announce(run)

@@ -59,7 +59,7 @@ def _changes_to_resume(run: RunView) -> dict[str, Any] | None:
     """Those that the view advises. None where a resume would change nothing."""
     if run.status != "done" or not run.view:
         offers = {"accept_changed_judge": False, "max_wait": 2 * run.request.get("max_wait", 0)}
-        return {name: value for name, value in offers.items() if name in (run.error or "")}
+        return {name: value for name, value in offers.items() if name == run.field}
     ways = (note.advice for note in run.view.cautions + run.view.claims)
     return next((way.options for way in ways if way and way.action == "resume"), None)
 

@@ -15,12 +15,13 @@ from robustmax_actors.errors import InputError
 from robustmax_dist.model.costs import Progress
 from robustmax_dist.model.plan import AnyPlan
 from robustmax_dist.present.shapes import Note, Tone, View
+from robustmax_dist.service import Failure
 
-FORMAT = 1
+FORMAT = 2
 Status = Literal["queued", "running", "done", "failed", "cancelled"]
 UNFINISHED = ("queued", "running")
 
-_SCHEMA = f"""
+_FORMAT_1 = """
 BEGIN;
 CREATE TABLE runs (
     number INTEGER PRIMARY KEY, id TEXT NOT NULL UNIQUE, status TEXT NOT NULL,
@@ -28,7 +29,15 @@ CREATE TABLE runs (
     idempotency_key TEXT UNIQUE, order_digest TEXT NOT NULL, plan TEXT NOT NULL, result TEXT
 );
 CREATE INDEX runs_by_status ON runs (status);
-PRAGMA user_version = {FORMAT};
+PRAGMA user_version = 1;
+COMMIT;
+"""
+_STEP_TO_2 = """
+BEGIN;
+ALTER TABLE runs ADD field TEXT;
+UPDATE runs SET field = 'accept_changed_judge' WHERE instr(error, 'accept_changed_judge');
+UPDATE runs SET field = 'max_wait' WHERE instr(error, 'max_wait');
+PRAGMA user_version = 2;
 COMMIT;
 """
 _TONES: dict[str, Tone] = {
@@ -38,7 +47,7 @@ _TONES: dict[str, Tone] = {
     "cancelled": "warn",
     "incomplete": "warn",
 }
-_BRIEF = "id, status, created, request, error"
+_BRIEF = "id, status, created, request, error, field"
 
 
 class RunBrief(Struct):
@@ -54,6 +63,8 @@ class RunBrief(Struct):
     label: Note = msgspec.field(default_factory=lambda: Note(""))
     """Its status, or what is more to the point: that it is incomplete, or was fooled."""
     title: str = ""
+    field: str | None = None
+    """The option that its `error` is about."""
 
 
 class Controls(Struct, kw_only=True):
@@ -85,12 +96,11 @@ def open_store(root: Path) -> Iterator["Store"]:
             db = sqlite3.connect(root / "runs.sqlite", isolation_level=None)
             stack.enter_context(contextlib.closing(db))
             (version,) = db.execute("PRAGMA user_version").fetchone()
-            if version not in (0, FORMAT):
-                raise InputError(f"{root} has format {version}; this release reads {FORMAT}")
+            if not 0 <= version <= FORMAT:
+                raise InputError(f"{root} has format {version}; this release reads up to {FORMAT}")
             # A commit then survives SIGKILL without making the API wait for the disk.
             db.executescript("PRAGMA journal_mode = WAL; PRAGMA synchronous = NORMAL;")
-            if version == 0:
-                db.executescript(_SCHEMA)
+            db.executescript("".join((_FORMAT_1, _STEP_TO_2)[version:]))
         except BlockingIOError:
             raise InputError(f"another service is using {root}") from None
         except (OSError, sqlite3.Error) as error:
@@ -120,16 +130,16 @@ class Store:
         )
 
     def set_status(
-        self, run: str, status: Status, *, result: str | None = None, error: str | None = None
+        self, run: str, status: Status, *, result: str | None = None, failure: Failure | None = None
     ) -> None:
         self._endings.pop(run, None)
-        update = "UPDATE runs SET status = ?, result = ?, error = ? WHERE id = ?"
-        self._db.execute(update, (status, result, error, run))
+        update = "UPDATE runs SET status = ?, result = ?, error = ?, field = ? WHERE id = ?"
+        self._db.execute(update, (status, result, *(failure or (None, None)), run))
 
     def requeue(self, run: str, request: dict[str, Any], plan: AnyPlan) -> None:
         update = (
-            "UPDATE runs SET status = 'queued', result = NULL, error = NULL, request = ?, plan = "
-            "? WHERE id = ?"
+            "UPDATE runs SET status = 'queued', result = NULL, error = NULL, field = NULL, "
+            "request = ?, plan = ? WHERE id = ?"
         )
         self._db.execute(update, (*(msgspec.json.encode(x).decode() for x in (request, plan)), run))
 
@@ -152,7 +162,7 @@ class Store:
         return [RunBrief(**self._brief(row)) for row in rows]
 
     def _brief(self, row: Any) -> dict[str, Any]:
-        run, status, created, request, error = row[:5]
+        run, status, created, request, error, field = row[:6]
         complete, kept = self._ending(run) if status == "done" else (None, None)
         label = "fooled" if kept == 0 else "incomplete" if complete == 0 else status
         return {
@@ -161,6 +171,7 @@ class Store:
             "created": created,
             "request": msgspec.json.decode(request),
             "error": error,
+            "field": field,
             "complete": None if complete is None else bool(complete),
             "label": Note(label, _TONES.get(label, "plain")),
         }

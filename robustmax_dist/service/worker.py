@@ -6,7 +6,7 @@
     worker report   FOLDER ID...            write the report
     worker export   FOLDER FORMAT           write the comparisons
 
-The first three write lines of "progress JSON", "done JSON" or "failed TEXT". The process ends when
+The first three write lines of "progress JSON", "done JSON" or "failed JSON". The process ends when
 its standard input closes.
 """
 
@@ -20,7 +20,7 @@ from typing import BinaryIO
 import msgspec
 import uvloop
 
-from robustmax_actors.errors import InputError, RobustmaxError, describe, shorten
+from robustmax_actors.errors import InputError, RobustmaxError, describe, in_fields, shorten
 from robustmax_actors.process import judge_thread
 from robustmax_actors.process.reaper import exit_with_parent
 from robustmax_dist.inputs import read_entries
@@ -34,8 +34,7 @@ from robustmax_dist.present.export import export
 from robustmax_dist.runs.runner import execute
 from robustmax_dist.runs.setup.preparing import Run, prepare
 from robustmax_dist.runs.setup.resume import prepare_resume
-from robustmax_dist.service import JOURNAL, REUSED
-from robustmax_dist.service.orders import without_flags
+from robustmax_dist.service import JOURNAL, REUSED, Failure
 
 _LOCK_ATTEMPTS = 50
 
@@ -96,7 +95,7 @@ def _for_a_client(message: str, folder: Path) -> str:
     message = re.sub(
         REUSED.format(r"\d+"), "the journal to reuse", message.replace(f"{folder}/", "")
     )
-    return shorten(without_flags(message), 2000)
+    return shorten(message, 2000)
 
 
 def _play_or_check(job: str, folder: Path, out: BinaryIO, plan_json: str, accept: str = "") -> None:
@@ -111,8 +110,9 @@ def _play_or_check(job: str, folder: Path, out: BinaryIO, plan_json: str, accept
             done = msgspec.json.encode(_prepared(folder, plan, bool(accept)).estimate())
         out.write(b"done %b\n" % (_run(folder, plan, out, bool(accept)) if job == "run" else done))
     except Exception as error:
-        message = str(error) if isinstance(error, RobustmaxError) else describe(error)
-        out.write(b"failed %b\n" % _for_a_client(message, folder).encode())
+        ours = error if isinstance(error, RobustmaxError) else RobustmaxError(describe(error))
+        failure = Failure(_for_a_client(in_fields(ours), folder), ours.field)
+        out.write(b"failed %b\n" % msgspec.json.encode(failure))
 
 
 def main(job: str, folder: str, *arguments: str) -> int:

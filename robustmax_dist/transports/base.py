@@ -8,7 +8,7 @@ from abc import ABC, abstractmethod
 from collections.abc import AsyncIterator, Awaitable, Callable, Iterator
 from typing import ClassVar
 
-from robustmax_actors.errors import InputError, RobustmaxError
+from robustmax_actors.errors import RobustmaxError, refusal
 from robustmax_actors.host import HostSpec
 from robustmax_actors.protocol.mail import Courier
 from robustmax_actors.protocol.messages import Elements, Layout, NoReplyError, Served
@@ -130,10 +130,11 @@ class Launcher(Transport):
         megabytes = free_megabytes()
         if hosts * cls.PROCESS_MEGABYTES > 0.8 * megabytes:
             most = int(0.8 * megabytes / cls.PROCESS_MEGABYTES)
-            raise InputError(
+            raise refusal(
+                "hosts",
                 f"{hosts:,} host processes need about {hosts * cls.PROCESS_MEGABYTES / 1024:,.1f} "
                 f"GB of memory, and {megabytes / 1024:,.1f} GB is free; use --hosts {max(1, most)} "
-                "or fewer (a host can hold many elements), or --transport local"
+                "or fewer (a host can hold many elements), or --transport local",
             )
 
     @contextlib.asynccontextmanager

@@ -12,7 +12,7 @@ from pathlib import Path
 import msgspec
 from yarl import URL
 
-from robustmax_actors.errors import InputError
+from robustmax_actors.errors import refusal
 from robustmax_actors.http.client import Address, Client, RefusedError
 from robustmax_actors.http.messages import ROSTER_BATCH, Greeting, OpenRun, roster_reply_limit
 from robustmax_actors.http.permits import permit
@@ -134,9 +134,11 @@ class RosterTransport(HttpTransport):
             if len(names) > 50:
                 listed += f" and {len(names) - 50:,} more"
             this, these = ("sealed", "open") if self.SEALED else ("open", "sealed")
-            raise InputError(
-                f"this run is {this}, and these peers are {these}: {listed}; give --sealed to the "
-                "run and to every peer, or to none"
+            raise refusal(
+                "sealed",
+                f"this run is {this}, and these peers are {these}: {{}}; give --sealed to the "
+                "run and to every peer, or to none",
+                listed,
             )
 
     async def _close_run(self, host: int) -> None:

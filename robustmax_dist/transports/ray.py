@@ -7,7 +7,7 @@ from functools import partial
 from itertools import cycle
 from typing import Any
 
-from robustmax_actors.errors import InputError
+from robustmax_actors.errors import refusal
 from robustmax_actors.process.surroundings import Surroundings
 from robustmax_actors.protocol.messages import NoReplyError, Served
 from robustmax_dist.transports.base import MOST_RESTARTS, Launcher
@@ -64,9 +64,10 @@ class RayTransport(Launcher):
             self.address
             and len(self.specs) > (most := int(memory) // (self.PROCESS_MEGABYTES << 20)) > 0
         ):
-            raise InputError(
+            raise refusal(
+                "hosts",
                 f"{len(self.specs):,} host processes do not fit in the cluster's "
-                f"{memory / 2**30:,.1f} GB; use --hosts {most} or fewer"
+                f"{memory / 2**30:,.1f} GB; use --hosts {most} or fewer",
             )
 
     async def compare(self, host: int, body: bytes, pairs: int) -> bytes:

@@ -27,11 +27,11 @@ from robustmax_actors.protocol.messages import Remarks
 _LEAST_GRACE = 10.0
 _ADVICE = {
     "main thread|no current event loop": (
-        "a judge has the main thread if it is a plain function at --concurrency 1, off Ray and "
-        "outside aselect; --timeout limits any call, and --judge-command gives each its own process"
+        "a judge has the main thread if it is a plain function at concurrency 1, off Ray and "
+        "outside aselect; the timeout limits any call, and a judge command has a process for each"
     ),
     "same thread|different thread": (
-        "use --concurrency 1, and select rather than aselect, or open it inside the judge"
+        "use concurrency 1, and select rather than aselect, or open it inside the judge"
     ),
     "Can't (pickle|get) ": (
         "a process pool needs functions from the top level of a module that it can import"

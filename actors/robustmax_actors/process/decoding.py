@@ -6,7 +6,7 @@ import logging
 import re
 from pathlib import Path
 
-from robustmax_actors.errors import InputError
+from robustmax_actors.errors import InputError, refusal
 
 log = logging.getLogger("robustmax")
 
@@ -81,9 +81,12 @@ def _legacy_text(path: Path, content: bytes, line: int) -> str:
     text = content.decode("cp1252", errors="replace")
     partly_utf8 = re.search(rb"[\xc2-\xc5][\x80-\xbf]", content) is not None
     if "\ufffd" in text or partly_utf8 or _NOT_WESTERN.search(text):
-        raise InputError(
-            f"{path}, line {line}: the text is not UTF-8, and its code page is unclear; save it "
-            "as UTF-8, or name it with --encoding (such as cp1250, cp1251, mac-roman, shift-jis)"
+        raise refusal(
+            None,
+            "{}, line {}: the text is not UTF-8, and its code page is unclear; save it "
+            "as UTF-8, or name it with --encoding (such as cp1250, cp1251, mac-roman, shift-jis)",
+            path,
+            line,
         )
     log.warning("%s is not UTF-8; reading it as Windows-1252 (--encoding names another)", path)
     return text

@@ -8,7 +8,6 @@ import numpy as np
 from robustmax_dist.analysis.evidence import Evidence, Mask
 from robustmax_dist.audit.proofs.best import OF_NARROWING, Proof, is_cycle, members_of
 from robustmax_dist.journal.older import Lack
-from robustmax_dist.model.plan import Contest
 from robustmax_dist.model.text import spelt
 
 
@@ -54,9 +53,7 @@ class NarrowProof(Proof):
     ) -> bool:
         """Each group must hold a liar of its own, if the element is honest, or is the best."""
         # A judge may tie entries that are merely close.
-        clearly = isinstance(self.plan, Contest) and (
-            exposed or Lack.DOUBTS not in self.journal.lacks
-        )
+        clearly = self.plan.is_judged and (exposed or Lack.DOUBTS not in self.journal.lacks)
         if clearly and not all(is_cycle(evidence, cycle, clearly=True) for cycle in cycles):
             return False
         groups = [[member for member in cycle if member != name] for cycle in cycles]

@@ -13,7 +13,7 @@ if TYPE_CHECKING:
 
 def write_whole(path: Path, chunks: Iterable[bytes], journal: "Journal") -> None:
     """Replace `path` only with a whole file, and never a journal or the run's entries."""
-    source = getattr(journal.header.plan, "source", None)
+    source = journal.header.plan.file
     if path.is_file():
         with path.open("rb") as existing:
             is_database = existing.read(6) == b"SQLite"

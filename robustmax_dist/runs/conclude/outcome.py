@@ -46,7 +46,7 @@ async def conclude(
     conduct, heard = (
         await _conduct(run, standings, journal) if is_watched(plan) else (Conduct(), None)
     )
-    leans = leans_to_a_side(conduct) and not getattr(plan, "both_orders", False)
+    leans = leans_to_a_side(conduct) and not plan.asks_both_orders
     unanswered = standings.counts.unanswered
     rows, sureness = list[Row[int]](), None
     if is_rated(plan, run.header.n, finished=standings.finished):
@@ -127,7 +127,7 @@ def _result(
     best_records = names(found.best_records)
     if found.nobody_left and not best_records:
         best_records = list(map(name, _best_records(standings)))
-    sealed, host_name = getattr(plan, "sealed", False), lineup.transport.layout.host_name
+    sealed, host_name = plan.is_sealed, lineup.transport.layout.host_name
     return Result(
         format=1,
         algorithm=run.goal.method,

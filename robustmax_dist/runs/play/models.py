@@ -4,10 +4,9 @@ import logging
 
 from msgspec.structs import replace
 
-from robustmax_actors.errors import InputError
 from robustmax_dist.journal.writer import JournalWriter
 from robustmax_dist.runs.setup.preparing import Run
-from robustmax_dist.runs.setup.sameness import how_to_accept
+from robustmax_dist.runs.setup.sameness import changed_judge
 
 log = logging.getLogger("robustmax")
 
@@ -27,9 +26,10 @@ class Models:
             return
         if must_match:
             self._must_match = True
-            raise InputError(
+            raise changed_judge(
                 f"the judge has changed: the earlier answers are of the model {self.names[0]!r}, "
-                f"and {name!r} replies now; {how_to_accept(self._header.plan)}"
+                f"and {name!r} replies now",
+                self._header.plan,
             )
         if self.names:
             log.warning(

@@ -62,7 +62,7 @@ def _ignored(plan: AnyPlan) -> Iterator[tuple[str, str]]:
         plan.seed and plan.algorithm in _UNSEEDED and plan.tie_rule != "lot" and not plan.has_tasks
     ):
         yield "seed", f"{plan.algorithm} draws nothing"
-    if source := getattr(plan, "source", None):
+    if source := plan.file:
         yield from _ignored_in_reading(source)
 
 

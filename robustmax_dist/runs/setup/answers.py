@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from robustmax_actors.errors import InputError, shorten
+from robustmax_actors.errors import InputError, refusal, shorten
 from robustmax_actors.judges import prompt
 from robustmax_dist.inputs.records import as_text, is_missing
 from robustmax_dist.inputs.roles import Roles, roles_of
@@ -32,9 +32,12 @@ def shown_by_task(plan: Contest, grid: Grid, rows: list[Row]) -> tuple[Shown, li
         try:
             texts.append(_answer_in(row, roles))
         except KeyError as error:
-            raise InputError(
-                f"--judge-columns: the row of {shorten(grid.ids[entry])!r} for the task "
-                f"{shorten(grid.tasks[task])!r} has no {error}"
+            raise refusal(
+                None,
+                "--judge-columns: the row of {!r} for the task {!r} has no {}",
+                shorten(grid.ids[entry]),
+                shorten(grid.tasks[task]),
+                error,
             ) from None
         versions.append(sys.intern(_task_in(row, roles)))
     if not any(texts):

@@ -91,8 +91,6 @@ def identities_of(ids: list[str], contents: list[bytes], location: bytes = b"") 
 
 
 def lay_out(plan: Hosted, n: int, usual_hosts: int) -> Layout:
-    if plan.ray_address and plan.transport != "ray":
-        raise InputError("--ray-address needs --transport ray")
     hosts = n if plan.hosts == "each" else min(n, plan.hosts or usual_hosts)
     if hosts > _MOST_HOSTS and (plan.shards or plan.ray_address or plan.transport == "local"):
         raise InputError(f"{hosts:,} hosts are too many; use --hosts {_MOST_HOSTS} or fewer")

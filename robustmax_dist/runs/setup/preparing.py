@@ -12,7 +12,7 @@ from typing import TypeVar
 
 import msgspec
 
-from robustmax_actors.errors import InputError
+from robustmax_actors.errors import InputError, RobustmaxError
 from robustmax_actors.protocol.messages import Elements
 from robustmax_dist.algorithms.table import Settings, Table
 from robustmax_dist.goals import goal_of, require_combinable
@@ -182,7 +182,13 @@ def prepare(
     lineup = lining_up(plan, name)
     require_within_limit(plan, lineup.n)
     point_out_nonsense(plan, lineup)
-    reused = gather_answers(reuse, plan, lineup, accept_changed_judge) if reuse else NOTHING_REUSED
+    try:
+        reused = (
+            gather_answers(reuse, plan, lineup, accept_changed_judge) if reuse else NOTHING_REUSED
+        )
+    except RobustmaxError as error:
+        error.field = "reuse"
+        raise
     ranking = reused.ranking if goal_of(plan).method == "rank" else None
     header = Header(
         run=name,

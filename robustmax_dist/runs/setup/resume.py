@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, cast
 
 from msgspec.structs import replace
 
-from robustmax_actors.errors import InputError
+from robustmax_actors.errors import InputError, refusal
 from robustmax_dist.algorithms.table import answered
 from robustmax_dist.journal.reader import Journal, open_journal
 from robustmax_dist.model.options import declared
@@ -16,12 +16,28 @@ from robustmax_dist.runs.setup.lineup import Lineup
 from robustmax_dist.runs.setup.own_algorithm import OwnAlgorithm, starter_for
 from robustmax_dist.runs.setup.own_code import fingerprint
 from robustmax_dist.runs.setup.preparing import LineUp, Run, line_up, settled
-from robustmax_dist.runs.setup.sameness import require_same_entries, require_same_rows, same_judge
+from robustmax_dist.runs.setup.sameness import (
+    or_reuse,
+    require_same_entries,
+    require_same_rows,
+    same_judge,
+)
 
 if TYPE_CHECKING:
     from robustmax_dist.transports.http import RosterTransport
 
 log = logging.getLogger("robustmax")
+
+_OF_THE_JUDGE = (
+    "judge",
+    "judge_command",
+    "judge_model",
+    "criterion",
+    "judge_columns",
+    "judge_option",
+    "task_column",
+)
+"""With another of these, no answer can be reused."""
 
 
 def prepare_resume(
@@ -41,7 +57,9 @@ def prepare_resume(
         if isinstance(plan, Contest) and isinstance(before, Contest):
             # The default for ties may have been another, and a budget holds until it is changed.
             if before.has_budget and plan.max_queries is not None:
-                raise InputError(f"--max-queries does not apply to {path}, which is on a budget")
+                raise refusal(
+                    "max_queries", "--max-queries does not apply to {}, which is on a budget", path
+                )
             budget = plan.budget if plan.has_budget else before.budget
             plan = revise(plan, ties=plan.ties or before.ties, budget=budget)
         plan = settled(replace(plan, seed=before.seed) if plan.seed is None else plan)
@@ -93,10 +111,10 @@ def _require_same_options(before: AnyPlan, plan: AnyPlan, path: Path) -> None:
         was, value = getattr(before, name), getattr(plan, name)
         if field.option.changes_result and value != was:
             was, value = ("unset" if said is None else repr(said) for said in (was, value))
-            way = "; start a new run that reuses this one" if isinstance(plan, Contest) else ""
+            way = "start a new run" if name in _OF_THE_JUDGE else or_reuse(plan)
             raise InputError(
                 f"{name.replace('_', '-')} was {was} when the run began, and cannot change to "
-                f"{value}{way}"
+                f"{value}; {way}"
             )
 
 

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from msgspec.structs import replace
 
-from robustmax_actors.errors import InputError
+from robustmax_actors.errors import InputError, refusal
 from robustmax_actors.judges.base import Identity
 from robustmax_actors.protocol.messages import MIRRORED, OPPOSITE, Elements, Outcomes
 from robustmax_dist.algorithms import load_algorithm
@@ -28,7 +28,7 @@ from robustmax_dist.model.series import Game, Series, pair_of
 from robustmax_dist.model.text import counted
 from robustmax_dist.runs.setup.lineup import Identities, Lineup
 from robustmax_dist.runs.setup.reused_rows import Slot, games_now, sort_out
-from robustmax_dist.runs.setup.sameness import as_known_to, how_to_accept, same_judge
+from robustmax_dist.runs.setup.sameness import as_known_to, changed_judge, same_judge
 
 log = logging.getLogger("robustmax")
 
@@ -64,8 +64,10 @@ def gather_answers(
     if not isinstance(plan, Contest):
         raise InputError("--reuse does not apply to a roster, whose values may change between runs")
     if not load_algorithm(plan.algorithm).reuses_answers:
-        raise InputError(
-            f"--reuse cannot be combined with --algorithm {plan.algorithm}, which starts afresh"
+        raise refusal(
+            "reuse",
+            "--reuse cannot be combined with --algorithm {}, which starts afresh",
+            plan.algorithm,
         )
     if plan.shards:
         raise InputError("--reuse cannot be combined with --shards: old answers cross the shards")
@@ -122,9 +124,10 @@ def gather_answers(
 def _with_models_of(journal: Journal, models: list[str], accept_change: bool) -> list[str]:
     own = journal.header.models
     if models and own and set(models).isdisjoint(own) and not accept_change:
-        raise InputError(
+        raise changed_judge(
             f"the judge has changed: {journal.path} is of the model {own[0]!r}, and an earlier "
-            f"journal of {models[0]!r}; {how_to_accept(journal.header.plan)}"
+            f"journal of {models[0]!r}",
+            journal.header.plan,
         )
     return list(dict.fromkeys(models + own))
 

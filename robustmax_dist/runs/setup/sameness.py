@@ -2,12 +2,13 @@
 
 import logging
 
-from robustmax_actors.errors import InputError, shorten
+from robustmax_actors.errors import InputError, refusal, shorten
 from robustmax_actors.judges.base import ADVISORY, Identity
 from robustmax_actors.judges.fingerprints.parts import CODE, OPAQUE
+from robustmax_dist.algorithms import load_algorithm
 from robustmax_dist.journal.older import Lack
 from robustmax_dist.journal.reader import Journal
-from robustmax_dist.model.plan import AnyPlan
+from robustmax_dist.model.plan import AnyPlan, Contest
 from robustmax_dist.runs.setup.lineup import Identities, Lineup
 
 log = logging.getLogger("robustmax")
@@ -25,9 +26,7 @@ def same_judge(
     before, now, lacks = journal.header.judge, lineup.judge, journal.lacks
     if before is None or now is None or accept_change:
         return now
-    weakly_known = (
-        Lack.JUDGES_CODE in lacks and getattr(journal.header.plan, "source", None) is None
-    )
+    weakly_known = Lack.JUDGES_CODE in lacks and journal.header.plan.file is None
     if "judge_id" in now and (_opaque(before) or weakly_known):
         return now  # its author vouches for it
     if weakly_known and before["name"].endswith("<lambda>") and not resuming:
@@ -37,10 +36,10 @@ def same_judge(
     as_then = lineup.judge_in_format_2 if is_older and Lack.JUDGES_CODE not in lacks else None
     alike = as_then() if as_then else now
     if changed := _changed_parts(before, alike):
-        raise InputError(
+        raise changed_judge(
             f"the judge has changed since {journal.path} was written "
-            f"({_changes(changed, before, alike)}), and old verdicts would mix with new; "
-            + how_to_accept(journal.header.plan)
+            f"({_changes(changed, before, alike)}), and old verdicts would mix with new",
+            journal.header.plan,
         )
     for part in _opaque(before):
         unknown = f"{part} is a {before[part].removeprefix(OPAQUE)}, which has no fingerprint"
@@ -68,11 +67,19 @@ def same_judge(
     }
 
 
-def how_to_accept(plan: AnyPlan) -> str:
-    option = (
-        "--accept-changed-judge" if getattr(plan, "source", None) else "accept_changed_judge=True"
-    )
-    return f"start a new run, or pass {option} if it still judges alike"
+def changed_judge(problem: str, plan: AnyPlan) -> Exception:
+    option = "--accept-changed-judge" if plan.file else "accept_changed_judge=True"
+    said = f"{{}}; start a new run, or pass {option} if it still judges alike"
+    return refusal("accept_changed_judge", said, problem)
+
+
+def or_reuse(plan: AnyPlan) -> str:
+    """The way on from a run that cannot be resumed."""
+    if not isinstance(plan, Contest):
+        return "start a new run"
+    as_it_is = load_algorithm(plan.algorithm).reuses_answers and not plan.shards
+    how = "" if as_it_is else ", with knockout and no shards,"
+    return f"start a new run{how} that reuses this one's answers"
 
 
 def with_working_state(before: Identity, after: Identity) -> Identity:
@@ -149,7 +156,7 @@ def require_same_entries(journal: Journal, identities: Identities) -> None:
     if any(changes):
         raise InputError(
             f"the entries have changed since the run began ({'; '.join(filter(None, changes))}); "
-            "restore them, or start a new run that reuses this one's answers"
+            f"restore them, or {or_reuse(journal.header.plan)}"
         )
 
 
@@ -170,8 +177,8 @@ def require_same_rows(journal: Journal, lineup: Lineup) -> None:
         changed = _some("answers edited", list(map(journal.names.name, edited)))
     if changed:
         raise InputError(
-            f"the entries have changed since the run began ({changed}); restore them, or start a "
-            "new run that reuses this one's answers"
+            f"the entries have changed since the run began ({changed}); restore them, or "
+            + or_reuse(journal.header.plan)
         )
 
 

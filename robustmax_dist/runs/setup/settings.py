@@ -3,17 +3,17 @@
 from typing import Any
 
 from robustmax_dist.model.options import declared
-from robustmax_dist.model.plan import Plan, Simulation, Source
+from robustmax_dist.model.plan import Plan, Source
 from robustmax_dist.runs.setup.lineup import Lineup
 
 
 def options_of(plan: Plan) -> dict[str, Any]:
     """As they were given. Those for reading a file are there only with one."""
     options = {name: getattr(plan, name) for name in declared(type(plan))}
-    if source := getattr(plan, "source", None):
-        options["values" if isinstance(plan, Simulation) else "file"] = source.path
+    if source := plan.file:
+        options["values" if plan.is_simulated else "file"] = source.path
         options |= {name: getattr(source, name) for name in declared(Source)}
-        if isinstance(plan, Simulation):
+        if plan.is_simulated:
             del options["raw"]
     return options
 
@@ -27,6 +27,6 @@ def settings_of(plan: Plan, lineup: Lineup) -> dict[str, Any]:
         "liars": len(lineup.secrets.liars) if lineup.secrets else None,
     }
     options = options_of(plan)
-    if isinstance(plan, Simulation) and lineup.identities.ids:
+    if plan.is_simulated and lineup.identities.ids:
         options.setdefault("values", "a program's own")
     return {name: taken.get(name) if value is None else value for name, value in options.items()}

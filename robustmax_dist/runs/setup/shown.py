@@ -6,7 +6,7 @@ from typing import NamedTuple, Self
 
 import msgspec
 
-from robustmax_actors.errors import InputError, shorten
+from robustmax_actors.errors import InputError, refusal, shorten
 from robustmax_actors.judges import prompt
 from robustmax_actors.judges.entries import decode_entry
 from robustmax_dist.model.plan import Contest
@@ -32,15 +32,16 @@ class Shown(NamedTuple):
             try:
                 text = prompt.text_to_show(decode_entry(entry), columns_of(plan), hidden)
             except KeyError as error:
-                raise InputError(
-                    f"--judge-columns: the entry {shorten(name)!r} has no {error}"
+                raise refusal(
+                    None, "--judge-columns: the entry {!r} has no {}", shorten(name), error
                 ) from None
             if text in ("{}", "null") and columns_of(plan):
                 raise InputError(f"the entry {shorten(name)!r} has nothing in {plan.judge_columns}")
             if text in ("{}", "null"):
-                raise InputError(
-                    f"the entry {shorten(name)!r} has nothing to show but its id; choose with "
-                    "--judge-columns"
+                raise refusal(
+                    None,
+                    "the entry {!r} has nothing to show but its id; choose with --judge-columns",
+                    shorten(name),
                 )
             texts.append(text)
         return cls(ids, texts, plan.criterion or "")

@@ -175,8 +175,6 @@ def _ranked(ids: list[str], exact: list[Any], sign: int) -> tuple[Population, Id
 
 def _faults(plan: Simulation, hosts: int) -> Faults:
     assert plan.fault and plan.seed is not None
-    if plan.shards:
-        raise InputError("--fault cannot be combined with --shards, whose hosts are not their own")
     faults = Faults.of(plan.fault, hosts, derive(plan.seed, "faults"))
     crashes = Counter(fault.host for fault in faults.timed if fault.kind == "crash")
     if max(crashes.values(), default=0) > MOST_RESTARTS:

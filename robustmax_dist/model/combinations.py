@@ -1,0 +1,54 @@
+"""Which options need another, and which cannot go together. Each goal adds what it can prove.
+
+A condition is an option's name, for one that is given, or `name=value`.
+"""
+
+from typing import Any
+
+from robustmax_actors.errors import refusal
+from robustmax_dist.model.options import flag
+
+NEEDS = (
+    ("judge_model", "criterion", ", to say what makes an entry better"),
+    ("criterion", "judge_model", ""),
+    ("judge_columns", "judge_model", ""),
+    ("judge_option", "judge_model", ""),
+    ("judge_url", "judge_model", ""),
+    ("missing", "task_column", ""),
+    ("ray_address", "transport=ray", ""),
+)
+CLASHES = (
+    ("budget", "max_queries", ": give one limit"),
+    ("both_orders", "task_column", ", in which the sides take turns"),
+    ("both_orders", "games", ", in which the sides take turns"),
+    ("shards", "task_column", ""),
+    ("shards", "transport=http", ": shards run on Ray"),
+    ("fault=crash", "transport=local", ", whose hosts are no processes; use ray or http"),
+    ("fault", "shards", ", whose hosts are not their own"),
+)
+
+
+def require_compatible(plan: Any) -> None:
+    for rules, verb, other_is_wrong in (
+        (NEEDS, "needs", False),
+        (CLASHES, "cannot be combined with", True),
+    ):
+        for one, other, reason in rules:
+            if _holds(one, plan) and _holds(other, plan) == other_is_wrong:
+                said = f"{_as_given(one)} {verb} {_as_given(other)}{reason}"
+                raise refusal(one.partition("=")[0], said)
+
+
+def _holds(condition: str, plan: Any) -> bool:
+    name, _, wanted = condition.partition("=")
+    value = getattr(plan, name, None)
+    if not wanted:
+        return value is not None and value is not False
+    if isinstance(value, list):
+        return any(item.startswith(wanted) for item in value)
+    return bool(value == wanted)
+
+
+def _as_given(condition: str) -> str:
+    name, _, value = condition.partition("=")
+    return f"{flag(name)} {value}".rstrip()
