@@ -5,8 +5,8 @@ import inspect
 import re
 from collections.abc import Callable, Iterable
 from decimal import Decimal
-from functools import partial
-from typing import Annotated, Any, TypeVar
+from functools import partial, wraps
+from typing import Annotated, Any, TypeVar, cast
 
 import typer
 from msgspec import inspect as shapes
@@ -18,6 +18,9 @@ from robustmax_dist.model.plan import absolute, seconds_of_delay
 
 F = TypeVar("F", bound=Callable[..., None])
 
+_JUDGES = ("judge", "judge_command", "judge_model")
+"""Of any other option that is given twice, the last counts."""
+
 
 def taking(
     fields: Iterable[Declared], *, required: bool = True, repeatable: bool = False
@@ -28,9 +31,15 @@ def taking(
         own = [p for p in inspect.signature(command).parameters.values() if p.kind != p.VAR_KEYWORD]
         added = {field.name: _parameter(field, required, repeatable) for field in fields}
         parameters = [*added.values(), *(p.replace(kind=p.KEYWORD_ONLY) for p in own)]
-        command.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
-        command.__annotations__ = {p.name: p.annotation for p in parameters}
-        return command
+
+        @wraps(command)
+        def checked(**options: Any) -> None:
+            judges = {name: _only(name, options[name]) for name in _JUDGES if name in added}
+            command(**options | judges)
+
+        checked.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+        checked.__annotations__ = {p.name: p.annotation for p in parameters}
+        return cast(F, checked)
 
     return decorate
 
@@ -40,6 +49,12 @@ def refuse(reason: str, options: dict[str, Any]) -> None:
     for name, value in options.items():
         if value is not None:
             raise InputError(f"{flag(name)} {reason}")
+
+
+def _only(name: str, judges: list[str] | None) -> str | None:
+    if len(set(judges or ())) > 1:
+        raise InputError(f"{flag(name)} is given more than once, but a contest has one judge")
+    return judges[0] if judges else None
 
 
 def _parameter(field: Declared, required: bool, repeatable: bool) -> inspect.Parameter:
@@ -58,11 +73,12 @@ def _parameter(field: Declared, required: bool, repeatable: bool) -> inspect.Par
             list[str] | None, option(*names, metavar=field.option.metavar, help=text)
         ]
     else:
+        is_single = field.name in _JUDGES
         parse = _PARSERS.get(field.name) or partial(_parse, kind, names[0])
         details = option(
             *names, metavar=field.option.metavar, help=text, parser=_blaming(parse, repeatable)
         )
-        annotation = Annotated[list[str] | None if repeatable else str | None, details]
+        annotation = Annotated[list[str] | None if repeatable or is_single else str | None, details]
     needed = required and field.name == "k" and not field.option.usual
     missing = inspect.Parameter.empty if needed else None
     return inspect.Parameter(
