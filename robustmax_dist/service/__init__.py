@@ -5,6 +5,8 @@ from typing import NamedTuple
 
 JOURNAL = "run.journal"
 """Its name within a run's folder."""
+FINISHED = "finished.journal"
+"""The journal as it was at the run's last result, while a later attempt has none."""
 REUSED = "reused-{}.journal"
 """Copies of the journals that it starts from, until it has ended."""
 

@@ -42,11 +42,13 @@ class Metrics:
             registry=registry,
         )
 
-    def count_result(self, result_json: str) -> None:
-        spent = msgspec.json.decode(result_json, type=_Spent)
-        self._queries.inc(spent.cost.queries)
-        self._messages.inc(spent.cost.messages)
-        self._run_seconds.observe(spent.seconds)
+    def count_result(self, result: str, earlier: str | None) -> None:
+        """A result includes the `earlier` one that its run went on from, which has been counted."""
+        now = msgspec.json.decode(result, type=_Spent)
+        before = msgspec.json.decode(earlier, type=_Spent) if earlier else _Spent(Cost(), 0)
+        self._queries.inc(max(0, now.cost.queries - before.cost.queries))
+        self._messages.inc(max(0, now.cost.messages - before.cost.messages))
+        self._run_seconds.observe(max(0, now.seconds - before.seconds))
 
     def exposition(self) -> bytes:
         counts = self._store.counts()

@@ -127,14 +127,14 @@ class Api:
         self._view(request)
         changes = read_changes(await _body(request))
         run = self._ended(request)
-        ending = msgspec.json.decode(run.result) or {}
+        ending = msgspec.json.decode(run.result) if run.status == "done" else {}
         if ending.get("complete") and "budget" not in changes and not ending["cost"]["unanswered"]:
             raise web.HTTPConflict(text="the run is complete")
         if ending.get("stopped") and "budget" not in changes:
             _require_a_higher_limit(ending, changes)
         shown, accept = run.request | changes, changes.pop("accept_changed_judge")
         plan = revised(msgspec.json.decode(self._store.plan(run.id), type=AnyPlan), changes)
-        if "budget" in changes:  # refused now, while the run still has its result
+        if "budget" in changes:
             await self._admission.check("estimate", self._store.folder(run.id), plan, accept)
             self._ended(request)
             shown["max_queries"] = None
@@ -214,8 +214,8 @@ class Api:
 
     async def _report(self, request: web.Request) -> web.Response:
         run, element = self._view(request), _text_parameter(request, "explain")
-        if run.status != "done":
-            raise web.HTTPConflict(text=f"only a done run has a report; this one is {run.status}")
+        if not run.view:
+            raise web.HTTPConflict(text=f"the run has no result to report: it is {run.status}")
         chosen = [] if element is None else [element]
         async with self._readers, worker("report", self._journal_folder(run), *chosen) as process:
             assert process.stdout

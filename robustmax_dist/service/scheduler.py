@@ -121,7 +121,7 @@ class Scheduler:
                     self._standings[run] = msgspec.json.decode(text, type=Progress)
                     self._announce(run)
                 elif kind == "done" and text.endswith("\n"):
-                    self._metrics.count_result(text)
+                    self._metrics.count_result(text, self._store.last_result(run))
                     return self._move(run, "done", result=text.strip())
                 elif kind == "failed" and text.endswith("\n"):
                     return self._move(run, "failed", failure=Failure.read(text))

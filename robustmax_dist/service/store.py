@@ -112,8 +112,8 @@ class Store:
     def __init__(self, root: Path, db: sqlite3.Connection) -> None:
         self._root = root
         self._db = db
-        self._endings: dict[str, tuple[int, int | None]] = {}
-        """Of done runs, since a result can be large and the list is asked for often."""
+        self._endings: dict[str, tuple[int | None, int | None]] = {}
+        """Of ended runs, since a result can be large and the list is asked for often."""
 
     def folder(self, run: str) -> Path:
         return self._root / "runs" / run
@@ -132,13 +132,14 @@ class Store:
     def set_status(
         self, run: str, status: Status, *, result: str | None = None, failure: Failure | None = None
     ) -> None:
+        """A result stays until a newer one takes its place."""
         self._endings.pop(run, None)
-        update = "UPDATE runs SET status = ?, result = ?, error = ?, field = ? WHERE id = ?"
+        update = "UPDATE runs SET status = ?, result = coalesce(?, result), error = ?, field = ? WHERE id = ?"
         self._db.execute(update, (status, result, *(failure or (None, None)), run))
 
     def requeue(self, run: str, request: dict[str, Any], plan: AnyPlan) -> None:
         update = (
-            "UPDATE runs SET status = 'queued', result = NULL, error = NULL, field = NULL, "
+            "UPDATE runs SET status = 'queued', error = NULL, field = NULL, "
             "request = ?, plan = ? WHERE id = ?"
         )
         self._db.execute(update, (*(msgspec.json.encode(x).decode() for x in (request, plan)), run))
@@ -151,7 +152,9 @@ class Store:
         row = self._db.execute(f"SELECT {_BRIEF}, result FROM runs WHERE id = ?", [run]).fetchone()
         if not row:
             return None
-        return RunView(**self._brief(row), result=Raw(row[-1] or "null"))
+        return RunView(
+            **self._brief(row), result=Raw((row[1] not in UNFINISHED and row[-1]) or "null")
+        )
 
     def newest(self, limit: int, before: str | None) -> list[RunBrief]:
         rows = self._db.execute(
@@ -163,8 +166,9 @@ class Store:
 
     def _brief(self, row: Any) -> dict[str, Any]:
         run, status, created, request, error, field = row[:6]
-        complete, kept = self._ending(run) if status == "done" else (None, None)
+        complete, kept = (None, None) if status in UNFINISHED else self._ending(run)
         label = "fooled" if kept == 0 else "incomplete" if complete == 0 else status
+        label = label if status == "done" else status
         return {
             "id": run,
             "status": status,
@@ -176,12 +180,17 @@ class Store:
             "label": Note(label, _TONES.get(label, "plain")),
         }
 
-    def _ending(self, run: str) -> tuple[int, int | None]:
+    def _ending(self, run: str) -> tuple[int | None, int | None]:
         if run not in self._endings:
             fields = "json_extract(result, '$.complete'), json_extract(result, '$.truth.kept')"
             select = f"SELECT {fields} FROM runs WHERE id = ?"
             self._endings[run] = self._db.execute(select, [run]).fetchone()
         return self._endings[run]
+
+    def last_result(self, run: str) -> str | None:
+        """Also of a run that is going on from it."""
+        (result,) = self._db.execute("SELECT result FROM runs WHERE id = ?", [run]).fetchone()
+        return None if result is None else str(result)
 
     def plan(self, run: str) -> str:
         return str(self._db.execute("SELECT plan FROM runs WHERE id = ?", [run]).fetchone()[0])

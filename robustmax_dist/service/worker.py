@@ -12,6 +12,7 @@ its standard input closes.
 
 import os
 import re
+import shutil
 import sys
 import time
 from pathlib import Path
@@ -34,7 +35,7 @@ from robustmax_dist.present.export import export
 from robustmax_dist.runs.runner import execute
 from robustmax_dist.runs.setup.preparing import Run, prepare
 from robustmax_dist.runs.setup.resume import prepare_resume
-from robustmax_dist.service import JOURNAL, REUSED, Failure
+from robustmax_dist.service import FINISHED, JOURNAL, REUSED, Failure
 
 _LOCK_ATTEMPTS = 50
 
@@ -52,6 +53,8 @@ def _run(folder: Path, plan: AnyPlan, out: BinaryIO, accept: bool) -> bytes:
     for _ in range(_LOCK_ATTEMPTS):
         try:
             run = _prepared(folder, plan, accept)
+            if run.had_a_result:
+                shutil.copyfile(journal, folder / "draft").replace(folder / FINISHED)
             playing = execute(run, on_progress=tell)
             result = judge_thread.run(
                 playing,
@@ -63,8 +66,8 @@ def _run(folder: Path, plan: AnyPlan, out: BinaryIO, accept: bool) -> bytes:
             time.sleep(0.2)  # a killed service's worker may take a moment to notice
     else:
         raise RobustmaxError("another process is writing the run's journal")
-    for copy in folder.glob(REUSED.format("*") + "*"):
-        copy.unlink()
+    for copy in (*folder.glob(REUSED.format("*") + "*"), folder / FINISHED):
+        copy.unlink(missing_ok=True)
     first_error = result.first_error and _for_a_client(result.first_error, folder)
     fields = declared(type(plan)) | declared(Source)
     settings = {  # the others hold the server's paths and addresses
@@ -124,7 +127,9 @@ def main(job: str, folder: str, *arguments: str) -> int:
             _play_or_check(job, Path(folder), out, *arguments)
             return 0
         try:
-            with open_journal(Path(folder, JOURNAL)) as journal:
+            is_of_the_result = job == "report" or arguments[0] == "leaderboard"
+            name = FINISHED if is_of_the_result and Path(folder, FINISHED).exists() else JOURNAL
+            with open_journal(Path(folder, name)) as journal:
                 if job == "export":
                     out.writelines(export(journal, arguments[0]))
                 else:
