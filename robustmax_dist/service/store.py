@@ -134,7 +134,8 @@ class Store:
     ) -> None:
         """A result stays until a newer one takes its place."""
         self._endings.pop(run, None)
-        update = "UPDATE runs SET status = ?, result = coalesce(?, result), error = ?, field = ? WHERE id = ?"
+        columns = "status = ?, result = coalesce(?, result), error = ?, field = ?"
+        update = f"UPDATE runs SET {columns} WHERE id = ?"
         self._db.execute(update, (status, result, *(failure or (None, None)), run))
 
     def requeue(self, run: str, request: dict[str, Any], plan: AnyPlan) -> None:
