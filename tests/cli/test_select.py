@@ -221,11 +221,28 @@ def test_verify_shows_real_cycles():
     assert any(" ".join(cycle) in "amber birch coral amber birch" for cycle in cycles)
 
 
-def test_verify_shares_no_code_with_the_algorithms():
-    check = "import sys, robustmax_dist.audit.verify; print(*sys.modules)"
-    assert "robustmax_dist.algorithms." not in subprocess.check_output(
-        [sys.executable, "-c", check], text=True
+@pytest.mark.parametrize("goal", ["", "--top 2", "--rank", "--narrow", "--budget 5n"])
+def test_verify_shares_no_code_with_the_algorithms(goal):
+    """Algorithms are loaded by name, as a program runs, which import-linter cannot see."""
+    cli(SELECT, goal)
+    check = (
+        "import sys, pathlib, robustmax_dist.audit.verify as v, robustmax_dist.journal.reader as r\n"
+        "with r.open_journal(pathlib.Path('run.journal')) as journal:\n"
+        "    print(v.verify(journal).queries, *sys.modules)"
     )
+    queries, *loaded = subprocess.check_output([sys.executable, "-c", check], text=True).split()
+    theirs = ("robustmax_dist.algorithms.", "robustmax_dist.goals", "robustmax_dist.engine")
+    assert int(queries) > 60 and not [name for name in loaded if name.startswith(theirs)]
+
+
+@pytest.mark.parametrize("option", ["--judge", "--judge-command", "--judge-model"])
+def test_a_second_judge_is_refused(option):
+    refused = cli(f"select e.csv -k 1 {option} one:a {option} other:b", status=2)
+    assert f"{option} is given more than once" in refused.stderr
+
+
+def test_of_any_other_repeated_option_the_last_counts():
+    assert cli_json(SELECT, "--judge judge.py:better -k 1 --dry-run")["k"] == 1
 
 
 def test_what_is_not_a_journal_of_ours_is_refused():
