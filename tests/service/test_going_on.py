@@ -2,12 +2,13 @@
 
 import base64
 import json
+import re
 from pathlib import Path
 
 import pytest
 
 from support.commands import listens, started, wait_until, write_roster
-from support.service import serving
+from support.service import JUDGE, serving
 
 
 def contest(count=20, **fields):
@@ -116,3 +117,43 @@ def test_reuse_reads_the_earlier_file_as_it_was_read(service):
     first = finished(service, order | {"file": file, "id_column": "team", "raw": True})
     again = finished(service, order | {"reuse": first["id"]})["result"]
     assert again["shortlist"] == ["t5", "t4"] and again["cost"]["queries"] == 0
+
+
+def test_a_result_outlives_a_later_attempt_and_is_counted_once(tmp_path):
+    def counted():
+        return float(re.search(r"(?m)^robustmax_queries_total (.+)", metrics().text)[1])
+
+    with serving(tmp_path) as service:
+        run = finished(service, contest(budget=45))
+        path, metrics = f"/v1/runs/{run['id']}", lambda: service.call("GET", "/metrics")
+        board = service.call("GET", f"{path}/export?format=leaderboard").text
+
+        service.call("POST", f"{path}/resume", {"budget": 99, "rate": 2})
+        wait_until(lambda: (service.run(run["id"])["progress"] or {}).get("queries", 0) > 45)
+        assert service.run(run["id"])["result"] is None
+        cancelled = service.call("POST", f"{path}/cancel").json
+        Path("judge.py").write_text(JUDGE + "# edited")
+        service.call("POST", f"{path}/resume", {"rate": 1000})
+        refused = service.ended(run["id"])
+        assert (cancelled["status"], refused["status"]) == ("cancelled", "failed")
+        assert cancelled["result"] == refused["result"] == run["result"]
+        assert refused["controls"]["resume"] == {"accept_changed_judge": False}
+        assert "Verified" in service.call("GET", f"{path}/report").text
+        assert service.call("GET", f"{path}/export?format=leaderboard").text == board
+
+        service.call("POST", f"{path}/resume", {"accept_changed_judge": True})
+        assert counted() == 45 < service.ended(run["id"])["result"]["cost"]["queries"] == counted()
+        assert service.call("GET", f"{path}/export?format=leaderboard").text != board
+
+
+@pytest.mark.parametrize("name", ["reuse", "has changed", "budget 5", "--max-wait", "{0} {"])
+def test_a_refusal_keeps_its_field_and_the_users_words(service, name):
+    refused = service.post(contest(entries=[{"id": name, "v": 1}, {"id": name, "v": 2}])).json
+    assert refused["field"] == "entries" and repr(name) in refused["error"]
+
+
+def test_options_that_clash_at_a_resume_are_refused_by_their_fields(service):
+    run = finished(service, contest(max_queries=3))["id"]
+    refused = service.call("POST", f"/v1/runs/{run}/resume", {"budget": 99, "max_queries": 99})
+    assert (refused.status, refused.json["field"]) == (400, "budget")
+    assert "cannot be combined with max_queries" in refused.json["error"]
