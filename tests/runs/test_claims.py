@@ -16,7 +16,8 @@ import pytest
 
 from robustmax_dist import TIE, RobustmaxError
 from robustmax_dist.cli.shared.summary import print_result
-from robustmax_dist.model.plan import Contest
+from robustmax_dist.goals.budget import Budget
+from robustmax_dist.model.plan import Contest, make_plan
 from robustmax_dist.runs.runner import execute
 from support.contests import in_virtual_time, prepared
 from support.journals import problems
@@ -61,7 +62,19 @@ class Field:
         return random.Random(f"{self.seed} {a} {b}").choice([True, False, TIE, None])
 
     async def better(self, a, b):
-        return self.verdict(a, b)
+        return self.verdict(*(row["id"] if isinstance(row, dict) else row for row in (a, b)))
+
+    def victors_over(self, entry, turn):
+        """Those who beat it from either side, or tie with it and have the earlier turn."""
+        others = [other for other in range(self.n) if other != entry]
+        said = {o: (self.verdict(o, entry), self.verdict(entry, o)) for o in others}
+        return [
+            other
+            for other, (first, second) in said.items()
+            if first is True
+            or second is False
+            or (TIE in said[other] and turn[other] < turn[entry])
+        ]
 
     def most_points_dropped(self, entry):
         """Cheats may answer by the side that they are on, so this takes the worse of the two."""
@@ -79,6 +92,20 @@ def listed_in(shown):
     table = re.search(r"(?ms)^( +)(?:shortlist|ranking|best records)[^\n]*\n(.*?)\n\n", shown)
     rows = [line[len(table[1]) :] for line in table[2].splitlines()] if table else []
     return re.findall(r"(?m)^(\d+) *(?:[\d.]+)? *([a-z, ]*?) *$", "\n".join(rows))
+
+
+def check_a_proof(promise, shown, field, run):
+    """On a budget, the leaderboard marks those who are listed."""
+    rows = re.findall(r"(?m)^ *(?:\d+ +)?(\d+) .*?(listed|unreachable)? *$", shown.split("\n\n")[1])
+    assert sorted(int(entry) for entry, _ in rows) == list(range(field.n))
+    bar = int(re.search(r"(?:more than|at least) (\d+)", promise)[1])
+    for entry in (int(entry) for entry, mark in rows if not mark):
+        if "dropped more than" in promise:
+            assert field.most_points_dropped(entry) > bar
+        else:
+            turn = run.lots if "drawn later" in promise else range(field.n)
+            assert len(field.victors_over(entry, turn)) >= bar
+    return "proof"
 
 
 def check(promise, table, field, run):
@@ -112,23 +139,29 @@ def check(promise, table, field, run):
 
 
 def play(field, options, capsys):
-    reuse = []
+    rng, reuse = field.rng, []
+    options |= rng.choice([{}, {}, {"both_orders": True}, {"games": 3}, {"task_column": "task"}])
+    tasks = {name: options[name] for name in options.keys() & {"task_column"}}
+
+    def items(entries):
+        return [{"id": e, "task": task} for e in entries for task in "abc"] if tasks else entries
+
     if options.pop("reuse"):
-        earlier = Contest(k=field.rng.randint(0, 2), rank=field.rng.random() < 0.5, ties="lot")
-        entries = field.rng.sample(range(field.n), field.n - field.rng.randint(0, 2))
-        in_virtual_time(execute(prepared(earlier, entries, field.better, Path("old"))))
+        earlier = Contest(k=rng.randint(0, 2), rank=rng.random() < 0.5, ties="lot", **tasks)
+        entries = rng.sample(range(field.n), field.n - rng.randint(0, 2))
+        in_virtual_time(execute(prepared(earlier, items(entries), field.better, Path("old"))))
         reuse = [Path("old")]
-    budget = field.rng.randrange(3 * field.n) if options.pop("budget") else None
-    both_orders = field.rng.random() < 0.25
-    plan = Contest(k=field.k, max_queries=budget, both_orders=both_orders, **options)
-    run = prepared(plan, list(range(field.n)), field.better, Path("run"), reuse)
+    limits = {"max_queries": rng.randrange(3 * field.n), "budget": "16n"}
+    limit = options.pop("limit")
+    plan = make_plan(Contest, k=field.k, **options, **({limit: limits[limit]} if limit else {}))
+    run = prepared(plan, items(list(range(field.n))), field.better, Path("run"), reuse)
     result = in_virtual_time(execute(run))
     print_result(result, run.header.plan)
     return run, result, capsys.readouterr().out
 
 
 @pytest.mark.parametrize(
-    "first", [0, *(pytest.param(at, marks=pytest.mark.soak) for at in range(4, 100, 4))]
+    "first", [0, *(pytest.param(at, marks=pytest.mark.soak) for at in range(2, 100, 2))]
 )
 @pytest.mark.parametrize("goal", GOALS, ids=lambda goal: " ".join(map(str, goal.items())))
 def test_every_printed_promise_is_true(goal, first, capsys, caplog):
@@ -138,11 +171,11 @@ def test_every_printed_promise_is_true(goal, first, capsys, caplog):
         ("first", "lot", "split"),
         (False, True),
         (None, 3),
-        (False, True),
-        range(first, first + 4),
+        (None, "max_queries", "budget"),
+        range(first, first + 2),
     )
-    for ties, reuse, shards, budget, seed in itertools.product(*choices):
-        options = goal | {"ties": ties, "reuse": reuse, "shards": shards, "budget": budget}
+    for ties, reuse, shards, limit, seed in itertools.product(*choices):
+        options = goal | {"ties": ties, "reuse": reuse, "shards": shards, "limit": limit}
         field = Field(f"{options} {seed}")
         for journal in ("old", "run"):
             Path(journal).unlink(missing_ok=True)
@@ -155,7 +188,7 @@ def test_every_printed_promise_is_true(goal, first, capsys, caplog):
             raise
         story = f"{field.seed}\n{field.scores} {field.tricks}\n{shown}"
 
-        cut_short = result.stopped and run.header.plan.rank
+        cut_short = result.stopped and run.header.plan.rank and not result.budget
         assert len(problems()) == bool(cut_short), (problems(), story)
         assert set(map(int, result.exposed)) <= field.tricks.keys(), story
         assert (
@@ -175,13 +208,19 @@ def test_every_printed_promise_is_true(goal, first, capsys, caplog):
         out_of_reach = result.order[result.n - len(result.unreachable) :]
         assert result.stopped or not result.order or set(out_of_reach) == set(result.unreachable)
 
-        promise = re.search(r"(?m)^(If at most|Every entry) .*", shown)
+        promise = re.search(r"(?m)^(If at most|Every entry|Proved:) .*", shown)
         assert promise or result.warnings or cut_short, story
         if promise:
-            rows = listed_in(shown)
+            rows = [(int(entry), mark) for entry, mark in listed_in(shown)]
             try:
-                seen[check(promise[0], [(int(e), mark) for e, mark in rows], field, run)] += 1
+                if result.budget:
+                    seen[check_a_proof(promise[0], shown, field, run)] += 1
+                else:
+                    seen[check(promise[0], rows, field, run)] += 1
             except AssertionError as error:
                 error.add_note(story)
                 raise
-    assert seen.total() >= 8
+    takes_a_budget = goal.get("algorithm", "knockout") in Budget.algorithms and not goal.get(
+        "narrow"
+    )
+    assert seen.total() >= 6 and bool(seen["proof"]) == takes_a_budget

@@ -4,13 +4,14 @@ import asyncio
 
 import async_solipsism
 
-from robustmax_dist.runs.setup.items import line_up_items
+from robustmax_dist.runs.setup.items import arrange_rows, line_up_items
 from robustmax_dist.runs.setup.preparing import prepare
 
 
 def prepared(plan, items, better, journal=None, reuse=()):
     def lining_up(plan, _):
-        return line_up_items(plan, items, better, recorded=True, key=None, judge_id="the judge")
+        grid = arrange_rows(plan, items, "id")[0] if plan.has_tasks else None
+        return line_up_items(plan, items, better, recorded=True, key=None, judge_id="j", grid=grid)
 
     return prepare(plan, journal, lining_up=lining_up, reuse=reuse)
 
