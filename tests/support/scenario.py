@@ -14,7 +14,7 @@ from pathlib import Path
 import async_solipsism
 
 from robustmax_actors.adversaries import ADVERSARIES
-from robustmax_actors.protocol.messages import LEFT, MIRRORED, RIGHT, TIED
+from robustmax_actors.protocol.messages import LEFT, MIRRORED, NO_ANSWER, RIGHT, TIED
 from robustmax_dist import TIE, RetryLater, RobustmaxError
 from robustmax_dist.audit.verify import verify
 from robustmax_dist.journal.reader import open_journal
@@ -118,8 +118,11 @@ class Story:
         self._check_record(journal, wire)
         if result:
             self.seen["incomplete"] += not result.complete
+            self.seen["stopped"] += bool(result.stopped)
+            self.seen["host down"] += bool(result.unreachable_hosts)
             self._check_evidence(result)
             with open_journal(journal) as opened:
+                self.seen["ranked though parked"] += _ranks_a_parked_one(opened)
                 assert not (problems := verify(opened).problems), problems
         return journal, result
 
@@ -183,3 +186,11 @@ class Story:
         assert len(result.shortlist) <= most, "the list is too long"
         if len(self.honest) > 1:  # a lone one among the silent is never heard from either
             assert result.complete and set(map(int, result.unreachable)) <= self.liars
+
+
+def _ranks_a_parked_one(journal):
+    result, gaps = journal.result, Counter()
+    for number, left, right, outcomes in journal.rounds():
+        if number > journal.forgiven:
+            gaps.update([*left[outcomes == NO_ANSWER], *right[outcomes == NO_ANSWER]])
+    return not result.budget and any(gaps[int(e)] > result.k for e in result.ranking or ())
