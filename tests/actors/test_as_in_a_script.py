@@ -70,7 +70,7 @@ def test_an_alarm_works_or_the_error_names_the_way(options, status):
         "    return a['v'] > b['v']\n"
     )
     done = cli("select e.csv -k 0 --judge judge.py:better", options, status=status)
-    assert ("--concurrency 1" in done.stderr) == bool(status)
+    assert ("at concurrency 1" in done.stderr) == bool(status)
 
 
 def test_from_python_a_judge_has_the_callers_thread():

@@ -55,7 +55,7 @@ RUNS = {
     "noisy narrow": lambda j: select(ITEMS, noisy, 1, narrow=True, journal=j),
     "silent": lambda j: simulate(n=30, k=2, adversary="garbage", journal=j, **HERE),
     "simulated top": lambda j: simulate(n=30, k=2, top=3, journal=j, **HERE),
-    "parked": lambda j: select(ITEMS, failing(29, 0), 0, algorithm="round-robin", journal=j),
+    "parked": lambda j: select(ITEMS, lambda a, b: None if 0 in (a, b) else a > b, 0, journal=j),
     "one gap": lambda j: select(ITEMS, failing(29, 28), 1, journal=j),
     "silent rank": lambda j: simulate(n=30, k=2, rank=True, adversary="garbage", journal=j, **HERE),
     "round robin": lambda j: select(ITEMS, exact, 1, algorithm="round-robin", journal=j),

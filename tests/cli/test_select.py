@@ -224,9 +224,11 @@ def test_verify_shows_real_cycles():
 @pytest.mark.parametrize("goal", ["", "--top 2", "--rank", "--narrow", "--budget 5n"])
 def test_verify_shares_no_code_with_the_algorithms(goal):
     """Algorithms are loaded by name, as a program runs, which import-linter cannot see."""
+    Path("judge.py").write_text("def better(a, b):\n    return a['v'] > b['v']\n")
     cli(SELECT, goal)
     check = (
-        "import sys, pathlib, robustmax_dist.audit.verify as v, robustmax_dist.journal.reader as r\n"
+        "import sys, pathlib\n"
+        "import robustmax_dist.audit.verify as v, robustmax_dist.journal.reader as r\n"
         "with r.open_journal(pathlib.Path('run.journal')) as journal:\n"
         "    print(v.verify(journal).queries, *sys.modules)"
     )

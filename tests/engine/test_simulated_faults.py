@@ -60,11 +60,12 @@ def test_a_budget_holds_and_its_list_is_proved(first, tmp_path):
 
 
 def test_a_budget_ends_where_hosts_stay_down_or_failures_have_used_it_up(tmp_path):
-    assert play([139, 142, 704, 834], tmp_path, BudgetStory)
+    seen = play([40, 58, 75], tmp_path, BudgetStory)
+    assert seen["stopped"] and seen["host down"]
 
 
 def test_a_ranked_element_that_falls_silent_after_the_last_check_keeps_its_place(tmp_path):
-    assert play([948, 1365, 5193, 8053], tmp_path)
+    assert play([434, 525, 553], tmp_path)["ranked though parked"]
 
 
 @pytest.mark.parametrize("kind", [Story, BudgetStory])

@@ -97,7 +97,7 @@ def test_a_fault_that_cannot_do_as_meant_is_pointed_out(caplog):
     ("fault", "options", "cause"),
     [
         ("explode", {}, "not one of crash, slow"),
-        ("crash:1", {}, "write crash:HOST@ROUND"),
+        ("crash:1", {"transport": "http"}, "write crash:HOST@ROUND"),
         ("slow:1=50", {}, "as in slow:1=50ms"),
         ("cut:1@0=1s", {}, "rounds count from 1"),
         ("loss=5", {}, "below 1"),

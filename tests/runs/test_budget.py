@@ -203,7 +203,7 @@ def test_a_judge_that_dies_late_stops_the_run_before_the_budget_is_gone():
     with pytest.raises(RobustmaxError, match=r"keeps failing.*out of credit"):
         virtually(better, 40, budget=1200, rank=True)
     assert calls["made"] < 640
-    result = contest(judge, 40, rank, budget=700, resume=True, judge_id="the judge")
+    result = contest(judge, 40, rank, budget=700, resume=True)
     assert result.budget.spent == calls["made"] + judge.calls - 600 == 700 and not problems()
 
 
@@ -345,7 +345,7 @@ def test_resuming_with_nothing_left_to_spend_changes_nothing():
         return None if 7 in (a, b) else judge(a, b)
 
     first = virtually(better, 30, budget=200)
-    again = contest(better, resume=True, k=1, judge_id="the judge")
+    again = contest(better, resume=True, k=1)
     assert first.complete and again.complete and again.unreachable == [7] and not problems()
     assert (again.budget, again.cost) == (first.budget, first.cost)
 

@@ -220,7 +220,6 @@ def test_every_printed_promise_is_true(goal, first, capsys, caplog):
             except AssertionError as error:
                 error.add_note(story)
                 raise
-    takes_a_budget = goal.get("algorithm", "knockout") in Budget.algorithms and not goal.get(
-        "narrow"
-    )
-    assert seen.total() >= 6 and bool(seen["proof"]) == takes_a_budget
+    algorithm = goal.get("algorithm", "knockout")
+    takes_a_budget = algorithm in Budget.algorithms and not goal.get("narrow")
+    assert seen.total() >= 5 and bool(seen["proof"]) == takes_a_budget

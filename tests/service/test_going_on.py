@@ -129,7 +129,7 @@ def test_a_result_outlives_a_later_attempt_and_is_counted_once(tmp_path):
         board = service.call("GET", f"{path}/export?format=leaderboard").text
 
         service.call("POST", f"{path}/resume", {"budget": 99, "rate": 2})
-        wait_until(lambda: (service.run(run["id"])["progress"] or {}).get("queries", 0) > 45)
+        wait_until(lambda: (now := service.run(run["id"])["progress"]) and now["budget"]["spent"] > 45)
         assert service.run(run["id"])["result"] is None
         cancelled = service.call("POST", f"{path}/cancel").json
         Path("judge.py").write_text(JUDGE + "# edited")
@@ -142,7 +142,8 @@ def test_a_result_outlives_a_later_attempt_and_is_counted_once(tmp_path):
         assert service.call("GET", f"{path}/export?format=leaderboard").text == board
 
         service.call("POST", f"{path}/resume", {"accept_changed_judge": True})
-        assert counted() == 45 < service.ended(run["id"])["result"]["cost"]["queries"] == counted()
+        assert counted() == run["result"]["cost"]["queries"]
+        assert counted() < service.ended(run["id"])["result"]["cost"]["queries"] == counted()
         assert service.call("GET", f"{path}/export?format=leaderboard").text != board
 
 
