@@ -40,7 +40,7 @@ def check_status(proof: Proof) -> Iterator[str]:
     if not set(result.unreachable) <= set(result.shortlist):
         yield "an unreachable element is not on the shortlist"
     if result.stopped and result.stopped != _limit_reached(proof):
-        yield "the result says that the budget is spent, but it is not"
+        yield "the result says that a limit has stopped it, but none is reached"
     shortfall = _why_incomplete(proof)
     if result.complete and shortfall:
         yield f"the result is marked complete, but {shortfall}"
@@ -62,7 +62,7 @@ def _limit_reached(proof: Proof) -> str | None:
 def _why_incomplete(proof: Proof) -> str | None:
     result, unreachable = proof.result, set(proof.result.unreachable)
     if result.stopped:
-        return "it stopped at its budget"
+        return "it stopped at its limit"
     if len(unreachable) + sum(map(unreachable.isdisjoint, result.unsettled)) > proof.k:
         return "more than k are unreachable"
     return "it is unproven" if result.unproven else proof.wrong_length()

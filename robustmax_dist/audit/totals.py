@@ -7,25 +7,25 @@ import numpy as np
 from msgspec.structs import asdict, replace
 
 from robustmax_actors.protocol.messages import NO_ANSWER, TIED
-from robustmax_dist.journal.ledger import Ledger
 from robustmax_dist.journal.older import Lack
 from robustmax_dist.journal.reader import Journal
 from robustmax_dist.journal.schema import REUSED
+from robustmax_dist.journal.totals import RequestTotals
 from robustmax_dist.model.costs import AnswerCounts
 from robustmax_dist.model.shards import FINAL
 
 
 def check_totals(journal: Journal) -> Iterator[str]:
-    result, ledger, last_request = journal.require_result(), Ledger(), 0.0
+    result, totals, last_request = journal.require_result(), RequestTotals(), 0.0
     for request in journal.requests():
-        ledger.count_request(request)
+        totals.count_request(request)
         last_request = max(last_request, request.at)
     for restart in journal.restarts():
-        ledger.count_restart(restart)
-    if result.restarted != ledger.restarted:
+        totals.count_restart(restart)
+    if result.restarted != totals.restarted:
         yield "those who are said to have restarted are not those of the journal"
     counts = _count_answers(journal)
-    for field, count in (asdict(ledger.cost) | asdict(counts)).items():
+    for field, count in (asdict(totals.cost) | asdict(counts)).items():
         if field == "games" and Lack.GAMES in journal.lacks:
             continue
         if (stated := getattr(result.cost, field)) != count:
@@ -35,13 +35,13 @@ def check_totals(journal: Journal) -> Iterator[str]:
     if seconds < last_request - 1e-6 or seconds <= 0:
         yield "the result's time is less than its requests took"
         return
-    latency = ledger.latency(seconds, counts.queries)
+    latency = totals.latency(seconds, counts.queries)
     same_latency = replace(latency, per_query=stated.per_query) == stated
     if not same_latency or not _close(stated.per_query, latency.per_query):
         yield "the result's latency is not that of its requests"
     if Lack.WAITS in journal.lacks:
         return
-    if result.query_wait_ms != ledger.wait(own_hosts=not journal.header.plan.is_among_strangers):
+    if result.query_wait_ms != totals.wait(own_hosts=not journal.header.plan.is_among_strangers):
         yield "the result's wait is not that of its requests"
     if not _close(result.queries_per_second or 0, counts.queries / seconds):
         yield "the result's throughput is not its queries over its time"

@@ -84,15 +84,15 @@ class Arena:
         self.rounds += 1
         return outcomes
 
-    def play(self, table: Table, rounds: Rounds[None], budget: int | None = None) -> None:
-        """Play to the end, or to exactly `budget` queries."""
+    def play(self, table: Table, rounds: Rounds[None], limit: int | None = None) -> None:
+        """Play to the end, or to exactly `limit` queries."""
         try:
             left, right = next(rounds)
-            while budget is None or self.queries + len(left) <= budget:
+            while limit is None or self.queries + len(left) <= limit:
                 left, right = rounds.send(self.answer(left, right))
         except StopIteration:
             return
-        left, right = left[: budget - self.queries], right[: budget - self.queries]
+        left, right = left[: limit - self.queries], right[: limit - self.queries]
         table.record(left, right, self.answer(left, right))
 
 

@@ -21,8 +21,8 @@ from robustmax_dist.model.text import counted, spelt
 T = TypeVar("T")
 
 
-class Play(NamedTuple):
-    """How the play has ended."""
+class FinalTable(NamedTuple):
+    """The table as the play has left it, and what else a goal concludes from."""
 
     table: Table
     finished: bool
@@ -159,8 +159,8 @@ class Best:
 
     # What comes of it.
 
-    def conclude(self, play: Play) -> Conclusion:
-        shortlist = play.table.shortlist()
+    def conclude(self, final: FinalTable) -> Conclusion:
+        shortlist = final.table.shortlist()
         fits = 0 < len(shortlist) <= self.most_listed
         return Conclusion(shortlist=shortlist, fits=fits, nobody_left=not shortlist)
 

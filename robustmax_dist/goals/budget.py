@@ -13,7 +13,7 @@ from msgspec.structs import replace
 from robustmax_actors.errors import refusal
 from robustmax_actors.protocol.messages import Elements
 from robustmax_dist.algorithms.table import Table
-from robustmax_dist.goals.best import Best, Conclusion, Play
+from robustmax_dist.goals.best import Best, Conclusion, FinalTable
 from robustmax_dist.goals.rank import Rank
 from robustmax_dist.goals.split import Split
 from robustmax_dist.goals.top import Top
@@ -87,12 +87,12 @@ class Budget(Best):
                 "--rank aims at that"
             )
 
-    def conclude(self, play: Play) -> Conclusion:
-        table, order = play.table, [row.entry for row in play.leaderboard]
+    def conclude(self, final: FinalTable) -> Conclusion:
+        table, order = final.table, [row.entry for row in final.leaderboard]
         table.listed[:] = table.losses <= self.plan.k
         table.parked &= table.listed  # whoever has the losses is not listed for want of answers
         proved = set(np.flatnonzero(table.listed).tolist())
-        table.listed[listed_by_chance(play.leaderboard, proved, self.plan.k, self.wanted)] = True
+        table.listed[listed_by_chance(final.leaderboard, proved, self.plan.k, self.wanted)] = True
         listed = (entry for entry in order if table.listed[entry])
         return Conclusion(
             shortlist=sorted(listed, key=table.unreachable().tolist().__getitem__),

@@ -3,7 +3,7 @@
 import math
 
 from robustmax_dist.algorithms import ALGORITHMS
-from robustmax_dist.goals.best import Best, Conclusion, Play
+from robustmax_dist.goals.best import Best, Conclusion, FinalTable
 from robustmax_dist.model.plan import WITHOUT_PROMISE, Plan
 
 
@@ -16,20 +16,20 @@ class Narrow(Best):
     def is_asked_for(plan: Plan) -> bool:
         return plan.narrow
 
-    def conclude(self, play: Play) -> Conclusion:
+    def conclude(self, final: FinalTable) -> Conclusion:
         from robustmax_dist.algorithms.narrow import Narrowing, narrow  # scipy is slow to import
 
-        found = Narrowing({}, {}, inconsistent=not play.consistent)
-        if play.finished and play.consistent and self.plan.is_judged:
+        found = Narrowing({}, {}, inconsistent=not final.consistent)
+        if final.finished and final.consistent and self.plan.is_judged:
             # A judge that leans to one side makes cycles that no number of cheats accounts for.
-            to_explain = math.inf if play.one_side_wins_more else play.least_liars
-            found = narrow(play.table, self.settings, judged=True, to_explain=to_explain)
-        elif play.finished and play.consistent:
-            found = narrow(play.table, self.settings)
-        conclusion = super().conclude(play)
+            to_explain = math.inf if final.one_side_wins_more else final.least_liars
+            found = narrow(final.table, self.settings, judged=True, to_explain=to_explain)
+        elif final.finished and final.consistent:
+            found = narrow(final.table, self.settings)
+        conclusion = super().conclude(final)
         if found.inconsistent:
             conclusion.unproven = self._too_inconsistent
-            conclusion.best_records = self._best_records(play.table)
+            conclusion.best_records = self._best_records(final.table)
         numbers: dict[tuple[int, ...], int] = {}
         conclusion.grounds = [
             [numbers.setdefault(tuple(cycle), len(numbers)) for cycle in cycles]

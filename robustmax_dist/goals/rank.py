@@ -8,7 +8,7 @@ import numpy as np
 from robustmax_actors.protocol.messages import Elements
 from robustmax_dist.algorithms import rank
 from robustmax_dist.algorithms.table import Ranking, Table
-from robustmax_dist.goals.best import Best, Conclusion, Listing, Play
+from robustmax_dist.goals.best import Best, Conclusion, FinalTable, Listing
 from robustmax_dist.model.plan import Plan
 from robustmax_dist.model.result import EarlierRanking, Result
 
@@ -45,24 +45,24 @@ class Rank(Best):
     def second_thoughts(self, n: int) -> Iterator[str]:
         yield from ()
 
-    def conclude(self, play: Play) -> Conclusion:
-        ranking = play.table.ranking
+    def conclude(self, final: FinalTable) -> Conclusion:
+        ranking = final.table.ranking
         assert ranking
         conclusion = Conclusion(
-            shortlist=play.table.shortlist(),
+            shortlist=final.table.shortlist(),
             fits=True,
             ranking=ranking.line.tolist(),
             disputed=ranking.triangles,
             disputed_places=[[ranking.gaps[e] for e in three] for three in ranking.triangles],
             unsettled=ranking.unsettled,
-            order=_everyone_in_order(play.table, ranking),
+            order=_everyone_in_order(final.table, ranking),
         )
-        if not play.consistent or len(ranking.triangles) > self.plan.k:
+        if not final.consistent or len(ranking.triangles) > self.plan.k:
             conclusion.unproven = self._too_inconsistent
-            unreachable = play.table.unreachable()
+            unreachable = final.table.unreachable()
             conclusion.best_records = [e for e in conclusion.order if not unreachable[e]]
-        elif not play.finished:
-            conclusion.unproven = "the budget ran out before the order was checked"
+        elif not final.finished:
+            conclusion.unproven = "the queries ran out before the order was checked"
         return conclusion
 
     def is_right(self, conclusion: Conclusion, honest: list[int]) -> bool:

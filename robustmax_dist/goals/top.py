@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from robustmax_dist.algorithms import load_algorithm
-from robustmax_dist.goals.best import Best, Conclusion, Play
+from robustmax_dist.goals.best import Best, Conclusion, FinalTable
 from robustmax_dist.model.plan import Plan
 from robustmax_dist.model.result import Result
 from robustmax_dist.model.text import counted
@@ -35,14 +35,14 @@ class Top(Best):
                 f"{top:,} queries; --rank puts all in order, usually in under {ranking:,}"
             )
 
-    def conclude(self, play: Play) -> Conclusion:
-        conclusion = super().conclude(play)
+    def conclude(self, final: FinalTable) -> Conclusion:
+        conclusion = super().conclude(final)
         listed = conclusion.shortlist
-        too_long = play.finished and not conclusion.fits and not play.unanswered
-        too_short = len(listed) < min(self.wanted, play.table.n - self.plan.k)
-        if too_long or too_short or not play.consistent:
+        too_long = final.finished and not conclusion.fits and not final.unanswered
+        too_short = len(listed) < min(self.wanted, final.table.n - self.plan.k)
+        if too_long or too_short or not final.consistent:
             conclusion.unproven = self._too_inconsistent
-            conclusion.best_records = self._best_records(play.table)
+            conclusion.best_records = self._best_records(final.table)
         known = set(listed)
         guesses = [element for element in conclusion.best_records if element not in known]
         listed += guesses[: max(0, self.wanted - len(listed))]

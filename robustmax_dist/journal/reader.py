@@ -38,7 +38,7 @@ from robustmax_dist.model.plan import (
 )
 from robustmax_dist.model.result import Result
 from robustmax_dist.model.series import Game, Series
-from robustmax_dist.model.shards import FINAL, Summary
+from robustmax_dist.model.shards import FINAL, PartSummary
 from robustmax_dist.model.tasks import DIGEST, Tasks
 from robustmax_dist.model.text import spelt
 
@@ -249,10 +249,10 @@ class Journal:
             return f"host {host}"
         return f"final, host {host}" if shard == FINAL else f"shard {shard}, host {host}"
 
-    def summary(self, shard: int) -> Summary | None:
+    def summary(self, shard: int) -> PartSummary | None:
         with self._reading():
             row = self._db.execute("SELECT json FROM shards WHERE number = ?", [shard]).fetchone()
-            return msgspec.json.decode(row[0], type=Summary) if row else None
+            return msgspec.json.decode(row[0], type=PartSummary) if row else None
 
     def rounds(self, shard: int = 0) -> Iterator[PlayedRound]:
         number = attrgetter("number")

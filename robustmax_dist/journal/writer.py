@@ -27,7 +27,7 @@ from robustmax_dist.model.costs import Request, Restart
 from robustmax_dist.model.plan import Simulation
 from robustmax_dist.model.result import Result
 from robustmax_dist.model.series import Game, Pair, pair_of
-from robustmax_dist.model.shards import FINAL, Summary
+from robustmax_dist.model.shards import FINAL, PartSummary
 from robustmax_dist.model.tasks import Tasks
 
 _PACK_FROM = 64
@@ -190,7 +190,7 @@ class JournalWriter:
             self._db.execute("DELETE FROM stages WHERE shard = ?", [shard])
             self._db.executemany("INSERT INTO stages VALUES (?, ?, ?, ?, ?)", rows)
 
-    def set_summary(self, summary: Summary, shard: int) -> None:
+    def set_summary(self, summary: PartSummary, shard: int) -> None:
         with self._writing():
             self._db.execute("INSERT OR REPLACE INTO shards VALUES (?, ?)", [shard, _json(summary)])
 

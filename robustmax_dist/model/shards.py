@@ -12,7 +12,7 @@ def members_of(shard: int, n: int, shards: int) -> range:
     return range((shard - 1) * n // shards, shard * n // shards)
 
 
-class Summary(Struct, kw_only=True):
+class PartSummary(Struct, kw_only=True):
     """Elements have their numbers in the whole field."""
 
     finished: bool

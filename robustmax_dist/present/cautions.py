@@ -40,7 +40,7 @@ def shortfall_in_words(result: Result[Any]) -> str | None:
     if result.stopped:
         if result.budget:
             return "calls that failed or were lost have used up the budget before the proof ended"
-        return "the budget of queries is spent"
+        return "the limit on queries is reached"
     if result.unproven or result.complete:
         return result.unproven
     if len(result.shortlist) > 2 * result.k + 1 and result.risk is None and not result.unreachable:

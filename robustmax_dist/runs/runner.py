@@ -10,7 +10,7 @@ import msgspec
 
 from robustmax_actors.errors import RobustmaxError
 from robustmax_dist.engine.judging import broken_judge
-from robustmax_dist.journal.ledger import Ledger
+from robustmax_dist.journal.totals import RequestTotals
 from robustmax_dist.journal.writer import JournalWriter, create_journal, writing_journal
 from robustmax_dist.model.costs import Progress
 from robustmax_dist.model.result import Result
@@ -31,31 +31,31 @@ async def execute(
     on_progress: Callable[[Progress], None] | None = None,
     spell: Spelling | None = None,
 ) -> Result[str]:
-    lineup, ledger = run.lineup, Ledger()
+    lineup, totals = run.lineup, RequestTotals()
     async with contextlib.AsyncExitStack() as stack:
         if lineup.on_end:
             stack.push_async_callback(lineup.on_end)
         journal = await _start(run, stack)
         if journal:
             for request in journal.read().requests():
-                ledger.carry_over(request)
+                totals.carry_over(request)
             for restart in journal.read().restarts():
-                ledger.count_restart(restart)
+                totals.count_restart(restart)
         spent_before = journal.read().calls_spent if journal and run.header.plan.has_budget else 0
-        recorder = Recorder(ledger, lineup.transport.layout, Models(run, journal), journal, log)
-        standings = await Driver(run, recorder).play(on_progress)
-        counts = standings.counts
+        recorder = Recorder(totals, lineup.transport.layout, Models(run, journal), journal, log)
+        played = await Driver(run, recorder).play(on_progress)
+        counts = played.counts
         all_failed = counts.unanswered and not counts.queries + counts.reused
-        had_no_call_left = standings.spending and standings.spending.spent == spent_before
+        had_no_call_left = played.spending and played.spending.spent == spent_before
         if lineup.policy.judged and all_failed and not had_no_call_left:
-            raise broken_judge(ledger.first_error)
-        if lineup.policy.faults and standings.finished:
+            raise broken_judge(totals.first_error)
+        if lineup.policy.faults and played.finished:
             point_out_late_faults(lineup.policy.faults, counts.rounds)
         on_file = journal.read() if journal else None
-        result = await conclude(run, standings, ledger, on_file, spell)
+        result = await conclude(run, played, totals, on_file, spell)
         result.judge_models = recorder.models.names
         if journal:
-            journal.finish(result, standings.summaries[-1].forgiven)
+            journal.finish(result, played.summaries[-1].forgiven)
         return result
 
 

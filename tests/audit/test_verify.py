@@ -340,7 +340,7 @@ def moving_a_disputed(step):
         ("best", setting(risk=None), "risk does not fit"),
         ("best", setting(risk=0.1), "does not state the risk"),
         ("best", setting(complete=False), "nothing is missing"),
-        ("best", setting(stopped="max-queries"), "the budget is spent, but it is not"),
+        ("best", setting(stopped="max-queries"), "but none is reached"),
         ("best", setting(unreachable=["3"]), "not on the shortlist"),
         ("best", lambda r: r.update(unreachable=r["shortlist"][-1:]), "none of its pairs went"),
         ("best", setting(best_records=["3"]), "best records are not"),

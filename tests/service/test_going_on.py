@@ -28,7 +28,7 @@ def finished(service, order):
     return service.ended(posted.json["id"])
 
 
-def test_a_spent_budget_must_be_raised_and_no_answer_is_bought_twice(service):
+def test_a_limit_on_queries_must_be_raised_and_no_answer_is_bought_twice(service):
     run = finished(service, contest(max_queries=7))["id"]
     resume = f"/v1/runs/{run}/resume"
     for changes, field in [(None, "max_queries"), ({"k": 2, "max_queries": 99}, "k")]:
@@ -120,6 +120,9 @@ def test_reuse_reads_the_earlier_file_as_it_was_read(service):
 
 
 def test_a_result_outlives_a_later_attempt_and_is_counted_once(tmp_path):
+    def spent(progress):
+        return progress["budget"]["spent"] if progress else 0
+
     def counted():
         return float(re.search(r"(?m)^robustmax_queries_total (.+)", metrics().text)[1])
 
@@ -129,7 +132,9 @@ def test_a_result_outlives_a_later_attempt_and_is_counted_once(tmp_path):
         board = service.call("GET", f"{path}/export?format=leaderboard").text
 
         service.call("POST", f"{path}/resume", {"budget": 99, "rate": 2})
-        wait_until(lambda: (now := service.run(run["id"])["progress"]) and now["budget"]["spent"] > 45)
+        wait_until(
+            lambda: (now := service.run(run["id"])["progress"]) and now["budget"]["spent"] > 45
+        )
         assert service.run(run["id"])["result"] is None
         cancelled = service.call("POST", f"{path}/cancel").json
         Path("judge.py").write_text(JUDGE + "# edited")

@@ -100,7 +100,7 @@ def test_a_budget_is_raised_answers_are_reused_and_a_run_is_deleted(page, tmp_pa
         )
         page.get_by_label("Most queries").press_sequentially("5")
         page.get_by_role("button", name="Start run").click(delay=100)  # as the estimate changes
-        expect(state).to_contain_text("the budget of queries is spent: 5 queries")
+        expect(state).to_contain_text("the limit on queries is reached: 5 queries")
         expect(page.locator("#runs .tag.warn")).to_have_text("incomplete")
         assert_usable(page)
         page.get_by_label("Queries in all").fill("99")

@@ -1,1 +1,1 @@
-"""From the standings at the end of play to a result."""
+"""From a played run to a result."""

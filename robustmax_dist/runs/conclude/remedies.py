@@ -15,7 +15,7 @@ from robustmax_dist.model.options import declared
 from robustmax_dist.model.plan import Contest
 from robustmax_dist.model.result import Caution, Trust
 from robustmax_dist.model.series import Series
-from robustmax_dist.runs.play.driver import Standings
+from robustmax_dist.runs.play.driver import PlayedRun
 from robustmax_dist.runs.setup.advice import READ_ONLY_BY
 from robustmax_dist.runs.setup.preparing import Run
 from robustmax_dist.runs.setup.reuse import NOTHING_REUSED, Reused
@@ -26,7 +26,7 @@ Spelling = Callable[[Contest, Path | None], str]
 
 
 def with_remedies(
-    doubts: list[Caution], trust: Trust, run: Run, standings: Standings, spell: Spelling | None
+    doubts: list[Caution], trust: Trust, run: Run, played: PlayedRun, spell: Spelling | None
 ) -> list[Caution]:
     plan, codes, cautions = run.header.plan, {doubt.code for doubt in doubts}, []
     assert isinstance(plan, Contest)
@@ -40,7 +40,7 @@ def with_remedies(
             remedy |= _to_reuse(plan)
         better = msgspec.structs.replace(plan, **remedy)
         command = spell(better, journal) if spell else None
-        calls = _most_calls(better, replace(run, journal=journal), standings)
+        calls = _most_calls(better, replace(run, journal=journal), played)
         cautions.append(
             msgspec.structs.replace(doubt, remedy=remedy, command=command, most_judge_calls=calls)
         )
@@ -68,13 +68,13 @@ def _to_reuse(plan: Contest) -> dict[str, Any]:
     return changes
 
 
-def _most_calls(plan: Contest, run: Run, standings: Standings) -> int:
+def _most_calls(plan: Contest, run: Run, played: PlayedRun) -> int:
     if plan.has_budget:
         return plan.calls_allowed(run.header.n)
     before, reused = run.header.plan, NOTHING_REUSED
     assert isinstance(before, Contest)
     if run.journal and not before.shards and before.both_orders == plan.both_orders:
-        left, right, outcomes = standings.table.asked()
+        left, right, outcomes = played.table.asked()
         heard = answered(outcomes)
         reused = Reused(PlayedRound(REUSED, left[heard], right[heard], outcomes[heard]))
     header = msgspec.structs.replace(run.header, plan=plan, ranking=None)

@@ -23,8 +23,8 @@ from robustmax_dist.model.costs import AnswerCounts, Progress, Restart
 from robustmax_dist.model.leaderboard import Spending
 from robustmax_dist.model.plan import MOST_QUERIES
 from robustmax_dist.model.series import Pair
-from robustmax_dist.model.shards import FINAL, Summary, members_of
-from robustmax_dist.runs.play.part import Ending, Part, Standing, play_part
+from robustmax_dist.model.shards import FINAL, PartSummary, members_of
+from robustmax_dist.runs.play.part import Part, PartProgress, PlayedPart, play_part
 from robustmax_dist.runs.play.progress import reporting
 from robustmax_dist.runs.play.recorder import Recorder
 from robustmax_dist.runs.play.remote import play_in_a_worker
@@ -33,13 +33,11 @@ from robustmax_dist.runs.setup.preparing import Run
 from robustmax_dist.transports.workers import Workers
 
 
-class Standings(NamedTuple):
-    """How a run's play has ended."""
-
+class PlayedRun(NamedTuple):
     final: Part
     table: Table
     sheet: Scoresheet
-    summaries: list[Summary]
+    summaries: list[PartSummary]
     """Of the shards, and last of the final."""
     spending: Spending | None
 
@@ -62,13 +60,13 @@ class Driver:
         self._pacer = Pacer(run.lineup.policy)
         self._purse = self._open_purse() if self._plan.has_budget else None
         self._shards = range(1, self._plan.shard_count + 1)
-        self._summaries: dict[int, Summary] = {}
-        self._standings = {s: Standing(0, 0, len(self._members_of(s))) for s in self._shards}
+        self._summaries: dict[int, PartSummary] = {}
+        self._progress_of = {s: PartProgress(0, 0, len(self._members_of(s))) for s in self._shards}
         self._spent: dict[int, int] | None = None
         """Each part's queries, where they share a limit that may run out."""
         self._failed_before: set[Pair] = set()
 
-    async def play(self, on_progress: Callable[[Progress], None] | None) -> Standings:
+    async def play(self, on_progress: Callable[[Progress], None] | None) -> PlayedRun:
         # A result on a budget stands, as there may be no calls left to ask those pairs again.
         is_open = not (self._purse and self._run.had_a_result)
         if self._journal and self._run.resumed and self._run.lineup.policy.judged and is_open:
@@ -80,7 +78,7 @@ class Driver:
         due = [shard for shard in self._shards if shard not in self._summaries]
         limit = self._plan.max_queries
         with reporting(self._progress, on_progress) as self._report:
-            self._recorder.ledger.start_clock()
+            self._recorder.totals.start_clock()
             if self._shards and limit is not None and limit <= self._run.most_queries:
                 self._spent = {part: self._answers_on_file(part) for part in (*self._shards, FINAL)}
                 for shard in due:  # each may spend what the others have left, so they take turns
@@ -90,7 +88,7 @@ class Driver:
             final = await self._see_through(FINAL)
         assert final.table and final.sheet
         summaries = [self._summaries[part] for part in (*self._shards, FINAL)]
-        return Standings(self._part(FINAL), final.table, final.sheet, summaries, self._spending)
+        return PlayedRun(self._part(FINAL), final.table, final.sheet, summaries, self._spending)
 
     def _open_purse(self) -> Purse:
         calls = self._plan.calls_allowed(self._run.header.n)
@@ -102,26 +100,26 @@ class Driver:
     def _spending(self) -> Spending | None:
         return Spending(calls=self._purse.calls, spent=self._purse.spent) if self._purse else None
 
-    async def _see_through(self, number: int) -> Ending:
+    async def _see_through(self, number: int) -> PlayedPart:
         transport, policy = self._run.lineup.transport, self._run.lineup.policy
         recorder, watcher = (
             replace(self._recorder, part=number),
-            partial(self._note_standing, number),
+            partial(self._note_progress, number),
         )
         if isinstance(transport, Workers):
             assign = partial(self._assignment, number)
-            ending = await play_in_a_worker(transport, assign, self._pacer, recorder, watcher)
+            played = await play_in_a_worker(transport, assign, self._pacer, recorder, watcher)
         else:
             exchange = Exchange(transport, policy, self._pacer, recorder.record, self._purse)
             counts = exchange.counts
             with transport.telling(lambda host: recorder.restart(Restart(host, counts.rounds))):
-                ending = await play_part(self._part(number), exchange, watcher)
+                played = await play_part(self._part(number), exchange, watcher)
         if self._journal:
-            self._journal.set_stages(ending.stages, number)
+            self._journal.set_stages(played.stages, number)
             if number != FINAL:
-                self._journal.set_summary(ending.summary, number)
-        self._note_summary(number, ending.summary)
-        return ending
+                self._journal.set_summary(played.summary, number)
+        self._note_summary(number, played.summary)
+        return played
 
     def _part(self, number: int) -> Part:
         goal, reused = self._run.goal, self._run.reused
@@ -189,30 +187,32 @@ class Driver:
         rounds = self._journal.read().rounds(number) if self._journal else ()
         return sum(int(answered(played.outcomes).sum()) for played in rounds)
 
-    def _note_summary(self, number: int, summary: Summary) -> None:
+    def _note_summary(self, number: int, summary: PartSummary) -> None:
         counts = summary.cost
         self._summaries[number] = summary
-        self._standings[number] = Standing(counts.rounds, counts.queries, len(summary.finalists))
+        self._progress_of[number] = PartProgress(
+            counts.rounds, counts.queries, len(summary.finalists)
+        )
         if self._spent:
             self._spent[number] = counts.queries
 
-    def _note_standing(self, number: int, standing: Standing) -> None:
-        self._standings[number] = standing
+    def _note_progress(self, number: int, progress: PartProgress) -> None:
+        self._progress_of[number] = progress
         self._report()
 
     def _progress(self) -> Progress:
-        shards, ledger = [self._standings[s] for s in self._shards], self._recorder.ledger
+        shards, totals = [self._progress_of[s] for s in self._shards], self._recorder.totals
         still_in = sum(shard.listed for shard in shards) if shards else self._run.header.n
-        final = self._standings.get(FINAL, Standing(0, 0, still_in))
+        final = self._progress_of.get(FINAL, PartProgress(0, 0, still_in))
         return Progress(
             round=max((shard.rounds for shard in shards), default=0) + final.rounds,
             queries=sum(shard.queries for shard in shards) + final.queries,
             listed=final.listed,
             n=self._run.header.n,
-            failures=ledger.failures,
-            error=ledger.last_error,
+            failures=totals.failures,
+            error=totals.last_error,
             waiting=round(self._pacer.pause_left, 1),
             waiting_for=self._pacer.waiting_for if self._pacer.pause_left else None,
-            wait_ms=ledger.recent_wait_ms(),
+            wait_ms=totals.recent_wait_ms(),
             budget=self._spending,
         )

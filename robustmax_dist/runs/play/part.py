@@ -27,7 +27,7 @@ from robustmax_dist.goals.budget import Budget
 from robustmax_dist.journal.reader import JudgeVerdict, PlayedRound, StoredStage
 from robustmax_dist.model.result import EarlierRanking
 from robustmax_dist.model.series import Game, Pair
-from robustmax_dist.model.shards import FINAL, Summary
+from robustmax_dist.model.shards import FINAL, PartSummary
 from robustmax_dist.runs.play.progress import reporting
 
 
@@ -67,14 +67,14 @@ class Part:
         return self.members[numbers]
 
 
-class Standing(NamedTuple):
+class PartProgress(NamedTuple):
     rounds: int
     queries: int
     listed: int
 
 
-class Ending(NamedTuple):
-    summary: Summary
+class PlayedPart(NamedTuple):
+    summary: PartSummary
     stages: list[StoredStage]
     table: Table | None = None
     sheet: Scoresheet | None = None
@@ -82,22 +82,22 @@ class Ending(NamedTuple):
 
 
 async def play_part(
-    part: Part, exchange: Exchange, watcher: Callable[[Standing], None] | None
-) -> Ending:
+    part: Part, exchange: Exchange, watcher: Callable[[PartProgress], None] | None
+) -> PlayedPart:
     table, counts = _table_for(part), exchange.counts
     asker = _judge_for(part, exchange) if exchange.policy.judged else ValueAsker(exchange)
     book = _book_for(part, table, asker)
 
-    def standing() -> Standing:
-        return Standing(counts.rounds, counts.queries, int(np.count_nonzero(table.listed)))
+    def progress() -> PartProgress:
+        return PartProgress(counts.rounds, counts.queries, int(np.count_nonzero(table.listed)))
 
-    with reporting(standing, watcher) as report:
+    with reporting(progress, watcher) as report:
         await Pump(book, asker, report).run()
 
     finalists = part.in_field(np.flatnonzero(table.listed)).tolist()
     entered = None if part.finalists is None else part.on_table(part.finalists)
     records = [] if finalists else table.best_records(part.goal.most_listed, entered)
-    summary = Summary(
+    summary = PartSummary(
         finished=book.finished,
         finalists=finalists,
         carried=[] if part.number == FINAL else _carried(table, part),
@@ -108,9 +108,9 @@ async def play_part(
     )
     stages = [StoredStage(stage.j, stage.risk, stage.pool, stage.sample) for stage in table.stages]
     if part.number != FINAL:
-        return Ending(summary, stages)
+        return PlayedPart(summary, stages)
     sheet = asker.sheet if isinstance(asker, JudgeAsker) else Scoresheet(exchange.policy.series)
-    return Ending(summary, stages, table, sheet)
+    return PlayedPart(summary, stages, table, sheet)
 
 
 def _judge_for(part: Part, exchange: Exchange) -> JudgeAsker:

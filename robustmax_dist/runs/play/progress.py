@@ -14,7 +14,7 @@ _IDLE_SECONDS = 0.5
 
 @contextlib.contextmanager
 def reporting(
-    standing: Callable[[], T], watcher: Callable[[T], None] | None
+    progress: Callable[[], T], watcher: Callable[[T], None] | None
 ) -> Iterator[Callable[[], None]]:
     """Yields what to call when there is news. Hosts in this process may leave timers no turn."""
     if watcher is None:
@@ -26,7 +26,7 @@ def reporting(
         nonlocal due_at
         if (now := time.monotonic()) >= due_at:
             due_at = now + _BUSY_SECONDS
-            watcher(standing())
+            watcher(progress())
 
     async def keep_reporting() -> None:
         while True:

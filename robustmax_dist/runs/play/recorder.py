@@ -1,4 +1,4 @@
-"""Where a run's events go: the ledger, the journal and the request log."""
+"""Where a run's events go: the totals, the journal and the request log."""
 
 import contextlib
 import logging
@@ -12,8 +12,8 @@ import msgspec
 from robustmax_actors.errors import InputError
 from robustmax_actors.protocol.messages import Elements, Layout
 from robustmax_dist.engine.events import Erred, Event, Judged, Missed, Named, Requested
-from robustmax_dist.journal.ledger import Ledger
 from robustmax_dist.journal.reader import PlayedRound
+from robustmax_dist.journal.totals import RequestTotals
 from robustmax_dist.journal.writer import JournalWriter
 from robustmax_dist.model.costs import Request, Restart
 from robustmax_dist.model.shards import FINAL
@@ -27,7 +27,7 @@ log = logging.getLogger("robustmax")
 class Recorder:
     """For one part of a run. The parts share everything but their number."""
 
-    ledger: Ledger
+    totals: RequestTotals
     layout: Layout
     models: Models
     journal: JournalWriter | None = None
@@ -51,15 +51,15 @@ class Recorder:
             case Named(model):
                 self.models.note(model)
             case Erred(text):
-                if self.ledger.first_error is None:
+                if self.totals.first_error is None:
                     log.warning(
                         "%s; the pair is asked again, and further errors are only counted", text
                     )
-                self.ledger.count_error(text)
+                self.totals.count_error(text)
 
     def _request(self, request: Request, opponents: Elements) -> None:
-        request.at, request.shard = self.ledger.seconds, self.part
-        self.ledger.count_request(request)
+        request.at, request.shard = self.totals.seconds, self.part
+        self.totals.count_request(request)
         if self.journal:
             self.journal.add_request(request)
         if self.lines:
@@ -67,9 +67,9 @@ class Recorder:
             self.unlogged.clear()
 
     def restart(self, restart: Restart) -> None:
-        restart.at, restart.shard = self.ledger.seconds, self.part
+        restart.at, restart.shard = self.totals.seconds, self.part
         log.info("%s has died, and is restarted", restart.name)
-        self.ledger.count_restart(restart)
+        self.totals.count_restart(restart)
         self.unlogged.append(restart.name)
         if self.journal:
             self.journal.add_restart(restart)

@@ -11,12 +11,12 @@ from robustmax_dist.engine.pacing import Pacer
 from robustmax_dist.engine.together import together
 from robustmax_dist.model.costs import Restart
 from robustmax_dist.runs.play import shard
-from robustmax_dist.runs.play.part import Ending, Standing
+from robustmax_dist.runs.play.part import PartProgress, PlayedPart
 from robustmax_dist.runs.play.recorder import Recorder
 from robustmax_dist.transports.base import MOST_RESTARTS
 from robustmax_dist.transports.workers import Call, Workers
 
-Watcher = Callable[[Standing], None]
+Watcher = Callable[[PartProgress], None]
 
 
 async def play_in_a_worker(
@@ -25,7 +25,7 @@ async def play_in_a_worker(
     pacer: Pacer,
     recorder: Recorder,
     watcher: Watcher,
-) -> Ending:
+) -> PlayedPart:
     """`assign` is called for each life, so that a new one starts from the answers on file."""
     async with workers.worker(shard.Shard) as call:
         for life in range(MOST_RESTARTS + 1):
@@ -41,7 +41,7 @@ async def play_in_a_worker(
 
 async def _follow(
     call: Call, assignment: shard.Assignment, pacer: Pacer, record: Record, watcher: Watcher
-) -> Ending:
+) -> PlayedPart:
     """One life of a shard. When it dies, its slots are free again."""
     await call("start", assignment)
     slots = _Slots(pacer, lambda count: call("grant", assignment.life, count))
@@ -53,9 +53,9 @@ async def _follow(
                         slots.wanted.release()
                     case shard.SlotFreed(remarks):
                         slots.release(remarks)
-                    case Standing():
+                    case PartProgress():
                         watcher(event)
-                    case Ending():
+                    case PlayedPart():
                         return event
                     case RobustmaxError():
                         raise event

@@ -18,7 +18,7 @@ from robustmax_dist.engine.events import Event, Judged, Missed, Requested
 from robustmax_dist.engine.exchange import Exchange
 from robustmax_dist.engine.policy import Policy
 from robustmax_dist.journal.reader import PlayedRound
-from robustmax_dist.runs.play.part import Ending, Part, Standing, play_part
+from robustmax_dist.runs.play.part import Part, PartProgress, PlayedPart, play_part
 from robustmax_dist.runs.setup.lineup import Hosts
 from robustmax_dist.transports.local import LocalTransport
 
@@ -33,7 +33,7 @@ class SlotFreed(NamedTuple):
     remarks: Remarks | None
 
 
-Message = SlotWanted | SlotFreed | Event | Standing | Ending | RobustmaxError
+Message = SlotWanted | SlotFreed | Event | PartProgress | PlayedPart | RobustmaxError
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -99,7 +99,7 @@ class Run:
     def most_queries_at_worst(self) -> int:
         """The same by the goal's bounds alone, without a look at what it would ask first."""
         goal, table = self.goal, self._reused_table
-        most = min(goal.most_queries(self.header.n), budget_of(goal.plan))
+        most = min(goal.most_queries(self.header.n), _limit_on_queries(goal.plan))
         return min(most, goal.most_queries_left(table)) if table else most
 
     @cached_property
@@ -225,7 +225,7 @@ def settled(plan: P) -> P:
     return msgspec.structs.replace(plan, seed=secrets.randbits(53) if random else 0)
 
 
-def budget_of(plan: Plan) -> int:
+def _limit_on_queries(plan: Plan) -> int:
     return MOST_QUERIES * (plan.shard_count + 1) if plan.max_queries is None else plan.max_queries
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from robustmax_dist.model.costs import Cost, Latency, Request, Restart, Wait
 
 
-class Ledger:
+class RequestTotals:
     def __init__(self) -> None:
         self.cost = Cost()
         """Without the answers, which each coordinator counts for itself."""
