@@ -153,3 +153,18 @@ def test_a_peers_log_of_format_1_is_continued(language):
     after = Path("peer-1.log").read_text()
     old, *_, new = map(json.loads, after.splitlines())
     assert after.startswith(before) and new.keys() == old.keys() and new["run"] != old["run"]
+
+
+def test_a_contest_of_format_6_keeps_its_failed_calls_and_its_open_lead():
+    assert cli_json("verify misses-6.journal")["verified"]
+    assert cli("report misses-6.journal -o /dev/stdout", apart=True).stdout.count("games missing")
+    result = cli_json("resume misses-6.journal")
+    assert (result["lead"], result["unreachable"]) == ("open", ["cy"])
+
+
+def test_a_data_folder_of_format_2_keeps_a_result_beside_a_later_refusal(tmp_path):
+    (tmp_path / "service-2").rename("data")
+    with serving(tmp_path) as service:
+        run = service.run("refused")
+    assert (run["status"], run["field"]) == ("failed", "accept_changed_judge")
+    assert run["result"]["stopped"] == "max-queries"
