@@ -129,3 +129,22 @@ def test_a_restarted_actor_refuses_an_edited_judge():
     )
     done = cli("select e.csv -k 0 --judge judge.py:better --transport ray --hosts 1", status=2)
     assert "the judge has changed" in done.stderr
+
+
+@pytest.mark.parametrize("transport", ["local", "http"])
+def test_a_function_stays_on_its_thread_after_a_call_that_could_not_be_interrupted(transport):
+    Path("judge.py").write_text(
+        "import os, sqlite3\n"
+        "db, other = (sqlite3.connect('db', timeout=1.2) for _ in range(2))\n"
+        "def better(a, b):\n"
+        "    if not os.path.exists('waited'):\n"
+        "        open('waited', 'w'), other.execute('BEGIN EXCLUSIVE')\n"
+        "        try:\n"
+        "            db.execute('BEGIN EXCLUSIVE')\n"
+        "        finally:\n"
+        "            other.rollback()\n"
+        "    return db.execute('SELECT ? > ?', (a['v'], b['v'])).fetchone() == (1,)\n"
+    )
+    command = "select e.csv -k 0 --timeout 0.2 --hosts 1 --judge judge.py:better --transport"
+    result = cli_json(command, transport, apart=True)
+    assert result["shortlist"] == ["top"] and result["cost"]["unanswered"] == 0

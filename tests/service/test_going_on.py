@@ -132,9 +132,7 @@ def test_a_result_outlives_a_later_attempt_and_is_counted_once(tmp_path):
         board = service.call("GET", f"{path}/export?format=leaderboard").text
 
         service.call("POST", f"{path}/resume", {"budget": 99, "rate": 2})
-        wait_until(
-            lambda: (now := service.run(run["id"])["progress"]) and now["budget"]["spent"] > 45
-        )
+        wait_until(lambda: spent(service.run(run["id"])["progress"]) > 45)
         assert service.run(run["id"])["result"] is None
         cancelled = service.call("POST", f"{path}/cancel").json
         Path("judge.py").write_text(JUDGE + "# edited")
@@ -143,7 +141,7 @@ def test_a_result_outlives_a_later_attempt_and_is_counted_once(tmp_path):
         assert (cancelled["status"], refused["status"]) == ("cancelled", "failed")
         assert cancelled["result"] == refused["result"] == run["result"]
         assert refused["controls"]["resume"] == {"accept_changed_judge": False}
-        assert "Verified" in service.call("GET", f"{path}/report").text
+        assert "Proved: " in service.call("GET", f"{path}/report").text
         assert service.call("GET", f"{path}/export?format=leaderboard").text == board
 
         service.call("POST", f"{path}/resume", {"accept_changed_judge": True})

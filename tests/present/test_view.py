@@ -1,0 +1,83 @@
+"""Each surface says the same of one run, and nothing that is unknown."""
+
+import csv
+import html
+import io
+import re
+from pathlib import Path
+
+import pytest
+
+from robustmax_dist import select
+from support.commands import cli, cli_json
+
+JUDGE = """
+async def better(a, b):
+    return None if {condition} else int(a["v"]) > int(b["v"])
+"""
+
+
+def contest(n, options, fails_if="False", status=0):
+    """Entry e0 is the weakest. Returns the summary and the report, as plain text."""
+    Path("e.csv").write_text("id,v\n" + "".join(f"e{v},{v}\n" for v in range(n)))
+    Path("judge.py").write_text(JUDGE.format(condition=fails_if))
+    summary = cli("select e.csv --judge judge.py:better --journal run", options, status=status)
+    return summary.stdout, report()
+
+
+def report():
+    cli("report run -o run.html")
+    page = re.sub(r"(?s)<(script|style|svg)\b.*?</\1>", "", Path("run.html").read_text())
+    return " ".join(html.unescape(re.sub("<[^>]*>", " ", page)).split())
+
+
+def board():
+    return list(csv.DictReader(io.StringIO(cli("export run --format leaderboard").stdout)))
+
+
+def test_a_league_whose_top_two_have_not_met_has_no_winner_yet():
+    both = "{a['id'], b['id']} == {'e3', 'e4'}"
+    for shown in contest(5, "-k 1 --algorithm round-robin", both):
+        assert "In the lead, with games missing" in shown and "could change first place" in shown
+
+
+def test_a_gap_at_the_bottom_of_a_league_leaves_its_winner_alone():
+    both = "{a['id'], b['id']} == {'e0', 'e1'}"
+    summary, page = contest(5, "-k 1 --algorithm round-robin", both)
+    assert "but not the first" in summary and "First place: e4" in page
+
+
+def test_an_entry_without_games_has_no_rating_anywhere():
+    summary, page = contest(5, "--budget 60", "'e2' in (a['id'], b['id'])")
+    assert re.search(r"e2 +- +- +- +0-0-0", summary) and re.search(r"e2\D* - - - - 0 0 0", page)
+    last = board()[-1]
+    assert last["entry"] == "e2" and not any(last[name] for name in ("place", "rating", "chance"))
+
+
+def test_nobody_has_a_chance_of_being_in_the_best_two_of_two():
+    for shown in contest(2, "--budget 40 --games 40"):
+        assert "in best" not in shown.lower()
+    assert [row["chance"] for row in board()] == ["", ""]
+    result = select([0, 1], int.__gt__, budget=40, games=40)
+    assert "in best" not in result._repr_html_().lower()
+
+
+def test_a_fooled_simulation_reads_as_fooled_in_every_part():
+    cli("simulate -n 30 -k 1 --liars 4 --transport local --seed 1 --journal run")
+    assert not cli_json("resume run")["truth"]["kept"]
+    for shown in (cli("resume run").stdout, cli("verify run").stdout, report()):
+        assert "FOOLED" in shown and "4 lied, more than k" in shown
+    assert "Verified" not in report() and "First place" not in report()
+
+
+@pytest.mark.parametrize("options", ["--budget 30", "-k 1 --games 3"])
+def test_the_report_shows_all_games_of_a_pair(options):
+    contest(3, options)
+    assert re.search(r">\s*2-0-0\s*<", Path("run.html").read_text())
+
+
+def test_reuse_is_not_advised_where_it_is_refused():
+    Path("v.csv").write_text("id,v\na,1\nb,2\nc,3\n")
+    cli("simulate --values v.csv -k 0 --transport local --journal run")
+    Path("v.csv").write_text("id,v\na,1\nb,2\n")
+    assert cli("resume run", status=2).stderr.endswith("restore them, or start a new run\n")
