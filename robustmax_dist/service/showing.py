@@ -6,6 +6,7 @@ from typing import Any
 import msgspec
 
 from robustmax_dist.journal.older import completed
+from robustmax_dist.model.options import declared
 from robustmax_dist.model.plan import AnyPlan
 from robustmax_dist.model.result import Result
 from robustmax_dist.model.text import figure, printable, spelt
@@ -66,5 +67,10 @@ def _changes_to_resume(run: RunView) -> dict[str, Any] | None:
 
 @functools.lru_cache(16)
 def _view_of(result: bytes, plan: str) -> View:
-    decode = msgspec.json.decode
-    return view_of(completed(decode(result, type=Result[str])), decode(plan, type=AnyPlan))
+    """A later attempt may have changed the plan's limits."""
+    found = completed(msgspec.json.decode(result, type=Result[str]))
+    now = msgspec.json.decode(plan, type=AnyPlan)
+    free = [name for name, field in declared(type(now)).items() if not field.option.changes_result]
+    then = {name: found.settings[name] for name in free if name in found.settings}
+    then |= {"budget": found.budget and found.budget.calls} if now.is_judged else {}
+    return view_of(found, msgspec.structs.replace(now, **then))

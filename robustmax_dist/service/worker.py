@@ -118,6 +118,15 @@ def _play_or_check(job: str, folder: Path, out: BinaryIO, plan_json: str, accept
         out.write(b"failed %b\n" % msgspec.json.encode(failure))
 
 
+def _journal_for(form: str, folder: Path) -> Path:
+    """What shows the result is of the last one, even while a later attempt has none."""
+    if form in ("report", "leaderboard") and (folder / FINISHED).exists():
+        with open_journal(folder / FINISHED) as finished:
+            if form == "report" or finished.require_result().leaderboard:
+                return finished.path
+    return folder / JOURNAL
+
+
 def main(job: str, folder: str, *arguments: str) -> int:
     exit_with_parent()
     os.nice(10)  # the API comes first
@@ -127,11 +136,10 @@ def main(job: str, folder: str, *arguments: str) -> int:
             _play_or_check(job, Path(folder), out, *arguments)
             return 0
         try:
-            is_of_the_result = job == "report" or arguments[0] == "leaderboard"
-            name = FINISHED if is_of_the_result and Path(folder, FINISHED).exists() else JOURNAL
-            with open_journal(Path(folder, name)) as journal:
+            form = arguments[0] if job == "export" else job
+            with open_journal(_journal_for(form, Path(folder))) as journal:
                 if job == "export":
-                    out.writelines(export(journal, arguments[0]))
+                    out.writelines(export(journal, form))
                 else:
                     from robustmax_dist.report import render_report
 
