@@ -9,6 +9,7 @@ from typing import BinaryIO
 import msgspec
 
 from robustmax_actors.errors import RobustmaxError
+from robustmax_actors.process import judge_thread
 from robustmax_dist.engine.judging import broken_judge
 from robustmax_dist.journal.totals import RequestTotals
 from robustmax_dist.journal.writer import JournalWriter, create_journal, writing_journal
@@ -35,6 +36,8 @@ async def execute(
     async with contextlib.AsyncExitStack() as stack:
         if lineup.on_end:
             stack.push_async_callback(lineup.on_end)
+        if lineup.on_importing_thread:
+            stack.enter_context(judge_thread.steady_thread())
         journal = await _start(run, stack)
         if journal:
             for request in journal.read().requests():

@@ -1,13 +1,15 @@
 """A judge behaves as it does in a plain script, on every transport."""
 
+import asyncio
 import signal
 import sqlite3
+import threading
 import time
 from pathlib import Path
 
 import pytest
 
-from robustmax_dist import select
+from robustmax_dist import aselect, select
 from support.commands import cli, cli_json, started, wait_until
 
 JUDGE = """
@@ -148,3 +150,31 @@ def test_a_function_stays_on_its_thread_after_a_call_that_could_not_be_interrupt
     command = "select e.csv -k 0 --timeout 0.2 --hosts 1 --judge judge.py:better --transport"
     result = cli_json(command, transport, apart=True)
     assert result["shortlist"] == ["top"] and result["cost"]["unanswered"] == 0
+
+
+def test_under_aselect_a_function_is_never_called_twice_at_once():
+    threads = []
+
+    def better(a, b):
+        threads.append(threading.get_ident())
+        time.sleep(0.6 * (len(threads) == 1))
+        return a > b
+
+    result = asyncio.run(aselect(range(4), better, 0, timeout=0.1))
+    assert result.shortlist == [3] and len(set(threads)) == 1
+
+
+def test_a_thread_that_never_comes_back_is_given_up():
+    Path("judge.py").write_text(
+        "import signal, time\n"
+        "from robustmax_actors.judges import function\n"
+        "function._LEAST_GRACE = 0.3\n"
+        "calls = []\n"
+        "def better(a, b):\n"
+        "    calls.append(a)\n"
+        "    if len(calls) == 1:\n"
+        "        signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGURG]), time.sleep(99)\n"
+        "    return a['v'] > b['v']\n"
+    )
+    command = "select e.csv -k 0 --timeout 0.2 --max-wait 3 --hosts 1 --transport http"
+    assert cli_json(command, "--judge judge.py:better")["shortlist"] == ["top"]

@@ -25,6 +25,7 @@ NewLoop = Callable[[], asyncio.AbstractEventLoop]
 _INTERRUPT = signal.SIGURG  # ignored by default, and of no use to a judge
 _SHORT_WAIT, _GLANCE = 2.0, 0.01
 _judge_threads: WeakKeyDictionary[asyncio.AbstractEventLoop, "_JudgeThread"] = WeakKeyDictionary()
+_of_this_task = contextvars.ContextVar[tuple[object, "_JudgeThread"] | None]("thread", default=None)
 
 
 class _Abandoned(BaseException):
@@ -33,22 +34,24 @@ class _Abandoned(BaseException):
 
 def call(function: Callable[..., Any], *arguments: Any) -> asyncio.Future[Any]:
     """On the judge thread if this loop has one and it is free, and on a spare thread if not."""
-    thread = _judge_threads.get(asyncio.get_running_loop())
+    thread = _thread_here()
     if thread is None or thread.busy:
         return threads.call(function, *arguments)
+    if not thread.on_main_thread:
+        return thread.submit(partial(contextvars.copy_context().run, function, *arguments))
     return thread.submit(partial(function, *arguments))
 
 
 async def is_held_up(longest: float) -> bool:
     """Whether a call that has timed out keeps the judge thread, even after a short wait.
 
-    Nothing can interrupt a call off the main thread, so that is given up after `longest` seconds.
+    Some calls cannot be interrupted, so the thread is given up after `longest` seconds.
     """
-    thread = _judge_threads.get(asyncio.get_running_loop())
+    thread = _thread_here()
     for _ in range(round(_SHORT_WAIT / _GLANCE)):
         if thread is None or not thread.busy:
             return False
-        if not thread.on_main_thread and time.monotonic() > thread.busy_since + longest:
+        if time.monotonic() > thread.busy_since + longest:
             return False
         await asyncio.sleep(_GLANCE)
     return True
@@ -57,10 +60,32 @@ async def is_held_up(longest: float) -> bool:
 def start_steady_thread() -> None:
     """Where the main thread is not ours to use, give the running loop another steady one."""
     if (loop := asyncio.get_running_loop()) not in _judge_threads:
-        _judge_threads[loop] = _JudgeThread(on_main_thread=False)
-        threading.Thread(
-            target=_judge_threads[loop].serve, daemon=True, name="robustmax-steady"
-        ).start()
+        _judge_threads[loop] = _started()
+
+
+@contextlib.contextmanager
+def steady_thread() -> Iterator[None]:
+    """The same for this task and its children alone, on a loop that other runs may share."""
+    if (loop := asyncio.get_running_loop()) in _judge_threads:
+        yield
+        return
+    with contextlib.closing(_started()) as thread:
+        token = _of_this_task.set((loop, thread))
+        try:
+            yield
+        finally:
+            _of_this_task.reset(token)
+
+
+def _started() -> "_JudgeThread":
+    thread = _JudgeThread(on_main_thread=False)
+    threading.Thread(target=thread.serve, daemon=True, name="robustmax-steady").start()
+    return thread
+
+
+def _thread_here() -> "_JudgeThread | None":
+    loop, own = asyncio.get_running_loop(), _of_this_task.get()
+    return own[1] if own and own[0] is loop else _judge_threads.get(loop)
 
 
 def run(
