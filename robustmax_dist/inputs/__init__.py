@@ -59,7 +59,11 @@ def read_entries(source: Source) -> Entries:
     contents, notes = _contents(records, records.rows), tuple(looks_like_tasks(records))
     if records.path.is_dir():
         return Entries(ids, contents, grouped, ("path", "sha256", "own"), notes)
-    column = records.column(source.id_column) if source.id_column else _usual_id_column(records)
+    column = (
+        records.column(source.id_column, "id_column")
+        if source.id_column
+        else _usual_id_column(records)
+    )
     if not column and records.rows[0].own_id is None and (names := _likely_names(records)):
         notes += (
             f"the entries are numbered from 1; if {names!r} holds their names, "
@@ -110,7 +114,11 @@ def _contents(records: Records, rows: list[Record]) -> list[bytes]:
 def read_values(source: Source, value_column: str | None) -> tuple[list[str], list[Decimal]]:
     """Each entry's id, and its exact value."""
     records = _read(source, [source.id_column, value_column])
-    column = records.column(value_column) if value_column else _only_value_column(records)
+    column = (
+        records.column(value_column, "value_column")
+        if value_column
+        else _only_value_column(records)
+    )
     ids = _ids(records, source.id_column)
     return ids, numbers.read_column(records, column, source.decimal)
 
@@ -155,7 +163,7 @@ def _read(source: Source, columns: list[str | None]) -> Records:
 def _ids(records: Records, id_column: str | None) -> list[str]:
     column = None
     if id_column or records.rows[0].own_id is None:
-        column = records.column(id_column) if id_column else _usual_id_column(records)
+        column = records.column(id_column, "id_column") if id_column else _usual_id_column(records)
         if not column:
             return [str(number) for number in range(1, len(records.rows) + 1)]
     first_seen: dict[str, str] = {}

@@ -60,12 +60,13 @@ class Records:
         entries = (row.entry for row in rows if isinstance(row.entry, dict))
         return list(dict.fromkeys(name for entry in entries for name in entry))
 
-    def column(self, wanted: str) -> str:
+    def column(self, wanted: str, option: str | None = None) -> str:
+        """`option` is the one that names it."""
         alike = [name for name in self.columns if column_key(name) == column_key(wanted)]
         if wanted in alike:
             return wanted
         if not alike:
-            raise InputError(f"there is no column {wanted!r}; {self.listing()}")
+            raise refusal(option, "there is no column {!r}; {}", wanted, self.listing())
         if len(alike) > 1 and self.delimiter is not None:
             raise InputError(f"{self.path}: {wanted!r} could mean {alike[0]!r} or {alike[1]!r}")
         return alike[0]

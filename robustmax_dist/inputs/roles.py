@@ -83,7 +83,9 @@ def _answers_among(columns: dict[str, "_Column"]) -> list[str]:
     if len(found) != 1:
         listed = shorten(", ".join(found or columns), 300) or "none but the task and the name"
         raise refusal(
-            None, "say with --judge-columns where the answers are; they may be in: {}", listed
+            "judge_columns",
+            "say with --judge-columns where the answers are; they may be in: {}",
+            listed,
         )
     return found
 

@@ -46,9 +46,11 @@ class Grid(NamedTuple):
 
 
 def arrange(records: Records, id_column: str | None, task_column: str, missing: str | None) -> Grid:
-    task_column = records.column(task_column)
+    task_column = records.column(task_column, "task_column")
     if id_column or records.rows[0].own_id is None or not records.path.is_dir():
-        id_column = records.column(id_column) if id_column else _usual_id_column(records)
+        id_column = (
+            records.column(id_column, "id_column") if id_column else _usual_id_column(records)
+        )
     if id_column == task_column:
         raise refusal(None, "--id-column and --task-column must name different columns")
 

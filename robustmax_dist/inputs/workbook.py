@@ -37,7 +37,7 @@ def read_workbook(source: Source, wanted: list[str]) -> Records:
             chosen = [name for name in chosen if _has_columns(grids[name], wanted)] or chosen
     if len(chosen) > 1 or (sheet is not None and not chosen):
         names = ", ".join(map(repr, grids))
-        raise refusal(None, "{} has the sheets {}; choose one with --sheet", path, names)
+        raise refusal("sheet", "{} has the sheets {}; choose one with --sheet", path, names)
     if chosen and chosen[0] in doubts:
         log.warning(
             "%s, %s; open the workbook in a spreadsheet, and save it", path, doubts[chosen[0]]

@@ -161,3 +161,21 @@ def test_options_that_clash_at_a_resume_are_refused_by_their_fields(service):
     refused = service.call("POST", f"/v1/runs/{run}/resume", {"budget": 99, "max_queries": 99})
     assert (refused.status, refused.json["field"]) == (400, "budget")
     assert "cannot be combined with max_queries" in refused.json["error"]
+
+
+@pytest.mark.parametrize("first", [{}, {"max_queries": 9}, {"algorithm": "round-robin"}])
+def test_a_result_keeps_its_own_limits_when_a_first_budget_is_cancelled(service, first):
+    run = finished(service, contest(8, **first))
+    path = f"/v1/runs/{run['id']}"
+    assert service.call("POST", f"{path}/resume", {"budget": 99, "rate": 0.5}).status == 202
+    wait_until(lambda: service.run(run["id"])["status"] != "queued")
+    service.call("POST", f"{path}/cancel")
+    after = service.run(run["id"])
+    assert after["status"] == "cancelled" and after["view"] == run["view"]
+    assert service.call("GET", f"{path}/report").status == 200
+
+
+@pytest.mark.parametrize("field", ["id_column", "task_column", "encoding"])
+def test_an_option_for_reading_that_does_not_fit_is_named(service, field):
+    file = {"format": "csv", "base64": base64.b64encode(b"id,v\na,1\nb,2\n").decode()}
+    assert service.post(contest(entries=None, file=file, **{field: "zz"})).json["field"] == field

@@ -43,7 +43,7 @@ def read_text(path: Path, limit: int, encoding: str | None = None) -> str:
     try:
         text = content.decode(encoding or "utf-8")
     except LookupError:
-        raise InputError(f"no text encoding is named {encoding!r}") from None
+        raise refusal("encoding", "no text encoding is named {!r}", encoding) from None
     except UnicodeError as error:
         line = content.count(b"\n", 0, getattr(error, "start", 0)) + 1
         if encoding:
@@ -61,7 +61,7 @@ def open_roughly(path: Path, encoding: str | None) -> io.TextIOWrapper:
     try:
         return path.open(encoding=encoding, errors="replace")
     except LookupError:
-        raise InputError(f"no text encoding is named {encoding!r}") from None
+        raise refusal("encoding", "no text encoding is named {!r}", encoding) from None
 
 
 def _marked_encoding(content: bytes) -> str | None:
@@ -82,7 +82,7 @@ def _legacy_text(path: Path, content: bytes, line: int) -> str:
     partly_utf8 = re.search(rb"[\xc2-\xc5][\x80-\xbf]", content) is not None
     if "\ufffd" in text or partly_utf8 or _NOT_WESTERN.search(text):
         raise refusal(
-            None,
+            "encoding",
             "{}, line {}: the text is not UTF-8, and its code page is unclear; save it "
             "as UTF-8, or name it with --encoding (such as cp1250, cp1251, mac-roman, shift-jis)",
             path,

@@ -33,7 +33,7 @@ def shown_by_task(plan: Contest, grid: Grid, rows: list[Row]) -> tuple[Shown, li
             texts.append(_answer_in(row, roles))
         except KeyError as error:
             raise refusal(
-                None,
+                "judge_columns",
                 "--judge-columns: the row of {!r} for the task {!r} has no {}",
                 shorten(grid.ids[entry]),
                 shorten(grid.tasks[task]),

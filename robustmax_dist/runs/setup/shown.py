@@ -33,13 +33,16 @@ class Shown(NamedTuple):
                 text = prompt.text_to_show(decode_entry(entry), columns_of(plan), hidden)
             except KeyError as error:
                 raise refusal(
-                    None, "--judge-columns: the entry {!r} has no {}", shorten(name), error
+                    "judge_columns",
+                    "--judge-columns: the entry {!r} has no {}",
+                    shorten(name),
+                    error,
                 ) from None
             if text in ("{}", "null") and columns_of(plan):
                 raise InputError(f"the entry {shorten(name)!r} has nothing in {plan.judge_columns}")
             if text in ("{}", "null"):
                 raise refusal(
-                    None,
+                    "judge_columns",
                     "the entry {!r} has nothing to show but its id; choose with --judge-columns",
                     shorten(name),
                 )
