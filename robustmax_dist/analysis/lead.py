@@ -1,6 +1,7 @@
 """What a contest's first place rests on."""
 
 from collections.abc import Callable
+from itertools import chain
 
 import numpy as np
 
@@ -14,17 +15,21 @@ from robustmax_dist.model.result import Lead, Result
 def lead_of(
     result: Result[str], plan: Plan, heard: Heard, gaps: Elements, number: Callable[[str], int]
 ) -> Lead | None:
-    """`gaps` has both sides of each pair without an answer. They and `number` are of the field."""
+    """`gaps` has a column for each pair without an answer. They and `number` are of the field."""
     leaders = result.places.count(1)
     if not leaders or (result.stopped and not result.leaderboard):
         return None
-    if result.budget:
-        is_open = result.n > 1 and not all(map(games_played, result.leaderboard))
-        return "open" if is_open else "clear"
-    if result.leaderboard:
+    if result.leaderboard and not result.budget:
         return "open" if _may_be_caught(result, heard, leaders, number) else "clear"
-    first = list(map(number, (result.order or result.shortlist)[:leaders]))
-    if result.unreachable or (not result.order and _may_fall_back(result, first, gaps)):
+    rows = [row.entry for row in result.leaderboard] or result.order or result.shortlist
+    first = list(map(number, rows[:leaders]))
+    # A resume asks no pair again of which one side is out.
+    rivals = list(map(number, chain(result.shortlist, *result.unsettled)))
+    missing = int(np.isin(gaps[:, np.isin(gaps, rivals).all(axis=0)], first).sum())
+    if result.budget:
+        all_have_played = result.n == 1 or all(map(games_played, result.leaderboard))
+        return "clear" if all_have_played and not missing else "open"
+    if result.unreachable or (missing and (result.order or _may_fall_back(result, missing))):
         return "open"
     tied = heard.winners[heard.ties]
     tied = tied if heard.members is None else heard.members[tied]
@@ -43,8 +48,6 @@ def _may_be_caught(
     return bool(is_within_reach.any() or (leaders > 1 and missing[:leaders].any()))
 
 
-def _may_fall_back(result: Result[str], first: list[int], gaps: Elements) -> bool:
+def _may_fall_back(result: Result[str], missing: int) -> bool:
     """On a shortlist, each of a leader's gaps is a loss that it may yet take."""
-    missing = int(np.isin(gaps, first).sum())
-    next_best = min([*result.losses[1:], result.k + 0.5])
-    return missing > 0 and result.losses[0] + missing >= next_best
+    return result.losses[0] + missing >= min([*result.losses[1:], result.k + 0.5])

@@ -53,7 +53,7 @@ def _places_due(result: Result[str], evidence: Evidence, reachable: Elements) ->
 def _lead_due(proof: Proof, evidence: Evidence) -> Lead | None:
     if proof.plan.is_simulated:
         return None
-    gaps = np.concatenate(evidence.unanswered[:2])
+    gaps = np.stack(evidence.unanswered[:2])
     gaps = gaps if evidence.members is None else evidence.members[gaps]
     return lead_of(proof.result, proof.plan, heard_in(evidence), gaps, proof.journal.number_of)
 

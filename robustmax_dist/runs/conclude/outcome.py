@@ -62,7 +62,7 @@ async def conclude(
     result.places = _places(run, played, found, result)
     if not run.lineup.secrets:
         left, right, outcomes = played.table.asked()
-        gaps = played.final.in_field(np.stack((left, right))[:, ~answered(outcomes)].ravel())
+        gaps = played.final.in_field(np.stack((left, right))[:, ~answered(outcomes)])
         result.lead = lead_of(result, plan, heard or _heard(played), gaps, _names_in(run).element)
     if isinstance(plan, Contest):
         doubts = list(doubts_about(conduct, plan, nobody_left=found.nobody_left))
