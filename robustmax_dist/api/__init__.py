@@ -16,6 +16,7 @@ from robustmax_actors.process import judge_thread
 from robustmax_dist.api.advice import call_of
 from robustmax_dist.api.result import Result, with_ids, with_items
 from robustmax_dist.model.plan import Contest, make_plan
+from robustmax_dist.present.notebook import brief
 from robustmax_dist.present.view import view_of, warning_lines
 from robustmax_dist.runs.conclude.remedies import Spelling
 from robustmax_dist.runs.play.recorder import request_log
@@ -232,10 +233,11 @@ def _wait_for(run: Run, entries: list[T], spell: Spelling) -> Result[T]:
 
 
 async def _play(run: Run, entries: list[T], spell: Spelling) -> Result[T]:
-    result = await execute(run, spell=spell)
-    for line in warning_lines(view_of(result, run.header.plan)):
+    items = dict(zip(run.lineup.identities.ids or (), entries, strict=True))
+    result = with_items(await execute(run, spell=spell), items)
+    for line in warning_lines(view_of(result, run.header.plan, name=brief)):
         log.warning("%s", line)
-    return with_items(result, dict(zip(run.lineup.identities.ids or (), entries, strict=True)))
+    return result
 
 
 def checked(function: str, known: Any, k: int | None, options: Any) -> dict[str, Any]:

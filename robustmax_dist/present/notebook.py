@@ -17,7 +17,7 @@ _BRIEF.maxstring = _BRIEF.maxother = 100
 
 
 def as_html(result: Result[Any]) -> str:
-    view = view_of(result, _plan_behind(result), name=_brief)
+    view = view_of(result, _plan_behind(result), name=brief)
     parts = [f"<p><b>{escape(view.title)}</b>: {escape(view.state.text)}</p>"]
     parts += _paragraphs([view.heading, *map(_in_words, view.claims + view.cautions)])
     parts += map(_table, filter(None, [view.table, view.shortlist]))
@@ -55,5 +55,5 @@ def _table(table: Table) -> str:
     return f"<table>{''.join(lines)}</table><p>{escape(' '.join(cut + table.notes))}</p>"
 
 
-def _brief(item: object) -> str:
+def brief(item: object) -> str:
     return spelt(item if isinstance(item, str) and len(item) <= 100 else _BRIEF.repr(item))
