@@ -73,6 +73,8 @@ class JudgeAsker(Asker):
     def close(self) -> None:
         if self._outage.has_ended_the_play:
             raise broken_judge(self.exchange.last_error)
+        for game in self._outage.in_doubt:
+            del self.sheet.misses[game.pair, game.number]
 
     async def _play_series(self, a: int, b: int) -> int:
         numbers, failed = self._series.numbers(a, b), set[int]()

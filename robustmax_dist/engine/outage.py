@@ -54,6 +54,11 @@ class Outage:
         is_beyond_entries = self._is_long(_LONG_AT_THE_END) and self._is_beyond_entries()
         return is_beyond_entries or bool(self.has_lasted and all_have_worked)
 
+    @property
+    def in_doubt(self) -> Collection[Game]:
+        """The last games, if so many failed in a row that the judge may have been down."""
+        return self._streak.keys() if self._is_long(_LONG_AT_THE_END) else ()
+
     def has_hit(self, pair: Pair) -> bool:
         return any(game.pair == pair for game in self._streak)
 

@@ -53,6 +53,8 @@ def _about_gaps(result: Result[Any], goal: Best, *, advises: bool) -> Iterator[N
     if missing:
         effect = "first place" if result.lead == "open" else "the places, but not the first"
         said = f"{counted(missing, 'pair')} got no verdict, which could change {effect}."
+        if missing > result.cost.unanswered:
+            said += " Those of an unreachable entry were not all asked."
     elif result.lead == "open":
         said = "some games got no verdict, which could change first place."
     else:
@@ -86,6 +88,7 @@ def _about_failures(
         some = first_names(result.unreachable, 12, name)
         said = f"too many of the games of {some} got no verdict, hence the mark unreachable."
         may_be_theirs = result.first_error and not result.unreachable_hosts
+        said += " The cause may be an entry, or the judge." if may_be_theirs else ""
         mending = advice.to_mend_an_entry(result, goal) if may_be_theirs else None
         yield Note(said, "warn", "warning", mending)
 

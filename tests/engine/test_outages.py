@@ -48,3 +48,10 @@ def test_an_entry_that_fails_on_its_weak_tasks_is_named_after_a_resume_too():
     first, _ = play(5, on_odd_tasks)
     again, _ = play(5, on_odd_tasks)
     assert next(iter(first.failing)) == "0" and again.failing == first.failing
+
+
+def test_an_outage_in_the_last_series_accuses_neither_finalist(tmp_path):
+    _, calls = play(6, lambda *_: False)
+    (tmp_path / "run").unlink()
+    ended, _ = play(6, lambda call, a, b: call > calls - 3)
+    assert isinstance(ended, RobustmaxError) or not ended.failing

@@ -81,3 +81,32 @@ def test_reuse_is_not_advised_where_it_is_refused():
     cli("simulate --values v.csv -k 0 --transport local --journal run")
     Path("v.csv").write_text("id,v\na,1\nb,2\n")
     assert cli("resume run", status=2).stderr.endswith("restore them, or start a new run\n")
+
+
+@pytest.mark.parametrize("options", ["-k 1 --rank", "--budget 60"])
+def test_first_place_is_open_where_the_top_two_got_no_verdict(options):
+    contest(5, options, "{a['id'], b['id']} == {'e3', 'e4'}")
+    assert cli_json("resume run")["lead"] == "open"
+
+
+def test_a_gap_that_no_resume_would_play_leaves_first_place_clear():
+    def better(a, b):
+        return None if {a, b} == {0, 3} else a > b
+
+    results = [select(range(4), better, 1, seed=seed) for seed in range(3)]
+    assert any(result.cost.unanswered for result in results)
+    assert {result.lead for result in results if 0 not in result.shortlist} == {"clear"}
+
+
+def test_a_warning_in_python_names_the_programs_own_item(caplog):
+    select(["c", "b", "broken", "a"], lambda a, b: None if "broken" in (a, b) else a > b, 0)
+    assert "of the games of broken got" in caplog.text
+
+
+def test_a_budget_that_an_outage_has_used_up_is_raised_in_the_advice():
+    Path("e.csv").write_text("id,v\n" + "".join(f"e{v},{v}\n" for v in range(6)))
+    Path("judge.py").write_text(JUDGE.format(condition="__import__('os').path.exists('down')"))
+    Path("down").touch()
+    stopped = cli("select e.csv --judge judge.py:better --journal run --budget 2n", status=1)
+    Path("down").unlink()
+    assert cli_json(re.search(r"go on with: robustmax (.*)", stopped.stderr)[1])["complete"]

@@ -9,11 +9,12 @@ from pathlib import Path
 
 import typer
 
-from robustmax_actors.errors import InputError
+from robustmax_actors.errors import InputError, RobustmaxError
 from robustmax_dist.cli.shared import summary
 from robustmax_dist.cli.shared.advice import resume_command, select_command
 from robustmax_dist.cli.shared.output import print_json
 from robustmax_dist.cli.shared.process import log_to_stderr, run_until_signal, stdout_reserved
+from robustmax_dist.journal.reader import open_journal
 from robustmax_dist.model.costs import Progress
 from robustmax_dist.present.facts import progress_in_words
 from robustmax_dist.present.view import view_of, warning_lines
@@ -72,8 +73,18 @@ def _resume_hint(run: Run) -> Iterator[None]:
         raise
     except BaseException:
         if run.journal and run.journal.exists():
-            log.info("stopped; go on with: %s", resume_command(run.journal))
+            log.info("stopped; go on with: %s", resume_command(run.journal, **_more_calls(run)))
         raise
+
+
+def _more_calls(run: Run) -> dict[str, int]:
+    """A budget that failed calls have used up would let a resume play nothing."""
+    plan = run.header.plan
+    if run.journal and plan.has_budget:
+        with contextlib.suppress(RobustmaxError), open_journal(run.journal) as journal:
+            if journal.calls_spent >= (calls := plan.calls_allowed(run.header.n)):
+                return {"budget": journal.calls_spent + max(calls, run.header.n * (plan.k + 1) * 2)}
+    return {}
 
 
 @contextlib.contextmanager
