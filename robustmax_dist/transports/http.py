@@ -10,7 +10,6 @@ from functools import partial
 from pathlib import Path
 
 import msgspec
-from yarl import URL
 
 from robustmax_actors.errors import refusal
 from robustmax_actors.http.client import Address, Client, RefusedError
@@ -27,17 +26,14 @@ _FAREWELL_SECONDS = 1
 
 
 class HttpTransport(Transport):
-    @contextlib.asynccontextmanager
-    async def calling(
+    def calling(
         self, addresses: list[Address], run: str, tls: ssl.SSLContext | None, token: str | None
-    ) -> AsyncIterator[None]:
-        client = self._client = Client(addresses, tls, token, self._reply_limit(ROSTER_BATCH))
+    ) -> contextlib.AbstractAsyncContextManager[Client]:
+        self._run = run
+        self._client = Client(addresses, tls, token, self._reply_limit(ROSTER_BATCH))
         # Fresh keys also on resuming, which voids the permits of the run's earlier life.
         self._keys = [secrets.token_bytes(32) for _ in addresses]
-        self._routes = [client.route(host, run) for host in range(len(addresses))]
-        self._compare_routes = [route / "compare" for route in self._routes]
-        async with contextlib.aclosing(client):
-            yield
+        return contextlib.aclosing(self._client)
 
     async def greet(self, host: int) -> Served:
         body = msgspec.json.encode(OpenRun(self._keys[host].hex()))
@@ -54,11 +50,12 @@ class HttpTransport(Transport):
             raise NoReplyError("it does not speak this version of the protocol")
 
     async def compare(self, host: int, body: bytes, pairs: int) -> bytes:
-        return await self.post(host, self._compare_routes[host], body, self._reply_limit(pairs))
+        return await self.post(host, "compare", body, self._reply_limit(pairs))
 
     async def post(
-        self, host: int, route: URL, body: bytes, limit: int, *, repeatable: bool = True
+        self, host: int, action: str, body: bytes, limit: int, *, repeatable: bool = True
     ) -> bytes:
+        route = f"{self._run}/{action}"
         send = partial(self._client.call, "POST", host, route, body, self.codec.media_type, limit)
         try:
             return await send(repeatable=repeatable)
@@ -72,8 +69,8 @@ class HttpTransport(Transport):
         return roster_reply_limit(pairs)
 
     async def _manage(self, method: str, host: int, body: bytes) -> bytes:
-        route, limit = self._routes[host], roster_reply_limit(0)
-        return await self._client.call(method, host, route, body, JsonCodec.media_type, limit)
+        limit = roster_reply_limit(0)
+        return await self._client.call(method, host, self._run, body, JsonCodec.media_type, limit)
 
 
 class RosterTransport(HttpTransport):

@@ -44,7 +44,6 @@ class LaunchedTransport(HttpTransport, Launcher):
             ]
             stack.callback(asyncio.create_task(self._keep_alive()).cancel)
             await stack.enter_async_context(self.calling(addresses, "launched", None, token))
-            self._exchange_routes = [route / "exchange" for route in self._routes]
             self._courier = stack.enter_context(self.carrying(self._exchange))
             yield
 
@@ -68,8 +67,7 @@ class LaunchedTransport(HttpTransport, Launcher):
 
     async def _exchange(self, host: int, body: bytes) -> bytes:
         """A judge's calls cost money, so only the coordinator, which counts them, repeats one."""
-        route = self._exchange_routes[host]
-        return await self.post(host, route, body, LAUNCHED_BODY_LIMIT, repeatable=False)
+        return await self.post(host, "exchange", body, LAUNCHED_BODY_LIMIT, repeatable=False)
 
     async def _keep_alive(self) -> None:
         while True:

@@ -92,9 +92,7 @@ class SealedTransport(RosterTransport):
         ]
         body = msgspec.json.encode(AskTags(matches))
         usage.peer_bytes += len(body)
-        reply = await self.post(
-            host, self._routes[host] / "tags", body, sealed_reply_limit(len(matches))
-        )
+        reply = await self.post(host, "tags", body, sealed_reply_limit(len(matches)))
         usage.peer_bytes += len(reply)
         tags = decode_json(reply, GivenTags).tags
         if len(tags) != len(matches):

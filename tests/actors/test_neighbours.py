@@ -112,13 +112,13 @@ def test_dead_name_servers_hold_up_no_honest_party(kind, monkeypatch):
         key, permits = "00" * 32, {"b": permit(bytes(32), "r", "a", "b")}
         order = {"pairs": [["a", p] for p in ports if p != "a"], "seconds": 6, "permits": permits}
         async with contextlib.aclosing(client):
-            for host, method, action, body in [
-                (0, "PUT", "", {"key": key}),
-                (1, "PUT", "", {"key": key}),
-                (0, "POST", "compare", order),
+            for host, method, route, body in [
+                (0, "PUT", "r", {"key": key}),
+                (1, "PUT", "r", {"key": key}),
+                (0, "POST", "r/compare", order),
             ]:
-                url, content = client.route(host, "r", action), json.dumps(body).encode()
-                reply = await client.call(method, host, url, content, "application/json", 1 << 20)
+                content = json.dumps(body).encode()
+                reply = await client.call(method, host, route, content, "application/json", 1 << 20)
         return json.loads(reply)["outcomes"]
 
     with (

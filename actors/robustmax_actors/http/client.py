@@ -6,6 +6,7 @@ import socket
 import ssl
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 
 import aiohttp
 from aiohttp.http import HttpProcessingError
@@ -16,6 +17,7 @@ from robustmax_actors.http.identity import bears_key, certificate_on
 from robustmax_actors.protocol.messages import MalformedError, NoReplyError
 
 _NO_TIMEOUT = aiohttp.ClientTimeout(total=None)
+_url_of = lru_cache(1 << 15)(URL)  # room for each route of each peer on the largest roster
 _STATUS_MEANINGS = {
     400: "it calls the request malformed",
     403: "it does not accept this caller; its roster may pin another key",
@@ -64,21 +66,20 @@ class Client:
         # Without a pool limit, no request spends its deadline waiting behind a staller.
         self._connector = GuardedConnector(reply_limit, limit=0, ssl=self._tls)
 
-    def route(self, host: int, run: str, action: str = "") -> URL:
-        return URL(f"{self._addresses[host].url}/v1/runs/{run}/{action}".removesuffix("/"))
-
     async def call(
         self,
         method: str,
         host: int,
-        url: URL,
+        route: str,
         body: bytes,
         media_type: str,
         limit: int,
         *,
         repeatable: bool = True,
     ) -> bytes:
+        """`route` is the run's name, and any action after a slash."""
         address = self._addresses[host]
+        url = _url_of(f"{address.url}/v1/runs/{route}")
         try:
             try:
                 response = await self._send(method, url, body, media_type, address)

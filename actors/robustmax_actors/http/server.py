@@ -16,7 +16,6 @@ import socket
 import time
 from collections.abc import AsyncIterator, Awaitable, Callable, Iterable, Mapping
 from dataclasses import dataclass, field
-from functools import cache
 from typing import TYPE_CHECKING
 
 import msgspec
@@ -247,11 +246,10 @@ class Peer:
             del self._joining[name]
 
     def _host(self, name: str, spec: HostSpec) -> Host:
-        route = cache(lambda host: self._client.route(host, name, "show"))
-        media_type, limit = spec.codec.media_type, self._reply_limit
+        route, media_type = f"{name}/show", spec.codec.media_type
 
         def send(host: int, body: bytes) -> Awaitable[bytes]:
-            return self._client.call("POST", host, route(host), body, media_type, limit)
+            return self._client.call("POST", host, route, body, media_type, self._reply_limit)
 
         return Host(spec, send)
 
