@@ -1,4 +1,7 @@
-"""Call a host that may be hostile, in bounded memory. The caller bounds the time."""
+"""Call a host that may be hostile, in bounded memory and at no cost to the calls to others.
+
+The caller bounds the time.
+"""
 
 import asyncio
 import errno
@@ -6,16 +9,20 @@ import socket
 import ssl
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import lru_cache, partial
+from typing import Any
 
 import aiohttp
+from aiohttp.abc import AbstractResolver, ResolveResult
+from aiohttp.client_proto import ResponseHandler
 from aiohttp.http import HttpProcessingError
 from yarl import URL
 
-from robustmax_actors.http.connections import GuardedConnector
 from robustmax_actors.http.identity import bears_key, certificate_on
+from robustmax_actors.process import threads
 from robustmax_actors.protocol.messages import MalformedError, NoReplyError
 
+_ROOM_FOR_HEADERS = 16_384
 _NO_TIMEOUT = aiohttp.ClientTimeout(total=None)
 _url_of = lru_cache(1 << 15)(URL)  # room for each route of each peer on the largest roster
 _STATUS_MEANINGS = {
@@ -58,13 +65,18 @@ class Client:
         token: str | None,
         reply_limit: int,
     ) -> None:
+        """`reply_limit` is the largest body that any call will read."""
         self._addresses = addresses
         self._tls: ssl.SSLContext | bool = tls or True
         self._headers = {"Accept-Encoding": "identity"}
         if token:
             self._headers["Authorization"] = f"Bearer {token}"
         # Without a pool limit, no request spends its deadline waiting behind a staller.
-        self._connector = GuardedConnector(reply_limit, limit=0, ssl=self._tls)
+        self._connector = aiohttp.TCPConnector(resolver=_SeparateLookups(), limit=0, ssl=self._tls)
+        # aiohttp has no public hook for what arrives on a connection between requests.
+        allowance = reply_limit + _ROOM_FOR_HEADERS
+        metered: Any = partial(_Metered, asyncio.get_running_loop(), allowance)
+        self._connector._factory = metered
 
     async def call(
         self,
@@ -127,6 +139,47 @@ class Client:
 
     async def aclose(self) -> None:
         await self._connector.close()
+
+
+class _Metered(ResponseHandler):
+    """aiohttp parses and keeps every reply that arrives, asked for or not. This hangs up."""
+
+    def __init__(self, loop: asyncio.AbstractEventLoop, allowance: int) -> None:
+        super().__init__(loop)
+        self._allowance = self._left = allowance
+
+    def set_response_params(self, **params: Any) -> None:
+        self._left = self._allowance  # a request is about to be sent
+        super().set_response_params(**params)
+
+    def data_received(self, data: bytes) -> None:
+        self._left -= len(data)
+        if self._left >= 0:
+            super().data_received(data)
+        elif self.transport:
+            self.transport.abort()
+
+
+class _SeparateLookups(AbstractResolver):
+    """A thread for each name. In the loop's small pool, dead name servers would hold up all.
+
+    The connector has one look-up of a name going at a time, so the roster bounds the threads.
+    """
+
+    async def resolve(
+        self, host: str, port: int = 0, family: socket.AddressFamily = socket.AF_INET
+    ) -> list[ResolveResult]:
+        found = await threads.call(socket.getaddrinfo, host, port, family, socket.SOCK_STREAM)
+        flags = socket.AI_NUMERICHOST | socket.AI_NUMERICSERV
+        return [
+            ResolveResult(
+                hostname=host, host=address[0], port=port, family=kind, proto=proto, flags=flags
+            )
+            for kind, _, proto, _, address in found
+        ]
+
+    async def close(self) -> None:
+        pass
 
 
 async def _read(response: aiohttp.ClientResponse, limit: int) -> bytes:
