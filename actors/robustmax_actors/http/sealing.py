@@ -6,6 +6,7 @@ and the coordinator, which lacks the key, sees only whether the two sets meet (K
 Raykova and Sadeghian, FC 2014).
 """
 
+import contextlib
 import datetime
 import secrets
 from collections.abc import Mapping
@@ -20,8 +21,9 @@ from cryptography.hazmat.primitives.kdf.hkdf import HKDF
 
 from robustmax_actors.errors import InputError
 from robustmax_actors.http.identity import Credentials, bears_key, peer_identity
-from robustmax_actors.http.messages import RunKey, Tags
+from robustmax_actors.http.messages import AskTags, GivenTags, RunKey, SealedMatch, Tags
 from robustmax_actors.http.public_keys import can_seal
+from robustmax_actors.protocol.messages import Layout
 
 BITS = 128
 TAG_BYTES = 16
@@ -138,6 +140,37 @@ class Notary:
             return False
         is_valid = certificate.not_valid_before_utc <= now <= certificate.not_valid_after_utc
         return is_valid and names.get_values_for_type(x509.DNSName) == [peer_identity(owner)]
+
+
+class SealedRun:
+    """A sealed peer's part in one run."""
+
+    def __init__(
+        self, run: str, owner: str, value: Decimal, layout: Layout, notary: Notary
+    ) -> None:
+        self._run, self._owner, self._layout, self._notary = run, owner, layout, notary
+        self._seal = Seal(run, owner, number_of(value))
+        self.announcement = notary.announce(run, owner, self._seal.public)
+
+    def opponents_in(self, request: AskTags) -> list[str]:
+        """Raises `MalformedError` for an id that is not on the roster."""
+        pairs = [match.pair for match in request.matches]
+        for name in {name for pair in pairs for name in pair}:
+            self._layout.element(name)
+        return [y if x == self._owner else x for x, y in pairs if self._owner in (x, y)]
+
+    def answer(self, request: AskTags) -> GivenTags:
+        return GivenTags(list(map(self._tags, request.matches)))
+
+    def _tags(self, match: SealedMatch) -> Tags | None:
+        """A key that the coordinator had swapped for its own would let it read the value."""
+        x, y = match.pair
+        opponent = y if x == self._owner else x
+        is_ours = self._owner in match.pair and x != y
+        if is_ours and self._notary.accepts(self._run, opponent, match.opponent):
+            with contextlib.suppress(ValueError):
+                return self._seal.tags(x, y, match.opponent.key)
+        return None
 
 
 def _statement(run: str, owner: str, public: bytes) -> bytes:

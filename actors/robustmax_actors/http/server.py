@@ -50,7 +50,7 @@ from robustmax_actors.protocol.messages import VERSION, Elements, Layout, Malfor
 from robustmax_actors.protocol.wire import Codec, JsonCodec, decode_json
 
 if TYPE_CHECKING:
-    from robustmax_actors.http.sealed import SealedRun
+    from robustmax_actors.http.sealing import SealedRun
 
 log = logging.getLogger("robustmax.peer")
 
@@ -99,6 +99,7 @@ class Peer:
     meetings: Meetings | None = None
 
     def __post_init__(self) -> None:
+        self._id = self.layout.name(self.index)
         self._runs: dict[str, _Run] = {}
         self._joining: dict[str, asyncio.Task[None]] = {}
         self._json = JsonCodec(self.layout)
@@ -153,12 +154,12 @@ class Peer:
                     await self._read(request)
                 ), "application/msgpack"
             case "PUT", "/" if path:
-                return await self._open(path[1], request), JsonCodec.media_type
+                return msgspec.json.encode(await self._open(path[1], request)), JsonCodec.media_type
             case "DELETE", "/" if path:
                 return self._close(path[1], request), JsonCodec.media_type
         raise _RefusalError(404, "no such route")
 
-    async def _open(self, name: str, request: web.BaseRequest) -> bytes:
+    async def _open(self, name: str, request: web.BaseRequest) -> Greeting:
         self._require_caller(request, None)
         key = bytes.fromhex(decode_json(await self._read(request), OpenRun).key)
         if name not in self._runs:
@@ -171,13 +172,10 @@ class Peer:
         if run.key != key:
             log.info("run %s opened", name)
         run.key, run.heard_at = key, time.monotonic()
-        me = self.layout.name(self.index)
         if run.sealed:
-            return msgspec.json.encode(
-                Greeting(VERSION, me, [SEALED], sealed=run.sealed.announcement)
-            )
+            return Greeting(VERSION, self._id, [SEALED], sealed=run.sealed.announcement)
         encodings = sorted({JsonCodec.media_type, run.host.codec.media_type})
-        return msgspec.json.encode(Greeting(VERSION, me, encodings, run.host.served))
+        return Greeting(VERSION, self._id, encodings, run.host.served)
 
     def _close(self, name: str, request: web.BaseRequest) -> bytes:
         self._require_caller(request, None)
@@ -229,10 +227,7 @@ class Peer:
     async def _join(self, name: str) -> None:
         try:
             spec = await self.spec_for_run()
-            run = (
-                _Run(None, self._seal(name, spec)) if self.sealed else _Run(self._host(name, spec))
-            )
-            self._runs[name] = run
+            self._runs[name] = self._seal(name, spec) if self.sealed else self._host(name, spec)
             if len(self._runs) > _REMEMBERED_RUNS:
                 del self._runs[next(iter(self._runs))]
         except Exception as error:
@@ -245,26 +240,20 @@ class Peer:
         finally:
             del self._joining[name]
 
-    def _host(self, name: str, spec: HostSpec) -> Host:
+    def _host(self, name: str, spec: HostSpec) -> _Run:
         route, media_type = f"{name}/show", spec.codec.media_type
 
         def send(host: int, body: bytes) -> Awaitable[bytes]:
             return self._client.call("POST", host, route, body, media_type, self._reply_limit)
 
-        return Host(spec, send)
+        return _Run(Host(spec, send))
 
-    def _seal(self, name: str, spec: HostSpec) -> "SealedRun":
-        from robustmax_actors.http.sealed import SealedRun  # an open peer needs no cryptography
-        from robustmax_actors.http.sealing import Notary
+    def _seal(self, name: str, spec: HostSpec) -> _Run:
+        from robustmax_actors.http import sealing  # an open peer needs no cryptography
 
         assert isinstance(spec.holding, Amount)
-        return SealedRun(
-            name,
-            self.layout.name(self.index),
-            spec.holding.value,
-            self.layout,
-            Notary(self.credentials, self.pins),
-        )
+        value, notary = spec.holding.value, sealing.Notary(self.credentials, self.pins)
+        return _Run(None, sealing.SealedRun(name, self._id, value, self.layout, notary))
 
     def _open_run(self, name: str) -> _Run:
         run = self._runs.get(name)
@@ -278,7 +267,7 @@ class Peer:
         self._require_on_host(message.askers, asker)
         self._require_on_host(message.owners, self.index)
         key = self._open_run(name).key  # again: it may have closed while the body was under way
-        due = permit(key, name, self.layout.name(asker), self.layout.name(self.index))
+        due = permit(key, name, self.layout.name(asker), self._id)
         if not same_secret(message.permit, due):
             raise _RefusalError(403, "the permit is not for this run and this pair")
 
