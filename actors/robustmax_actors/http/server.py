@@ -138,25 +138,23 @@ class Peer:
         if self.token and not same_secret(request.headers.get("Authorization", ""), self._bearer):
             raise _RefusalError(403, "wrong token")
         path = _PATH.fullmatch(request.raw_path.partition("?")[0])
-        match request.method, path and (path[2] or "/"):
-            case "POST", "/tags" if path and self.sealed:
-                return await self._tags(path[1], request), JsonCodec.media_type
+        name, action = path.groups("/") if path else ("", "")
+        match request.method, action:
+            case "POST", "/tags" if self.sealed:
+                return await self._tags(name, request), JsonCodec.media_type
             case "POST", "/compare" | "/show" if self.sealed:
                 raise _RefusalError(403, "this peer is sealed")
-            case "POST", "/show" if path:
-                return await self._show(path[1], request)
-            case "POST", "/compare" if path:
-                return await self._compare(path[1], request)
-            case "POST", "/exchange" if path and self.token:
-                run = self._open_run(path[1])
-                run.heard_at = time.monotonic()
-                return await run.host.mailbox.exchange(
-                    await self._read(request)
-                ), "application/msgpack"
-            case "PUT", "/" if path:
-                return msgspec.json.encode(await self._open(path[1], request)), JsonCodec.media_type
-            case "DELETE", "/" if path:
-                return self._close(path[1], request), JsonCodec.media_type
+            case "POST", "/show":
+                return await self._show(name, request)
+            case "POST", "/compare":
+                return await self._compare(name, request)
+            case "POST", "/exchange" if self.token:
+                mailbox = self._coordinators_run(name, request).host.mailbox
+                return await mailbox.exchange(await self._read(request)), "application/msgpack"
+            case "PUT", "/":
+                return msgspec.json.encode(await self._open(name, request)), JsonCodec.media_type
+            case "DELETE", "/":
+                return self._close(name, request), JsonCodec.media_type
         raise _RefusalError(404, "no such route")
 
     async def _open(self, name: str, request: web.BaseRequest) -> Greeting:
@@ -186,9 +184,7 @@ class Peer:
         return b"{}"
 
     async def _compare(self, name: str, request: web.BaseRequest) -> tuple[bytes, str]:
-        self._require_caller(request, None)
-        run = self._open_run(name)
-        run.heard_at = time.monotonic()
+        run = self._coordinators_run(name, request)
         codec, body = self._codec(run, request), await self._read(request)
         message = codec.decode_compare(body)
         if not self.token:
@@ -212,9 +208,7 @@ class Peer:
         return await run.host.reveal(message, codec, len(body)), codec.media_type
 
     async def _tags(self, name: str, request: web.BaseRequest) -> bytes:
-        self._require_caller(request, None)
-        run = self._open_run(name)
-        run.heard_at = time.monotonic()
+        run = self._coordinators_run(name, request)
         assert run.sealed
         asked = decode_json(await self._read(request), AskTags)
         self._note(name, "tags", run.sealed.opponents_in(asked))
@@ -254,6 +248,12 @@ class Peer:
         assert isinstance(spec.holding, Amount)
         value, notary = spec.holding.value, sealing.Notary(self.credentials, self.pins)
         return _Run(None, sealing.SealedRun(name, self._id, value, self.layout, notary))
+
+    def _coordinators_run(self, name: str, request: web.BaseRequest) -> _Run:
+        self._require_caller(request, None)
+        run = self._open_run(name)
+        run.heard_at = time.monotonic()
+        return run
 
     def _open_run(self, name: str) -> _Run:
         run = self._runs.get(name)
