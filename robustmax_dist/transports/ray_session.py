@@ -20,7 +20,7 @@ from pathlib import Path
 from typing import Any
 
 from robustmax_actors.errors import InputError, RobustmaxError, describe
-from robustmax_actors.http.roster import is_loopback, port_number
+from robustmax_actors.http.roster import host_and_port, is_loopback
 from robustmax_actors.process import threads
 from robustmax_dist.transports.ray_cluster import QUIET_ON_LOOPBACK, LocalCluster, token_settings
 from robustmax_dist.transports.ray_tokens import published_ports, token_for
@@ -200,12 +200,10 @@ def _reachable(address: str) -> tuple[str, int]:
     """Ray retries a dead address for minutes, so knock first."""
     if address == "auto":
         return address, 0
-    host, _, port = address.removeprefix("ray://").rpartition(":")
-    if not host or not port.isdecimal():
+    if not (place := host_and_port(address.removeprefix("ray://"))):
         raise InputError(
             f"the Ray address must look like HOST:PORT or ray://HOST:PORT, not {address!r}"
         )
-    place = host.strip("[]"), port_number(port)
     try:
         socket.create_connection(place, 5).close()
     except (OSError, UnicodeError) as error:

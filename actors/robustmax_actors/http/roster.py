@@ -99,10 +99,14 @@ def is_loopback(host: str) -> bool:
         return host == "localhost"
 
 
-def port_number(digits: str) -> int:
+def host_and_port(address: str) -> tuple[str, int] | None:
+    """None for anything but HOST:PORT."""
+    host, _, digits = address.rpartition(":")
+    if not host or not digits.isdecimal():
+        return None
     if (port := Decimal(digits)) > _HIGHEST_PORT:  # `int` reads no more than 4,300 digits
         raise InputError(f"there is no port {shorten(digits)}; the highest is {_HIGHEST_PORT}")
-    return int(port)
+    return host.strip("[]"), int(port)
 
 
 def check_id(peer_id: str) -> str:

@@ -12,7 +12,7 @@ from robustmax_actors.holdings import Amount, Value
 from robustmax_actors.host import HostSpec
 from robustmax_actors.http.listener import bind
 from robustmax_actors.http.meetings import Meetings
-from robustmax_actors.http.roster import Roster, is_loopback, port_number
+from robustmax_actors.http.roster import Roster, host_and_port, is_loopback
 from robustmax_actors.http.server import Peer
 from robustmax_actors.process import threads
 
@@ -55,7 +55,10 @@ async def running_peer(
 
     credentials = parties.credentials(Path(keys) if keys else None, id, to_seal=sealed)
     url = parties.urls[index]
-    host, port = _host_and_port(listen) if listen else (str(url.host), url.port or 0)
+    place = host_and_port(listen) if listen else (str(url.host), url.port or 0)
+    if not place:
+        raise InputError(f"the address to listen on must look like HOST:PORT, not {listen!r}")
+    host, port = place
     if not parties.secure and not is_loopback(host):
         raise InputError(f"plain HTTP is allowed on loopback only, not on {host}")
     if sealed:
@@ -97,10 +100,3 @@ def _warn_of_missing_pins(roster: Roster, id: str) -> None:
         ", ".join(unpinned[:3]) + more,
         reader,
     )
-
-
-def _host_and_port(listen: str) -> tuple[str, int]:
-    host, _, port = listen.rpartition(":")
-    if not host or not port.isdecimal():
-        raise InputError(f"the address to listen on must look like HOST:PORT, not {listen!r}")
-    return host.strip("[]"), port_number(port)
