@@ -8,7 +8,6 @@ from itertools import cycle
 from typing import Any
 
 from robustmax_actors.errors import refusal
-from robustmax_actors.process.surroundings import Surroundings
 from robustmax_actors.protocol.messages import NoReplyError, Served
 from robustmax_dist.transports.base import MOST_RESTARTS, Launcher
 from robustmax_dist.transports.ray_session import ray_session, require_ray
@@ -33,15 +32,13 @@ class RayTransport(Launcher):
         """One of these that is found empty has been restarted by Ray."""
         prefix = f"robustmax-{secrets.token_hex(6)}"
         self._names = [f"{prefix}-{spec.index}" for spec in self.specs]
-        async with ray_session(self.address) as cluster_is_ours:
+        async with ray_session(self.address) as self._surroundings:
             import ray
             from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
             from robustmax_actors.ray_actor import HostActor, result_of
 
             self._result_of = result_of
-            # Our own cluster runs under a scratch HOME; a user's judge gets the real one back.
-            self._surroundings = Surroundings.here(with_environment=cluster_is_ours)
             cluster = ray.nodes()  # type: ignore[no-untyped-call]
             self._require_room(sum(n["Resources"].get("memory", 0) for n in cluster if n["Alive"]))
             nodes = cycle(node["NodeID"] for node in cluster if node["Alive"])
@@ -71,34 +68,29 @@ class RayTransport(Launcher):
             )
 
     async def compare(self, host: int, body: bytes, pairs: int) -> bytes:
-        if self._courier:
-            return await self._courier.send(host, body)
-        return await self._call("compare", host, body)
+        send = self._courier.send if self._courier else partial(self._call, "compare")
+        return await send(host, body)
 
-    async def _call(self, method: str, host: int, body: bytes) -> bytes:
+    async def _call(self, method: str, host: int, *arguments: object) -> Any:
         require_ray()
-        reply: bytes = await self._result_of(getattr(self.actors[host], method).remote(body))
-        return reply
+        return await self._result_of(getattr(self.actors[host], method).remote(*arguments))
 
     async def kill(self, host: int) -> None:
         if host not in self._loaded:  # it is not back from its last death yet
             await self.check(host)
         with contextlib.suppress(NoReplyError):
-            await self._result_of(self.actors[host].die.remote())
+            await self._call("die", host)
         self._loaded.discard(host)
         self._note_restart(host)
 
     async def greet(self, host: int) -> Served:
-        require_ray()
-        actor = self.actors[host]
-        served: Served | None = await self._result_of(actor.greet.remote())
+        served: Served | None = await self._call("greet", host)
         if served is None:
             if host in self._loaded:
                 self._loaded.remove(host)
                 self._note_restart(host)
             spec, is_tied = self._packed[host], self.specs[host].on_importing_thread
-            loading = actor.load.remote(spec, self._names, self._surroundings, is_tied)
-            served = await self._result_of(loading)
+            served = await self._call("load", host, spec, self._names, self._surroundings, is_tied)
         self._loaded.add(host)
         assert served
         return served

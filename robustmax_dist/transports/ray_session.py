@@ -22,6 +22,7 @@ from typing import Any
 from robustmax_actors.errors import InputError, RobustmaxError, describe
 from robustmax_actors.http.roster import host_and_port, is_loopback
 from robustmax_actors.process import threads
+from robustmax_actors.process.surroundings import Surroundings
 from robustmax_dist.transports.ray_cluster import QUIET_ON_LOOPBACK, LocalCluster, token_settings
 from robustmax_dist.transports.ray_tokens import published_ports, token_for
 
@@ -48,8 +49,8 @@ _session: _Session | None = None
 
 
 @contextlib.asynccontextmanager
-async def ray_session(address: str | None) -> AsyncIterator[bool]:
-    """Yields whether the cluster is one of ours. If it dies, the block ends with an error."""
+async def ray_session(address: str | None) -> AsyncIterator[Surroundings]:
+    """Yields what its actors are to adopt. If the cluster dies, the block ends with an error."""
     entering = threads.call(_enter, address)
     try:
         session: _Session = await asyncio.shield(entering)
@@ -58,7 +59,8 @@ async def ray_session(address: str | None) -> AsyncIterator[bool]:
         raise
     try:
         async with _while_it_lives(session.head):
-            yield session.ours
+            # Our own cluster runs under a scratch HOME; a user's judge gets the real one back.
+            yield Surroundings.here(with_environment=session.ours)
     finally:
         _leave(session)
 

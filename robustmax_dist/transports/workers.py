@@ -5,7 +5,6 @@ import contextlib
 from collections.abc import AsyncIterator, Awaitable, Callable
 from typing import Any
 
-from robustmax_actors.process.surroundings import Surroundings
 from robustmax_actors.protocol.messages import Layout
 from robustmax_dist.transports.shipping import ship
 
@@ -20,11 +19,9 @@ class Workers:
         self.layout = layout
         """Of the hosts within a shard, which are in the shard's own process."""
         self.down: dict[int, str] = {}
-        self._on_ray, self._address, self._on_importing_thread = (
-            on_ray,
-            address,
-            on_importing_thread,
-        )
+        self._on_ray = on_ray
+        self._address = address
+        self._on_importing_thread = on_importing_thread
 
     @contextlib.asynccontextmanager
     async def connected(self) -> AsyncIterator[None]:
@@ -34,8 +31,7 @@ class Workers:
             return
         from robustmax_dist.transports.ray_session import ray_session
 
-        async with ray_session(self._address) as cluster_is_ours:
-            self._surroundings = Surroundings.here(with_environment=cluster_is_ours)
+        async with ray_session(self._address) as self._surroundings:
             from robustmax_dist.transports.seats import Seats  # only now may Ray be imported
 
             self._seats = Seats()
@@ -59,15 +55,10 @@ class Workers:
         async def call(method: str, *arguments: Any) -> Any:
             require_ray()
             if method == "start":
-                return await result_of(
-                    actor.start.remote(
-                        ship(*arguments), self._surroundings, self._on_importing_thread
-                    )
-                )
+                arguments = ship(*arguments), self._surroundings, self._on_importing_thread
             waits_out_a_restart = {"max_task_retries": -1} if method == "ready" else {}
-            return await result_of(
-                getattr(actor, method).options(**waits_out_a_restart).remote(*arguments)
-            )
+            remote = getattr(actor, method).options(**waits_out_a_restart).remote
+            return await result_of(remote(*arguments))
 
         async with self._seats.actor(kind) as actor:
             yield call
