@@ -111,7 +111,8 @@ def _keep(nodes: int, scratch: str) -> None:
 
 
 def _take_down_with_parent(scratch: str) -> None:
-    reaper.wait_for_dismissal()
+    # Until the parent dies, or writes: a child that it has forked may hold the pipe open.
+    os.read(sys.stdin.fileno(), 1)
     for _ in range(100):  # the cluster may be starting still, and add processes as we go
         family = psutil.Process().children(recursive=True)
         if not family:

@@ -110,9 +110,8 @@ def _open(address: str | None) -> _Session:
             cluster = stack.enter_context(contextlib.closing(LocalCluster(1, token)))
             with _environment(settings):
                 importlib.import_module("ray")  # slow, so it overlaps the cluster's start
-            session = _Session(
-                None, True, stack.enter_context(_joined(cluster.address(), settings))
-            )
+            head = stack.enter_context(_joined(cluster.address(), settings))
+            session = _Session(ours=True, head=head)
         stack.enter_context(_without_auto_start())
         session.closing = stack.pop_all()
         return session
@@ -219,15 +218,11 @@ def _require_way_in(address: str) -> None:
         if not importlib.util.find_spec("grpc"):
             raise InputError("a ray:// address needs Ray's client: pip install 'ray[client]'")
         return
+    if address == "auto":
+        return
     try:
-        head = (
-            importlib.import_module("ray._raylet").GcsClient(address=address)
-            if address != "auto"
-            else None
-        )
-        sockets = (
-            [node.raylet_socket_name for node in head.get_all_node_info(5).values()] if head else []
-        )
+        head = importlib.import_module("ray._raylet").GcsClient(address=address)
+        sockets = [node.raylet_socket_name for node in head.get_all_node_info(5).values()]
     except Exception:
         return  # ray.init will say what is wrong
     if sockets and not any(Path(name).exists() for name in sockets):

@@ -21,11 +21,6 @@ def python_module(module: str, *arguments: str) -> list[str]:
     return [sys.executable, "-P", "-m", module, *arguments]
 
 
-def wait_for_dismissal() -> None:
-    """Until the parent dies, or writes: a child that it has forked may hold the pipe open."""
-    os.read(sys.stdin.fileno(), 1)
-
-
 def exit_with_parent() -> None:
     """Take over standard input as the lifeline, and leave an empty one for users' code."""
     lifeline = os.dup(0)
