@@ -32,7 +32,7 @@ class Transport(ABC):
         self.cut_off_until: dict[int, float] = {}
         """By a simulated fault, on the monotonic clock."""
         self._checks: dict[int, asyncio.Task[None]] = {}
-        self._on_restart: Callable[[int], None] | None = None
+        self._note_restart: Callable[[int], None] = lambda host: None
 
     @abstractmethod
     def connected(self) -> contextlib.AbstractAsyncContextManager[None]:
@@ -52,15 +52,11 @@ class Transport(ABC):
     @contextlib.contextmanager
     def telling(self, on_restart: Callable[[int], None]) -> Iterator[None]:
         """Within this, it hears of each host of ours that is started again."""
-        self._on_restart = on_restart
+        before, self._note_restart = self._note_restart, on_restart
         try:
             yield
         finally:
-            self._on_restart = None
-
-    def _note_restart(self, host: int) -> None:
-        if self._on_restart:
-            self._on_restart(host)
+            self._note_restart = before
 
     async def check(self, host: int) -> None:
         """After a failed request: return once the host is back, or is known to be down."""

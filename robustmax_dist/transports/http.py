@@ -103,13 +103,8 @@ class RosterTransport(HttpTransport):
                     log.warning("%s does not answer: %s", self.layout.name(host), reason)
                 yield
             finally:
-                await asyncio.gather(
-                    *(
-                        self._close_run(h)
-                        for h in everyone
-                        if h not in self.down.keys() - self._of_the_other_kind
-                    )
-                )
+                absent = self.down.keys() - self._of_the_other_kind
+                await asyncio.gather(*(self._close_run(h) for h in everyone if h not in absent))
 
     def permits(self, asker: int, opponents: Elements) -> dict[int, str]:
         name = self.layout.name
