@@ -22,16 +22,8 @@ from robustmax_actors.http.messages import (
 )
 from robustmax_actors.http.roster import Roster
 from robustmax_actors.http.sealing import Notary, x_is_greater
-from robustmax_actors.protocol.messages import (
-    LEFT,
-    NO_ANSWER,
-    RIGHT,
-    MalformedError,
-    NoReplyError,
-    Usage,
-    Verdicts,
-)
-from robustmax_actors.protocol.wire import decode_json
+from robustmax_actors.protocol.messages import LEFT, NO_ANSWER, RIGHT, NoReplyError, Usage, Verdicts
+from robustmax_actors.protocol.wire import decode_json, expect_length
 from robustmax_dist.transports.http import RosterTransport
 
 
@@ -95,8 +87,7 @@ class SealedTransport(RosterTransport):
         reply = await self.post(host, "tags", body, sealed_reply_limit(len(matches)))
         usage.peer_bytes += len(reply)
         tags = decode_json(reply, GivenTags).tags
-        if len(tags) != len(matches):
-            raise MalformedError("reply of the wrong length")
+        expect_length(len(tags), len(matches))
         return tags
 
     def _accept(self, host: int, greeting: Greeting) -> None:

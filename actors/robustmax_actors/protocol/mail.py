@@ -13,24 +13,18 @@ from itertools import count
 
 import msgspec
 
-from robustmax_actors.protocol.messages import MalformedError, NoReplyError
+from robustmax_actors.protocol.messages import NoReplyError
+from robustmax_actors.protocol.wire import decode_compact
 
 Letters = list[tuple[int, bytes, int | None]]
 """Each with its number, and the number of a request that must be served before it."""
 Serve = Callable[[bytes], Awaitable[bytes]]
 
-_DECODER = msgspec.msgpack.Decoder(Letters)
+_decode = partial(decode_compact, msgspec.msgpack.Decoder(Letters), what="bundle of messages")
 _MOST_REPLIES = 16
 _OPEN_CALLS = 4
 _IDLE_SECONDS = 1
 _OVERTAKEN_TICKS = 200
-
-
-def _decode(body: bytes) -> Letters:
-    try:
-        return _DECODER.decode(body)
-    except msgspec.DecodeError:
-        raise MalformedError("malformed bundle of messages") from None
 
 
 class Mailbox:
@@ -132,11 +126,8 @@ class _Post:
 
     def _ended(self, call: asyncio.Task[None]) -> None:
         self._calls.discard(call)
-        if (
-            not self._calls
-            and not call.cancelled()
-            and not all(r.done() for r in self._due.values())
-        ):
+        is_idle = not self._calls and not call.cancelled()
+        if is_idle and not all(reply.done() for reply in self._due.values()):
             self._call()
 
 

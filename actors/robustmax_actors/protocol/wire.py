@@ -40,6 +40,15 @@ def decode_json(body: bytes | Raw, shape: type[T]) -> T:
         raise MalformedError("malformed JSON message") from None
 
 
+def decode_compact(
+    decoder: msgspec.msgpack.Decoder[T], body: bytes, what: str = "compact message"
+) -> T:
+    try:
+        return decoder.decode(body)
+    except (ValueError, msgspec.DecodeError, RecursionError):
+        raise MalformedError(f"malformed {what}") from None
+
+
 class _JsonCompare(Struct):
     pairs: Annotated[list[tuple[str, str]], Meta(min_length=1)]
     seconds: Seconds
@@ -93,7 +102,7 @@ class JsonCodec:
 
     def decode_verdicts(self, body: bytes, pairs: int) -> Verdicts:
         message = decode_json(body, _JsonVerdicts)
-        _expect_length(len(message.outcomes), pairs)
+        expect_length(len(message.outcomes), pairs)
         outcomes = np.array([self._WORDS.index(word) for word in message.outcomes], np.int8)
         return Verdicts(outcomes, message.usage or Usage(), message.error, message.remarks)
 
@@ -111,7 +120,7 @@ class JsonCodec:
 
     def decode_entries(self, body: bytes, pairs: int) -> Entries:
         entries = decode_json(body, _JsonEntries).entries
-        _expect_length(len(entries), pairs)
+        expect_length(len(entries), pairs)
         return entries
 
     def _names(self, left: Elements, right: Elements) -> list[tuple[str, str]]:
@@ -147,37 +156,30 @@ class CompactCodec:
         return self._encode((left, right, message.seconds, *lags))
 
     def decode_compare(self, body: bytes) -> Compare:
-        sent = self._decode(self._COMPARE, body)
+        sent = decode_compact(self._COMPARE, body)
         return Compare(*self._pairs(sent.left, sent.right), sent.seconds, lags=sent.lags)
 
     def encode_verdicts(self, message: Verdicts) -> bytes:
         return self._encode((message.outcomes.tobytes(), message.usage, message.error))
 
     def decode_verdicts(self, body: bytes, pairs: int) -> Verdicts:
-        outcomes, usage, error = self._decode(self._VERDICTS, body)
-        _expect_length(len(outcomes), pairs)
+        outcomes, usage, error = decode_compact(self._VERDICTS, body)
+        expect_length(len(outcomes), pairs)
         return Verdicts(np.frombuffer(outcomes.translate(self._SCRUB), np.int8), usage, error)
 
     def encode_show(self, message: Show) -> bytes:
         return self._encode((message.askers.tobytes(), message.owners.tobytes()))
 
     def decode_show(self, body: bytes) -> Show:
-        return Show(*self._pairs(*self._decode(self._SHOW, body)))
+        return Show(*self._pairs(*decode_compact(self._SHOW, body)))
 
     def encode_entries(self, entries: Entries) -> bytes:
         assert isinstance(entries, np.ndarray)
         return entries.tobytes()
 
     def decode_entries(self, body: bytes, pairs: int) -> Entries:
-        _expect_length(len(body), 8 * pairs)
+        expect_length(len(body), 8 * pairs)
         return np.frombuffer(body, np.float64)
-
-    @staticmethod
-    def _decode(decoder: msgspec.msgpack.Decoder[T], body: bytes) -> T:
-        try:
-            return decoder.decode(body)
-        except (ValueError, msgspec.DecodeError, RecursionError):
-            raise MalformedError("malformed compact message") from None
 
     @staticmethod
     def _pairs(left: bytes, right: bytes) -> tuple[Elements, Elements]:
@@ -189,6 +191,6 @@ class CompactCodec:
 Codec = JsonCodec | CompactCodec
 
 
-def _expect_length(length: int, expected: int) -> None:
+def expect_length(length: int, expected: int) -> None:
     if length != expected:
         raise MalformedError("reply of the wrong length")
