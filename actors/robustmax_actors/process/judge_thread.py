@@ -104,25 +104,17 @@ def run(
 def _run_beside(
     main: Coroutine[Any, Any, T], on_importing_thread: bool, new_loop: NewLoop | None
 ) -> T:
-    thread, loop = (
-        _JudgeThread(on_main_thread=on_importing_thread),
-        (new_loop or asyncio.new_event_loop)(),
-    )
+    thread = _JudgeThread(on_main_thread=on_importing_thread)
+    loop = (new_loop or asyncio.new_event_loop)()
     task = loop.create_task(main, context=contextvars.copy_context())
-    ended: concurrent.futures.Future[T] = concurrent.futures.Future()
     if on_importing_thread:
         _judge_threads[loop] = thread
 
-    def work() -> None:
-        try:
-            with asyncio.Runner(loop_factory=lambda: loop) as runner:
-                result = runner.get_loop().run_until_complete(task)
-            ended.set_result(result)
-        except BaseException as error:
-            ended.set_exception(error)
-        thread.close()
+    def work() -> T:
+        with contextlib.closing(thread), asyncio.Runner(loop_factory=lambda: loop) as runner:
+            return runner.get_loop().run_until_complete(task)
 
-    threading.Thread(target=work, daemon=True, name="robustmax-loop").start()
+    ended = threads.Detached().submit(work)
     try:
         thread.serve()
     except BaseException:  # Ctrl-C: let the run close its journal and end its hosts
@@ -137,9 +129,7 @@ class _JudgeThread:
     def __init__(self, *, on_main_thread: bool) -> None:
         self.busy, self.busy_since = False, 0.0
         self.on_main_thread = on_main_thread
-        self._inbox: SimpleQueue[tuple[asyncio.Future[Any], Callable[[], Any]] | None] = (
-            SimpleQueue()
-        )
+        self._inbox = SimpleQueue[tuple[asyncio.Future[Any], Callable[[], Any]] | None]()
         self._current: asyncio.Future[Any] | None = None
 
     def submit(self, job: Callable[[], Any]) -> asyncio.Future[Any]:

@@ -41,10 +41,12 @@ async def compute(work: Callable[[], T]) -> T:
 
     Unlike `call`, it goes through the loop, so that one on a virtual clock waits for it.
     """
-    return await asyncio.get_running_loop().run_in_executor(_Detached(), work)
+    return await asyncio.get_running_loop().run_in_executor(Detached(), work)
 
 
-class _Detached(concurrent.futures.Executor):
+class Detached(concurrent.futures.Executor):
+    """A daemon thread for each piece of work."""
+
     def submit(
         self, work: Callable[..., T], /, *arguments: Any, **keywords: Any
     ) -> concurrent.futures.Future[T]:
@@ -57,7 +59,7 @@ class _Detached(concurrent.futures.Executor):
             except BaseException as error:
                 future.set_exception(error)
 
-        threading.Thread(target=perform, daemon=True, name="robustmax-compute").start()
+        threading.Thread(target=perform, daemon=True, name="robustmax-detached").start()
         return future
 
 
