@@ -8,7 +8,8 @@ from collections.abc import Iterator
 from typing import Any
 
 from robustmax_actors.judges.fingerprints.code import is_own, is_own_function, operands
-from robustmax_actors.judges.fingerprints.parts import OPAQUE
+from robustmax_actors.judges.fingerprints.members import members_of
+from robustmax_actors.judges.fingerprints.parts import OPAQUE, by_key
 from robustmax_actors.judges.fingerprints.printer import OpaqueError, Printer, library_pieces
 
 _WIDEST, _DEEPEST, _MOST_PARTS = 64, 4, 2000
@@ -69,29 +70,18 @@ def parts_of(judge: object) -> dict[str, str]:
 
 def _members(value: Any) -> list[tuple[str, object]] | None:
     """Each under what it adds to its owner's name. The one without a name stands for the whole."""
-    if isinstance(value, functools.partial):
-        return [
-            (" function", value.func),
-            (" arguments", value.args),
-            (" keywords", value.keywords),
-        ]
-    if inspect.ismethod(value):
-        return [(" method", value.__func__), (" self", value.__self__)]
+    if isinstance(value, functools.partial) or inspect.ismethod(value):
+        return members_of(value)
     if is_own_function(value):
         return [("", value.__code__), *_surroundings(value)]
     if isinstance(value, types.FunctionType) and value.__closure__:  # a library's decorator
         return [("", value.__code__.co_qualname), *_surroundings(value)]
     if type(value) is dict and len(value) <= _WIDEST and all(type(key) is str for key in value):
-        return [("", sorted(value)), *((f"[{_label(key)}]", item) for key, item in value.items())]
+        return [("", sorted(value)), *by_key(value, _Printer())]
     if is_own(type(value)) and _has_plain_state(value):
         state = vars(value)
         return [("", type(value)), *((f".{key}", item) for key, item in state.items())]
     return None
-
-
-def _label(key: str) -> str:
-    """A key may be users' text, such as a cached prompt, which has no place in a journal."""
-    return repr(key) if key.isidentifier() and len(key) < 25 else fingerprint(key)[:8]
 
 
 def _surroundings(function: types.FunctionType) -> Iterator[tuple[str, object]]:
@@ -100,10 +90,8 @@ def _surroundings(function: types.FunctionType) -> Iterator[tuple[str, object]]:
         with contextlib.suppress(ValueError):  # it has no value yet
             yield f" variable {name}", cell.cell_contents
     if is_own_function(function):
-        for name in sorted(
-            set(operands(function.__code__, "LOAD_GLOBAL", "LOAD_NAME"))
-            & function.__globals__.keys()
-        ):
+        loaded = set(operands(function.__code__, "LOAD_GLOBAL", "LOAD_NAME"))
+        for name in sorted(loaded & function.__globals__.keys()):
             if not name.startswith("__"):
                 yield f" global {name}", function.__globals__[name]
         yield from ((f".{name}", value) for name, value in vars(function).items())

@@ -6,6 +6,7 @@ of its own, which nothing excuses.
 
 import argparse
 import types
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -91,8 +92,7 @@ def parts_of(judge: object) -> Identity:
 
 def _apart(value: Any, printer: JudgePrinter) -> Members | None:
     if type(value) is dict and len(value) <= _WIDEST and all(type(key) is str for key in value):
-        items = ((f"[{_label(key, printer)}]", item) for key, item in value.items())
-        return [("", list(value)), *items]
+        return [("", list(value)), *by_key(value, printer)]
     if type(value) in (types.SimpleNamespace, argparse.Namespace):
         return [("", type(value)), (" fields", vars(value))]
     if type(value) is tuple and len(value) <= _WIDEST:
@@ -104,9 +104,11 @@ def _apart(value: Any, printer: JudgePrinter) -> Members | None:
     return members if members and len(members) <= 4 * _WIDEST else None
 
 
-def _label(key: str, printer: Printer) -> str:
+def by_key(table: dict[str, object], printer: Printer) -> Iterator[tuple[str, object]]:
     """A key may be users' text, such as a cached prompt, which has no place in a journal."""
-    return repr(key) if key.isidentifier() and len(key) < 25 else printer.fingerprint(key)[:8]
+    for key, item in table.items():
+        is_a_name = key.isidentifier() and len(key) < 25
+        yield f"[{repr(key) if is_a_name else printer.fingerprint(key)[:8]}]", item
 
 
 def _listing(folder: Path) -> list[tuple[str, int, int]]:
