@@ -31,10 +31,9 @@ def members_of(value: Any) -> Members | None:
     if isinstance(value, types.FunctionType):
         if code.is_own_function(value):
             return [("", value.__code__), *_surroundings(value), *_globals(value)]
-        # A library's decorator holds the user's function, and its own settings.
-        return (
-            [("", value.__code__.co_qualname), *_surroundings(value)] if value.__closure__ else None
-        )
+        if value.__closure__:  # a library's decorator holds the user's function, and its settings
+            return [("", value.__code__.co_qualname), *_surroundings(value)]
+        return None
     if isinstance(value, type):
         return members_of_class(value) if code.is_own(value) else None
     if isinstance(value, functools.singledispatchmethod):
@@ -71,25 +70,16 @@ def _declared_by(kind: type) -> dict[str, object]:
     fields = vars(kind).get("__dataclass_fields__") or vars(kind).get("__pydantic_fields__") or {}
     if fields:
         params = getattr(kind, "__dataclass_params__", None)
+        eq, order = getattr(params, "eq", None), getattr(params, "order", None)
         compared = [(name, getattr(field, "compare", True)) for name, field in fields.items()]
-        declared["__fields__"] = (
-            compared,
-            getattr(params, "eq", None),
-            getattr(params, "order", None),
-        )
-        declared["__defaults__"] = [
-            [
-                value
-                for value in (
-                    field.default,
-                    field.default_factory,
-                    getattr(field, "description", None),
-                )
-                if value is not dataclasses.MISSING
-            ]
-            for field in fields.values()
-        ]
+        declared["__fields__"] = compared, eq, order
+        declared["__defaults__"] = list(map(_defaults_of, fields.values()))
     return declared
+
+
+def _defaults_of(field: Any) -> list[object]:
+    given = field.default, field.default_factory, getattr(field, "description", None)
+    return [value for value in given if value is not dataclasses.MISSING]
 
 
 def is_method(member: object) -> bool:
@@ -174,10 +164,8 @@ def _surroundings(function: types.FunctionType) -> Iterator[tuple[str, object]]:
 
 
 def _globals(function: types.FunctionType) -> Iterator[tuple[str, object]]:
-    words, loaded = (
-        code.words_in(function.__code__),
-        code.operands(function.__code__, "LOAD_GLOBAL", "LOAD_NAME"),
-    )
+    words = code.words_in(function.__code__)
+    loaded = code.operands(function.__code__, "LOAD_GLOBAL", "LOAD_NAME")
     for name in sorted(set(loaded) & function.__globals__.keys()):
         if not name.startswith("__"):
             yield from _reached(f" global {name}", function.__globals__[name], words)

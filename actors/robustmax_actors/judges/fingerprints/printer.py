@@ -141,13 +141,16 @@ def library_pieces(value: Any) -> tuple[object, ...]:
         return str(value), file_digest(value)
     if isinstance(value, io.IOBase) and isinstance(getattr(value, "name", None), str):
         return (value.name,)  # type: ignore[attr-defined]
-    if isinstance(value, np.ndarray) and type(value) is np.ndarray:
-        return (
-            str(value.dtype),
-            value.shape,
-            value.tolist() if value.dtype.hasobject else value.tobytes(),
-        )
-    return _content_pieces(value) or _pickled_pieces(value)
+    if type(value) is np.ndarray:
+        content = value.tolist() if value.dtype.hasobject else value.tobytes()
+        return str(value.dtype), value.shape, content
+    # The pickles of these hold caches or addresses beside their content.
+    library = type(value).__module__.partition(".")[0]
+    if library == "pandas" and hasattr(value, "axes"):
+        return [axis.tolist() for axis in value.axes], value.to_numpy(object).tolist()
+    if library == "torch" and hasattr(value, "detach"):
+        return str(value.dtype), value.detach().cpu().tolist()
+    return _pickled_pieces(value)
 
 
 def file_digest(path: Path) -> bytes | None:
@@ -155,16 +158,6 @@ def file_digest(path: Path) -> bytes | None:
         return None
     with path.open("rb") as file:
         return hashlib.file_digest(file, "sha256").digest()
-
-
-def _content_pieces(value: Any) -> tuple[object, ...]:
-    """For types whose pickles hold caches or addresses beside their content."""
-    library = type(value).__module__.partition(".")[0]
-    if library == "pandas" and hasattr(value, "axes"):
-        return [axis.tolist() for axis in value.axes], value.to_numpy(object).tolist()
-    if library == "torch" and hasattr(value, "detach"):
-        return str(value.dtype), value.detach().cpu().tolist()
-    return ()
 
 
 def _pickled_pieces(value: Any) -> tuple[object, ...]:
