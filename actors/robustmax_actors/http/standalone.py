@@ -39,19 +39,17 @@ async def running_peer(
     if id not in parties.ids:
         raise InputError(f"{roster} has no peer with the id {id!r}")
     index, layout = parties.ids.index(id), parties.layout
-    fixed = None if callable(value) else Amount(value, secret=sealed)
-    if sealed and fixed:
-        from robustmax_actors.http.sealing import number_of
+    if not callable(value):  # refused now, if it is no value or does not fit
+        amount = Amount(value, secret=sealed)
+        if sealed:
+            from robustmax_actors.http.sealing import number_of
 
-        number_of(fixed.value)  # refused now, if it does not fit
-
-    async def current_amount() -> Amount:
-        assert callable(value)
-        current = await threads.call(value)
-        return Amount(await current if inspect.isawaitable(current) else current, secret=sealed)
+            number_of(amount.value)
 
     async def spec_for_run() -> HostSpec:
-        return HostSpec(index, layout, fixed or await current_amount(), timed=False)
+        current = await threads.call(value) if callable(value) else value
+        amount = Amount(await current if inspect.isawaitable(current) else current, secret=sealed)
+        return HostSpec(index, layout, amount, timed=False)
 
     credentials = parties.credentials(Path(keys) if keys else None, id, to_seal=sealed)
     url = parties.urls[index]
@@ -86,9 +84,8 @@ def _warn_of_missing_pins(roster: Roster, id: str) -> None:
             "coordinator",
             roster.path,
         )
-    if not (
-        unpinned := [other for other in roster.ids if other != id and other not in roster.pins]
-    ):
+    unpinned = [other for other in roster.ids if other != id and other not in roster.pins]
+    if not unpinned:
         return
     more = f" and {len(unpinned) - 3:,} more" if unpinned[3:] else ""
     reader = (
