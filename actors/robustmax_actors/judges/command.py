@@ -22,6 +22,7 @@ from robustmax_actors.protocol.messages import Remarks
 
 _VERDICTS: dict[str, Verdict] = {"true": True, "false": False, "tie": TIE}
 _KEPT_BYTES = 1 << 20
+_INTERPRETER = re.compile(r"python[\d.]*|(ba|z)?sh|node|ruby|perl")
 _SCRIPT = re.compile(r".{1,240}\.(py|js|mjs|ts|sh|rb|pl|r|jl|lua|jar)", re.IGNORECASE)
 
 
@@ -49,14 +50,10 @@ class CommandJudge(Judge):
         scripts = [word for word in words if _SCRIPT.fullmatch(word)]
         scripts += [program] if program.startswith("./") else []
         # Later words may name files that the judge writes to, so only these can be more code.
-        code = (
-            [program] if os.sep in program and not Path(program).name.startswith("python") else []
-        )
-        code += (
-            rest[:1]
-            if re.fullmatch(r"python[\d.]*|(ba|z)?sh|node|ruby|perl", Path(program).name)
-            else []
-        )
+        base = Path(program).name
+        code = [program] if os.sep in program and not base.startswith("python") else []
+        if _INTERPRETER.fullmatch(base):
+            code += rest[:1]
         if rest[:1] == ["-m"] and rest[1:]:
             code += [rest[1].replace(".", "/") + end for end in (".py", "/__main__.py")]
         if self._imported is None:  # another import would be an edit of these

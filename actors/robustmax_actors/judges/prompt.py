@@ -53,12 +53,8 @@ def field_of(entry: dict[str, Any], name: str) -> Any:
     found: Any = entry
     try:
         for step in _STEP.finditer(name):
-            is_list = isinstance(found, list)
-            found = (
-                found[int(step[1] or step[0])]
-                if is_list
-                else Row(found.items())[step[1] or step[0]]
-            )
+            key = step[1] or step[0]
+            found = found[int(key)] if isinstance(found, list) else Row(found.items())[key]
     except (LookupError, ValueError, AttributeError):
         raise KeyError(name) from None
     if found is entry:
