@@ -142,16 +142,13 @@ class Launcher(Transport):
                 raise RobustmaxError(f"host {host} did not start: {reason}")
             yield
 
-    @contextlib.contextmanager
     def carrying(
         self, exchange: Callable[[int, bytes], Awaitable[bytes]]
-    ) -> Iterator[Courier | None]:
+    ) -> contextlib.AbstractContextManager[Courier | None]:
         """Only hosts with a judge need a courier. Other requests are batches already."""
-        if not (slots := self.specs[0].slots):
-            yield None
-            return
-        with contextlib.closing(Courier(exchange, len(self.specs), slots)) as courier:
-            yield courier
+        if slots := self.specs[0].slots:
+            return contextlib.closing(Courier(exchange, len(self.specs), slots))
+        return contextlib.nullcontext()
 
     async def kill(self, host: int) -> None:
         """With SIGKILL. It is then started again, as after any death."""

@@ -112,7 +112,10 @@ def _open(address: str | None) -> _Session:
                 importlib.import_module("ray")  # slow, so it overlaps the cluster's start
             head = stack.enter_context(_joined(cluster.address(), settings))
             session = _Session(ours=True, head=head)
-        stack.enter_context(_without_auto_start())
+        # Any call to a Ray that is shut down would start a cluster, open to the network.
+        hook: Any = importlib.import_module("ray._private.auto_init_hook")
+        stack.callback(setattr, hook, "enable_auto_connect", hook.enable_auto_connect)
+        hook.enable_auto_connect = False
         session.closing = stack.pop_all()
         return session
 
@@ -155,17 +158,6 @@ def _joined(address: str, settings: dict[str, str]) -> Iterator[str]:
         if "ray" in sys.modules:
             sys.modules["ray"].shutdown()
         _have_ray_reread_environment()
-
-
-@contextlib.contextmanager
-def _without_auto_start() -> Iterator[None]:
-    """Any call to a Ray that is shut down would start a cluster, open to the network."""
-    hook: Any = importlib.import_module("ray._private.auto_init_hook")
-    before, hook.enable_auto_connect = hook.enable_auto_connect, False
-    try:
-        yield
-    finally:
-        hook.enable_auto_connect = before
 
 
 @contextlib.asynccontextmanager
