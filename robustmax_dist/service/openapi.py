@@ -26,6 +26,7 @@ _OPTIONS = {
         for name, field in (declared(Simulation) | declared(Contest)).items()
     },
 }
+_REFERENCE = "#/components/schemas/{name}"
 _TEXT = {"type": "string"}
 _REFUSALS = {
     400: "A bad field, which `field` names",
@@ -49,24 +50,12 @@ class Health(msgspec.Struct):
 
 
 def describe_api() -> Json:
-    (order, run, runs, choices, result, problem, health, changes, estimate, contest), schemas = (
-        msgspec.json.schema_components(
-            [
-                ANY_ORDER,
-                RunView,
-                RunList,
-                Choices,
-                Result[str],
-                Problem,
-                Health,
-                RESUME,
-                Estimate,
-                ORDERS["select"],
-            ],
-            ref_template="#/components/schemas/{name}",
-        )
-    )
-    schemas["RunView"]["properties"]["result"] = {"anyOf": [result, {"type": "null"}]}
+    orders = ANY_ORDER, ORDERS["select"], RESUME
+    shapes = [*orders, RunView, RunList, Choices, Result[str], Estimate, Problem, Health, dict]
+    refs, schemas = msgspec.json.schema_components(shapes, ref_template=_REFERENCE)
+    schema_of = dict(zip(shapes, refs, strict=True))
+    result = {"anyOf": [schema_of[Result[str]], {"type": "null"}]}
+    schemas["RunView"]["properties"]["result"] = result
     for name, options in _OPTIONS.items():
         for field in schemas[name]["properties"].keys() & options.keys() - {"judge", "roster"}:
             option = options[field].option
@@ -76,79 +65,60 @@ def describe_api() -> Json:
             unchanged = [None] if name == "ResumeOrder" else []
             schemas[name]["properties"][field]["enum"] = CHOICES[field] + unchanged
 
-    def operation(
-        summary: str, content: Json, *refusals: int, status: int = 200, **more: Any
-    ) -> Json:
-        responses = {str(status): {"description": summary, "content": content}}
+    def content(body: Any) -> Json:
+        """`body` is the type of some JSON, or else a list of media types."""
+        if isinstance(body, list):
+            return {media_type: {} for media_type in body}
+        return {"application/json": {"schema": schema_of[body]}}
+
+    def operation(summary: str, reply: Any, *refusals: int, status: int = 200, **more: Any) -> Json:
+        responses = {str(status): {"description": summary, "content": content(reply)}}
         for code in (*refusals, 401, 403):
-            responses[str(code)] = {"description": _REFUSALS[code], "content": _json(problem)}
+            responses[str(code)] = {"description": _REFUSALS[code], "content": content(Problem)}
         return {"summary": summary, "responses": responses, **more}
 
-    def of_run(method: str, summary: str, content: Json, *refusals: int, **query: Json) -> Json:
+    def of_run(summary: str, reply: Any, *refusals: int, status: int = 200, **query: Json) -> Json:
         parameters = [_parameter("id", "path", _TEXT)]
         parameters += [_parameter(name, "query", schema) for name, schema in query.items()]
-        return {method: operation(summary, content, 404, *refusals, parameters=parameters)}
+        return operation(summary, reply, 404, *refusals, status=status, parameters=parameters)
 
-    create = operation(
-        "Queue a run",
-        _json(run),
-        *(400, 409, 413, 429, 507),
-        status=202,
-        requestBody={"required": True, "content": _json(order)},
-        parameters=[_parameter("Idempotency-Key", "header", _TEXT | {"maxLength": 200})],
-    )
-    resume = of_run(
-        "post",
-        "Go on with a run that failed, was cancelled or is incomplete",
-        _json(run),
-        400,
-        409,
-        413,
-        429,
-        507,
-    )
-    resume["post"]["requestBody"] = {"content": _json(changes)}
-    resume["post"]["responses"]["202"] = resume["post"]["responses"].pop("200")
-    delete = of_run("delete", "Delete an ended run, with its journal and entries", {}, 409, 507)
-    delete["delete"]["responses"]["204"] = delete["delete"]["responses"].pop("200")
+    create = operation("Queue a run", RunView, 400, 409, 413, 429, 507, status=202)
+    create["requestBody"] = {"required": True, "content": content(ANY_ORDER)}
+    create["parameters"] = [_parameter("Idempotency-Key", "header", _TEXT | {"maxLength": 200})]
+    going_on = "Go on with a run that failed, was cancelled or is incomplete"
+    resume = of_run(going_on, RunView, 400, 409, 413, 429, 507, status=202)
+    resume["requestBody"] = {"content": content(RESUME)}
+    delete = of_run("Delete an ended run, with its journal and entries", [], 409, 507, status=204)
+    cost = operation("The most that a contest can cost; nothing is asked", Estimate, 400, 413, 507)
+    cost["requestBody"] = {"required": True, "content": content(ORDERS["select"])}
     limit = {"type": "integer", "minimum": 1, "maximum": MOST_LISTED, "default": 100}
     paging = [_parameter("limit", "query", limit), _parameter("before", "query", _TEXT)]
+    forms = {"type": "string", "enum": list(MEDIA_TYPES), "default": "csv"}
     paths = {
         "/v1/runs": {
             "post": create,
-            "get": operation("List runs, newest first", _json(runs), 400, parameters=paging),
+            "get": operation("List runs, newest first", RunList, 400, parameters=paging),
         },
-        "/v1/runs/{id}": of_run("get", "A run, with its result once it is done", _json(run))
-        | delete,
-        "/v1/runs/{id}/resume": resume,
-        "/v1/estimates": {
-            "post": operation(
-                "The most that a contest can cost; nothing is asked",
-                _json(estimate),
-                400,
-                413,
-                507,
-                requestBody={"required": True, "content": _json(contest)},
-            )
+        "/v1/runs/{id}": {
+            "get": of_run("A run, with its result once it is done", RunView),
+            "delete": delete,
         },
-        "/v1/runs/{id}/cancel": of_run("post", "Cancel a run", _json(run), 409, 507),
-        "/v1/runs/{id}/events": of_run(
-            "get", "The run as JSON in each event, until it ends", {"text/event-stream": {}}
-        ),
-        "/v1/runs/{id}/export": of_run(
-            "get",
-            "The answers so far",
-            {media_type: {} for media_type in MEDIA_TYPES.values()},
-            *(400, 409),
-            format={"type": "string", "enum": list(MEDIA_TYPES), "default": "csv"},
-        ),
-        "/v1/runs/{id}/report": of_run(
-            "get", "The report of a done run", {"text/html": {}}, 400, 409, explain=_TEXT
-        ),
-        "/v1/choices": {"get": operation("What orders may name", _json(choices))},
-        "/healthz": {"get": operation("Whether the service is up", _json(health), security=[])},
-        "/metrics": {"get": operation("Metrics for Prometheus", {"text/plain": {}})},
-        "/openapi.json": {"get": operation("This description", _json({"type": "object"}))},
+        "/v1/runs/{id}/resume": {"post": resume},
+        "/v1/estimates": {"post": cost},
+        "/v1/runs/{id}/cancel": {"post": of_run("Cancel a run", RunView, 409, 507)},
+        "/v1/runs/{id}/events": {
+            "get": of_run("The run as JSON in each event, until it ends", ["text/event-stream"])
+        },
+        "/v1/runs/{id}/export": {
+            "get": of_run("The answers so far", list(MEDIA_TYPES.values()), 400, 409, format=forms)
+        },
+        "/v1/runs/{id}/report": {
+            "get": of_run("The report of a done run", ["text/html"], 400, 409, explain=_TEXT)
+        },
+        "/v1/choices": {"get": operation("What orders may name", Choices)},
+        "/healthz": {"get": operation("Whether the service is up", Health, security=[])},
+        "/metrics": {"get": operation("Metrics for Prometheus", ["text/plain"])},
+        "/openapi.json": {"get": operation("This description", dict)},
     }
     return {
         "openapi": "3.1.0",
@@ -160,10 +130,6 @@ def describe_api() -> Json:
             "securitySchemes": {"token": {"type": "http", "scheme": "bearer"}},
         },
     }
-
-
-def _json(schema: Json) -> Json:
-    return {"application/json": {"schema": schema}}
 
 
 def _parameter(name: str, place: str, schema: Json) -> Json:
