@@ -21,7 +21,7 @@ from robustmax_dist.model.plan import (
 )
 from robustmax_dist.runs.setup.contest import load_judge
 from robustmax_dist.runs.setup.preparing import require_within_limit, settled
-from robustmax_dist.service.orders import FieldError, Order
+from robustmax_dist.service.orders import CHOICES, FieldError, Order
 
 T = TypeVar("T")
 
@@ -33,6 +33,25 @@ class Accepted(NamedTuple):
     plan: AnyPlan
     entries: bytes | None = None
     """To be saved at the plan's source."""
+
+
+class Choices(msgspec.Struct):
+    """The values that an order's field of the same name may have."""
+
+    algorithm: list[str]
+    adversary: list[str]
+    placement: list[str]
+    transport: list[str]
+    judge: list[str]
+    roster: list[str]
+    about_adversaries: dict[str, str]
+    """No field: a line on each."""
+    local_only: list[str]
+    """No field: those of the adversaries that need the transport `local`."""
+    models: list[str]
+    """No field: those of the judges that are language models."""
+    need_criterion: list[str]
+    """No field: those of the models for which an order must give a `criterion`."""
 
 
 @dataclass(frozen=True)
@@ -73,6 +92,20 @@ class Offers:
             roster.credentials(None, None)
         return cls(offered, loaded)
 
+    def choices(self) -> Choices:
+        traits = {name: load_adversary(name).traits for name in ADVERSARIES}
+        about = {name: (traits[name].__doc__ or "").partition("\n")[0] for name in traits}
+        models = [name for name, offer in self.judges.items() if "judge_model" in offer]
+        return Choices(
+            **CHOICES,
+            judge=list(self.judges),
+            roster=list(self.rosters),
+            about_adversaries=about,
+            local_only=[name for name in traits if traits[name].needs_global_view],
+            models=models,
+            need_criterion=[name for name in models if "criterion" not in self.judges[name]],
+        )
+
     def accept(self, order: Order, folder: Path) -> Accepted:
         """The seed is settled here, so that a restart goes on with the same run."""
         options = dict(order)
@@ -108,17 +141,6 @@ class Offers:
             raise FieldError("criterion", "is required, to say what makes an entry better")
         plan = make_plan(Contest, folder / f"entries.{file.format if file else 'json'}", **options)
         return Accepted(plan, file.base64 if file else msgspec.json.encode(entries))
-
-
-def local_only() -> list[str]:
-    return [name for name in ADVERSARIES if load_adversary(name).traits.needs_global_view]
-
-
-def about_adversaries() -> dict[str, str]:
-    """The first line of each one's docstring."""
-    return {
-        name: (load_adversary(name).traits.__doc__ or "").partition("\n")[0] for name in ADVERSARIES
-    }
 
 
 def revised(plan: AnyPlan, changes: Order) -> AnyPlan:

@@ -11,8 +11,9 @@ from robustmax_dist.model.options import declared
 from robustmax_dist.model.plan import Contest, RosterContest, Simulation, Source
 from robustmax_dist.model.result import Result
 from robustmax_dist.present.export import MEDIA_TYPES
+from robustmax_dist.service.offers import Choices
 from robustmax_dist.service.orders import ANY_ORDER, CHOICES, ORDERS, RESUME
-from robustmax_dist.service.routes import MOST_LISTED, Choices, RunList
+from robustmax_dist.service.routes import MOST_LISTED, RunList
 from robustmax_dist.service.store import RunView
 
 Json = dict[str, Any]

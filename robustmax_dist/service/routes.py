@@ -14,9 +14,8 @@ from robustmax_dist.model.plan import AnyPlan
 from robustmax_dist.present.export import MEDIA_TYPES
 from robustmax_dist.service import JOURNAL
 from robustmax_dist.service.admission import Admission
-from robustmax_dist.service.offers import Offers, about_adversaries, local_only, revised
+from robustmax_dist.service.offers import Offers, revised
 from robustmax_dist.service.orders import (
-    CHOICES,
     FieldError,
     Order,
     digest_of,
@@ -35,25 +34,6 @@ _BODY_SECONDS = 120
 
 class RunList(Struct):
     runs: list[RunBrief]
-
-
-class Choices(Struct):
-    """The values that an order's field of the same name may have."""
-
-    algorithm: list[str]
-    adversary: list[str]
-    placement: list[str]
-    transport: list[str]
-    judge: list[str]
-    roster: list[str]
-    about_adversaries: dict[str, str]
-    """No field: a line on each."""
-    local_only: list[str]
-    """No field: those of the adversaries that need the transport `local`."""
-    models: list[str]
-    """No field: those of the judges that are language models."""
-    need_criterion: list[str]
-    """No field: those of the models for which an order must give a `criterion`."""
 
 
 def reply(document: object, status: int = 200) -> web.Response:
@@ -227,18 +207,7 @@ class Api:
         return web.Response(body=page, content_type="text/html", charset="utf-8")
 
     async def _choices(self, request: web.Request) -> web.Response:
-        offers = self._offers
-        models = [name for name, offer in offers.judges.items() if "judge_model" in offer]
-        choices = Choices(
-            **CHOICES,
-            judge=list(offers.judges),
-            roster=list(offers.rosters),
-            about_adversaries=await asyncio.to_thread(about_adversaries),
-            local_only=await asyncio.to_thread(local_only),
-            models=models,
-            need_criterion=[name for name in models if "criterion" not in offers.judges[name]],
-        )
-        return reply(choices)
+        return reply(await asyncio.to_thread(self._offers.choices))  # it imports the adversaries
 
     def _view(self, request: web.Request) -> RunView:
         run = request.match_info["id"]
