@@ -3,11 +3,10 @@
 import asyncio
 import shutil
 from pathlib import Path
-from typing import Any, get_args
+from typing import Any
 
 import msgspec
 
-from robustmax_actors.errors import InputError, in_fields
 from robustmax_dist.model.options import declared
 from robustmax_dist.model.plan import AnyPlan, Contest, Source
 from robustmax_dist.service import JOURNAL, REUSED, Failure
@@ -29,27 +28,24 @@ class Admission:
         self, order: Order, folder: Path, *, estimate: bool = False
     ) -> tuple[AnyPlan, dict[str, Any], str]:
         """Returns the plan, the order as it is shown, and for a contest that asks, its estimate."""
-        earlier = self._earlier_runs(order)
-        if earlier and order["entries"] is None and order["file"] is None:
-            order = order | self._reading_of(earlier[0], order)
-            order["file"] = await self._entries_of(earlier[0])
-        try:  # in a thread, because the first check of an algorithm imports it
-            plan, entries = await asyncio.to_thread(self._offers.accept, order, folder)
-        except InputError as error:
-            raise FieldError(error.field, in_fields(error)) from None
-        if earlier and order["seed"] is None and plan.tie_rule == "lot":
-            plans = (msgspec.json.decode(self._store.plan(run), type=AnyPlan) for run in earlier)
-            plan.seed = next((old.seed for old in plans if old.tie_rule == "lot"), plan.seed)
+        runs = self._earlier_runs(order)
+        earlier = [msgspec.json.decode(self._store.plan(run), type=Contest) for run in runs]
+        if runs and order["entries"] is None and order["file"] is None:
+            order = await self._with_entries_of(runs[0], earlier[0], order)
+        # In a thread, because the first check of an algorithm imports it.
+        plan = await asyncio.to_thread(self._offers.accept, order, folder)
+        if order["seed"] is None and plan.tie_rule == "lot":
+            plan.seed = next((old.seed for old in earlier if old.tie_rule == "lot"), plan.seed)
         shown = {name: value for name, value in order.items() if name not in ("entries", "file")}
-        if order.get("file") and order["file"].name:
-            shown["title"] = order["file"].name
-            plan.name = plan.name or Path(order["file"].name).stem or None
+        if (file := order.get("file")) and file.name:
+            shown["title"] = file.name
+            plan.name = plan.name or Path(file.name).stem or None
         folder.mkdir(parents=True)
-        source = plan.file
-        if source is None or entries is None:
+        if plan.file is None:
             return plan, shown, "null"
-        await asyncio.to_thread(Path(source.path).write_bytes, entries)
-        for number, run in enumerate(earlier):
+        entries = file.base64 if file else msgspec.json.encode(order["entries"])
+        await asyncio.to_thread(Path(plan.file.path).write_bytes, entries)
+        for number, run in enumerate(runs):
             await asyncio.to_thread(
                 _copy_journal, self._store.folder(run), folder / REUSED.format(f"{number:02}")
             )
@@ -85,21 +81,19 @@ class Admission:
                 raise FieldError("reuse", f"the run {run} has not ended")
         return runs
 
-    def _reading_of(self, run: str, order: Order) -> Order:
-        """How that run's file was read, as far as the order is silent."""
-        plan = msgspec.json.decode(self._store.plan(run), type=Contest)
+    async def _with_entries_of(self, run: str, plan: Contest, order: Order) -> Order:
+        """That run's file, and how it was read, as far as the order is silent."""
+        assert plan.source
+        view, file = self._store.view(run), self._store.folder(run) / Path(plan.source.path).name
+        if not view or not file.is_file():
+            raise FieldError("entries", f"those of the run {run} are gone; give entries or file")
         reading = {name: getattr(plan.source, name) for name in declared(Source)}
         reading |= {"task_column": plan.task_column, "missing": plan.missing}
-        return {name: order[name] or earlier for name, earlier in reading.items()}
-
-    async def _entries_of(self, run: str) -> Upload:
-        view = self._store.view(run)
-        for form in get_args(Upload.__annotations__["format"]):
-            if view and (file := self._store.folder(run) / f"entries.{form}").is_file():
-                return Upload(
-                    form, await asyncio.to_thread(file.read_bytes), view.request.get("title")
-                )
-        raise FieldError("entries", f"those of the run {run} are gone; give entries or file")
+        form: Any = file.suffix.removeprefix(".")
+        upload = Upload(form, await asyncio.to_thread(file.read_bytes), view.request.get("title"))
+        return (
+            order | {name: order[name] or was for name, was in reading.items()} | {"file": upload}
+        )
 
 
 def _copy_journal(folder: Path, copy: Path) -> None:

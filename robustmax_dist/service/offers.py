@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, NamedTuple, Self, TypeVar
+from typing import Any, Self, TypeVar
 
 import msgspec
 
@@ -27,12 +27,6 @@ T = TypeVar("T")
 
 MOST_QUERIES = 50_000_000
 """Lower than on the command line, as several runs share the machine's memory."""
-
-
-class Accepted(NamedTuple):
-    plan: AnyPlan
-    entries: bytes | None = None
-    """To be saved at the plan's source."""
 
 
 class Choices(msgspec.Struct):
@@ -106,26 +100,16 @@ class Offers:
             need_criterion=[name for name in models if "criterion" not in self.judges[name]],
         )
 
-    def accept(self, order: Order, folder: Path) -> Accepted:
+    def accept(self, order: Order, folder: Path) -> AnyPlan:
         """The seed is settled here, so that a restart goes on with the same run."""
-        options = dict(order)
         if order["kind"] == "simulate":
-            _check_simulation(order)
-            if order["max_queries"] is None or order["max_queries"] > MOST_QUERIES:
-                options["max_queries"] = MOST_QUERIES
-            accepted = Accepted(make_plan(Simulation, **options))
-            try:
-                require_within_limit(accepted.plan, order["n"], MOST_QUERIES)
-            except InputError as error:
-                raise FieldError("n", in_fields(error)) from None
-        elif order["kind"] == "roster":
-            options["roster"] = str(_offered("roster", order["roster"], self.rosters).path)
-            accepted = Accepted(make_plan(RosterContest, **options))
-        else:
-            accepted = self._contest(options, folder)
-        return accepted._replace(plan=settled(accepted.plan))
+            return settled(_simulation(order))
+        if order["kind"] == "select":
+            return settled(self._contest(dict(order), folder))
+        roster = str(_offered("roster", order["roster"], self.rosters).path)
+        return settled(make_plan(RosterContest, None, **order | {"roster": roster}))
 
-    def _contest(self, options: dict[str, Any], folder: Path) -> Accepted:
+    def _contest(self, options: dict[str, Any], folder: Path) -> Contest:
         offer = _offered("judge", options["judge"], self.judges)
         entries, file = options.pop("entries"), options.pop("file")
         del options["reuse"], options["accept_changed_judge"]
@@ -139,8 +123,7 @@ class Offers:
         options |= offer
         if "judge_model" in offer and not options["criterion"]:
             raise FieldError("criterion", "is required, to say what makes an entry better")
-        plan = make_plan(Contest, folder / f"entries.{file.format if file else 'json'}", **options)
-        return Accepted(plan, file.base64 if file else msgspec.json.encode(entries))
+        return make_plan(Contest, folder / f"entries.{file.format if file else 'json'}", **options)
 
 
 def revised(plan: AnyPlan, changes: Order) -> AnyPlan:
@@ -151,13 +134,10 @@ def revised(plan: AnyPlan, changes: Order) -> AnyPlan:
         raise FieldError("hosts", f"the service runs at most {MOST_SERVED_HOSTS} hosts")
     if isinstance(plan, Simulation) and changes.get("max_queries", 0) > MOST_QUERIES:
         changes = changes | {"max_queries": MOST_QUERIES}
-    try:
-        return revise(plan, **changes)
-    except InputError as error:
-        raise FieldError(error.field, in_fields(error)) from None
+    return revise(plan, **changes)
 
 
-def _check_simulation(order: Order) -> None:
+def _simulation(order: Order) -> Simulation:
     if order["liars"] is not None and order["liars"] >= order["n"]:
         raise FieldError("liars", "must be fewer than n")
     if order["hosts"] == "each" and order["n"] > MOST_SERVED_HOSTS:
@@ -167,6 +147,14 @@ def _check_simulation(order: Order) -> None:
         and order["transport"] != "local"
     ):
         raise FieldError("adversary", f"{order['adversary']} needs the local transport")
+    if order["max_queries"] is None or order["max_queries"] > MOST_QUERIES:
+        order = order | {"max_queries": MOST_QUERIES}
+    plan = make_plan(Simulation, **order)
+    try:
+        require_within_limit(plan, order["n"], MOST_QUERIES)
+    except InputError as error:
+        raise FieldError("n", in_fields(error)) from None
+    return plan
 
 
 def _offered(field: str, name: str, offers: dict[str, T]) -> T:

@@ -12,7 +12,7 @@ from aiohttp import web
 from aiohttp.http import HttpProcessingError
 from aiohttp.typedefs import Handler, Middleware
 
-from robustmax_actors.errors import InputError, describe
+from robustmax_actors.errors import InputError, describe, in_fields
 from robustmax_actors.http.listener import bind
 from robustmax_actors.http.roster import is_loopback
 from robustmax_dist.service.guard import admit
@@ -103,8 +103,9 @@ def _front(token: str | None, metrics: Metrics) -> Middleware:
         try:
             admit(request, token)
             response = await handler(request)
-        except FieldError as error:
-            response = reply(Problem(str(error), error.field), 400)
+        except InputError as error:
+            named = FieldError(error.field, in_fields(error))
+            response = reply(Problem(str(named), named.field), 400)
         except web.HTTPError as error:
             response = reply(Problem(error.text or error.reason), error.status)
             for name in ("Allow", "Retry-After", "WWW-Authenticate"):
