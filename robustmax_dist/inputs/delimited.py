@@ -7,7 +7,6 @@ from collections import Counter
 from collections.abc import Iterator
 from itertools import islice
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from robustmax_actors.errors import InputError
 from robustmax_actors.process.decoding import read_text
@@ -15,21 +14,19 @@ from robustmax_dist.inputs.markdown import unfenced
 from robustmax_dist.inputs.records import (
     LARGEST_ENTRY,
     LARGEST_FILE,
-    Grid,
     Record,
     Records,
     column_key,
     from_grid,
+    has_columns,
 )
 from robustmax_dist.model.plan import Source
-
-if TYPE_CHECKING:
-    from _csv import Reader
 
 _DELIMITERS = "\t;,|"
 _DECLARED = re.compile(r'"?sep=([^\n"])"?[,;\t]*\n', re.IGNORECASE)
 _RULE = re.compile(r"\|?( *:?-+:? *\|)+( *:?-+:?)? *")  # under the header of a Markdown table
 _SAMPLE_ROWS = 200
+_STRAY_QUOTE = 'a quote is out of place; inside a quoted cell, write it as ""'
 
 log = logging.getLogger("robustmax")
 
@@ -47,16 +44,9 @@ def read_delimited(source: Source, wanted: list[str]) -> Records:
         delimiter, text = declared[1], "\n" + text[declared.end() :]
     else:
         delimiter = max(_DELIMITERS, key=lambda candidate: _fit(text, candidate, wanted))
-    grid: Grid = []
-    line = 1
     # The last line tells a quote that never closes: the csv module would swallow the rest.
-    reader = _reader(text + "\n\0", delimiter, raw=source.raw)
-    try:
-        for cells in reader:
-            grid.append((f"row {line}", cells))
-            line = reader.line_num + 1
-    except csv.Error as error:
-        raise InputError(f"{path}, row {line}: {error}") from None
+    rows = _rows(path, text + "\n\0", delimiter, raw=source.raw)
+    grid = [(f"row {line}", cells) for line, cells in rows]
     place, last = grid.pop()
     if last != ["\0"]:
         raise InputError(f"{path}, {place}: a quote opens here and never closes")
@@ -73,10 +63,7 @@ def _is_rule(row: str) -> bool:
 def _is_table(text: str) -> bool:
     """Sentences have commas too. A table has a row of short names, and no row with more cells."""
     delimiter = max(_DELIMITERS, key=lambda candidate: _fit(text, candidate, []))
-    try:
-        rows = list(filter(any, islice(_reader(text[: 4 << 20], delimiter), _SAMPLE_ROWS)))
-    except csv.Error:
-        return False
+    rows = list(filter(any, _sample(text, delimiter)))
     if _DECLARED.match(text) or not rows:
         return True
     if any({"id", "name"} & set(map(column_key, cells)) for cells in rows[:3]):
@@ -101,28 +88,37 @@ def _lines(path: Path, text: str, *, raw: bool) -> Records:
     return Records(path, rows)
 
 
-def _reader(text: str, delimiter: str, *, strict: bool = False, raw: bool = False) -> "Reader":
-    return csv.reader(_lines_of(text), delimiter=delimiter, skipinitialspace=not raw, strict=strict)
+def _rows(
+    path: Path, text: str, delimiter: str, *, strict: bool = False, raw: bool = False
+) -> Iterator[tuple[int, list[str]]]:
+    """Each with the line on which it begins."""
+    reader = csv.reader(
+        _lines_of(text), delimiter=delimiter, skipinitialspace=not raw, strict=strict
+    )
+    line = 1
+    try:
+        for cells in reader:
+            yield line, cells
+            line = reader.line_num + 1
+    except csv.Error as error:
+        raise InputError(f"{path}, row {line}: {_STRAY_QUOTE if strict else error}") from None
+
+
+def _sample(text: str, delimiter: str) -> Iterator[list[str]]:
+    """Too short to hold a cell that is too large, which is all that could fail."""
+    reader = csv.reader(_lines_of(text[: 4 << 20]), delimiter=delimiter, skipinitialspace=True)
+    return islice(reader, _SAMPLE_ROWS)
 
 
 def _lines_of(text: str) -> Iterator[str]:
     """`StringIO` would copy the text, at four bytes a character."""
-    start = 0
-    while start < len(text):
-        end = text.find("\n", start) + 1 or len(text)
-        yield text[start:end]
-        start = end
+    return (line[0] for line in re.finditer(r".+\n?|\n", text))
 
 
 def _fit(text: str, delimiter: str, wanted: list[str]) -> tuple[bool, float, int]:
     """How well a delimiter explains the top of the file. Higher is better."""
-    try:
-        sample = islice(_reader(text[: 4 << 20], delimiter), _SAMPLE_ROWS)
-        rows = [cells for cells in sample if any(map(str.strip, cells))]
-    except csv.Error:
-        rows = []
-    keys = set(map(column_key, wanted))
-    names_found = bool(keys) and any(keys <= set(map(column_key, cells)) for cells in rows)
+    rows = [cells for cells in _sample(text, delimiter) if any(map(str.strip, cells))]
+    names_found = any(has_columns(cells, wanted) for cells in rows)
     widths = Counter(len(cells) for cells in rows if len(cells) > 1)
     if not widths:
         return names_found, 0.0, delimiter == ","
@@ -135,16 +131,7 @@ def _fit(text: str, delimiter: str, wanted: list[str]) -> tuple[bool, float, int
 
 def _refuse_swallowed_rows(path: Path, text: str, delimiter: str) -> None:
     """A stray quote may be closed by the next quoted cell, which would merge the rows between."""
-    if '"' not in text:
-        return
-    reader = _reader(
-        re.sub(rf'" +(?=[{re.escape(delimiter)}\n])', '"', text), delimiter, strict=True
-    )
-    line = 1
-    try:
-        for _ in reader:
-            line = reader.line_num + 1
-    except csv.Error:
-        raise InputError(
-            f'{path}, row {line}: a quote is out of place; inside a quoted cell, write it as ""'
-        ) from None
+    if '"' in text:
+        unpadded = re.sub(rf'" +(?=[{re.escape(delimiter)}\n])', '"', text)
+        for _ in _rows(path, unpadded, delimiter, strict=True):
+            pass

@@ -115,6 +115,11 @@ def column_key(name: str) -> str:
     return " ".join(unicodedata.normalize("NFC", name).casefold().replace("_", " ").split())
 
 
+def has_columns(cells: list[str], wanted: list[str]) -> bool:
+    """Whether some are wanted, and this row names them all."""
+    return bool(wanted) and set(map(column_key, wanted)) <= set(map(column_key, cells))
+
+
 def from_grid(source: Source, grid: Grid, wanted: list[str], delimiter: str) -> Records:
     """Find a table's header, below any title, and key the rows by it."""
     path = Path(source.path)
@@ -177,11 +182,10 @@ def _confirm_header(
 
 def _header_row(grid: Grid, wanted: list[str]) -> int:
     top = [[cell for cell in cells if cell.strip()] for _, cells in grid[:_TITLE_ROWS]]
-    keys = set(map(column_key, wanted))
     widths = Counter(map(len, top))
     usual = max(widths, key=lambda width: (widths[width] > 1, width))
     for start, cells in enumerate(top):
-        if keys and keys <= set(map(column_key, cells)) and 2 * len(cells) > usual:
+        if has_columns(cells, wanted) and 2 * len(cells) > usual:
             return start
     # A header fills its row, but for a nameless first column. A title does not.
     for start, cells in enumerate(top):

@@ -11,7 +11,7 @@ from typing import Any
 
 from robustmax_actors.errors import InputError, describe, refusal
 from robustmax_actors.process.decoding import read_bytes
-from robustmax_dist.inputs.records import LARGEST_FILE, Grid, Records, column_key, from_grid
+from robustmax_dist.inputs.records import LARGEST_FILE, Grid, Records, from_grid, has_columns
 from robustmax_dist.model.plan import Source
 
 log = logging.getLogger("robustmax")
@@ -33,8 +33,7 @@ def read_workbook(source: Source, wanted: list[str]) -> Records:
     else:
         chosen = [name for name, grid in grids.items() if grid]
         chosen = [name for name in chosen if _is_table(grids[name])] or chosen
-        if wanted:
-            chosen = [name for name in chosen if _has_columns(grids[name], wanted)] or chosen
+        chosen = [name for name in chosen if _has_columns(grids[name], wanted)] or chosen
     if len(chosen) > 1 or (sheet is not None and not chosen):
         names = ", ".join(map(repr, grids))
         raise refusal("sheet", "{} has the sheets {}; choose one with --sheet", path, names)
@@ -107,8 +106,7 @@ def _is_table(grid: Grid) -> bool:
 
 
 def _has_columns(grid: Grid, wanted: list[str]) -> bool:
-    keys = set(map(column_key, wanted))
-    return any(keys <= set(map(column_key, cells)) for _, cells in grid[:50])
+    return any(has_columns(cells, wanted) for _, cells in grid[:50])
 
 
 def _text(cell: Any) -> str:
