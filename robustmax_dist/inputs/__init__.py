@@ -15,9 +15,9 @@ from robustmax_actors.errors import InputError, shorten
 from robustmax_dist.inputs import numbers
 from robustmax_dist.inputs.counting import require_few_enough, too_many
 from robustmax_dist.inputs.delimited import read_delimited
-from robustmax_dist.inputs.documents import read_folder, read_json
+from robustmax_dist.inputs.documents import read_json
+from robustmax_dist.inputs.folders import read_folder, read_systems
 from robustmax_dist.inputs.records import ENCODER, LARGEST_ENTRY, Record, Records, column_key, id_in
-from robustmax_dist.inputs.systems import read_systems
 from robustmax_dist.inputs.tasks import OF_IDS, OF_TASKS, Grid, arrange, looks_like_tasks
 from robustmax_dist.inputs.workbook import read_workbook
 from robustmax_dist.model.plan import MOST_ELEMENTS, Source

@@ -1,38 +1,50 @@
-"""Entries that are not rows of a table: JSON, JSON Lines, and the files of a folder."""
+"""Entries in JSON and JSON Lines. An object can be read in several ways, so the choice is said."""
 
-import hashlib
 import json
 import logging
 import re
 from collections.abc import Iterator
 from decimal import Decimal
+from numbers import Number
 from pathlib import Path
 from typing import Any
 
 from robustmax_actors.errors import InputError, shorten
-from robustmax_actors.process.decoding import read_bytes, read_text
-from robustmax_dist.inputs.layouts import unpack
+from robustmax_actors.process.decoding import read_text
 from robustmax_dist.inputs.markdown import unfenced
-from robustmax_dist.inputs.records import LARGEST_ENTRY, LARGEST_FILE, Record, Records
+from robustmax_dist.inputs.records import LARGEST_FILE, Record, Records
 from robustmax_dist.model.plan import Source
+from robustmax_dist.model.text import counted
 
 log = logging.getLogger("robustmax")
 
 _NO_SPACE = re.compile(r"\S")
-_LITTER = ("thumbs.db", "desktop.ini", "__pycache__")
+_HOLDERS = ("data", "list", "children", "content", "field", "people", "entry", "item")
+_ABOUT_THE_FILE = {
+    "title",
+    "name",
+    "description",
+    "version",
+    "count",
+    "total",
+    "date",
+    "schema",
+    "meta",
+    "metadata",
+}
 
 
 def read_json(source: Source) -> Records:
     """One list, one object that holds the entries, or one entry after another."""
     path = Path(source.path)
     documents = list(
-        _documents(path, unfenced(path, read_text(path, LARGEST_FILE, source.encoding)))
+        documents_in(path, unfenced(path, read_text(path, LARGEST_FILE, source.encoding)))
     )
     one_per_line = path.suffix.lower() != ".json"
     if len(documents) != 1 or (one_per_line and not isinstance(documents[0].entry, list)):
         rows = documents
     else:
-        rows = unpack(path, documents[0].entry)
+        rows = _unpack(path, documents[0].entry)
     records = Records(path, rows)
     for record in rows:
         if record.entry is None:
@@ -44,65 +56,7 @@ def read_json(source: Source) -> Records:
     return records
 
 
-def read_folder(source: Source) -> Records:
-    """A file's entry is its `id` (the name), `path`, `sha256` and `text` (None if it is not)."""
-    folder = Path(source.path)
-    rows, total, claims = [], 0, []
-    for path in contents_of(folder):
-        if not path.is_file():
-            raise InputError(
-                f"{path} is not a file; a folder of entries holds one file for each, or with "
-                "--task-column, a subfolder with its answers"
-            )
-        content = read_bytes(path, LARGEST_ENTRY)
-        if (total := total + len(content)) > LARGEST_FILE:
-            raise InputError(f"{folder} holds more than the limit of {LARGEST_FILE >> 20} MiB")
-        text = _text_if_any(path, content, source.encoding)
-        entry: dict[str, Any] = {"id": path.name, "path": str(path.absolute()), "text": text}
-        entry["sha256"] = hashlib.sha256(content).hexdigest()
-        fields = (
-            next(_documents(path, text), Record("", None)).entry
-            if text and path.suffix.lower() == ".json"
-            else None
-        )
-        if isinstance(fields, dict) and source.as_in_format_1:
-            entry |= fields
-        elif isinstance(fields, dict):
-            claimed = {
-                name: fields.pop(name)
-                for name in list(fields)
-                if name.casefold() in (*entry, "own")
-            }
-            entry |= fields | ({"own": claimed} if claimed else {})
-            claims += [(path, name) for name in claimed]
-        rows.append(Record(f"file {shorten(path.name)!r}", entry, path.name))
-    for path, name in claims[:1]:
-        log.warning('%s has a field %r of its own; the judge finds it in entry["own"]', path, name)
-    return Records(folder, rows)
-
-
-def contents_of(folder: Path) -> list[Path]:
-    try:
-        return sorted(path for path in folder.iterdir() if not _is_litter(path.name))
-    except OSError as error:
-        raise InputError(f"cannot read {folder}: {error.strerror}") from None
-
-
-def _is_litter(name: str) -> bool:
-    journal = name.endswith((".journal", ".journal-wal", ".journal-shm"))
-    return journal or name.startswith((".", "~$")) or name.lower() in _LITTER
-
-
-def _text_if_any(path: Path, content: bytes, encoding: str | None) -> str | None:
-    try:
-        return read_text(path, LARGEST_ENTRY, encoding)
-    except InputError:
-        if b"\0" in content:
-            return None
-        raise
-
-
-def _documents(path: Path, text: str) -> Iterator[Record]:
+def documents_in(path: Path, text: str) -> Iterator[Record]:
     decoder = json.JSONDecoder(
         parse_float=Decimal, parse_constant=float, object_pairs_hook=_without_repeats, strict=False
     )
@@ -127,3 +81,77 @@ def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
             raise ValueError(f"duplicate key {name!r} in one object")
         fields[name] = value
     return fields
+
+
+def _unpack(path: Path, document: Any) -> list[Record]:
+    if isinstance(document, list):
+        return _numbered(document)
+    if not isinstance(document, dict):
+        raise InputError(f"{path} must hold a list of entries")
+    lists = [name for name, value in document.items() if isinstance(value, list)]
+    if rows := _split_table(document) or _table_by_columns(document):
+        reading = "the rows of a table that pandas wrote"
+    elif len(lists) > 1:
+        raise InputError(
+            f"{path} holds several lists; it must be one list of entries, "
+            'as pandas writes with to_json(orient="records")'
+        )
+    elif lists and _holds_the_entries(document, lists[0]):
+        rows, reading = _numbered(document[lists[0]]), f"the list {shorten(lists[0])!r}"
+    else:
+        rows = [Record(f"entry {shorten(key)!r}", value, key) for key, value in document.items()]
+        reading = f"the object's values, with the ids {shorten(', '.join(list(document)[:20]))}"
+    if rows and (len(document) > 1 or not lists):
+        log.info("%s: %s, taken from %s", path, counted(len(rows), "entry", "entries"), reading)
+    return rows
+
+
+def _numbered(entries: list[Any]) -> list[Record]:
+    return [Record(f"entry {number}", entry) for number, entry in enumerate(entries, 1)]
+
+
+def _holds_the_entries(document: dict[str, Any], name: str) -> bool:
+    """As in {"title": ..., "essays": [...]}, and not one answer among others that is a list."""
+    others = {key.lower() for key in document} - {name.lower()}
+    return name.lower().endswith(("s", *_HOLDERS)) or others <= _ABOUT_THE_FILE
+
+
+def _split_table(document: dict[str, Any]) -> list[Record] | None:
+    if document.keys() - {"index"} != {"columns", "data"}:
+        return None
+    try:
+        names = list(map(str, document["columns"]))
+        rows = [dict(zip(names, cells, strict=True)) for cells in document["data"]]
+        return _indexed(rows, list(map(str, document.get("index", range(len(rows))))))
+    except (TypeError, ValueError):
+        return None
+
+
+def _table_by_columns(document: dict[str, Any]) -> list[Record] | None:
+    """{column: {row: cell}} has the shape of entries by id. A column's cells are of one kind."""
+    columns = list(document.values())
+    if not columns or not all(
+        isinstance(c, dict) and c.keys() == columns[0].keys() for c in columns
+    ):
+        return None
+    index = list(columns[0])
+    kinds = [{_kind(cell) for cell in column.values() if cell is not None} for column in columns]
+    numbered = all(map(str.isdecimal, index)) and not all(map(str.isdecimal, document))
+    by_kind = (
+        all(len(kind) <= 1 for kind in kinds) and len(set().union(*kinds)) > 1 and len(index) > 1
+    )
+    if not numbered and not by_kind:
+        return None
+    return _indexed(
+        [{name: column[at] for name, column in document.items()} for at in index], index
+    )
+
+
+def _kind(cell: object) -> str:
+    return "number" if isinstance(cell, Number) else type(cell).__name__
+
+
+def _indexed(rows: list[dict[str, Any]], index: list[str]) -> list[Record]:
+    if all(map(str.isdecimal, index)):
+        return _numbered(rows)
+    return [Record(f"entry {shorten(at)!r}", row, at) for at, row in zip(index, rows, strict=True)]
