@@ -4,7 +4,6 @@ import json
 import logging
 import re
 import shlex
-from collections.abc import Sequence
 from decimal import Decimal
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -55,15 +54,11 @@ class LongTable(NamedTuple):
 def read_entries(source: Source) -> Entries:
     records = _read(source, [source.id_column])
     ids = _ids(records, source.id_column)
-    grouped = _tidy(records, source)
+    grouped = numbers.tidy_for_judge(records, source)
     contents, notes = _contents(records, records.rows), tuple(looks_like_tasks(records))
     if records.path.is_dir():
         return Entries(ids, contents, grouped, ("path", "sha256", "own"), notes)
-    column = (
-        records.column(source.id_column, "id_column")
-        if source.id_column
-        else _usual_id_column(records)
-    )
+    column = _id_column(records, source.id_column)
     if not column and records.rows[0].own_id is None and (names := _likely_names(records)):
         notes += (
             f"the entries are numbered from 1; if {names!r} holds their names, "
@@ -79,7 +74,7 @@ def read_long_table(source: Source, task_column: str, missing: str | None) -> Lo
     def read_one(file: Source) -> Records:
         records = _read(file, columns)
         names = [source.id_column or records.first_of(*OF_IDS) or "id", task_column]
-        grouped.extend(_tidy(records, file, spared=names))
+        grouped.extend(numbers.tidy_for_judge(records, file, spared=names))
         return records
 
     if Path(source.path).is_dir():
@@ -95,30 +90,10 @@ def read_long_table(source: Source, task_column: str, missing: str | None) -> Lo
     return LongTable(grid._replace(notes=notes + grid.notes), records, tuple(sorted(in_all)))
 
 
-def _tidy(records: Records, source: Source, spared: Sequence[str] = ()) -> tuple[str, ...]:
-    is_table = records.delimiter is not None and not source.raw
-    return numbers.tidy_for_judge(records, source, spared) if is_table else ()
-
-
-def _contents(records: Records, rows: list[Record]) -> list[bytes]:
-    odd: list[Record] = []
-    contents = [_encode(records, record, odd) for record in rows]
-    for record in odd[:1]:
-        log.warning(
-            "%s",
-            records.error(record, "it holds NaN or an infinity, which the judge gets as it is"),
-        )
-    return contents
-
-
 def read_values(source: Source, value_column: str | None) -> tuple[list[str], list[Decimal]]:
     """Each entry's id, and its exact value."""
     records = _read(source, [source.id_column, value_column])
-    column = (
-        records.column(value_column, "value_column")
-        if value_column
-        else _only_value_column(records)
-    )
+    column = _value_column(records, value_column)
     ids = _ids(records, source.id_column)
     return ids, numbers.read_column(records, column, source.decimal)
 
@@ -163,7 +138,7 @@ def _read(source: Source, columns: list[str | None]) -> Records:
 def _ids(records: Records, id_column: str | None) -> list[str]:
     column = None
     if id_column or records.rows[0].own_id is None:
-        column = records.column(id_column, "id_column") if id_column else _usual_id_column(records)
+        column = _id_column(records, id_column)
         if not column:
             return [str(number) for number in range(1, len(records.rows) + 1)]
     first_seen: dict[str, str] = {}
@@ -178,7 +153,9 @@ def _ids(records: Records, id_column: str | None) -> list[str]:
     return list(first_seen)
 
 
-def _usual_id_column(records: Records) -> str:
+def _id_column(records: Records, wanted: str | None) -> str:
+    if wanted:
+        return records.column(wanted, "id_column")
     column = records.first_of("id", "name") or ""
     if column_key(column) == "name":
         names = {str(record.cell(column) or "").strip() for record in records.rows}
@@ -195,8 +172,10 @@ def _likely_names(records: Records) -> str | None:
     return records.columns[0] if are_words and len(set(cells)) == len(cells) else None
 
 
-def _only_value_column(records: Records) -> str | None:
+def _value_column(records: Records, wanted: str | None) -> str | None:
     """None stands for entries that are bare values."""
+    if wanted:
+        return records.column(wanted, "value_column")
     if records.path.is_dir():
         return "text"
     candidates = [name for name in records.columns if column_key(name) not in ("id", "name")]
@@ -205,18 +184,23 @@ def _only_value_column(records: Records) -> str | None:
     return candidates[0] if candidates else None
 
 
-def _encode(records: Records, record: Record, with_nan: list[Record]) -> bytes:
-    try:
-        encoded = ENCODER.encode(record.entry)
-        msgspec.json.decode(encoded, type=Any)  # a judge's host must be able to read it back
-        if b"null" in encoded and (exact := ENCODER.encode(_keeping_nan(record.entry))) != encoded:
-            encoded = exact
-            with_nan.append(record)
-    except (ValueError, msgspec.MsgspecError, RecursionError) as error:
-        raise records.error(record, f"the entry cannot be passed on as JSON: {error}") from None
-    if len(encoded) > LARGEST_ENTRY:
-        raise records.error(record, f"the entry is larger than {LARGEST_ENTRY >> 20} MiB")
-    return encoded
+def _contents(records: Records, rows: list[Record]) -> list[bytes]:
+    contents, with_nan = [], None
+    for record in rows:
+        try:
+            text = ENCODER.encode(record.entry)
+            msgspec.json.decode(text, type=Any)  # a judge's host must be able to read it back
+            if b"null" in text and (exact := ENCODER.encode(_keeping_nan(record.entry))) != text:
+                text, with_nan = exact, with_nan or record
+        except (ValueError, msgspec.MsgspecError, RecursionError) as error:
+            raise records.error(record, f"the entry cannot be passed on as JSON: {error}") from None
+        if len(text) > LARGEST_ENTRY:
+            raise records.error(record, f"the entry is larger than {LARGEST_ENTRY >> 20} MiB")
+        contents.append(text)
+    if with_nan:
+        problem = "it holds NaN or an infinity, which the judge gets as it is"
+        log.warning("%s", records.error(with_nan, problem))
+    return contents
 
 
 def _keeping_nan(value: Any) -> Any:

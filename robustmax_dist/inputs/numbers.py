@@ -18,7 +18,7 @@ log = logging.getLogger("robustmax")
 
 _UNIT = r"[$€£¥%]"
 _DRESSED = re.compile(
-    rf"([-+]?) ?({_UNIT}?) ?([-+]?)([\d.,'\u2019 ]*\d[.,]?)([eE][-+]?\d{{1,4}})? ?{_UNIT}?",
+    rf"([-+]?) ?({_UNIT}?) ?([-+]?)([\d.,'\u2019 ]*\d[.,]?)(?:[eE]([-+]?\d{{1,4}}))? ?{_UNIT}?",
     re.ASCII,
 )
 _SHAPES = {
@@ -56,17 +56,21 @@ def read_column(records: Records, column: str | None, decimal: str | None) -> li
 
 
 def tidy_for_judge(records: Records, source: Source, spared: Sequence[str] = ()) -> tuple[str, ...]:
-    """Respell columns of decimal fractions so that `float()` reads them, and flag holes.
+    """Respell a table's columns of decimal fractions so that `float()` reads them, and flag holes.
 
     Returns the columns that may be whole numbers or lists, such as "64,128,256". They are left.
     """
+    if records.delimiter is None or source.raw:
+        return ()
     grouped, names = [], {"id", *map(column_key, spared)}
     for column in records.columns:
         filled = [row for row in records.rows if not _is_hole(row.entry[column])]
         cells: list[str] = [row.entry[column] for row in filled]
         if not cells or column_key(column) in names or not all(map(_readings, cells)):
             continue
-        _flag_holes(records, column)
+        if hole := next((row for row in records.rows if _is_hole(row.entry[column])), None):
+            problem = _why_unreadable(hole.entry[column], f" in {column!r}")
+            log.warning("%s", records.error(hole, problem))  # perhaps no judge reads the column
         # A unit may mean something to the judge, so a column that has them is left alone.
         if not any(map(_MARKED.search, cells)) or re.search(_UNIT, "".join(cells)):
             continue
@@ -77,14 +81,6 @@ def tidy_for_judge(records: Records, source: Source, spared: Sequence[str] = ())
 
 def _is_hole(cell: str) -> bool:
     return cell[:10].lower() in _MISSING + _NAN
-
-
-def _flag_holes(records: Records, column: str) -> None:
-    """The column may be one that no judge reads."""
-    for row in records.rows:
-        if _is_hole(cell := row.entry[column]):
-            log.warning("%s", records.error(row, _why_unreadable(cell, f" in {column!r}")))
-            return
 
 
 def _respell(records: Records, column: str, source: Source) -> bool:
@@ -166,19 +162,14 @@ def _readings(cell: Any) -> dict[str, Decimal]:
     dressed = _DRESSED.fullmatch(text)
     if not dressed or (dressed[1] and dressed[3]):
         return {}
-    sign, digits, exponent = dressed[1] or dressed[3], dressed[4], dressed[5] or ""
+    sign, digits = dressed[1] or dressed[3], dressed[4]
+    exponent = int(dressed[5] or 0) - (2 if "%" in text else 0)  # division would round
     readings = {}
     for mark, shape in _SHAPES.items():
         if parts := shape.fullmatch(digits):
             whole = re.sub(r"\D", "", parts["whole"]) or "0"
-            value = Decimal(f"{sign}{whole}.{parts['part'] or ''}{exponent}")
-            readings[mark] = _hundredth(value) if "%" in text else value
+            readings[mark] = Decimal(f"{sign}{whole}.{parts['part'] or ''}e{exponent}")
     return readings
-
-
-def _hundredth(value: Decimal) -> Decimal:
-    sign, digits, exponent = value.as_tuple()
-    return Decimal((sign, digits, int(exponent) - 2))  # division would round
 
 
 def _why_unreadable(cell: Any, where: str) -> str:

@@ -11,13 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from robustmax_actors.errors import InputError, refusal, shorten
-from robustmax_dist.inputs.records import (
-    LONE_SURROGATE,
-    Record,
-    Records,
-    id_in,
-    is_missing,
-)
+from robustmax_dist.inputs.records import LONE_SURROGATE, Record, Records, id_in, is_missing
 from robustmax_dist.model.plan import MOST_GAMES_OF_A_PAIR
 from robustmax_dist.model.tasks import key_of
 from robustmax_dist.model.text import counted
@@ -48,9 +42,7 @@ class Grid(NamedTuple):
 def arrange(records: Records, id_column: str | None, task_column: str, missing: str | None) -> Grid:
     task_column = records.column(task_column, "task_column")
     if id_column or records.rows[0].own_id is None or not records.path.is_dir():
-        id_column = (
-            records.column(id_column, "id_column") if id_column else _usual_id_column(records)
-        )
+        id_column = _id_column(records, id_column)
     if id_column == task_column:
         raise refusal(None, "--id-column and --task-column must name different columns")
 
@@ -136,18 +128,18 @@ def looks_like_tasks(records: Records) -> Iterator[str]:
     if not task or not answer or len({str(record.cell(task)) for record in records.rows}) < 3:
         return
     if system and len({str(record.cell(system)) for record in records.rows}) > 1:
-        advice = f"add --id-column {system} --task-column {task}"
-        yield f"{records.path} looks like several systems' answers to many prompts" + _so(advice)
+        whose, advice = "several systems'", f"add --id-column {system}"
     else:
-        advice = f"give a folder with each one's file, and --task-column {task}"
-        yield f"{records.path} looks like one system's answers to many prompts" + _so(advice)
+        whose, advice = "one system's", "give a folder with each one's file, and"
+    yield (
+        f"{records.path} looks like {whose} answers to many prompts, but here each row competes "
+        f"by itself; to compare systems, {advice} --task-column {task}"
+    )
 
 
-def _so(advice: str) -> str:
-    return f", but here each row competes by itself; to compare systems, {advice}"
-
-
-def _usual_id_column(records: Records) -> str:
+def _id_column(records: Records, wanted: str | None) -> str:
+    if wanted:
+        return records.column(wanted, "id_column")
     if column := records.first_of(*OF_IDS):
         return column
     raise refusal(
