@@ -12,15 +12,10 @@ from robustmax_actors.judges.function import NamedJudge
 from robustmax_actors.judges.model import ModelJudge
 from robustmax_dist.inputs import LongTable, read_entries, read_long_table
 from robustmax_dist.model.plan import Contest
-from robustmax_dist.runs.setup.hosting import line_up_entries
-from robustmax_dist.runs.setup.lineup import (
-    Identities,
-    Lineup,
-    digest,
-    identities_of,
-)
+from robustmax_dist.runs.setup.answers import line_up_tasks_for_a_model
+from robustmax_dist.runs.setup.hosting import line_up_entries, line_up_tasks
+from robustmax_dist.runs.setup.lineup import Identities, Lineup, digest, identities_of
 from robustmax_dist.runs.setup.shown import Shown, columns_of
-from robustmax_dist.runs.setup.tasks import Rows, line_up_tasks, line_up_tasks_for_a_model
 
 JUDGE_TIMEOUT = 300.0
 
@@ -31,7 +26,10 @@ def line_up(plan: Contest) -> Lineup:
             "this run's entries and judge were objects of a Python program; "
             "resume it there, with select(..., journal=..., resume=True)"
         )
-    _require_one_judge(plan)
+    if [plan.judge, plan.judge_command, plan.judge_model].count(None) != 2:
+        raise InputError(
+            "give one judge: --judge MODULE:FUNCTION, --judge-command CMD or --judge-model NAME"
+        )
     if plan.task_column:
         return _line_up_table(plan, read_long_table(plan.source, plan.task_column, plan.missing))
     ids, entries, grouped_columns, naming_columns, notes = read_entries(plan.source)
@@ -50,19 +48,18 @@ def _line_up_table(plan: Contest, table: LongTable) -> Lineup:
     if plan.judge_model:
         return line_up_tasks_for_a_model(plan, table.grid, table.rows(), judge)
     contents = table.contents()
-    rows = Rows(contents, list(map(digest, contents)))
-    return line_up_tasks(plan, table.grid, rows, judge, judge.identity())
+    digests = list(map(digest, contents))
+    return line_up_tasks(plan, table.grid, contents, digests, judge, judge.identity())
 
 
 def line_up_for_a_model(plan: Contest, shown: Shown, whole: Identities, judge: Judge) -> Lineup:
     """An entry is what the model sees of it. Earlier formats knew it as a `whole`."""
-    entries = shown.entries
+    entries = list(map(msgspec.json.encode, shown.texts))
     identities = replace(whole, digests=list(map(digest, entries)))
     return replace(line_up_entries(plan, entries, identities, judge, judge.identity()), shown=shown)
 
 
 def load_judge(plan: Contest, grouped_columns: tuple[str, ...] = ()) -> Judge:
-    _require_one_judge(plan)
     timeout = plan.timeout or JUDGE_TIMEOUT
     if plan.judge is not None:
         return NamedJudge(plan.judge, plan.directory, timeout, grouped_columns).prepare()
@@ -77,10 +74,3 @@ def load_judge(plan: Contest, grouped_columns: tuple[str, ...] = ()) -> Judge:
         ).prepare()
     assert plan.judge_command is not None
     return CommandJudge(plan.judge_command, plan.directory, timeout).prepare()
-
-
-def _require_one_judge(plan: Contest) -> None:
-    if [plan.judge, plan.judge_command, plan.judge_model].count(None) != 2:
-        raise InputError(
-            "give one judge: --judge MODULE:FUNCTION, --judge-command CMD or --judge-model NAME"
-        )

@@ -1,7 +1,10 @@
 """Put a contest's entries and its judge on hosts, and say how those are to be asked."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import cast
+
+import numpy as np
 
 from robustmax_actors.holdings import Judged
 from robustmax_actors.host import HostSpec
@@ -9,10 +12,18 @@ from robustmax_actors.judges.base import Identity, Judge
 from robustmax_actors.protocol.kept import block_for
 from robustmax_actors.protocol.messages import Elements
 from robustmax_dist.engine.policy import Policy
+from robustmax_dist.inputs.tasks import NO_ROW, Grid
 from robustmax_dist.model.plan import Contest
 from robustmax_dist.model.series import Series
-from robustmax_dist.model.tasks import Tasks
-from robustmax_dist.runs.setup.lineup import Hosts, Identities, Lineup, lay_out, transport_for
+from robustmax_dist.model.tasks import DIGEST, Tasks
+from robustmax_dist.runs.setup.lineup import (
+    Hosts,
+    Identities,
+    Lineup,
+    digest,
+    lay_out,
+    transport_for,
+)
 
 _USUAL_CONCURRENCY = 8
 _MANY_SLOTS = 32
@@ -83,3 +94,26 @@ def line_up_entries(
         on_end=judge.aclose,
         hosts_for=hosts_for,
     )
+
+
+def line_up_tasks(
+    plan: Contest,
+    grid: Grid,
+    contents: list[bytes],
+    digests: list[str],
+    judge: Judge,
+    identity: Identity | None,
+    lengths: Sequence[int] | int = 0,
+) -> Lineup:
+    """From the rows that are there, by entry and then by task. One without a digest is missing.
+
+    An entry is known by its name, so that it keeps its lot as tasks come and go.
+    """
+    there = grid.rows != NO_ROW
+    rows = np.full(there.shape, b"", object)
+    tasks = Tasks(grid.tasks, np.zeros(there.shape, DIGEST), np.zeros(there.shape, np.int32))
+    rows[there], tasks.lengths[there] = np.array(contents, object), lengths
+    tasks.digests[there] = [bytes.fromhex(known and digest(known.encode())) for known in digests]
+    identities = Identities(len(grid.ids), grid.ids, [digest(name.encode()) for name in grid.ids])
+    lineup = line_up_entries(plan, rows.tolist(), identities, judge, identity, tasks)
+    return replace(lineup, notes=grid.notes)

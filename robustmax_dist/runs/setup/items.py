@@ -22,15 +22,11 @@ from robustmax_actors.judges.function import FunctionJudge
 from robustmax_dist.inputs.records import Record, Records, id_in
 from robustmax_dist.inputs.tasks import Grid, arrange
 from robustmax_dist.model.plan import MOST_ELEMENTS, Contest
-from robustmax_dist.runs.setup.contest import (
-    JUDGE_TIMEOUT,
-    line_up_for_a_model,
-    load_judge,
-)
-from robustmax_dist.runs.setup.hosting import line_up_entries
+from robustmax_dist.runs.setup.answers import line_up_tasks_for_a_model
+from robustmax_dist.runs.setup.contest import JUDGE_TIMEOUT, line_up_for_a_model, load_judge
+from robustmax_dist.runs.setup.hosting import line_up_entries, line_up_tasks
 from robustmax_dist.runs.setup.lineup import Identities, Lineup, digest
 from robustmax_dist.runs.setup.shown import Shown
-from robustmax_dist.runs.setup.tasks import Rows, line_up_tasks, line_up_tasks_for_a_model
 
 log = logging.getLogger("robustmax")
 
@@ -116,8 +112,8 @@ def line_up_items(
     if recorded:
         identity = (judge.identity() if judge_id is None else {"judge_id": str(judge_id)}) | classes
     if grid:
-        known = Rows(entries, _every_digest(identities.digests or ids, ids))
-        lineup = line_up_tasks(plan, grid, known, judge, identity)
+        known = _every_digest(identities.digests or ids, ids)
+        lineup = line_up_tasks(plan, grid, entries, known, judge, identity)
     else:
         lineup = line_up_entries(plan, entries, identities, judge, identity)
     if not recorded or judge_id is not None:

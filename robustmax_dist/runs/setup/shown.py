@@ -4,8 +4,6 @@ import statistics
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple, Self
 
-import msgspec
-
 from robustmax_actors.errors import InputError, refusal, shorten
 from robustmax_actors.judges import prompt
 from robustmax_actors.judges.entries import decode_entry
@@ -48,10 +46,6 @@ class Shown(NamedTuple):
                 )
             texts.append(text)
         return cls(ids, texts, plan.criterion or "")
-
-    @property
-    def entries(self) -> list[bytes]:
-        return list(map(msgspec.json.encode, self.texts))
 
     def input_tokens(self, calls: int) -> int:
         empty = prompt.rules_and_pair(self.criterion, "", "", "" if self.tasks else None)
