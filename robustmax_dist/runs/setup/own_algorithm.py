@@ -3,7 +3,7 @@
 import inspect
 import random
 from collections.abc import Callable, Generator
-from dataclasses import dataclass
+from functools import partial
 from typing import Any, cast
 
 from robustmax_actors.errors import InputError, describe_with_place
@@ -11,33 +11,7 @@ from robustmax_actors.process.references import load_reference, reference_to
 from robustmax_dist.model.plan import Plan
 
 OwnAlgorithm = Callable[[int, int, random.Random], Generator[Any, Any, Any]]
-
-
-@dataclass(frozen=True)
-class Starter:
-    """Each start has the same draws, so that a resumed run asks the same pairs."""
-
-    function: OwnAlgorithm
-    plan: Plan
-    n: int
-
-    def __call__(self) -> Generator[Any, Any, Any]:
-        name = self.plan.algorithm
-        try:
-            started = self.function(self.n, self.plan.k, random.Random(self.plan.seed))
-        except (Exception, SystemExit) as error:
-            raise InputError(
-                f"the algorithm {name} must take (n, k, rng), and yield: "
-                f"{describe_with_place(error)}"
-            ) from error
-        if not inspect.isgenerator(started):
-            if inspect.iscoroutine(started):
-                started.close()
-            raise InputError(
-                f"the algorithm {name} must be a plain generator, which asks with "
-                "`winners = yield pairs`"
-            )
-        return started
+Starter = Callable[[], Generator[Any, Any, Any]]
 
 
 def take_own_algorithm(options: dict[str, Any]) -> OwnAlgorithm | None:
@@ -52,6 +26,22 @@ def starter_for(plan: Plan, n: int, given: OwnAlgorithm | None) -> Starter | Non
     """`given` is a function of the calling program. None for an algorithm of ours."""
     if not plan.has_own_algorithm:
         return None
-    starter = Starter(given or load_reference(plan.algorithm, plan.directory), plan, n)
+    starter = partial(_start, given or load_reference(plan.algorithm, plan.directory), plan, n)
     starter().close()  # so that a wrong kind of function is refused before any host is started
     return starter
+
+
+def _start(function: OwnAlgorithm, plan: Plan, n: int) -> Generator[Any, Any, Any]:
+    """Each start has the same draws, so that a resumed run asks the same pairs."""
+    must = f"the algorithm {plan.algorithm} must"
+    try:
+        started = function(n, plan.k, random.Random(plan.seed))
+    except (Exception, SystemExit) as error:
+        raise InputError(
+            f"{must} take (n, k, rng), and yield: {describe_with_place(error)}"
+        ) from error
+    if not inspect.isgenerator(started):
+        if inspect.iscoroutine(started):
+            started.close()
+        raise InputError(f"{must} be a plain generator, which asks with `winners = yield pairs`")
+    return started

@@ -2,7 +2,7 @@
 
 import hashlib
 import math
-from typing import NamedTuple, Protocol, Self
+from typing import NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,21 +12,6 @@ from robustmax_actors.errors import InputError
 from robustmax_actors.protocol.messages import Elements
 from robustmax_dist.model.plan import Simulation
 from robustmax_dist.model.text import counted
-
-
-class Population(Protocol):
-    @property
-    def n(self) -> int: ...
-
-    def values_of(self, members: Elements) -> Values: ...
-
-    def best(self, count: int, sign: int = 1) -> Elements:
-        """The positions of the largest values, best first. A tie goes to the earlier one."""
-
-    def sample(self, count: int, seed: int) -> NDArray[np.integer]: ...
-
-    def for_shard(self, members: range | Elements) -> "Population":
-        """All that a shard needs to be sent, to know these members' values."""
 
 
 class Listed(NamedTuple):
@@ -42,6 +27,7 @@ class Listed(NamedTuple):
         return self.values[members if self.members is None else self.members.searchsorted(members)]
 
     def best(self, count: int, sign: int = 1) -> Elements:
+        """The positions of the largest values, best first. A tie goes to the earlier one."""
         values = self.values if sign == 1 else -self.values
         threshold = np.partition(values, -count)[-count] if count else np.inf
         contenders = np.flatnonzero(values >= threshold)
@@ -51,6 +37,7 @@ class Listed(NamedTuple):
         return _random_state(seed, "liars").permutation(self.n)[:count]
 
     def for_shard(self, members: range | Elements) -> "Listed":
+        """All that a shard needs to be sent, to know these members' values."""
         chosen = np.asarray(members, np.int32)
         return Listed(self.values[chosen], chosen)
 
@@ -84,6 +71,9 @@ class Computed(NamedTuple):
 
     def for_shard(self, members: range | Elements) -> "Computed":
         return self
+
+
+Population = Listed | Computed
 
 
 def random_values(n: int, seed: int) -> Values:

@@ -4,6 +4,7 @@ import reprlib
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -45,8 +46,6 @@ _USUAL_CONCURRENCY = 32
 _MOST_LISTED = 1_000_000
 """Up to here, a sharded simulation has the very elements of one that is not."""
 
-Factory = Callable[[World], Adversary]
-
 
 def line_up(
     plan: Simulation, own: Recipe | None = None, given: Mapping[str, Any] | None = None
@@ -63,7 +62,7 @@ def line_up(
         plan,
         population,
         world,
-        own or _Named(plan.adversary, plan.directory),
+        own or partial(_build_named, plan.adversary, plan.directory),
         adversary.traits.needs_ranks,
         adversary.traits.needs_global_view,
     )
@@ -103,7 +102,7 @@ class _Hosting:
     plan: Simulation
     population: Population
     world: World
-    factory: Factory
+    factory: Callable[[World], Adversary]
     needs_ranks: bool
     needs_global_view: bool
 
@@ -136,15 +135,9 @@ class _Hosting:
         return specs
 
 
-class _Named:
-    """Builds an adversary inside its host, which imports it for itself."""
-
-    def __init__(self, name: str, directory: str) -> None:
-        self._name = name
-        self._directory = directory
-
-    def __call__(self, world: World) -> Adversary:
-        return load_adversary(self._name, self._directory)(world)
+def _build_named(name: str, directory: str, world: World) -> Adversary:
+    """Inside its host, which imports it for itself."""
+    return load_adversary(name, directory)(world)
 
 
 def _population(plan: Simulation, given: Mapping[str, Any] | None) -> tuple[Population, Identities]:
@@ -193,19 +186,15 @@ def _about_lateness(faults: Faults, timeout: float) -> Iterator[str]:
 def _rehearse(adversary: Recipe, world: World, values: Values, name: str) -> None:
     """A mistake in a user's adversary should show before any host is started."""
 
-    def play(pairs: int) -> None:
-        liars, others = np.resize(world.liars, pairs), np.resize(world.leaders, pairs)
-        instance = adversary(world)
-        instance.observe(liars, others)
-        for method, given in (("show", values[liars]), ("reply", np.ones(pairs, np.int8))):
-            if not isinstance(
-                returned := getattr(instance, method)(liars, others, given), np.ndarray
-            ):
-                raise TypeError(f"{method}() returned {reprlib.repr(returned)}, not an array")
-
     try:
         for pairs in (1, 3) if len(world.liars) else (0,):
-            play(pairs)
+            liars, others = np.resize(world.liars, pairs), np.resize(world.leaders, pairs)
+            instance = adversary(world)
+            instance.observe(liars, others)
+            for method, given in (("show", values[liars]), ("reply", np.ones(pairs, np.int8))):
+                returned = getattr(instance, method)(liars, others, given)
+                if not isinstance(returned, np.ndarray):
+                    raise TypeError(f"{method}() returned {reprlib.repr(returned)}, not an array")
     except (Exception, SystemExit) as error:
         lacks_ranks = "NoneType" in str(error) and world.ranks is None
         hint = "; world.ranks needs `needs_ranks = True`" if lacks_ranks else ""
