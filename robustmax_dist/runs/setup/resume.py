@@ -16,12 +16,7 @@ from robustmax_dist.runs.setup.lineup import Lineup
 from robustmax_dist.runs.setup.own_algorithm import OwnAlgorithm, starter_for
 from robustmax_dist.runs.setup.own_code import fingerprint
 from robustmax_dist.runs.setup.preparing import LineUp, Run, line_up, settled
-from robustmax_dist.runs.setup.sameness import (
-    or_reuse,
-    require_same_entries,
-    require_same_rows,
-    same_judge,
-)
+from robustmax_dist.runs.setup.sameness import or_reuse, require_same_entries, same_judge
 
 if TYPE_CHECKING:
     from robustmax_dist.transports.http import RosterTransport
@@ -80,8 +75,7 @@ def prepare_resume(
             )
         if header.adversary and header.adversary != fingerprint(lineup.own_adversary):
             log.warning("the adversary has changed since %s began; the two are mixed in it", path)
-        require_same_entries(journal, lineup.identities)
-        require_same_rows(journal, lineup)
+        require_same_entries(journal, lineup)
         nothing_to_mix = accept_changed_judge or not _holds_verdicts(journal, lineup)
         judge = same_judge(journal, lineup, accept_change=nothing_to_mix, resuming=True)
         header = replace(header, plan=plan, judge=judge, lengths=lineup.lengths)

@@ -9,6 +9,7 @@ from robustmax_dist.algorithms import load_algorithm
 from robustmax_dist.journal.older import Lack
 from robustmax_dist.journal.reader import Journal
 from robustmax_dist.model.plan import AnyPlan, Contest
+from robustmax_dist.model.text import first_names
 from robustmax_dist.runs.setup.lineup import Identities, Lineup
 
 log = logging.getLogger("robustmax")
@@ -129,9 +130,17 @@ def as_known_to(journal: Journal, identities: Identities) -> list[tuple[str, boo
     return [(digest, True) for digest in identities.digests or [""] * identities.n]
 
 
-def require_same_entries(journal: Journal, identities: Identities) -> None:
+def require_same_entries(journal: Journal, lineup: Lineup) -> None:
+    if changed := _changed_entries(journal, lineup.identities) or _changed_rows(journal, lineup):
+        raise InputError(
+            f"the entries have changed since the run began ({changed}); restore them, or "
+            + or_reuse(journal.header.plan)
+        )
+
+
+def _changed_entries(journal: Journal, identities: Identities) -> str:
     if journal.ids is None and identities.ids is None:
-        return
+        return ""
     known = as_known_to(journal, identities)
     digests = [digest for digest, _ in known]
     if not all(is_exact for _, is_exact in known):
@@ -144,42 +153,30 @@ def require_same_entries(journal: Journal, identities: Identities) -> None:
         )
     before = dict(zip(journal.ids or (), journal.digests or (), strict=True))
     now = dict(zip(identities.ids or (), digests, strict=False))
-    changes = [
-        _some("added", [name for name in now if name not in before]),
-        _some("removed", [name for name in before if name not in now]),
-        _some("edited", [name for name in now if before.get(name, now[name]) != now[name]]),
-    ]
-    if not any(changes):
-        changes = [
-            _some("moved", [name for name, old in zip(now, before, strict=True) if name != old])
-        ]
-    if any(changes):
-        raise InputError(
-            f"the entries have changed since the run began ({'; '.join(filter(None, changes))}); "
-            f"restore them, or {or_reuse(journal.header.plan)}"
-        )
+    changes = {
+        "added": [name for name in now if name not in before],
+        "removed": [name for name in before if name not in now],
+        "edited": [name for name in now if before.get(name, now[name]) != now[name]],
+    }
+    return _listed(changes) or _listed(
+        {"moved": [name for name, old in zip(now, before, strict=True) if name != old]}
+    )
 
 
-def require_same_rows(journal: Journal, lineup: Lineup) -> None:
+def _changed_rows(journal: Journal, lineup: Lineup) -> str:
     """Of the same entries."""
     before, now = journal.tasks, lineup.policy.series.tasks
     if not before or not now:
-        return
-    if before.names != now.names:
-        old, new = set(before.names), set(now.names)
-        changes = [
-            _some("new tasks", [shorten(name) for name in now.names if name not in old]),
-            _some("removed tasks", [shorten(name) for name in before.names if name not in new]),
-        ]
-        changed = "; ".join(filter(None, changes)) or "the tasks are in another order"
-    else:
+        return ""
+    if before.names == now.names:
         edited = (before.digests != now.digests).any(axis=1).nonzero()[0].tolist()
-        changed = _some("answers edited", list(map(journal.names.name, edited)))
-    if changed:
-        raise InputError(
-            f"the entries have changed since the run began ({changed}); restore them, or "
-            + or_reuse(journal.header.plan)
-        )
+        return _listed({"answers edited": list(map(journal.names.name, edited))})
+    old, new = set(before.names), set(now.names)
+    changes = {
+        "new tasks": [shorten(name) for name in now.names if name not in old],
+        "removed tasks": [shorten(name) for name in before.names if name not in new],
+    }
+    return _listed(changes) or "the tasks are in another order"
 
 
 def is_reusable(lineup: Lineup) -> bool:
@@ -224,6 +221,6 @@ def _changes(parts: list[str], before: Identity, now: Identity) -> str:
     return "; ".join(list(dict.fromkeys(said))[:3])
 
 
-def _some(what: str, names: list[str]) -> str:
-    more = f" and {len(names) - 5:,} more" if len(names) > 5 else ""
-    return f"{what}: {', '.join(map(repr, names[:5]))}{more}" if names else ""
+def _listed(changes: dict[str, list[str]]) -> str:
+    said = (f"{what}: {first_names(names, 5, repr)}" for what, names in changes.items() if names)
+    return "; ".join(said)
