@@ -1,7 +1,6 @@
 """`robustmax serve`: an API and a page in one process, and each run in a process of its own."""
 
-import json
-from typing import NamedTuple
+from msgspec import Struct
 
 JOURNAL = "run.journal"
 """Its name within a run's folder."""
@@ -11,12 +10,6 @@ REUSED = "reused-{}.journal"
 """Copies of the journals that it starts from, until it has ended."""
 
 
-class Failure(NamedTuple):
-    """As a worker tells of it."""
-
+class Problem(Struct):
     error: str
     field: str | None = None
-
-    @classmethod
-    def read(cls, text: str) -> "Failure":
-        return cls(*json.loads(text))

@@ -9,7 +9,7 @@ import msgspec
 
 from robustmax_dist.model.options import declared
 from robustmax_dist.model.plan import AnyPlan, Contest, Source
-from robustmax_dist.service import JOURNAL, REUSED, Failure
+from robustmax_dist.service import JOURNAL, REUSED, Problem
 from robustmax_dist.service.offers import Offers
 from robustmax_dist.service.orders import FieldError, Order, Upload
 from robustmax_dist.service.scheduler import worker
@@ -63,7 +63,9 @@ class Admission:
             outcome, _, text = (await process.stdout.read()).decode().partition(" ")
         if outcome == "done":
             return text
-        failure = Failure.read(text) if outcome == "failed" else Failure("they could not be read")
+        if outcome != "failed":
+            raise FieldError("entries", "they could not be read")
+        failure = msgspec.json.decode(text, type=Problem)
         raise FieldError(failure.field or "entries", failure.error)
 
     def _earlier_runs(self, order: Order) -> list[str]:

@@ -11,6 +11,7 @@ from robustmax_dist.model.options import declared
 from robustmax_dist.model.plan import Contest, RosterContest, Simulation, Source
 from robustmax_dist.model.result import Result
 from robustmax_dist.present.export import MEDIA_TYPES
+from robustmax_dist.service import Problem
 from robustmax_dist.service.offers import Choices
 from robustmax_dist.service.orders import ANY_ORDER, CHOICES, ORDERS, RESUME
 from robustmax_dist.service.routes import MOST_LISTED, RunList
@@ -39,11 +40,6 @@ _REFUSALS = {
     429: "The queue is full",
     507: "The service cannot write to its disk",
 }
-
-
-class Problem(msgspec.Struct):
-    error: str
-    field: str | None = None
 
 
 class Health(msgspec.Struct):

@@ -13,7 +13,7 @@ import msgspec
 from robustmax_actors.errors import describe
 from robustmax_actors.process import reaper
 from robustmax_dist.model.costs import Progress
-from robustmax_dist.service import Failure
+from robustmax_dist.service import Problem
 from robustmax_dist.service.metrics import Metrics
 from robustmax_dist.service.showing import dress
 from robustmax_dist.service.store import UNFINISHED, RunView, Status, Store
@@ -108,7 +108,7 @@ class Scheduler:
                 log.error("run %s: %s", run, describe(error))
                 # If not even this can be stored, the run is taken up again at the next start.
                 with contextlib.suppress(sqlite3.Error):
-                    self._move(run, "failed", failure=Failure(describe(error)))
+                    self._move(run, "failed", failure=Problem(describe(error)))
 
     async def _follow_worker(self, run: str) -> None:
         view = self._store.view(run)
@@ -124,12 +124,13 @@ class Scheduler:
                     self._metrics.count_result(text, self._store.last_result(run))
                     return self._move(run, "done", result=text.strip())
                 elif kind == "failed" and text.endswith("\n"):
-                    return self._move(run, "failed", failure=Failure.read(text))
-        death = Failure(f"its process died (status {process.returncode})")
+                    failure = msgspec.json.decode(text, type=Problem)
+                    return self._move(run, "failed", failure=failure)
+        death = Problem(f"its process died (status {process.returncode})")
         return self._move(run, "failed", failure=death)
 
     def _move(
-        self, run: str, status: Status, *, result: str | None = None, failure: Failure | None = None
+        self, run: str, status: Status, *, result: str | None = None, failure: Problem | None = None
     ) -> None:
         self._store.set_status(run, status, result=result, failure=failure)
         log.info("run %s: %s", run, f"{status}: {failure.error}" if failure else status)

@@ -15,10 +15,11 @@ from aiohttp.typedefs import Handler, Middleware
 from robustmax_actors.errors import InputError, describe, in_fields
 from robustmax_actors.http.listener import bind
 from robustmax_actors.http.roster import is_loopback
+from robustmax_dist.service import Problem
 from robustmax_dist.service.guard import admit
 from robustmax_dist.service.metrics import Metrics
 from robustmax_dist.service.offers import Offers
-from robustmax_dist.service.openapi import Health, Problem, describe_api
+from robustmax_dist.service.openapi import Health, describe_api
 from robustmax_dist.service.orders import FieldError
 from robustmax_dist.service.routes import Api, reply
 from robustmax_dist.service.scheduler import Scheduler

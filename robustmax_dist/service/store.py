@@ -15,7 +15,7 @@ from robustmax_actors.errors import InputError
 from robustmax_dist.model.costs import Progress
 from robustmax_dist.model.plan import AnyPlan
 from robustmax_dist.present.shapes import Note, Tone, View
-from robustmax_dist.service import Failure
+from robustmax_dist.service import Problem
 
 FORMAT = 2
 Status = Literal["queued", "running", "done", "failed", "cancelled"]
@@ -130,13 +130,14 @@ class Store:
         )
 
     def set_status(
-        self, run: str, status: Status, *, result: str | None = None, failure: Failure | None = None
+        self, run: str, status: Status, *, result: str | None = None, failure: Problem | None = None
     ) -> None:
         """A result stays until a newer one takes its place."""
         self._endings.pop(run, None)
         columns = "status = ?, result = coalesce(?, result), error = ?, field = ?"
         update = f"UPDATE runs SET {columns} WHERE id = ?"
-        self._db.execute(update, (status, result, *(failure or (None, None)), run))
+        error, field = (failure.error, failure.field) if failure else (None, None)
+        self._db.execute(update, (status, result, error, field, run))
 
     def requeue(self, run: str, request: dict[str, Any], plan: AnyPlan) -> None:
         update = (

@@ -35,7 +35,7 @@ from robustmax_dist.present.export import export
 from robustmax_dist.runs.runner import execute
 from robustmax_dist.runs.setup.preparing import Run, prepare
 from robustmax_dist.runs.setup.resume import prepare_resume
-from robustmax_dist.service import FINISHED, JOURNAL, REUSED, Failure
+from robustmax_dist.service import FINISHED, JOURNAL, REUSED, Problem
 
 _LOCK_ATTEMPTS = 50
 
@@ -114,7 +114,7 @@ def _play_or_check(job: str, folder: Path, out: BinaryIO, plan_json: str, accept
         out.write(b"done %b\n" % (_run(folder, plan, out, bool(accept)) if job == "run" else done))
     except Exception as error:
         ours = error if isinstance(error, RobustmaxError) else RobustmaxError(describe(error))
-        failure = Failure(_for_a_client(in_fields(ours), folder), ours.field)
+        failure = Problem(_for_a_client(in_fields(ours), folder), ours.field)
         out.write(b"failed %b\n" % msgspec.json.encode(failure))
 
 
