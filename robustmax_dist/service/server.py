@@ -30,14 +30,10 @@ log = logging.getLogger("robustmax")
 LARGEST_BODY = 32 << 20
 _SHORTEST_TOKEN = 16
 _PAGE_POLICY = "default-src 'self'; img-src data:; base-uri 'none'; frame-ancestors 'none'"
+_SCRIPTS = ("page", "dom", "form", "fields", "result", "watch")
 _PAGE = {
     "/": ("service/page/index.html", "text/html"),
-    "/page.js": ("service/page/page.js", "text/javascript"),
-    "/dom.js": ("service/page/dom.js", "text/javascript"),
-    "/form.js": ("service/page/form.js", "text/javascript"),
-    "/fields.js": ("service/page/fields.js", "text/javascript"),
-    "/result.js": ("service/page/result.js", "text/javascript"),
-    "/watch.js": ("service/page/watch.js", "text/javascript"),
+    **{f"/{name}.js": (f"service/page/{name}.js", "text/javascript") for name in _SCRIPTS},
     "/page.css": ("service/page/page.css", "text/css"),
     "/style.css": ("report/style.css", "text/css"),
 }
