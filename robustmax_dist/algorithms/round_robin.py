@@ -19,7 +19,7 @@ def play(table: Table, settings: Settings) -> Rounds[None]:
     n, k = table.n, table.k
     table.listed[:] = True
     met, _ = table.meetings_among(np.arange(n, dtype=np.int32))
-    # Seat everyone in a circle, and play by distance. A short first round finds the silent.
+    # Seat everyone in a circle, and play by distance. Short first rounds find the silent.
     start, width = 1, k // 2 + 1
     while start <= n // 2:
         distances = np.arange(start, min(start + width, n // 2 + 1), dtype=np.int32)
@@ -30,7 +30,9 @@ def play(table: Table, settings: Settings) -> Rounds[None]:
         due = once & ~table.parked[left] & ~table.parked[right]
         due &= ~locate(met, keys_of(left, right))[1]
         yield from table.play(left[due], right[due])
-        start, width = start + width, max(1, _PAIRS_PER_ROUND // n)
+        start += width
+        if not (table.unreachable() & ~table.parked).any():  # as after an appeal
+            width = max(1, _PAIRS_PER_ROUND // n)
 
     surplus = np.argsort(table.points, kind="stable")[2 * k + 1 :].astype(np.int32)
     table.drop(surplus[table.losses[surplus] > k])  # with gaps, the surplus may lack evidence
