@@ -42,7 +42,7 @@ class Asker(ABC):
     async def play(self, game: Game) -> int:
         raise NotImplementedError("only a judge plays games")
 
-    def close(self) -> None:  # noqa: B027, as only a judge can be down as a whole
+    async def close(self) -> None:  # noqa: B027, as only a judge can be down as a whole
         """The book has nothing more to ask."""
 
 

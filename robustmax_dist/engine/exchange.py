@@ -59,6 +59,7 @@ class Exchange:
         retry: bool,
         game: int = 0,
         waiting_since: float | None = None,
+        is_a_test: bool = False,
     ) -> Verdicts:
         """If the request fails, no pair has an answer, and the host is back or known to be down."""
         sent, reply = Request(self.counts.rounds, host, len(left), retry), None
@@ -73,6 +74,8 @@ class Exchange:
             sent.latency_ms = 1000 * (time.perf_counter() - started)
         finally:
             self._gate.release(reply.remarks if reply else None, sent.judge_ms)
+        if is_a_test and sent.status == "ok":
+            sent.status = "test"
         if self.purse and not sent.is_charged:
             self.purse.refund()
             if sent.status != "busy":  # which is sent again

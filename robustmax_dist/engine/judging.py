@@ -3,6 +3,7 @@
 import asyncio
 from collections.abc import Iterable, Sequence
 from functools import partial
+from itertools import chain, repeat
 
 import numpy as np
 
@@ -12,13 +13,15 @@ from robustmax_dist.engine.asking import DOWN, Asker
 from robustmax_dist.engine.book import UNASKED
 from robustmax_dist.engine.events import Judged, Missed
 from robustmax_dist.engine.exchange import Exchange
-from robustmax_dist.engine.outage import Outage
+from robustmax_dist.engine.outage import LONG, LONG_AT_THE_END, Outage
 from robustmax_dist.engine.scoresheet import Scoresheet
 from robustmax_dist.engine.together import together
 from robustmax_dist.journal.reader import JudgeVerdict
 from robustmax_dist.model.series import Game, Pair, pair_of
 
 _MOST_REFUSALS = 3
+_PAUSES = (0.2, 0.2, 0.8, 0.8)
+"""Before the first tests of a judge. An outage may be short."""
 _FORFEIT = "by forfeit: a row for this task is missing"
 
 
@@ -28,7 +31,6 @@ class JudgeAsker(Asker):
     def __init__(
         self,
         exchange: Exchange,
-        outage: Outage,
         paid_for: Iterable[JudgeVerdict],
         missed: Sequence[Game] = (),
         replays: Iterable[Game] = (),
@@ -40,9 +42,11 @@ class JudgeAsker(Asker):
         super().__init__(exchange)
         policy = exchange.policy
         self.sheet = Scoresheet(policy.series)
-        self._series, self._purse, self._outage = policy.series, exchange.purse, outage
+        self._series, self._purse = policy.series, exchange.purse
+        self._outage = Outage(self._layout.n, policy.series)
         self._slots = asyncio.Semaphore(policy.concurrency + policy.ahead)
-        self._a_call_has_ended = asyncio.Event()
+        self._testing, self._a_call_has_ended = asyncio.Lock(), asyncio.Event()
+        self._under_way = 0
         self._replays: dict[Pair, list[int]] = {}
         for game in replays:
             self._replays.setdefault(game.pair, []).append(game.number)
@@ -51,10 +55,10 @@ class JudgeAsker(Asker):
         self._keeps_games = self._series.most > 1 or self._series.is_numbered
         for game in missed:
             self.sheet.add_miss(game)
-            outage.note_miss(game)
         for verdict in paid_for:
             self.sheet.add(verdict.as_game, verdict.outcome)
-            outage.note_verdict(verdict.as_game)
+            if not self._series.forfeit(verdict.as_game):
+                self._outage.note_verdict(verdict.as_game)
             if not self._keeps_games:
                 self.sheet.forget(verdict.left, verdict.right)
 
@@ -66,15 +70,11 @@ class JudgeAsker(Asker):
         return np.array([outcome], np.int8)
 
     async def play(self, game: Game) -> int:
-        """One try. It counts as unasked if the judge itself may be why it has no verdict."""
-        outcome = self._forfeit(game) or await self._try(game, is_needed=False)
-        return UNASKED if not outcome and self._outage.is_suspected else outcome
+        return self._forfeit(game) or await self._try(game)
 
-    def close(self) -> None:
-        if self._outage.has_ended_the_play:
-            raise broken_judge(self.exchange.last_error)
-        for game in self._outage.in_doubt:
-            del self.sheet.misses[game.pair, game.number]
+    async def close(self) -> None:
+        if self.sheet.count:  # without any verdict, the run fails in any case
+            await self._test_the_judge(LONG_AT_THE_END)
 
     async def _play_series(self, a: int, b: int) -> int:
         numbers, failed = self._series.numbers(a, b), set[int]()
@@ -99,58 +99,64 @@ class JudgeAsker(Asker):
     async def _verdict(self, game: Game, *, is_alone: bool) -> int:
         outcome = self._forfeit(game) or await self._try(game, may_end_a_query=is_alone)
         for pause in self.exchange.policy.backoff:
-            if outcome or self._outage.has_lasted or self._silence(game.first, game.second):
+            if outcome or self._silence(game.first, game.second):
                 break
             await asyncio.sleep(pause)
             await self._transport.check(game.second % self._layout.hosts)  # it may be the cause
-            outcome = await self._try(game, is_needed=False, retry=True, may_end_a_query=is_alone)
+            outcome = await self._try(game, retry=True, may_end_a_query=is_alone)
         return outcome
 
-    async def _try(
-        self,
-        game: Game,
-        *,
-        is_needed: bool = True,
-        retry: bool = False,
-        may_end_a_query: bool = False,
-    ) -> int:
-        """One call, if the purse and the hosts allow it. In an outage, only what `is_needed`."""
-        outage = self._outage
+    async def _try(self, game: Game, *, retry: bool = False, may_end_a_query: bool = False) -> int:
+        """One call, if the purse and the hosts allow it."""
         if self._silence(game.first, game.second):
             return NO_ANSWER
         if self._purse and not self._purse.grant():
             return UNASKED
         async with self._slots:
-            while outage.under_way and outage.is_suspected:
-                await self._a_call_has_ended.wait()
-            if not is_needed and outage.has_lasted and outage.has_hit(game.pair):
-                self._give_back()
-                return NO_ANSWER
-            call, pause = outage.begin()
-            if pause:
-                await asyncio.sleep(pause)
-            reply = await self._call(game, retry=retry)
-            outage.under_way -= 1
-            self._a_call_has_ended.set()
-            self._a_call_has_ended.clear()
+            if self._outage.is_suspected():
+                await self._test_the_judge(LONG)
+            call = self._outage.begin()
+            self._under_way += 1
+            try:
+                reply = await self._call(game, retry=retry)
+            finally:
+                self._under_way -= 1
+                self._a_call_has_ended.set()
         if outcome := int(reply.outcomes.item()):
-            outage.note_verdict(game, call)
+            self._outage.note_verdict(game, call)
             reason = reply.remarks.reason if reply.remarks else None
             self._note_verdict(game, outcome, reason, may_end_a_query)
         elif not self._silence(game.first, game.second):
-            outage.note_miss(game, call)
+            self._outage.note_miss(game, call)
             self.sheet.add_miss(game)
             self.exchange.record(Missed(game))
-            if outage.is_certain:
-                raise broken_judge(self.exchange.last_error)
         return outcome
 
-    async def _call(self, game: Game, *, retry: bool) -> Verdicts:
+    async def _test_the_judge(self, streak: int) -> None:
+        """All other calls wait for this. It ends the run, unless the judge passes one test."""
+        async with self._testing:
+            while self._under_way:  # one of these may acquit it
+                self._a_call_has_ended.clear()
+                await self._a_call_has_ended.wait()
+            if not self._outage.is_suspected(streak):
+                return
+            tests = [game for game in self._outage.tests() if not self._silence(*game[:2])]
+            for game, pause in zip(tests, chain(_PAUSES, repeat(0)), strict=False):
+                if self._purse and not self._purse.grant():
+                    return
+                await asyncio.sleep(pause)
+                if (await self._call(game, is_a_test=True)).outcomes.item():
+                    self._outage.acquit(self._outage.begin())
+                    return
+            if tests:
+                raise broken_judge(self.exchange.last_error)
+
+    async def _call(self, game: Game, *, retry: bool = False, is_a_test: bool = False) -> Verdicts:
         """A judge that asks to wait is asked again, once the gate allows it. That is no try."""
         a, b, number = game
         host, left, right = a % self._layout.hosts, *np.array([[a], [b]], np.int32)
         told = number if self._series.is_numbered else 0
-        request = partial(self.exchange.request, host, left, right, game=told)
+        request = partial(self.exchange.request, host, left, right, game=told, is_a_test=is_a_test)
         reply = await request(retry=retry)
         verdicts_before, refusals = self.sheet.count, 0
         while reply.remarks and reply.remarks.busy:

@@ -16,16 +16,14 @@ class Misses:
     def __init__(self) -> None:
         self.of_pairs: dict[Pair, list[int]] = {}
         """The number of each game that has missed, as often as it has."""
-        self._unexcused: list[Pair] = []
 
-    def note(self, game: Game, *, is_excused: bool) -> None:
+    def note(self, game: Game) -> None:
         self.of_pairs.setdefault(game.pair, []).append(game.number)
-        if not is_excused:
-            self._unexcused.append(game.pair)
 
     def sitting_out(self, games: Games) -> NDArray[np.bool_]:
         """Those who miss more than one game for every two, against others that have played."""
-        played, pairs = games.total(), np.array(self._unexcused, np.int32).reshape(-1, 2)
+        each_time = [pair for pair, numbers in self.of_pairs.items() for _ in numbers]
+        played, pairs = games.total(), np.array(each_time, np.int32).reshape(-1, 2)
         missed = np.bincount(pairs[played[pairs[:, ::-1]] > 0], minlength=len(played))
         return np.asarray(missed > _EXCUSED + played / 2)
 

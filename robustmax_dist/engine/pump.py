@@ -26,7 +26,7 @@ class Pump:
         except BaseExceptionGroup as errors:
             first = errors.exceptions[0]
         else:
-            return self._asker.close()
+            return await self._asker.close()
         raise first
 
     @property

@@ -15,7 +15,7 @@ import numpy as np
 from robustmax_actors.protocol.messages import OPPOSITE, Elements, Outcomes
 from robustmax_dist.algorithms.pairs import distinct, keys_of, sides_of
 from robustmax_dist.algorithms.table import Table, answered
-from robustmax_dist.engine.book import UNASKED, Ask, Batch, RollCall, Think
+from robustmax_dist.engine.book import Ask, Batch, RollCall, Think
 from robustmax_dist.engine.choosing import Chooser
 from robustmax_dist.engine.purse import Purse
 from robustmax_dist.engine.rounds import Brief, Rounds, Script
@@ -131,8 +131,8 @@ class Ratings(Rounds):
             for game in self._waves[0]:
                 while game not in self._outcomes:
                     yield None
-                if (outcome := self._outcomes.pop(game)) <= 0:
-                    self._chooser.misses.note(game, is_excused=outcome == UNASKED)
+                if self._outcomes.pop(game) <= 0:
+                    self._chooser.misses.note(game)
             self._waves.popleft()
         games: list[Game] = []
         if size > 0:

@@ -61,7 +61,7 @@ class RequestTotals:
             cost.output_tokens += request.output_tokens
         if request.status == "busy":
             cost.deferred += 1
-        elif request.status != "ok":
+        elif request.status not in ("ok", "test"):
             self.failures += 1
         if request.replied:
             waiting = (request.pairs - request.unanswered) * (request.status in ("ok", "partial"))

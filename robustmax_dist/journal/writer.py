@@ -26,7 +26,7 @@ from robustmax_dist.journal.schema import FORMAT_1, STEPS, Header
 from robustmax_dist.model.costs import Request, Restart
 from robustmax_dist.model.plan import Simulation
 from robustmax_dist.model.result import Result
-from robustmax_dist.model.series import Game, Pair, pair_of
+from robustmax_dist.model.series import Game
 from robustmax_dist.model.shards import FINAL, PartSummary
 from robustmax_dist.model.tasks import Tasks
 
@@ -154,17 +154,13 @@ class JournalWriter:
             insert = f"INSERT INTO misses VALUES (?, ?, ?, ?, {_LAST_VERDICT})"
             self._db.execute(insert, (*game, shard))
 
-    def take_back_the_last_silence(self) -> set[Pair]:
+    def take_back_the_last_silence(self) -> None:
         """Delete what may have been an outage, so that it is asked as if for the first time.
 
-        That is what has failed since a judge's last answers. Returns all pairs that have failed.
+        That is what has failed since a judge's last answers.
         """
         db, of_the_part = self._db, f"FROM comparisons WHERE shard = ?1 AND {_IS_ANSWERED}"
         with self._writing():
-            failed = db.execute(
-                f"SELECT left, right FROM comparisons WHERE NOT {_IS_ANSWERED} "
-                "UNION SELECT left, right FROM misses"
-            ).fetchall()
             db.execute(f"DELETE FROM misses WHERE after_verdict IS {_LAST_VERDICT}")
             final_has_begun = db.execute(f"SELECT 1 {of_the_part}", [FINAL]).fetchone()
             for part in [FINAL] if final_has_begun else self.read().parts:
@@ -175,7 +171,6 @@ class JournalWriter:
                 )
                 if deleted.rowcount:
                     db.execute("DELETE FROM shards WHERE number = ?", [part])
-        return {pair_of(*pair) for pair in failed}
 
     def add_restart(self, restart: Restart) -> None:
         with self._writing():

@@ -20,7 +20,8 @@ class Request(Struct, gc=False):
     """When it ended, in seconds of the run's own time."""
     latency_ms: float = 0.0
     status: str = "ok"
-    """ok, partial (some got no answer), busy (asked to wait), timeout, malformed or failed."""
+    """ok, partial (some got no answer), busy (asked to wait), timeout, malformed, failed, or
+    test (answered, but asked only to see whether the judge is down)."""
     replied: bool = False
     bytes: int = 0
     peer_requests: int = 0
@@ -161,7 +162,7 @@ class Estimate(Struct, kw_only=True):
     most_judge_calls: int
     """If none fails."""
     most_judge_calls_with_retries: int
-    """However many fail. Calls that are told to wait, or lost with their host, come on top."""
+    """However many fail. Calls that must wait, are lost, or test the judge come on top."""
     unreachable_hosts: dict[str, str]
     notes: list[str] = []
     """What to know before paying, such as a cheaper way."""

@@ -161,7 +161,7 @@ def _spending(result: Result[Any]) -> str:
     assert budget
     said = f"{budget.spent:,} of {counted(budget.calls, 'call')}, for {counted(cost.games, 'game')}"
     if failed := budget.spent - cost.games:
-        said += f"; {failed:,} failed or got lost"
+        said += f"; {failed:,} failed, got lost or tested the judge"
     if cost.deferred:
         said += f"; {cost.deferred:,} more had to wait, for free"
     return said

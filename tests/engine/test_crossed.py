@@ -18,6 +18,7 @@ GOALS += [{"top": 3}, {"rank": True}, {"narrow": True}, {"ties": "split"}]
 SERIES = [{}, {"both_orders": True}, {"games": 5}, {"games": 5, "task_column": "task"}]
 TASKS = 9
 SAME = ("shortlist", "losses", "unreachable", "complete", "places", "order", "leaderboard", "trust")
+SAME += ("failing", "lead")
 
 
 def fits_a_budget(goal):
@@ -102,7 +103,7 @@ def assert_alike(result, undisturbed):
         assert result.budget.spent <= result.budget.calls
         assert result.complete == undisturbed.complete
         return
-    for name in (*SAME, "lead"):
+    for name in SAME:
         assert getattr(result, name) == getattr(undisturbed, name), name
     for name in ("queries", "unanswered", "games"):
         assert getattr(result.cost, name) == getattr(undisturbed.cost, name), name
@@ -119,10 +120,10 @@ def test_an_outage_stops_the_run_soon_and_a_resume_plays_what_is_missing(options
         ended = error
     if isinstance(ended, RobustmaxError):
         assert "the judge keeps failing" in str(ended)
-    else:  # so near the end that a few entries could be the cause
+    else:  # in the last two games, and that of the failing task
         assert not ended.failing or ended.failing.keys() <= undisturbed.failing.keys()
-        assert len(ended.unreachable) <= 3
-    assert contest.calls - down_after <= 90
+        assert len(ended.unreachable) <= 2 and contest.calls - down_after <= 9
+    assert contest.calls - down_after <= 70
     assert_alike(contest.play("journal"), undisturbed)
 
 

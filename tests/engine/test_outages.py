@@ -2,11 +2,13 @@
 
 import asyncio
 import logging
+import random
 
 import pytest
 
 from robustmax_dist import RobustmaxError, aselect
 from support.contests import in_virtual_time
+from support.journals import problems
 
 
 @pytest.fixture(autouse=True)
@@ -50,8 +52,64 @@ def test_an_entry_that_fails_on_its_weak_tasks_is_named_after_a_resume_too():
     assert next(iter(first.failing)) == "0" and again.failing == first.failing
 
 
-def test_an_outage_in_the_last_series_accuses_neither_finalist(tmp_path):
-    _, calls = play(6, lambda *_: False)
-    (tmp_path / "run").unlink()
-    ended, _ = play(6, lambda call, a, b: call > calls - 3)
-    assert isinstance(ended, RobustmaxError) or not ended.failing
+def among_numbers(n, k, fails, **options):
+    """Returns the result or the error, and the calls in their order."""
+    calls = []
+
+    async def better(a, b):
+        calls.append((a, b))
+        broken = fails(len(calls), {a, b})
+        await asyncio.sleep(0.01)
+        return None if broken else a > b
+
+    options = {"concurrency": 1, "journal": "run", "resume": True, "judge_id": "j"} | options
+    try:
+        return in_virtual_time(aselect(range(n), better, k, **options)), calls
+    except RobustmaxError as error:
+        return error, calls
+
+
+@pytest.mark.parametrize(
+    ("n", "k", "broken", "down_after", "options"),
+    [
+        (5, 1, set(), 1, {}),
+        (6, 2, set(), 4, {}),
+        (10, 5, set(), 6, {"algorithm": "round-robin"}),
+        (20, 1, set(), 44, {"algorithm": "det-max-find"}),
+        (30, 10, set(), 0, {"budget": "20n"}),
+        (12, 0, {1, 7, 9}, 14, {"budget": "20n"}),
+        (8, 3, {1, 6}, 7, {"budget": "10n", "top": 2}),
+    ],
+)
+def test_any_field_stops_soon_and_a_resume_blames_only_the_broken(
+    n, k, broken, down_after, options
+):
+    error, calls = among_numbers(n, k, lambda at, pair: at > down_after or pair & broken, **options)
+    assert "the judge keeps failing" in str(error) and len(calls) - down_after <= 45
+    result, _ = among_numbers(n, k, lambda _, pair: pair & broken, **options)
+    assert set(result.unreachable) <= broken and not problems("run")
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_judge_that_refuses_some_pairs_is_not_taken_for_down_at_a_resume(seed):
+    def refuses(_, pair):
+        return random.Random(f"{seed} {sorted(pair)}").random() < 0.2
+
+    for budget in (240, 480, 480):
+        result, calls = among_numbers(12, 2, refuses, budget=budget, concurrency=2)
+        assert result.complete and calls and not problems("run")
+
+
+def test_a_test_of_the_judge_is_paid_for_and_is_no_game():
+    def after_the_first_round(_, pair):
+        return max(pair) - min(pair) not in (1, 7)
+
+    result, calls = among_numbers(8, 1, after_the_first_round, algorithm="round-robin")
+    answered = [pair for pair in calls if not after_the_first_round(0, set(pair))]
+    assert result.cost.judge_calls == len(calls)
+    assert result.cost.games == len(set(answered)) == 8 < len(answered)
+
+
+def test_broken_entries_that_win_an_appeal_do_not_play_the_whole_field():
+    result, _ = among_numbers(60, 1, lambda _, pair: pair & {0, 1, 2}, algorithm="round-robin")
+    assert result.unreachable == [0, 1, 2] and result.cost.unanswered < 15

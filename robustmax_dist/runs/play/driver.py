@@ -22,7 +22,6 @@ from robustmax_dist.engine.together import together
 from robustmax_dist.model.costs import AnswerCounts, Progress, Restart
 from robustmax_dist.model.leaderboard import Spending
 from robustmax_dist.model.plan import MOST_QUERIES
-from robustmax_dist.model.series import Pair
 from robustmax_dist.model.shards import FINAL, PartSummary, members_of
 from robustmax_dist.runs.play.part import Part, PartProgress, PlayedPart, play_part
 from robustmax_dist.runs.play.progress import reporting
@@ -64,13 +63,12 @@ class Driver:
         self._progress_of = {s: PartProgress(0, 0, len(self._members_of(s))) for s in self._shards}
         self._spent: dict[int, int] | None = None
         """Each part's queries, where they share a limit that may run out."""
-        self._failed_before: set[Pair] = set()
 
     async def play(self, on_progress: Callable[[Progress], None] | None) -> PlayedRun:
         # A result on a budget stands, as there may be no calls left to ask those pairs again.
         is_open = not (self._purse and self._run.had_a_result)
         if self._journal and self._run.resumed and self._run.lineup.policy.judged and is_open:
-            self._failed_before = self._journal.take_back_the_last_silence()
+            self._journal.take_back_the_last_silence()
         for shard in self._shards:
             summary = self._journal.read().summary(shard) if self._journal else None
             if summary and summary.finished:
@@ -134,7 +132,6 @@ class Driver:
             past=on_file.rounds(number) if on_file else filter(None, [reused.answers]),
             verdicts=on_file.verdicts(number) if on_file else reused.verdicts,
             misses=on_file.misses(number) if on_file else (),
-            failed_before=self._failed_before,
             forgiven=on_file.forgiven if on_file and self._purse else 0,
             lots=self._run.lots,
             ranking=self._run.header.ranking,

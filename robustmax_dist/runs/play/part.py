@@ -3,7 +3,7 @@
 A split run has its shards and their final. A run that is not split is a final that all enter.
 """
 
-from collections.abc import Callable, Collection, Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -17,7 +17,6 @@ from robustmax_dist.engine.asking import Asker, ValueAsker
 from robustmax_dist.engine.choosing import Chooser
 from robustmax_dist.engine.exchange import Exchange
 from robustmax_dist.engine.judging import JudgeAsker
-from robustmax_dist.engine.outage import Outage
 from robustmax_dist.engine.pump import Pump
 from robustmax_dist.engine.ratings import Ratings
 from robustmax_dist.engine.rounds import Brief, Rounds
@@ -26,7 +25,7 @@ from robustmax_dist.goals.best import Best
 from robustmax_dist.goals.budget import Budget
 from robustmax_dist.journal.reader import JudgeVerdict, PlayedRound, StoredStage
 from robustmax_dist.model.result import EarlierRanking
-from robustmax_dist.model.series import Game, Pair
+from robustmax_dist.model.series import Game
 from robustmax_dist.model.shards import FINAL, PartSummary
 from robustmax_dist.runs.play.progress import reporting
 
@@ -44,7 +43,6 @@ class Part:
     past: Iterable[PlayedRound]
     verdicts: Iterable[JudgeVerdict]
     misses: Sequence[Game] = ()
-    failed_before: Collection[Pair] = ()
     forgiven: int = 0
     """For a run that may not be able to pay for another second chance: where the last one began."""
     lots: Elements | None = None
@@ -119,10 +117,7 @@ def _judge_for(part: Part, exchange: Exchange) -> JudgeAsker:
         for said in part.verdicts
     )
     misses = [Game._make((*part.on_table(game[:2]).tolist(), game.number)) for game in part.misses]
-    failed = (pair for pair in part.failed_before if all(e in part.members for e in pair))
-    own = {(a, b) for a, b in map(np.ndarray.tolist, map(part.on_table, failed))}
-    outage = Outage(len(part.members), part.goal.plan.k, own)
-    return JudgeAsker(exchange, outage, verdicts, misses, part.replays)
+    return JudgeAsker(exchange, verdicts, misses, part.replays)
 
 
 def _book_for(part: Part, table: Table, asker: Asker) -> Rounds:
