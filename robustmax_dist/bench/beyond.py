@@ -1,20 +1,17 @@
 """Beyond the maximum: what the top m, a ranking and narrowing cost, and what people use instead."""
 
 import math
-import time
 from statistics import mean, median
 from typing import Any
 
-import uvloop
 from msgspec.structs import replace
 
 from robustmax_actors.adversaries import ADVERSARIES
 from robustmax_dist.api.sweeps import sweep
 from robustmax_dist.bench.arena import repeat, run_trial
 from robustmax_dist.bench.measured import Measured, Options, Row, Suite, microseconds_a_query
+from robustmax_dist.bench.running import play, seconds_of
 from robustmax_dist.model.plan import Simulation
-from robustmax_dist.runs.runner import execute
-from robustmax_dist.runs.setup.preparing import prepare
 
 
 def measure(options: Options) -> Suite:
@@ -68,11 +65,9 @@ def measure(options: Options) -> Suite:
 
     plan, rows = Simulation(n=options.pick(5000, 100_000), k=30, seed=options.seed), []
     for adversary in options.track(("random", "decoy", "gatekeeper", "cycle"), "narrowing"):
-        rows.append({"adversary": adversary})
-        for name, narrow in (("seconds", False), ("with_narrow", True)):
-            started = time.perf_counter()
-            uvloop.run(execute(prepare(replace(plan, adversary=adversary, narrow=narrow))))
-            rows[-1][name] = time.perf_counter() - started
+        without = seconds_of(play, replace(plan, adversary=adversary))
+        with_it = seconds_of(play, replace(plan, adversary=adversary, narrow=True))
+        rows.append({"adversary": adversary, "seconds": without, "with_narrow": with_it})
     yield Measured("narrow-speed", f"A whole run at n={plan.n:,} and k=30, on local", rows)
 
     rows = [

@@ -7,7 +7,6 @@ import math
 import random
 import resource
 import subprocess
-import tempfile
 import time
 from statistics import mean
 
@@ -23,6 +22,7 @@ from robustmax_dist.api.result import Result
 from robustmax_dist.bench.measured import Measured, Options, Row, Suite, rate
 from robustmax_dist.bench.noisy import CHEATS, Judge, made_up_judge
 from robustmax_dist.bench.rivals import on_a_budget
+from robustmax_dist.bench.running import journalled
 
 _FRIEND = "throw to a friend"
 _SLOTS = 32
@@ -153,16 +153,9 @@ def _utilisation(transport: str, seed: int) -> Row:
         await asyncio.sleep(seconds[a, b])
         return bool(scores[a, b])
 
-    with tempfile.TemporaryDirectory() as folder:
-        result = select(
-            range(len(scores)),
-            better,
-            CHEATS,
-            budget="10n",
-            concurrency=_SLOTS,
-            transport=transport,
-            journal=f"{folder}/run.journal",
-        )
+    result = journalled(
+        range(len(scores)), better, CHEATS, budget="10n", concurrency=_SLOTS, transport=transport
+    )
     assert result.query_wait_ms and result.query_wait_ms.judge
     at_work = result.cost.judge_calls * result.query_wait_ms.judge / 1000
     return {
@@ -187,8 +180,7 @@ def _own_work(n: int) -> Row:
         return rng.random() < 1 / (1 + math.exp(quality[b] - quality[a] - 1))
 
     started = time.perf_counter()
-    with tempfile.TemporaryDirectory() as folder:
-        result = select(range(n), better, CHEATS, budget="10n", journal=f"{folder}/j", judge_id="j")
+    result = journalled(range(n), better, CHEATS, budget="10n", judge_id="j")
     return {
         "n": n,
         "judge_calls": result.cost.judge_calls,

@@ -36,11 +36,12 @@ async def round_trips_ms(call: Call, count: int) -> list[float]:
     return times
 
 
-async def calls_per_second(call: Call, count: int, in_flight: int = 32) -> float:
-    await asyncio.gather(*(round_trips_ms(call, 5) for _ in range(in_flight)))
-    started, each = time.perf_counter(), count // in_flight
-    await asyncio.gather(*(round_trips_ms(call, each) for _ in range(in_flight)))
-    return each * in_flight / (time.perf_counter() - started)
+async def echoes_per_second(count: int, in_flight: int = 32) -> float:
+    async with _over_http() as call:
+        await asyncio.gather(*(round_trips_ms(call, 5) for _ in range(in_flight)))
+        started, each = time.perf_counter(), count // in_flight
+        await asyncio.gather(*(round_trips_ms(call, each) for _ in range(in_flight)))
+        return each * in_flight / (time.perf_counter() - started)
 
 
 @contextlib.asynccontextmanager

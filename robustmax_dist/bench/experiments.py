@@ -1,7 +1,6 @@
 """Experiments: what a sweep adds to its runs, and whether a fault measures as it was given."""
 
 import tempfile
-import time
 from collections.abc import Callable
 from functools import partial
 from statistics import median
@@ -9,6 +8,7 @@ from statistics import median
 from robustmax_dist.api import simulate
 from robustmax_dist.api.sweeps import sweep
 from robustmax_dist.bench.measured import Measured, Options, Row, Suite
+from robustmax_dist.bench.running import seconds_of
 
 _FAULTS = ["crash:1@3", "slow:1=50ms", "cut:1@3=2s", "loss=0.05", "jitter=10ms"]
 _LATE_MS = 50
@@ -22,7 +22,7 @@ def measure(options: Options) -> Suite:
         "sweep --ray": partial(_sweep, runs, ray=True),
     }
     turns = [*ways] * (options.trials or options.pick(1, 3))
-    times = [(name, _seconds(ways[name])) for name in options.track(turns, "sweeps")]
+    times = [(name, seconds_of(ways[name])) for name in options.track(turns, "sweeps")]
     seconds = {name: median(spent for way, spent in times if way == name) for name in ways}
     rows: list[Row] = [
         {"way": name, "seconds": spent, "times_the_loop": spent / seconds[turns[0]]}
@@ -36,12 +36,6 @@ def measure(options: Options) -> Suite:
         yield Measured("slow-host", title, [_slowed(name, options) for name in networked])
         rows = [row for name in options.track(networked, "faults") for row in _kept(name, options)]
         yield Measured("faults", "knockout at n=1,000 and k=3, under each fault and all", rows)
-
-
-def _seconds(work: Callable[[], object]) -> float:
-    started = time.perf_counter()
-    work()
-    return time.perf_counter() - started
 
 
 def _loop(runs: int) -> None:

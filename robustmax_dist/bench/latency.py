@@ -12,6 +12,7 @@ import uvloop
 from robustmax_dist.api.sweeps import sweep
 from robustmax_dist.bench.echo import echo, round_trips_ms
 from robustmax_dist.bench.measured import Measured, Options, Plot, Row, Suite, microseconds_a_query
+from robustmax_dist.bench.running import play
 from robustmax_dist.engine.asking import ValueAsker
 from robustmax_dist.engine.events import Event, Requested
 from robustmax_dist.engine.exchange import Exchange
@@ -57,7 +58,7 @@ def measure(options: Options) -> Suite:
     rows = []
     for algorithm in options.track(("knockout", "det-max-find"), "with a link delay"):
         plan = Simulation(n=n, k=10, algorithm=algorithm, transport=transport, delay=0.02, seed=1)
-        result = uvloop.run(execute(prepare(plan)))
+        result = play(plan)
         rows.append({"algorithm": algorithm, "rounds": result.cost.rounds, "s": result.seconds})
     for row in rows:
         row["times_knockout"] = row["s"] / rows[0]["s"]

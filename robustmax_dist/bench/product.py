@@ -6,6 +6,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from functools import partial
 from statistics import median
 
 import aiohttp
@@ -14,8 +15,8 @@ import uvloop
 
 from robustmax_actors.errors import RobustmaxError
 from robustmax_actors.process import reaper
-from robustmax_dist.api import select
 from robustmax_dist.bench.measured import Measured, Options, Row, Suite
+from robustmax_dist.bench.running import journalled, seconds_of
 
 _JUDGE_SECONDS = 0.05
 _SLOTS = 64
@@ -33,7 +34,10 @@ def measure(options: Options) -> Suite:
     yield Measured("service", f"/healthz during a run of n={n:,}", [uvloop.run(_health(n))])
 
     commands = [sys.executable, "-c", "import numpy"], reaper.python_module("robustmax_dist", "-h")
-    pairs = [list(map(_seconds, commands)) for _ in range(options.pick(5, 21))]
+    start = partial(subprocess.run, check=True, stdout=subprocess.DEVNULL)
+    pairs = [
+        [seconds_of(start, command) for command in commands] for _ in range(options.pick(5, 21))
+    ]
     numpy_s, help_s = map(median, zip(*pairs, strict=True))
     row = {"import_numpy_ms": 1000 * numpy_s, "help_ms": 1000 * help_s, "ratio": help_s / numpy_s}
     yield Measured("start", "robustmax --help beside importing numpy (medians)", [row])
@@ -46,11 +50,7 @@ async def _slow_judge(a: int, b: int) -> bool:
 
 def _utilisation(transport: str, n: int) -> Row:
     items = random.Random(0).sample(range(n), n)
-    with tempfile.TemporaryDirectory() as folder:
-        journal = f"{folder}/run.journal"
-        result = select(
-            items, _slow_judge, 3, concurrency=_SLOTS, transport=transport, journal=journal
-        )
+    result = journalled(items, _slow_judge, 3, concurrency=_SLOTS, transport=transport)
     return {
         "transport": transport,
         "judge_calls": result.cost.judge_calls,
@@ -86,9 +86,3 @@ async def _poll_during_run(session: aiohttp.ClientSession, n: int) -> list[float
     if run["status"] != "done":
         raise RobustmaxError(f"the service's run ended as {run['status']}: {run['error']}")
     return times
-
-
-def _seconds(command: list[str]) -> float:
-    started = time.perf_counter()
-    subprocess.run(command, check=True, stdout=subprocess.DEVNULL)
-    return time.perf_counter() - started

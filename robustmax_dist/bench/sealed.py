@@ -8,16 +8,13 @@ from collections.abc import Iterator
 from pathlib import Path
 from statistics import median
 
-import uvloop
-
 from robustmax_actors.errors import RobustmaxError
 from robustmax_actors.http.authority import create_authority, issue
 from robustmax_actors.http.identity import KeyFolder
 from robustmax_actors.process import reaper
 from robustmax_dist.bench.measured import Measured, Options, Row, Suite
+from robustmax_dist.bench.running import play
 from robustmax_dist.model.plan import RosterContest
-from robustmax_dist.runs.runner import execute
-from robustmax_dist.runs.setup.preparing import prepare
 
 _K = 3
 
@@ -29,11 +26,10 @@ def measure(options: Options) -> Suite:
             tempfile.TemporaryDirectory() as folder,
             _peers(Path(folder), n, sealed=sealed) as roster,
         ):
-            plans = [
-                RosterContest(roster=str(roster), k=_K, sealed=sealed, seed=seed)
+            results = [
+                play(RosterContest(roster=str(roster), k=_K, sealed=sealed, seed=seed))
                 for seed in options.seeds(3, 9)
             ]
-            results = [uvloop.run(execute(prepare(plan))) for plan in plans]
         cost, later = results[0].cost, median(result.seconds for result in results[1:] or results)
         rows.append(
             {
