@@ -5,8 +5,6 @@ import json
 import logging
 import math
 import random
-import resource
-import subprocess
 import time
 from statistics import mean
 
@@ -15,14 +13,13 @@ import numpy as np
 from robustmax_actors.adversaries import ADVERSARIES, load_adversary
 from robustmax_actors.adversaries.base import World
 from robustmax_actors.judges.verdict import Verdict
-from robustmax_actors.process import reaper
 from robustmax_actors.protocol.messages import LEFT, RIGHT
 from robustmax_dist.api import select
 from robustmax_dist.api.result import Result
 from robustmax_dist.bench.measured import Measured, Options, Row, Suite, rate
 from robustmax_dist.bench.noisy import CHEATS, Judge, made_up_judge
 from robustmax_dist.bench.rivals import on_a_budget
-from robustmax_dist.bench.running import journalled
+from robustmax_dist.bench.running import journalled, watch
 
 _FRIEND = "throw to a friend"
 _SLOTS = 32
@@ -167,9 +164,8 @@ def _utilisation(transport: str, seed: int) -> Row:
 
 
 def _in_a_fresh_process(n: int) -> Row:
-    """So that the peak of memory is this run's."""
-    row: Row = json.loads(subprocess.check_output(reaper.python_module(__name__, str(n))))
-    return row
+    process = watch(__name__, str(n))
+    return {**json.loads(process.output), "peak_mb": process.peak_mb}
 
 
 def _own_work(n: int) -> Row:
@@ -185,7 +181,6 @@ def _own_work(n: int) -> Row:
         "n": n,
         "judge_calls": result.cost.judge_calls,
         "ms_a_call": 1000 * (time.perf_counter() - started) / result.cost.judge_calls,
-        "peak_mb": resource.getrusage(resource.RUSAGE_SELF).ru_maxrss // 1024,
     }
 
 

@@ -4,22 +4,19 @@ import json
 import logging
 import math
 import random
-import resource
-import subprocess
 import tempfile
-import time
 from pathlib import Path
 from statistics import mean
 from typing import Any
 
 import numpy as np
 
-from robustmax_actors.process import reaper
 from robustmax_dist.api import select
 from robustmax_dist.api.result import Result
 from robustmax_dist.bench.measured import Measured, Options, Row, Suite, rate
 from robustmax_dist.bench.noisy import Floats, Votes
 from robustmax_dist.bench.replay import calls_needed, made_up_votes, on_our_schedule, uniformly
+from robustmax_dist.bench.running import watch
 from robustmax_dist.model.plan import Contest, make_plan
 from robustmax_dist.runs.setup.preparing import prepare
 
@@ -111,13 +108,10 @@ def _sniped(n: int, calls: int, seeds: range) -> Row:
 
 
 def _reading(layout: str, size: list[str]) -> Row:
-    """In a fresh process, so that the peak of memory is this reading's."""
     with tempfile.TemporaryDirectory() as folder:
         path = _write(layout, Path(folder, "answers"), *map(int, size))
-        command = reaper.python_module(__name__, str(path), _LAYOUTS[layout])
-        started = time.perf_counter()
-        peak_mb = int(subprocess.check_output(command))
-    return {"layout": layout, "seconds": time.perf_counter() - started, "peak_mb": peak_mb}
+        process = watch(__name__, str(path), _LAYOUTS[layout])
+    return {"layout": layout, "seconds": process.seconds, "peak_mb": process.peak_mb}
 
 
 def _write(layout: str, folder: Path, systems: int, tasks: int) -> Path:
@@ -154,4 +148,3 @@ if __name__ == "__main__":
     logging.disable()
     model = {"judge_model": "m", "criterion": "c", "judge_url": "http://127.0.0.1:1/v1"}
     prepare(make_plan(Contest, Path(sys.argv[1]), k=1, task_column=sys.argv[2], **model))
-    print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss // 1024)

@@ -8,6 +8,7 @@ import pytest
 
 from robustmax_dist.bench.measured import rate
 from robustmax_dist.bench.noisy import Votes
+from robustmax_dist.bench.tasks import _reading
 from support.commands import cli, cli_json
 
 
@@ -68,6 +69,11 @@ def test_votes_are_replayed_among_those_who_all_met():
     Path("v.csv").write_text("left,right,left_wins,right_wins,ties\na,b,1,many,0")
     assert "v.csv, row 2" in cli("bench judges --votes v.csv", status=2).stderr
     assert "judges and tasks" in cli("bench scale --votes v.csv", status=2).stderr
+
+
+def test_a_peak_of_memory_leaves_out_that_of_the_benchmark_itself():
+    ballast = np.ones(2**29, np.uint8)
+    assert 0 < _reading("one CSV", ["3", "4"])["peak_mb"] < ballast.nbytes / 2**20
 
 
 def test_wilson_interval():
