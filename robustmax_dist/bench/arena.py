@@ -22,6 +22,7 @@ from robustmax_dist.algorithms.narrow import narrow
 from robustmax_dist.algorithms.table import Rounds, Table
 from robustmax_dist.bench.measured import Options
 from robustmax_dist.goals import goal_of
+from robustmax_dist.goals.best import Best, Conclusion
 from robustmax_dist.model.plan import Simulation
 from robustmax_dist.runs.setup.population import Listed, make_world, random_values
 from robustmax_dist.runs.setup.simulation import USUAL_TIMEOUT
@@ -58,22 +59,12 @@ class Arena:
         )
         self.queries = self.rounds = 0
 
-    @property
-    def honest_order(self) -> Elements:
-        """Best first."""
-        order = np.argsort(-self._values).astype(np.int32)
-        return order[~np.isin(order, self.world.liars)]
-
-    def is_right(self, plan: Simulation, listed: Sequence[int]) -> bool:
+    def is_right(self, goal: Best, listed: list[int]) -> bool:
         """`listed` is a shortlist, or for a ranking, the line."""
-        if not plan.rank and not plan.top:
-            return self.maximum in listed
-        honest = self.honest_order
-        if plan.rank:
-            return np.array_equal(
-                np.array(listed)[np.isin(listed, honest)], honest[np.isin(honest, listed)]
-            )
-        return bool(np.isin(honest[: plan.top], listed).all())
+        n, liars = self.world.n, self.world.liars
+        best = Listed(self._values).best(min(n, goal.honest_needed(n) + len(liars)))
+        conclusion = Conclusion(shortlist=listed, ranking=listed, fits=True)
+        return goal.is_right(conclusion, best[~np.isin(best, liars)].tolist())
 
     def answer(self, left: Elements, right: Elements) -> Outcomes:
         self._adversary.observe(left, right)
@@ -97,21 +88,20 @@ class Arena:
 
 
 def run_trial(plan: Simulation) -> Trial:
-    arena = Arena(plan)
+    arena, goal = Arena(plan), goal_of(plan)
     if plan.algorithm in BASELINES:
-        return _run_baseline(arena, plan)
-    goal = goal_of(plan)
+        return _run_baseline(arena, goal)
     table = goal.table(arena.world.n)
     arena.play(table, goal.algorithm.play(table, goal.settings))
     if plan.narrow:
         narrow(table, goal.settings)
     found = table.ranking.line.tolist() if table.ranking else table.shortlist()
-    listed, kept = len(found), arena.is_right(plan, found)
+    listed, kept = len(found), arena.is_right(goal, found)
     risk = sum(stage.risk for stage in table.stages)
     return Trial(arena.queries, arena.rounds, listed, kept, len(table.stages), risk)
 
 
-def _run_baseline(arena: Arena, plan: Simulation) -> Trial:
+def _run_baseline(arena: Arena, goal: Best) -> Trial:
     winners: dict[frozenset[int], int] = {}  # as for our own algorithms, a pair is paid for once
 
     def order(a: int, b: int) -> int:
@@ -121,9 +111,9 @@ def _run_baseline(arena: Arena, plan: Simulation) -> Trial:
             winners[pair] = min(a, b) if outcome == NO_ANSWER else a if outcome == LEFT else b
         return 1 if winners[pair] == a else -1
 
-    size = arena.world.n if plan.rank else 2 * plan.k + (plan.top or 1)
-    listed = BASELINES[plan.algorithm](range(arena.world.n), size, cmp_to_key(order))
-    return Trial(arena.queries, arena.rounds, len(listed), arena.is_right(plan, listed))
+    size = arena.world.n if goal.plan.rank else goal.most_listed
+    listed = BASELINES[goal.plan.algorithm](range(arena.world.n), size, cmp_to_key(order))
+    return Trial(arena.queries, arena.rounds, len(listed), arena.is_right(goal, listed))
 
 
 def repeat(
