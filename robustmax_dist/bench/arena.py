@@ -20,7 +20,7 @@ from robustmax_actors.holdings import compare_numbers
 from robustmax_actors.protocol.messages import LEFT, NO_ANSWER, TIED, Elements, Outcomes
 from robustmax_dist.algorithms.narrow import narrow
 from robustmax_dist.algorithms.table import Rounds, Table
-from robustmax_dist.bench.measured import Options
+from robustmax_dist.bench.measured import Options, Row
 from robustmax_dist.goals import goal_of
 from robustmax_dist.goals.best import Best, Conclusion
 from robustmax_dist.model.plan import Simulation
@@ -117,27 +117,30 @@ def _run_baseline(arena: Arena, goal: Best) -> Trial:
 
 
 def repeat(
-    trial: Callable[[Simulation], T], cases: Sequence[tuple[Simulation, int]], options: Options
+    trial: Callable[[Simulation], T], plans: Sequence[Simulation], seeds: range, options: Options
 ) -> Iterator[tuple[Simulation, list[T]]]:
-    """Run each plan under that many seeds."""
-    seed, trials, results = options.seed, options.trials, dict[int, list[T]]()
+    """Run each plan under each seed."""
+    results: dict[int, list[T]] = {}
 
     def series(case: int) -> list[T]:
-        plan, usual = cases[case]
-        return [trial(replace(plan, seed=seed + i)) for i in range(trials or usual)]
+        return [trial(replace(plans[case], seed=seed)) for seed in seeds]
 
     async def in_a_worker(case: int) -> list[T]:
         return series(case)
 
     def give_up(case: int, cause: str) -> None:
-        raise RobustmaxError(f"the trials of {cases[case][0].algorithm} failed: {cause}")
+        raise RobustmaxError(f"the trials of {plans[case].algorithm} failed: {cause}")
 
-    numbers = range(len(cases))
+    cases = range(len(plans))
     if options.fan_out:
-        asyncio.run(Spread(in_a_worker, results.__setitem__, give_up).run(numbers, None))
+        asyncio.run(Spread(in_a_worker, results.__setitem__, give_up).run(cases, None))
     else:
-        results = {case: series(case) for case in options.track(numbers, "trials")}
-    return ((plan, results[case]) for case, (plan, _) in enumerate(cases))
+        results = {case: series(case) for case in options.track(cases, "trials")}
+    return ((plan, results[case]) for case, plan in enumerate(plans))
+
+
+def settings(plan: Simulation, *names: str) -> Row:
+    return {name: getattr(plan, name) for name in names}
 
 
 @contextlib.contextmanager

@@ -8,7 +8,7 @@ from msgspec.structs import replace
 
 from robustmax_actors.adversaries import ADVERSARIES
 from robustmax_dist.api.sweeps import sweep
-from robustmax_dist.bench.arena import repeat, run_trial
+from robustmax_dist.bench.arena import repeat, run_trial, settings
 from robustmax_dist.bench.measured import Measured, Options, Row, Suite, microseconds_a_query
 from robustmax_dist.bench.running import play, seconds_of
 from robustmax_dist.model.plan import Simulation
@@ -20,22 +20,20 @@ def measure(options: Options) -> Suite:
         *options.pick([], [({"n": 10_000, "k": 3, "top": 50}, "heapq.nlargest")]),
         ({"n": options.pick(200, 1000), "k": 10, "rank": True}, "sorted()"),
     ]
-    cases = [
-        (Simulation(**goal, algorithm=algorithm, adversary=adversary), options.pick(3, 20))
+    plans = [
+        Simulation(**goal, algorithm=algorithm, adversary=adversary)
         for goal, baseline in goals
         for adversary in ADVERSARIES
         for algorithm in ("knockout", baseline)
     ]
-    rows, results = [], repeat(run_trial, cases, options)
+    rows, results = [], repeat(run_trial, plans, options.seeds(3, 20), options)
     for (plan, ours), (baseline, theirs) in zip(results, results, strict=True):
         assert plan.n
         unit = plan.n * math.log2(plan.n) + (plan.k + 1) * plan.n if plan.rank else plan.n
         rows.append(
             {
                 "goal": "rank" if plan.rank else f"top {plan.top}",
-                "n": plan.n,
-                "k": plan.k,
-                "adversary": plan.adversary,
+                **settings(plan, "n", "k", "adversary"),
                 "worst_cost": max(trial.queries for trial in ours) / unit,
                 "most_rounds": max(trial.rounds for trial in ours),
                 "wrong": mean(float(not trial.kept) for trial in ours),
@@ -46,12 +44,12 @@ def measure(options: Options) -> Suite:
         )
     yield Measured("beyond", "Costs are in units of n, or for rank, of n log2 n + (k+1)n", rows)
 
-    cases = [
-        (Simulation(n=1000, k=10, adversary=adversary, narrow=narrow), options.pick(3, 21))
+    plans = [
+        Simulation(n=1000, k=10, adversary=adversary, narrow=narrow)
         for adversary in ADVERSARIES
         for narrow in (False, True)
     ]
-    results = repeat(run_trial, cases, options)
+    results = repeat(run_trial, plans, options.seeds(3, 21), options)
     rows = [
         {
             "adversary": plan.adversary,

@@ -12,8 +12,6 @@ from robustmax_dist.bench.arena import Arena, repeat, run_trial
 from robustmax_dist.bench.measured import Measured, Options, Plot, Row, Suite, rate
 from robustmax_dist.model.plan import Simulation
 
-_ALWAYS_RIGHT = ("round-robin", "det-max-find", "knockout")
-
 
 class _Stages(NamedTuple):
     first_queries: int
@@ -27,26 +25,28 @@ def measure(options: Options) -> Suite:
     rows = [*_exact_claims(options), *_randomised_floor(options)]
     yield Measured("claims", "The paper's claims", rows)
 
-    ks = options.pick((10, 30), (10, 30, 100))
-    cases = [
-        (Simulation(n=5000, k=k, c=c), options.pick(10, 200))
-        for k in ks
+    plans = [
+        Simulation(n=5000, k=k, c=c)
+        for k in options.pick((10, 30), (10, 30, 100))
         for c in (0.25, 0.5, 1.0)
         if options.full or k ** (1 + c) < 500
     ]
-    rows = [_stage_row(plan, trials) for plan, trials in repeat(_both_stages, cases, options)]
+    rows = [
+        _stage_row(*case) for case in repeat(_both_stages, plans, options.seeds(10, 200), options)
+    ]
     title = "prune-and-rank by stage (n=5000, always-win)"
     yield Measured("prune-and-rank", title, rows, Plot("k", "kept", "c"))
 
 
+def _rings(n: int, k: int, *algorithms: str) -> list[Simulation]:
+    return [Simulation(n=n, k=k, algorithm=name, adversary="cycle") for name in algorithms]
+
+
 def _exact_claims(options: Options) -> list[Row]:
     n, k = 500, 7
-    cases = [
-        (Simulation(n=n, k=k, algorithm=algorithm, adversary="cycle"), options.pick(5, 50))
-        for algorithm in _ALWAYS_RIGHT
-    ]
+    plans = _rings(n, k, "round-robin", "det-max-find", "knockout")
     rows = []
-    for plan, trials in repeat(run_trial, cases, options):
+    for plan, trials in repeat(run_trial, plans, options.seeds(5, 50), options):
         sizes, queries = {t.listed for t in trials}, {t.queries for t in trials}
         case = f"{plan.algorithm}, n={n}, k={k}, {len(trials)} rings"
         rows.append(_claim("the ring forces 2k+1", case, 2 * k + 1, sizes, sizes == {2 * k + 1}))
@@ -58,29 +58,22 @@ def _exact_claims(options: Options) -> list[Row]:
     return sorted(rows, key=lambda row: row["claim"], reverse=True)
 
 
-def _claim(claim: str, case: str, paper: int, seen: set[int], holds: bool) -> Row:
-    measured = " to ".join(f"{value:,}" for value in sorted({min(seen), max(seen)}))
-    return {"claim": claim, "case": case, "paper": paper, "measured": measured, "holds": holds}
+def _claim(claim: str, case: str, paper: float, seen: set[int] | str, holds: bool) -> Row:
+    if isinstance(seen, set):
+        seen = " to ".join(f"{value:,}" for value in sorted({min(seen), max(seen)}))
+    return {"claim": claim, "case": case, "paper": paper, "measured": seen, "holds": holds}
 
 
 def _randomised_floor(options: Options) -> list[Row]:
     n, k = 400, 10
-    cases = [
-        (Simulation(n=n, k=k, algorithm=algorithm, adversary="cycle"), options.pick(100, 2000))
-        for algorithm in ("knockout", "prune-and-rank", "naive")
-    ]
+    plans = _rings(n, k, "knockout", "prune-and-rank", "naive")
     rows = []
-    for plan, kept in repeat(_guess_after_a_quarter, cases, options):
+    for plan, kept in repeat(_guess_after_a_quarter, plans, options.seeds(100, 2000), options):
         seen = rate(sum(kept), len(kept))
-        rows.append(
-            {
-                "claim": "success within n/4 queries is at most 3/4",
-                "case": f"{plan.algorithm}, n={n}, k={k}, {len(kept)} rings",
-                "paper": 0.75,
-                "measured": "{kept:.2f} ({kept_low:.2f} to {kept_high:.2f})".format(**seen),
-                "holds": seen["kept_low"] <= 0.75,
-            }
-        )
+        claim = "success within n/4 queries is at most 3/4"
+        case = f"{plan.algorithm}, n={n}, k={k}, {len(kept)} rings"
+        measured = "{kept:.2f} ({kept_low:.2f} to {kept_high:.2f})".format(**seen)
+        rows.append(_claim(claim, case, 0.75, measured, seen["kept_low"] <= 0.75))
     return rows
 
 
