@@ -3,22 +3,15 @@
 from collections import defaultdict
 from collections.abc import Callable
 from functools import partial
-from statistics import mean
+from statistics import fmean, mean
 
 import numpy as np
 from scipy.stats import kendalltau
 
+from robustmax_dist.bench import rivals
 from robustmax_dist.bench.measured import Measured, Options, Plot, Row, Suite, rate
 from robustmax_dist.bench.noisy import Judge, Votes, made_up_judge
-from robustmax_dist.bench.rivals import (
-    BestFirst,
-    Rival,
-    installed_rivals,
-    large_knockout,
-    nlargest,
-    on_a_budget,
-    play_knockout,
-)
+from robustmax_dist.bench.rivals import Rival, nlargest, play_knockout
 
 _JUDGES = ((2, 1, 3), (2, 1, 6), (4, 3, 6))
 """Each is s, bias and k."""
@@ -30,12 +23,12 @@ def measure(options: Options) -> Suite:
         ("s=2, bias 1", partial(made_up_judge, 2, 1))
     ]
     judges += [(votes.name, votes.judge) for votes in map(Votes.read, options.votes)]
-    rivals = installed_rivals()
+    others = rivals.installed()
     methods: dict[str, Rival] = {
-        "--budget": partial(_ours, whole_order=False),
-        "--budget --rank": partial(_ours, whole_order=True),
-        "knockout": large_knockout,
-        **rivals,
+        "--budget": rivals.leaderboard,
+        "--budget --rank": partial(rivals.leaderboard, whole_order=True),
+        "knockout": rivals.large_knockout,
+        **others,
     }
     seeds = options.seeds(5, 200)
     cases = [(*judge, each) for judge in judges for each in (5, 14)]
@@ -50,15 +43,8 @@ def measure(options: Options) -> Suite:
     )
     yield Measured("budget", title, rows)
     if not options.votes:
-        yield from _shortlists(
-            options, {n: rival for n, rival in rivals.items() if n != "pairsort"}
-        )
-
-
-def _ours(judge: Judge, calls: int, *, whole_order: bool) -> BestFirst:
-    return np.array(
-        [row.entry for row in on_a_budget(judge, calls, whole_order=whole_order).leaderboard]
-    )
+        others.pop("pairsort", None)
+        yield from _shortlists(options, others)
 
 
 def _on_calls(judges: list[Judge], each: int, play: Rival) -> Row:
@@ -73,7 +59,7 @@ def _on_calls(judges: list[Judge], each: int, play: Rival) -> Row:
     return {"n": judges[0].n, "calls": calls, **rate(found, len(judges)), "tau": mean(taus)}
 
 
-def _shortlists(options: Options, rivals: dict[str, Rival]) -> Suite:
+def _shortlists(options: Options, others: dict[str, Rival]) -> Suite:
     seeds = options.seeds(20, 300)
     rows = []
     for s, bias, k in options.track(_JUDGES, "the order of the rows"):
@@ -81,19 +67,13 @@ def _shortlists(options: Options, rivals: dict[str, Rival]) -> Suite:
             rows.append({"s": s, "bias": bias, "k": k, "ties": ties})
             for name, row in (("best_in_first_row", 0), ("best_in_last_row", -1)):
                 judges = [made_up_judge(s, bias, seed, row) for seed in seeds]
-                lists = (
-                    play_knockout(judge, k, both_orders=True, ties=ties).shortlist()
-                    for judge in judges
-                )
-                rows[-1][name] = mean(
-                    float(j.best in listed) for j, listed in zip(judges, lists, strict=True)
-                )
+                rows[-1][name] = _listings(judges, k, both_orders=True, ties=ties)["kept"]
     yield Measured("ties", "How often the best of 200 is listed, with --both-orders", rows)
 
     rows = [
         row
         for s, bias, k in options.track(_JUDGES, "rivals")
-        for row in _at_equal_calls(s, bias, k, seeds, rivals)
+        for row in _at_equal_calls(s, bias, k, seeds, others)
     ]
     title = "At equal calls. A rival's list is as long as split's, and then as one order's"
     yield Measured("rivals", title, rows)
@@ -101,23 +81,19 @@ def _shortlists(options: Options, rivals: dict[str, Rival]) -> Suite:
     rows = []
     for s, k in options.track([(s, k) for s in (1, 2, 4) for k in (2, 3, 4, 6, 9, 13, 20)], "k"):
         judges = [made_up_judge(s, 1, seed) for seed in seeds]
-        listings = [
-            (judge, play_knockout(judge, k, both_orders=False).shortlist()) for judge in judges
-        ]
-        kept = rate(sum(judge.best in listed for judge, listed in listings), len(seeds))
-        rows.append(
-            {"s": s, "k": k, "list": mean(float(len(listed)) for _, listed in listings), **kept}
-        )
-    yield Measured(
-        "choosing-k",
-        "knockout in one order, as k grows (bias 1, 2 cheats)",
-        rows,
-        Plot("k", "kept", "s"),
-    )
+        rows.append({"s": s, "k": k} | _listings(judges, k, both_orders=False))
+    title = "knockout in one order, as k grows (bias 1, 2 cheats)"
+    yield Measured("choosing-k", title, rows, Plot("k", "kept", "s"))
+
+
+def _listings(judges: list[Judge], k: int, *, both_orders: bool, ties: str = "first") -> Row:
+    lists = [play_knockout(j, k, both_orders=both_orders, ties=ties).shortlist() for j in judges]
+    kept = sum(judge.best in listed for judge, listed in zip(judges, lists, strict=True))
+    return {"list": fmean(map(len, lists)), **rate(kept, len(judges))}
 
 
 def _at_equal_calls(
-    s: float, bias: float, k: int, seeds: range, rivals: dict[str, Rival]
+    s: float, bias: float, k: int, seeds: range, others: dict[str, Rival]
 ) -> list[Row]:
     seen: dict[str, list[tuple[int, int, bool, bool | None]]] = defaultdict(list)
     for seed in seeds:
@@ -135,9 +111,9 @@ def _at_equal_calls(
         kept_in_long, judge.calls = judge.best in nlargest(judge, long), 0
         kept = judge.best in nlargest(judge, short)
         seen["heapq.nlargest"].append((judge.calls, short, kept, kept_in_long))
-        for name in rivals:
+        for name, play in others.items():
             judge.calls = 0
-            order = rivals[name](judge, 2 * (k + 1) * judge.n)
+            order = play(judge, 2 * (k + 1) * judge.n)
             seen[name].append(
                 (judge.calls, short, judge.best in order[:short], judge.best in order[:long])
             )

@@ -36,6 +36,11 @@ def on_a_budget(
     return (rank if whole_order else select)(range(judge.n), better, k, budget=calls)
 
 
+def leaderboard(judge: Judge, calls: int, *, whole_order: bool = False) -> BestFirst:
+    result = on_a_budget(judge, calls, whole_order=whole_order)
+    return np.array([row.entry for row in result.leaderboard])
+
+
 def play_knockout(judge: Judge, k: int, *, both_orders: bool, ties: str = "first") -> Table:
     def outcomes(a: Elements, b: Elements) -> NDArray[np.int8]:
         scores = (judge.ask(a, b) + 1 - judge.ask(b, a)) / 2 if both_orders else judge.ask(a, b)
@@ -73,12 +78,8 @@ def swiss(judge: Judge, calls: int) -> BestFirst:
         waiting, pairs = np.lexsort((judge.rng.random(n), -scores)).tolist(), []
         while len(waiting) > 1:
             first = waiting.pop(0)
-            pairs.append(
-                [
-                    first,
-                    waiting.pop(next((i for i, e in enumerate(waiting) if not met[first, e]), 0)),
-                ]
-            )
+            nearest = next((i for i, e in enumerate(waiting) if not met[first, e]), 0)
+            pairs.append([first, waiting.pop(nearest)])
         a, b = judge.rng.permuted(np.array(pairs), axis=1).T
         scores += _points(a, b, judge.ask(a, b), n)
         met[a, b] = met[b, a] = True
@@ -165,7 +166,7 @@ _RIVALS: dict[str, tuple[Rival, str | None]] = {
 }
 
 
-def installed_rivals() -> dict[str, Rival]:
+def installed() -> dict[str, Rival]:
     found = {}
     for name, (rival, package) in _RIVALS.items():
         if package and not importlib.util.find_spec(package):
