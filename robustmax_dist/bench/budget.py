@@ -99,22 +99,16 @@ def _outcomes(trials: list[Trial]) -> Row:
         **rate(sum(judge.best in result.shortlist for judge, result in trials), len(trials)),
         "list": mean(float(len(result.shortlist)) for _, result in trials),
         "first_honest": mean(float(first_of_the_honest(*t) == t[0].best) for t in trials),
-        "ranges_hold": mean(map(_ranges_that_hold, trials)),
+        "ranges_hold": mean(_ranges_that_hold(*trial) for trial in trials),
         "failed_calls": mean(float(r.cost.judge_calls - r.cost.games) for _, r in trials),
     }
 
 
-def _true_places(trial: Trial) -> dict[int, int]:
+def _ranges_that_hold(judge: Judge, result: Result[int]) -> float:
     """Of the honest. Cheats have no true place, so they keep those that they were given."""
-    judge, result = trial
-    free = [at for at, row in enumerate(result.leaderboard, 1) if row.entry not in judge.cheats]
-    return dict(zip(judge.honest_order.tolist(), free, strict=True))
-
-
-def _ranges_that_hold(trial: Trial) -> float:
-    truth = _true_places(trial)
-    rows = [row for row in trial[1].leaderboard if row.entry in truth]
-    return mean(float(row.places[0] <= truth[row.entry] <= row.places[1]) for row in rows)
+    rows = {at: row for at, row in enumerate(result.leaderboard, 1) if row.entry in judge.honest}
+    truth = dict(zip(judge.honest_order.tolist(), rows, strict=True))
+    return mean(float(row.places[0] <= truth[row.entry] <= row.places[1]) for row in rows.values())
 
 
 def _calibration(trials: list[Trial]) -> list[Row]:

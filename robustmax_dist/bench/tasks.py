@@ -116,8 +116,7 @@ def _reading(layout: str, size: list[str]) -> Row:
 
 def _write(layout: str, folder: Path, systems: int, tasks: int) -> Path:
     folder.mkdir()
-    table = folder / "all.csv"
-    table.write_text("model,prompt,answer\n" if layout == "one CSV" else "")
+    csv_lines = ["model,prompt,answer\n"]
     for name in (f"system-{number}" for number in range(systems)):
         texts = [f"{name} — on {task}, ".ljust(_ANSWER_LENGTH, "w") for task in range(tasks)]
         if layout == "AlpacaEval":
@@ -134,12 +133,11 @@ def _write(layout: str, folder: Path, systems: int, tasks: int) -> Path:
             )
             (folder / f"{name}.jsonl").write_text("\n".join(lines))
         else:
-            with table.open("a", encoding="utf-8") as file:
-                file.writelines(f'{name},task {at},"{text}"\n' for at, text in enumerate(texts))
-    if layout == "one CSV":
-        return table
-    table.unlink()
-    return folder
+            csv_lines += (f'{name},task {at},"{text}"\n' for at, text in enumerate(texts))
+    if layout != "one CSV":
+        return folder
+    (folder / "all.csv").write_text("".join(csv_lines), "utf-8")
+    return folder / "all.csv"
 
 
 if __name__ == "__main__":
