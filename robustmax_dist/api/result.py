@@ -10,19 +10,12 @@ from robustmax_dist.present.notebook import as_html
 
 T = TypeVar("T")
 
-_HOLD_ITEMS = (
-    "shortlist",
-    "unreachable",
-    "best_records",
-    "tied_out",
-    "ranking",
-    "disputed",
-    "unsettled",
-    "order",
-    "ruled_out",
-    "exposed",
-    "cycles",
-)
+_HOLD_ITEMS = [
+    field.name
+    for field in msgspec.structs.fields(plain.Result)
+    if getattr(field.type, "__parameters__", ()) and field.name != "leaderboard"
+]
+"""The fields whose type has a T in it. Each is a list of elements, or of lists of them."""
 
 
 class Result(plain.Result[T]):
