@@ -1,6 +1,6 @@
 """Work through independent jobs on a Ray cluster, with an actor for each CPU."""
 
-import asyncio
+import contextlib
 import time
 from collections import deque
 from collections.abc import Awaitable, Callable, Sequence
@@ -19,6 +19,10 @@ R = TypeVar("R")
 _MOST_PLAYERS = 2000
 _BATCH_SECONDS = 0.5
 """Long enough to hide a call's cost, and short enough to lose little at Ctrl-C."""
+
+
+class _NothingLeftError(Exception):
+    """Ends the wait for a player that never got a CPU. The others have done its share."""
 
 
 class Player:
@@ -44,29 +48,22 @@ class Spread(Generic[J, R]):
 
     async def run(self, jobs: Sequence[J], address: str | None) -> None:
         self._due, self._suspects = deque(jobs), deque[J]()
-        self._left, self._ended = len(jobs), asyncio.Event()
+        self._left = len(jobs)
         workers = Workers(Layout(1, 1), on_ray=True, address=address, on_importing_thread=False)
         async with workers.connected():
             from robustmax_dist.transports.seats import cluster_cpus
 
             self._players = min(len(jobs), max(1, await cluster_cpus()))
             most = min(len(jobs), _MOST_PLAYERS) if address else self._players  # it may grow
-            serving = together(self._keep_a_player(workers) for _ in range(most))
-            # A player may never get a CPU. The others then do its share, and it is not waited for.
-            tasks = [asyncio.ensure_future(serving), asyncio.ensure_future(self._ended.wait())]
-            try:
-                done, _ = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
-                for task in done:
-                    task.result()
-            finally:
-                for task in tasks:
-                    task.cancel()
-                await asyncio.wait(tasks)
+            with contextlib.suppress(_NothingLeftError):
+                await together(self._keep_a_player(workers) for _ in range(most))
 
     async def _keep_a_player(self, workers: Workers) -> None:
         while self._due or self._suspects:
             async with workers.worker(Player) as call:
                 await self._feed(call)
+        if not self._left:
+            raise _NothingLeftError
 
     async def _feed(self, call: Call) -> None:
         """Until nothing is left, or the player dies."""
@@ -82,16 +79,11 @@ class Spread(Generic[J, R]):
             except NoReplyError as error:
                 if is_suspect:
                     self.on_death(batch[0], str(error))
-                    self._count_off(1)
+                    self._left -= 1
                 else:
                     self._suspects += batch
                 return
             for job, result in zip(batch, results, strict=True):
                 self.on_done(job, result)
-            self._count_off(len(batch))
+            self._left -= len(batch)
             size = min(4 * size, int(len(batch) * _BATCH_SECONDS / (time.perf_counter() - began)))
-
-    def _count_off(self, count: int) -> None:
-        self._left -= count
-        if not self._left:
-            self._ended.set()
