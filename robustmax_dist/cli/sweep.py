@@ -2,7 +2,6 @@
 
 import contextlib
 import sys
-from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -13,7 +12,7 @@ from robustmax_dist.cli.shared.options import option
 from robustmax_dist.cli.shared.plans import taking
 
 if TYPE_CHECKING:
-    from robustmax_dist.sweeps.runner import Sweep, Watcher
+    from robustmax_dist.sweeps.runner import Sweep
 
 _FIELDS = {
     name: field for name, field in simulate.FIELDS.items() if name not in ("ray_address", "name")
@@ -55,7 +54,7 @@ def command(
     robustmax sweep -n 1000 -n 10000 -k 2 -k 5 --seeds 20 -o growth
     robustmax sweep -k 3 --transport http --fault none --fault slow:1=50ms
     """
-    from robustmax_dist.cli.shared.output import print_json
+    from robustmax_dist.cli.shared.output import print_json, progress_bar
     from robustmax_dist.cli.shared.process import log_to_stderr, run_until_signal, stdout_reserved
     from robustmax_dist.sweeps.grid import Grid
     from robustmax_dist.sweeps.runner import Sweep
@@ -64,8 +63,9 @@ def command(
     given = {name: value for name, value in (options | {"values": values}).items() if value}
     with stdout_reserved():
         sweep = Sweep(Grid.of(given, seeds, ray_address), on_ray=ray, address=ray_address)
+        bar = progress_bar("starting", shows_time_left=True, rate=2)
         try:
-            with _progress_bar() as watcher:
+            with bar if sys.stderr.isatty() else contextlib.nullcontext() as watcher:
                 run_until_signal(sweep.run(output, watcher))
         except KeyboardInterrupt:
             print("stopped; the same command goes on", file=sys.stderr)
@@ -76,25 +76,6 @@ def command(
         _print_summary(sweep, output)
     failures = sum(bool(row["error"]) for row in sweep.rows)
     raise typer.Exit(0 if not failures else 1 if failures == len(sweep.rows) else 3)
-
-
-@contextlib.contextmanager
-def _progress_bar() -> Iterator["Watcher | None"]:
-    if not sys.stderr.isatty():
-        yield None
-        return
-    from rich import progress
-    from rich.console import Console
-
-    words = progress.TextColumn("{task.description}", markup=False)
-    columns = progress.BarColumn(24), progress.TimeRemainingColumn(), words
-    with progress.Progress(
-        *columns, console=Console(stderr=True), transient=True, refresh_per_second=2
-    ) as bar:
-        task = bar.add_task("starting", total=None)
-        yield lambda done, total, said: bar.update(
-            task, completed=done, total=total, description=said
-        )
 
 
 def _print_summary(sweep: "Sweep", output: Path) -> None:

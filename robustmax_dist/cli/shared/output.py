@@ -1,8 +1,9 @@
 """Print for people and for programs. Users' text never reaches the terminal as markup or codes."""
 
+import contextlib
 import json
 import sys
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 
 import msgspec
 from rich.console import Console
@@ -40,3 +41,21 @@ def print_table(headings: Sequence[str], rows: Iterable[Sequence[str | Text]], a
     for row in rows:
         table.add_row(*(text(cell) if isinstance(cell, str) else cell for cell in row))
     Console(width=None if sys.stdout.isatty() else 200).print(table)
+
+
+@contextlib.contextmanager
+def progress_bar(
+    words: str, *, shows_time_left: bool, rate: int
+) -> Iterator[Callable[[int, int, str], None]]:
+    """Yields what hears how much is done, of how much, and the same in words."""
+    from rich import progress
+
+    clock = progress.TimeRemainingColumn() if shows_time_left else progress.TimeElapsedColumn()
+    columns = progress.BarColumn(24), clock, progress.TextColumn("{task.description}", markup=False)
+    with progress.Progress(
+        *columns, console=Console(stderr=True), transient=True, refresh_per_second=rate
+    ) as bar:
+        task = bar.add_task(words, total=None)
+        yield lambda done, total, said: bar.update(
+            task, completed=done, total=total, description=said
+        )

@@ -12,7 +12,7 @@ import typer
 from robustmax_actors.errors import InputError, RobustmaxError
 from robustmax_dist.cli.shared import summary
 from robustmax_dist.cli.shared.advice import resume_command, select_command
-from robustmax_dist.cli.shared.output import print_json
+from robustmax_dist.cli.shared.output import print_json, progress_bar
 from robustmax_dist.cli.shared.process import log_to_stderr, run_until_signal, stdout_reserved
 from robustmax_dist.journal.reader import open_journal
 from robustmax_dist.model.costs import Progress
@@ -102,19 +102,13 @@ def _progress(run: Run) -> Iterator[Callable[[Progress], None]]:
         yield write_line
         return
 
-    from rich import progress
-    from rich.console import Console
-
-    plain_words = progress.TextColumn("{task.description}", markup=False)
-    columns = progress.BarColumn(24), progress.TimeElapsedColumn(), plain_words
-    with progress.Progress(*columns, console=Console(stderr=True), transient=True) as bar:
-        task = bar.add_task("starting the hosts", total=None)
+    with progress_bar("starting the hosts", shows_time_left=False, rate=10) as update:
         most = run.usual_queries + 1
 
         def show(now: Progress) -> None:
             done, total = (
                 (now.budget.spent, now.budget.calls) if now.budget else (now.queries, most)
             )
-            bar.update(task, description=progress_in_words(now), completed=done, total=total)
+            update(done, total, progress_in_words(now))
 
         yield show
