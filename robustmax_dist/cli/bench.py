@@ -3,43 +3,42 @@
 from pathlib import Path
 from typing import Annotated
 
-import typer
+from typer import Argument, Option
 
 from robustmax_actors.errors import InputError
 from robustmax_dist.bench import SUITES
-from robustmax_dist.cli.shared import options as o
-from robustmax_dist.cli.shared.options import option
+from robustmax_dist.cli.shared.options import Json
 
 
 def command(
     suites: Annotated[
         list[str] | None,
-        typer.Argument(
+        Argument(
             metavar="[SUITE]...",
             help="; ".join(f"{name}: {what}" for name, what in SUITES.items()) + ". [default: all]",
         ),
     ] = None,
-    full: Annotated[bool, option("--full", help="Use the sizes of docs/benchmarks.md.")] = False,
+    full: Annotated[bool, Option("--full", help="Use the sizes of docs/benchmarks.md.")] = False,
     transport: Annotated[
-        list[str] | None, option(metavar="NAME", help="Only this transport; may be repeated.")
+        list[str] | None, Option(metavar="NAME", help="Only this transport; may be repeated.")
     ] = None,
     trials: Annotated[
-        int | None, typer.Option(min=1, max=10**6, metavar="N", help="Repeats of each case.")
+        int | None, Option(min=1, max=10**6, metavar="N", help="Repeats of each case.")
     ] = None,
-    seed: Annotated[int, typer.Option(min=0, max=2**53, metavar="S", help="The first seed.")] = 1,
+    seed: Annotated[int, Option(min=0, max=2**53, metavar="S", help="The first seed.")] = 1,
     votes: Annotated[
         list[Path] | None,
-        option(
+        Option(
             metavar="FILE",
             help="For judges and tasks: replay this CSV of left,right,left_wins,right_wins,ties; "
             "repeatable.",
         ),
     ] = None,
-    ray: Annotated[bool, option("--ray", help="Spread trials over a local Ray cluster.")] = False,
+    ray: Annotated[bool, Option("--ray", help="Spread trials over a local Ray cluster.")] = False,
     output: Annotated[
-        Path, typer.Option("-o", "--output", metavar="DIR", help="Where JSON and plots go.")
+        Path, Option("-o", "--output", metavar="DIR", help="Where JSON and plots go.")
     ] = Path("bench-results"),
-    json: o.Json = False,
+    json: Json = False,
 ) -> None:
     from robustmax_dist.bench.measured import Options
     from robustmax_dist.cli.shared.suites import run_suites, track

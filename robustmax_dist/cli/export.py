@@ -4,22 +4,23 @@ import sys
 from pathlib import Path
 from typing import Annotated
 
-from robustmax_dist.cli.shared import options as o
+from typer import Option
+
 from robustmax_dist.cli.shared.files import write_whole
-from robustmax_dist.cli.shared.options import option
+from robustmax_dist.cli.shared.options import JournalFile
 from robustmax_dist.model.text import printable
 
 _FORMATS = {".csv": "csv", ".jsonl": "jsonl", ".ndjson": "jsonl", ".json": "json"}
 
 
 def command(
-    journal: o.JournalFile,
+    journal: JournalFile,
     output: Annotated[
-        Path | None, option("-o", "--output", metavar="FILE", help="[default: standard output]")
+        Path | None, Option("-o", "--output", metavar="FILE", help="[default: standard output]")
     ] = None,
     format: Annotated[
         str | None,
-        option(
+        Option(
             metavar="csv|jsonl|json|trace|leaderboard",
             help="[default: by the file's suffix, or csv]",
         ),

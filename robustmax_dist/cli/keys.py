@@ -4,28 +4,28 @@ import sys
 from pathlib import Path
 from typing import Annotated
 
-import typer
+from typer import Argument, Option, Typer
 
-from robustmax_dist.cli.shared.options import Id, option
+from robustmax_dist.cli.shared.options import Id
 from robustmax_dist.model.text import printable
 
-command = typer.Typer(no_args_is_help=True)
+command = Typer(no_args_is_help=True)
 
 
-Folder = Annotated[Path, typer.Option("--keys", metavar="DIR", help="The folder of certificates.")]
+Folder = Annotated[Path, Option("--keys", metavar="DIR", help="The folder of certificates.")]
 
 
-Days = Annotated[int, typer.Option(min=1, max=3650, metavar="N", help="How long they are valid.")]
+Days = Annotated[int, Option(min=1, max=3650, metavar="N", help="How long they are valid.")]
 
 
 @command.command()
 def init(
     roster: Annotated[
         Path | None,
-        option(metavar="FILE", help="Also make a key for each peer that has no certificate."),
+        Option(metavar="FILE", help="Also make a key for each peer that has no certificate."),
     ] = None,
     keys: Annotated[
-        Path | None, option(metavar="DIR", help="[default: keys, beside the roster or here]")
+        Path | None, Option(metavar="DIR", help="[default: keys, beside the roster or here]")
     ] = None,
     days: Days = 365,
 ) -> None:
@@ -55,7 +55,7 @@ def request(id: Id, keys: Folder = Path("keys")) -> None:
 
 @command.command()
 def sign(
-    request: Annotated[Path, typer.Argument(metavar="REQUEST.csr")],
+    request: Annotated[Path, Argument(metavar="REQUEST.csr")],
     id: Id,
     keys: Folder = Path("keys"),
     days: Days = 365,
@@ -70,7 +70,7 @@ def sign(
 @command.command()
 def fingerprint(
     id: Annotated[
-        str | None, option("--id", metavar="ID", help="The party. [default: the coordinator]")
+        str | None, Option("--id", metavar="ID", help="The party. [default: the coordinator]")
     ] = None,
     keys: Folder = Path("keys"),
 ) -> None:

@@ -3,27 +3,28 @@
 from pathlib import Path
 from typing import Annotated
 
+from typer import Option
+
 from robustmax_actors.errors import InputError
-from robustmax_dist.cli.shared import options as o
-from robustmax_dist.cli.shared.options import Id, option
+from robustmax_dist.cli.shared.options import Id, Keys
 
 
 def command(
-    roster: Annotated[Path, option(metavar="FILE", help="The roster that all parties share.")],
+    roster: Annotated[Path, Option(metavar="FILE", help="The roster that all parties share.")],
     id: Id,
-    value: Annotated[str | None, option(metavar="V", help="A decimal number.")] = None,
+    value: Annotated[str | None, Option(metavar="V", help="A decimal number.")] = None,
     value_file: Annotated[
-        Path | None, option(metavar="FILE", help="Holds the value, out of sight of `ps`.")
+        Path | None, Option(metavar="FILE", help="Holds the value, out of sight of `ps`.")
     ] = None,
-    keys: o.Keys = None,
+    keys: Keys = None,
     listen: Annotated[
-        str | None, option(metavar="HOST:PORT", help="Bind here, not at the roster's address.")
+        str | None, Option(metavar="HOST:PORT", help="Bind here, not at the roster's address.")
     ] = None,
     sealed: Annotated[
-        bool, option("--sealed", help="Show the value to nobody, in sealed runs only.")
+        bool, Option("--sealed", help="Show the value to nobody, in sealed runs only.")
     ] = False,
     log: Annotated[
-        Path | None, option(metavar="FILE", help="Add a JSON line for each opponent that it meets.")
+        Path | None, Option(metavar="FILE", help="Add a JSON line for each opponent that it meets.")
     ] = None,
 ) -> None:
     """Opponents see the value, unless it is sealed. The coordinator hears who won."""

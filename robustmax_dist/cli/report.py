@@ -3,20 +3,21 @@
 from pathlib import Path
 from typing import Annotated
 
-from robustmax_dist.cli.shared import options as o
+from typer import Option
+
 from robustmax_dist.cli.shared.files import write_whole
-from robustmax_dist.cli.shared.options import option
+from robustmax_dist.cli.shared.options import JournalFile
 
 
 def command(
-    journal: o.JournalFile,
-    output: Annotated[Path, option("-o", "--output", metavar="FILE.html", help="Where to write.")],
+    journal: JournalFile,
+    output: Annotated[Path, Option("-o", "--output", metavar="FILE.html", help="Where to write.")],
     explain: Annotated[
         list[str] | None,
-        option(metavar="ID", help="Include this element's record, however large the run."),
+        Option(metavar="ID", help="Include this element's record, however large the run."),
     ] = None,
     name: Annotated[
-        str | None, option(metavar="TEXT", help="Its title, in place of the run's name.")
+        str | None, Option(metavar="TEXT", help="Its title, in place of the run's name.")
     ] = None,
 ) -> None:
     from robustmax_dist.journal.reader import open_journal

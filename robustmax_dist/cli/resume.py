@@ -2,8 +2,9 @@
 
 from typing import Annotated, Any
 
-from robustmax_dist.cli.shared import options as o
-from robustmax_dist.cli.shared.options import option
+from typer import Option
+
+from robustmax_dist.cli.shared.options import AcceptChangedJudge, JournalFile, Json, Log
 from robustmax_dist.cli.shared.plans import taking
 from robustmax_dist.model.options import declared
 from robustmax_dist.model.plan import Contest, RosterContest, Simulation
@@ -26,13 +27,13 @@ GROUPS = {
 
 @taking([*_FREE, *_CHECKED], required=False)
 def command(
-    journal: o.JournalFile,
-    accept_changed_judge: o.AcceptChangedJudge = False,
+    journal: JournalFile,
+    accept_changed_judge: AcceptChangedJudge = False,
     accept_lost_answers: Annotated[
-        bool, option("--accept-lost-answers", help="Go on although the journal's -wal is lost.")
+        bool, Option("--accept-lost-answers", help="Go on although the journal's -wal is lost.")
     ] = False,
-    log: o.Log = None,
-    json: o.Json = False,
+    log: Log = None,
+    json: Json = False,
     **changes: Any,
 ) -> None:
     """The run's options come from its journal. Those given here replace them.

@@ -6,11 +6,10 @@ from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
-from typer import Argument
+from typer import Argument, Option
 
 from robustmax_actors.errors import InputError
-from robustmax_dist.cli.shared import options as o
-from robustmax_dist.cli.shared.options import option
+from robustmax_dist.cli.shared.options import AcceptChangedJudge, Json, Log
 from robustmax_dist.cli.shared.plans import refuse, taking
 from robustmax_dist.model.options import declared
 from robustmax_dist.model.plan import AnyPlan, Contest, RosterContest, Source, absolute, make_plan
@@ -48,19 +47,19 @@ def command(
     ] = None,
     reuse: Annotated[
         list[Path] | None,
-        option(metavar="JOURNAL", help="Start from this earlier run's answers; repeatable."),
+        Option(metavar="JOURNAL", help="Start from this earlier run's answers; repeatable."),
     ] = None,
-    accept_changed_judge: o.AcceptChangedJudge = False,
+    accept_changed_judge: AcceptChangedJudge = False,
     dry_run: Annotated[
-        bool, option("--dry-run", help="Print the most that it can cost, and stop.")
+        bool, Option("--dry-run", help="Print the most that it can cost, and stop.")
     ] = False,
     journal: Annotated[
         Path | None,
-        option(metavar="FILE", help="Where to keep the journal. [default: a new file here]"),
+        Option(metavar="FILE", help="Where to keep the journal. [default: a new file here]"),
     ] = None,
-    no_journal: Annotated[bool, option("--no-journal", help="Keep no journal.")] = False,
-    log: o.Log = None,
-    json: o.Json = False,
+    no_journal: Annotated[bool, Option("--no-journal", help="Keep no journal.")] = False,
+    log: Log = None,
+    json: Json = False,
     **options: Any,
 ) -> None:
     """\b

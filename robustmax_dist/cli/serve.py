@@ -3,46 +3,44 @@
 from pathlib import Path
 from typing import Annotated
 
-import typer
-
-from robustmax_dist.cli.shared.options import option
+from typer import Option
 
 
 def command(
-    port: Annotated[int, typer.Option(min=0, max=65535, metavar="P", help="0 for any.")] = 8400,
-    data: Annotated[Path, typer.Option(metavar="DIR", help="Where runs are kept.")] = Path(
+    port: Annotated[int, Option(min=0, max=65535, metavar="P", help="0 for any.")] = 8400,
+    data: Annotated[Path, Option(metavar="DIR", help="Where runs are kept.")] = Path(
         "robustmax-data"
     ),
     host: Annotated[
-        str, typer.Option(metavar="ADDRESS", help="Any but loopback needs a token.")
+        str, Option(metavar="ADDRESS", help="Any but loopback needs a token.")
     ] = "127.0.0.1",
     token_file: Annotated[
-        Path | None, option(metavar="FILE", help="Require this token. [default: $ROBUSTMAX_TOKEN]")
+        Path | None, Option(metavar="FILE", help="Require this token. [default: $ROBUSTMAX_TOKEN]")
     ] = None,
-    workers: Annotated[int, typer.Option(min=1, metavar="N", help="Runs going at once.")] = 2,
-    queue: Annotated[int, typer.Option(min=0, metavar="N", help="Runs that may wait.")] = 64,
+    workers: Annotated[int, Option(min=1, metavar="N", help="Runs going at once.")] = 2,
+    queue: Annotated[int, Option(min=0, metavar="N", help="Runs that may wait.")] = 64,
     judge: Annotated[
-        list[str] | None, option(metavar="NAME=MODULE:FUNCTION", help="Offer a judge; repeatable.")
+        list[str] | None, Option(metavar="NAME=MODULE:FUNCTION", help="Offer a judge; repeatable.")
     ] = None,
     judge_command: Annotated[
-        list[str] | None, option(metavar="NAME=CMD", help="Offer a program as a judge; repeatable.")
+        list[str] | None, Option(metavar="NAME=CMD", help="Offer a program as a judge; repeatable.")
     ] = None,
     judge_model: Annotated[
-        list[str] | None, option(metavar="NAME=MODEL", help="Offer a language model; repeatable.")
+        list[str] | None, Option(metavar="NAME=MODEL", help="Offer a language model; repeatable.")
     ] = None,
     criterion: Annotated[
         list[str] | None,
-        option(metavar="[NAME=]TEXT", help="Fix a model's criterion. [default: each order's own]"),
+        Option(metavar="[NAME=]TEXT", help="Fix a model's criterion. [default: each order's own]"),
     ] = None,
     judge_url: Annotated[
-        str | None, option(metavar="URL", help="The models' server. [default: $OPENAI_BASE_URL]")
+        str | None, Option(metavar="URL", help="The models' server. [default: $OPENAI_BASE_URL]")
     ] = None,
     judge_option: Annotated[
         list[str] | None,
-        option(metavar="KEY=JSON", help="A setting of the models' requests; repeatable."),
+        Option(metavar="KEY=JSON", help="A setting of the models' requests; repeatable."),
     ] = None,
     roster: Annotated[
-        list[str] | None, option(metavar="NAME=FILE", help="Offer a roster; repeatable.")
+        list[str] | None, Option(metavar="NAME=FILE", help="Offer a roster; repeatable.")
     ] = None,
 ) -> None:
     import asyncio

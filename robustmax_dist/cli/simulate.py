@@ -3,8 +3,9 @@
 from pathlib import Path
 from typing import Annotated, Any
 
-from robustmax_dist.cli.shared import options as o
-from robustmax_dist.cli.shared.options import option
+from typer import Option
+
+from robustmax_dist.cli.shared.options import Json, Log
 from robustmax_dist.cli.shared.plans import taking
 from robustmax_dist.model.options import declared
 from robustmax_dist.model.plan import Simulation, Source, absolute, make_plan
@@ -26,11 +27,11 @@ GROUPS = {
 @taking((FIELDS | {"transport": FIELDS["transport"]._replace(default="ray")}).values())
 def command(
     values: Annotated[
-        Path | None, option(metavar="FILE", help="Take the elements' values from a file.")
+        Path | None, Option(metavar="FILE", help="Take the elements' values from a file.")
     ] = None,
-    journal: Annotated[Path | None, option(metavar="FILE", help="Keep a journal here.")] = None,
-    log: o.Log = None,
-    json: o.Json = False,
+    journal: Annotated[Path | None, Option(metavar="FILE", help="Keep a journal here.")] = None,
+    log: Log = None,
+    json: Json = False,
     **options: Any,
 ) -> None:
     """\b

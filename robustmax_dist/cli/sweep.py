@@ -5,10 +5,9 @@ import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
-import typer
+from typer import Exit, Option
 
 from robustmax_dist.cli import simulate
-from robustmax_dist.cli.shared.options import option
 from robustmax_dist.cli.shared.plans import taking
 
 if TYPE_CHECKING:
@@ -33,19 +32,19 @@ _MOST_ROWS = 60
 @taking(_FIELDS.values(), repeatable=True)
 def command(
     values: Annotated[
-        list[Path] | None, option(metavar="FILE", help="Take the elements' values from a file.")
+        list[Path] | None, Option(metavar="FILE", help="Take the elements' values from a file.")
     ] = None,
     seeds: Annotated[
-        int | None, option(metavar="N", help="Runs of each combination. [default: 10]")
+        int | None, Option(metavar="N", help="Runs of each combination. [default: 10]")
     ] = None,
     output: Annotated[
-        Path, typer.Option("-o", "--output", metavar="DIR", help="For runs.csv and sweep.html.")
+        Path, Option("-o", "--output", metavar="DIR", help="For runs.csv and sweep.html.")
     ] = Path("sweep-results"),
-    ray: Annotated[bool, option("--ray", help="Spread the runs over a local Ray cluster.")] = False,
+    ray: Annotated[bool, Option("--ray", help="Spread the runs over a local Ray cluster.")] = False,
     ray_address: Annotated[
-        str | None, option(metavar="ADDRESS", help="Spread them over this cluster.")
+        str | None, Option(metavar="ADDRESS", help="Spread them over this cluster.")
     ] = None,
-    json: Annotated[bool, option("--json", help="Print the rows as a JSON list.")] = False,
+    json: Annotated[bool, Option("--json", help="Print the rows as a JSON list.")] = False,
     **options: Any,
 ) -> None:
     """Repeat any option to vary it. The same command goes on after Ctrl-C.
@@ -75,7 +74,7 @@ def command(
     else:
         _print_summary(sweep, output)
     failures = sum(bool(row["error"]) for row in sweep.rows)
-    raise typer.Exit(0 if not failures else 1 if failures == len(sweep.rows) else 3)
+    raise Exit(0 if not failures else 1 if failures == len(sweep.rows) else 3)
 
 
 def _print_summary(sweep: "Sweep", output: Path) -> None:

@@ -2,10 +2,9 @@
 
 from typing import TYPE_CHECKING, Annotated
 
-import typer
+from typer import Exit, Option
 
-from robustmax_dist.cli.shared import options as o
-from robustmax_dist.cli.shared.options import option
+from robustmax_dist.cli.shared.options import JournalFile, Json
 from robustmax_dist.model.plan import Plan
 from robustmax_dist.model.text import counted, spelt
 
@@ -20,11 +19,11 @@ _MOST_MATCHES = 1000
 
 
 def command(
-    journal: o.JournalFile,
+    journal: JournalFile,
     explain: Annotated[
-        str | None, option(metavar="ID", help="Show whom this element beat, and lost to.")
+        str | None, Option(metavar="ID", help="Show whom this element beat, and lost to.")
     ] = None,
-    json: o.Json = False,
+    json: Json = False,
 ) -> None:
     import msgspec
 
@@ -59,7 +58,7 @@ def command(
         _print_verification(verification, proof, result, plan)
         for explanation in explained:
             _print_explanation(explanation, rated=plan.has_budget)
-    raise typer.Exit(0 if verification.verified else 1)
+    raise Exit(0 if verification.verified else 1)
 
 
 def _print_verification(

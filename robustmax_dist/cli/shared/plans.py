@@ -8,11 +8,10 @@ from decimal import Decimal
 from functools import partial, wraps
 from typing import Annotated, Any, TypeVar, cast
 
-import typer
 from msgspec import inspect as shapes
+from typer import BadParameter, Option
 
 from robustmax_actors.errors import InputError
-from robustmax_dist.cli.shared.options import option
 from robustmax_dist.model.options import Declared, flag
 from robustmax_dist.model.plan import absolute, seconds_of_delay
 
@@ -67,15 +66,15 @@ def _parameter(field: Declared, required: bool, repeatable: bool) -> inspect.Par
             f" [default: {default:g}]" if isinstance(default, float) else f" [default: {default}]"
         )
     if kind is shapes.BoolType:
-        annotation: Any = Annotated[bool | None, option(*names, help=text)]
+        annotation: Any = Annotated[bool | None, Option(*names, help=text)]
     elif kind in (shapes.DictType, shapes.ListType):
         annotation = Annotated[
-            list[str] | None, option(*names, metavar=field.option.metavar, help=text)
+            list[str] | None, Option(*names, metavar=field.option.metavar, help=text)
         ]
     else:
         is_single = field.name in _JUDGES
         parse = _PARSERS.get(field.name) or partial(_parse, kind, names[0])
-        details = option(
+        details = Option(
             *names, metavar=field.option.metavar, help=text, parser=_blaming(parse, repeatable)
         )
         annotation = Annotated[list[str] | None if repeatable or is_single else str | None, details]
@@ -92,7 +91,7 @@ def _blaming(parse: Callable[[str], Any], repeatable: bool) -> Callable[[str], A
             return parse(text)
         except InputError as error:  # typer would drop the message of a ValueError
             hint = "; repeat the option for each choice" if repeatable and "," in text else ""
-            raise typer.BadParameter(f"{error}{hint}") from None
+            raise BadParameter(f"{error}{hint}") from None
 
     return parser
 
