@@ -10,12 +10,12 @@ import io
 import os
 import sys
 from collections.abc import Collection
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
+from typer.core import TyperCommand
 
 from robustmax_actors.errors import InputError, RobustmaxError
-from robustmax_dist.cli.shared.groups import grouped
 
 COMMANDS = {
     "simulate": "Set simulated liars loose on real hosts, and measure the run.",
@@ -32,6 +32,7 @@ COMMANDS = {
     "keys": "Set up the certificates for an https roster.",
 }
 _NEED_NO_ARGUMENTS = ("cluster", "bench", "serve")
+_WIDEST_NAME = 24
 
 
 def build_app(wanted: Collection[str] = COMMANDS) -> typer.Typer:
@@ -57,7 +58,7 @@ def build_app(wanted: Collection[str] = COMMANDS) -> typer.Typer:
             text = f"{summary}\n\n{inspect.getdoc(command) or ''}"
             app.command(
                 name,
-                cls=grouped(groups) if groups else None,
+                cls=_grouped(groups) if groups else None,
                 help=text,
                 no_args_is_help=name not in _NEED_NO_ARGUMENTS,
             )(command)
@@ -76,6 +77,24 @@ def main() -> None:
 
         sys.stderr.write(f"error: {printable(_message(error))}\n")
         sys.exit(2 if isinstance(error, InputError) else 1)
+
+
+def _grouped(groups: dict[str, str]) -> type[TyperCommand]:
+    """Help with these parameters under each heading. The last also takes all the rest."""
+
+    class Grouped(TyperCommand):
+        def format_options(self, ctx: Any, formatter: Any) -> None:
+            records = {p.name: p.get_help_record(ctx) for p in self.get_params(ctx)}
+            rows = {
+                heading: [records.pop(name) for name in names.split() if name in records]
+                for heading, names in groups.items()
+            }
+            rows[next(reversed(groups))] += records.values()
+            for heading, shown in rows.items():
+                with formatter.section(heading):
+                    formatter.write_dl(shown, col_max=_WIDEST_NAME)
+
+    return Grouped
 
 
 def _print_version(asked: bool) -> None:
