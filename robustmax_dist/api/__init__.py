@@ -8,13 +8,14 @@ from pathlib import Path
 from typing import Any, Literal, TypedDict, TypeVar, Unpack
 
 import numpy as np
+from msgspec.structs import asdict
 
 from robustmax_actors.adversaries.base import Adversary
 from robustmax_actors.errors import InputError
 from robustmax_actors.judges.verdict import Ruling, Verdict
 from robustmax_actors.process import judge_thread
 from robustmax_dist.api.advice import call_of
-from robustmax_dist.api.result import Result, with_ids, with_items
+from robustmax_dist.api.result import Result, with_items
 from robustmax_dist.model.plan import Contest, make_plan
 from robustmax_dist.present.notebook import brief
 from robustmax_dist.present.view import view_of, warning_lines
@@ -163,7 +164,7 @@ async def asimulate(*, k: int, **options: Unpack[SimulateOptions]) -> Result[str
     (journal, resume), lines = _journal(given), given.pop("log", None)
     run = Experiment.of({"transport": "ray"} | given).prepared(journal, resume=resume)
     with request_log(Path(lines) if lines else None, run) as requests:
-        return with_ids(await execute(run, log=requests))
+        return Result(**asdict(await execute(run, log=requests)))
 
 
 def _contest(
@@ -193,37 +194,16 @@ def _contest(
             plan, rows, better, recorded=recorded, key=key, judge_id=judge_id, grid=grid
         )
 
+    shared = {"lining_up": lining_up, "algorithm": algorithm, "accept_changed_judge": changed}
     if journal and resume and journal.exists():
-        run = prepare_resume(
-            journal,
-            plan,
-            lining_up=lining_up,
-            algorithm=algorithm,
-            accept_changed_judge=changed,
-            accept_lost_answers=lost,
-        )
+        run = prepare_resume(journal, plan, accept_lost_answers=lost, **shared)
     else:
-        run = prepare(
-            plan,
-            journal,
-            lining_up=lining_up,
-            algorithm=algorithm,
-            reuse=reuse,
-            accept_changed_judge=changed,
-        )
+        run = prepare(plan, journal, reuse=reuse, **shared)
         if journal or reuse:
             require_recognisable(run.lineup, strictly=resume or bool(reuse))
-    return (
-        run,
-        entries,
-        partial(
-            call_of,
-            awaited=function.startswith("a"),
-            keyed=key is not None,
-            judge_id=judge_id,
-            id_column=id_column,
-        ),
-    )
+    awaited, keyed = function.startswith("a"), key is not None
+    spell = partial(call_of, awaited=awaited, keyed=keyed, judge_id=judge_id, id_column=id_column)
+    return run, entries, spell
 
 
 def _wait_for(run: Run, entries: list[T], spell: Spelling) -> Result[T]:

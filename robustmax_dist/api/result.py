@@ -32,12 +32,8 @@ class Result(plain.Result[T]):
         return as_html(self)
 
 
-def with_ids(result: plain.Result[str]) -> Result[str]:
-    return Result(**msgspec.structs.asdict(result))
-
-
 def with_items(result: plain.Result[str], items: Mapping[str, T]) -> Result[T]:
-    """The same, with the program's own items in place of their ids."""
+    """With the program's own items in place of their ids."""
 
     def look_up(held: Any) -> Any:
         return items[held] if isinstance(held, str) else held and list(map(look_up, held))
