@@ -1,6 +1,6 @@
 """What a run is after. Each goal is a module here, and a line in `GOALS`.
 
-A goal owns its legal options, its cost, when it is complete, its sentences and its remedies.
+A goal owns its legal options, its cost, when it is complete, and its sentences.
 `Best` is the usual one, and the others say only how they differ. The proofs that `verify` checks
 are in `audit`, on purpose: a checker that asked the goal would share its mistakes.
 """

@@ -1,21 +1,19 @@
 """The usual goal: a list of at most 2k+1 that holds the best honest element."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any, ClassVar, Generic, Literal, NamedTuple, TypeVar
 
 import numpy as np
-from msgspec.structs import replace
 from numpy.typing import NDArray
 
 from robustmax_actors.protocol.messages import Elements
 from robustmax_dist.algorithms import ALGORITHMS, OWN, Algorithm, load_algorithm
 from robustmax_dist.algorithms.table import Settings, Table, most_gaps_to_appeal
 from robustmax_dist.consistency.places import MOST_PLACED, places_among
-from robustmax_dist.model.leaderboard import MOST_GAMES, MOST_RATED, Row
+from robustmax_dist.model.leaderboard import Row
 from robustmax_dist.model.plan import Plan
-from robustmax_dist.model.result import EarlierRanking, Result, Trust
-from robustmax_dist.model.series import Series
+from robustmax_dist.model.result import EarlierRanking, Result
 from robustmax_dist.model.text import counted, spelt
 
 T = TypeVar("T")
@@ -220,44 +218,3 @@ class Best:
         assert result.truth
         fate = "is on the shortlist" if result.truth.kept else "was dropped"
         return f"the honest maximum, {spelt(result.truth.maximum)}, {fate}"
-
-    # What would help.
-
-    def remedy(
-        self, doubt: str, all_doubts: Collection[str], trust: Trust, n: int, series: Series
-    ) -> dict[str, Any]:
-        """The options to change, by the code of a warning. Empty where no other run would help."""
-        if doubt == "ties":
-            return {"ties": "lot"}
-        hardly_looks = trust.first_won is not None and not 0.05 < trust.first_won < 0.95
-        by_position = doubt == "position" or ("position" in all_doubts and hardly_looks)
-        sides_take_turns = self.plan.plays_series or self.plan.asks_both_orders
-        if by_position and not sides_take_turns:
-            return {"both_orders": True} | (
-                {"ties": "lot"} if self.plan.tie_rule == "first" else {}
-            )
-        if hardly_looks and self.plan.plays_series:
-            return {}
-        if trust.tie_share > 0.9:  # the judge tells hardly any two apart
-            return {}
-        return self._on_a_budget(n, series)
-
-    def _on_a_budget(self, n: int, series: Series) -> dict[str, Any]:
-        """Enough for the proof and a fair leaderboard. A limit on queries becomes one on calls."""
-        plan = self.plan
-        proof = (plan.k + 1) * n * (1 + plan.asks_both_orders)
-        calls, most = max(10 * n, proof + 5 * n), n * (n - 1)
-        if plan.plays_series:  # as many again as the queries could take
-            calls, most = (
-                max(calls, proof * series.deciding),
-                Series.of(replace(plan, budget=calls), series.tasks).most_games(n),
-            )
-        if plan.max_queries is not None:
-            calls = min(calls, max(proof, plan.max_queries))
-        if n > MOST_RATED or (calls := min(calls, most)) > MOST_GAMES:
-            k = min(2 * plan.k + 1, (n - 1 - self.wanted) // 2)
-            return {"k": k} if k > plan.k else {}
-        plain = {"algorithm": "knockout", "narrow": False, "shards": None, "max_queries": None}
-        return {"budget": calls} | {
-            name: value for name, value in plain.items() if getattr(plan, name) != value
-        }

@@ -4,7 +4,7 @@ k is for cheats, and the budget is for noise. The algorithm's rounds give the *c
 would lose to at most k is listed. The other calls sharpen the ratings, which prove nothing.
 """
 
-from collections.abc import Collection, Iterator
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -19,7 +19,7 @@ from robustmax_dist.goals.split import Split
 from robustmax_dist.goals.top import Top
 from robustmax_dist.model.leaderboard import MOST_GAMES, MOST_RATED, listed_by_chance
 from robustmax_dist.model.plan import Contest, Plan
-from robustmax_dist.model.result import EarlierRanking, Result, Trust
+from robustmax_dist.model.result import EarlierRanking, Result
 from robustmax_dist.model.series import Series
 from robustmax_dist.model.text import counted
 
@@ -122,8 +122,3 @@ class Budget(Best):
         aim = f"top {result.top:,}" if (result.top or 1) > 1 else "leaderboard"
         aim = aim if result.ranking is None else "ranking"
         return f"{aim} on a budget of {counted(result.budget.calls, 'call')}"
-
-    def remedy(
-        self, doubt: str, all_doubts: Collection[str], trust: Trust, n: int, series: Series
-    ) -> dict[str, Any]:
-        return {}

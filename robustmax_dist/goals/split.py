@@ -3,15 +3,13 @@
 That is no order, so equal best entries can put each other out, and less is promised.
 """
 
-from collections.abc import Collection
 from typing import Any
 
 from robustmax_actors.protocol.messages import Elements
 from robustmax_dist.algorithms.table import Table
 from robustmax_dist.goals.best import Best
 from robustmax_dist.model.plan import Plan
-from robustmax_dist.model.result import EarlierRanking, Result, Trust
-from robustmax_dist.model.series import Series
+from robustmax_dist.model.result import EarlierRanking, Result
 from robustmax_dist.model.text import counted
 
 
@@ -37,14 +35,4 @@ class Split(Best):
         return (
             f"Every entry that would drop at most {counted(self.plan.k, 'point')} against the "
             "whole field is listed. A loss costs a point, and a tie half a point."
-        )
-
-    def remedy(
-        self, doubt: str, all_doubts: Collection[str], trust: Trust, n: int, series: Series
-    ) -> dict[str, Any]:
-        if doubt != "nobody-left":
-            return super().remedy(doubt, all_doubts, trust, n, series)
-        noisy = "cycles" in all_doubts or "noise" in all_doubts
-        return {"ties": "lot"} | (
-            super().remedy(doubt, all_doubts, trust, n, series) if noisy else {}
         )

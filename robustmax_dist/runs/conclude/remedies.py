@@ -1,6 +1,6 @@
 """For each doubt about a run: the run that would help, and what it can cost."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -11,6 +11,7 @@ from robustmax_dist.algorithms import load_algorithm
 from robustmax_dist.algorithms.table import answered
 from robustmax_dist.journal.reader import PlayedRound
 from robustmax_dist.journal.schema import REUSED
+from robustmax_dist.model.leaderboard import MOST_GAMES, MOST_RATED
 from robustmax_dist.model.options import declared
 from robustmax_dist.model.plan import Contest
 from robustmax_dist.model.result import Caution, Trust
@@ -32,7 +33,7 @@ def with_remedies(
     assert isinstance(plan, Contest)
     journal = run.journal if is_reusable(run.lineup) else None
     for doubt in doubts:
-        remedy = run.goal.remedy(doubt.code, codes, trust, run.header.n, run.lineup.policy.series)
+        remedy = _remedy(doubt.code, codes, trust, run)
         if not remedy:
             cautions.append(doubt)
             continue
@@ -58,6 +59,47 @@ def options_to_give(plan: Contest) -> dict[str, Any]:
         unread.add("seed")
     given = {name: getattr(plan, name) for name in usual if name not in unread}
     return {name: value for name, value in given.items() if value != usual[name]}
+
+
+def _remedy(doubt: str, all_doubts: Collection[str], trust: Trust, run: Run) -> dict[str, Any]:
+    """The options to change, by the code of a warning. Empty where no other run would help."""
+    plan = run.header.plan
+    if plan.has_budget:
+        return {}
+    if doubt == "ties":
+        return {"ties": "lot"}
+    if doubt == "nobody-left" and plan.tie_rule == "split":
+        noisy = "cycles" in all_doubts or "noise" in all_doubts
+        return {"ties": "lot"} | (_remedy("noise", all_doubts, trust, run) if noisy else {})
+    hardly_looks = trust.first_won is not None and not 0.05 < trust.first_won < 0.95
+    by_position = doubt == "position" or ("position" in all_doubts and hardly_looks)
+    sides_take_turns = plan.plays_series or plan.asks_both_orders
+    if by_position and not sides_take_turns:
+        return {"both_orders": True} | ({"ties": "lot"} if plan.tie_rule == "first" else {})
+    if hardly_looks and plan.plays_series:
+        return {}
+    if trust.tie_share > 0.9:  # the judge tells hardly any two apart
+        return {}
+    return _on_a_budget(run)
+
+
+def _on_a_budget(run: Run) -> dict[str, Any]:
+    """Enough for the proof and a fair leaderboard. A limit on queries becomes one on calls."""
+    plan, n = run.header.plan, run.header.n
+    proof = (plan.k + 1) * n * (1 + plan.asks_both_orders)
+    calls, most = max(10 * n, proof + 5 * n), n * (n - 1)
+    if plan.plays_series:  # as many again as the queries could take
+        most = Series.of(msgspec.structs.replace(plan, budget=calls), run.tasks).most_games(n)
+        calls = max(calls, proof * run.lineup.policy.series.deciding)
+    if plan.max_queries is not None:
+        calls = min(calls, max(proof, plan.max_queries))
+    if n > MOST_RATED or (calls := min(calls, most)) > MOST_GAMES:
+        k = min(2 * plan.k + 1, (n - 1 - run.goal.wanted) // 2)
+        return {"k": k} if k > plan.k else {}
+    plain = {"algorithm": "knockout", "narrow": False, "shards": None, "max_queries": None}
+    return {"budget": calls} | {
+        name: value for name, value in plain.items() if getattr(plan, name) != value
+    }
 
 
 def _to_reuse(plan: Contest) -> dict[str, Any]:
