@@ -1,4 +1,4 @@
-"""What a run is after. Each goal is a module here, and a line in `GOALS`.
+"""What a run is after. Each goal is a module here, and a line in `goals_in`.
 
 A goal owns its legal options, its cost, when it is complete, and its sentences.
 `Best` is the usual one, and the others say only how they differ. The proofs that `verify` checks
@@ -15,18 +15,27 @@ from robustmax_dist.goals.split import Split
 from robustmax_dist.goals.top import Top
 from robustmax_dist.model.plan import Plan
 
-GOALS: tuple[type[Best], ...] = (Budget, Split, Top, Rank, Narrow)
+
+def goals_in(plan: Plan) -> list[type[Best]]:
+    """Those that it asks for. The first one leads."""
+    asked = {
+        Budget: plan.has_budget,
+        Split: plan.tie_rule == "split",
+        Top: (plan.top or 1) > 1,
+        Rank: plan.rank,
+        Narrow: plan.narrow,
+    }
+    return [kind for kind, is_asked in asked.items() if is_asked]
 
 
 def goal_of(plan: Plan) -> Best:
-    return next((kind for kind in GOALS if kind.is_asked_for(plan)), Best)(plan)
+    return next(iter(goals_in(plan)), Best)(plan)
 
 
 def require_combinable(plan: Plan) -> None:
     """Options go together only where the promise has a proof for them."""
     goal, algorithm = goal_of(plan), "--algorithm {}"
-    asked = [kind for kind in GOALS if kind.is_asked_for(plan)]
-    clash = [kind.option for kind in asked if kind not in goal.goes_with]
+    clash = [kind.option for kind in goals_in(plan) if kind not in goal.goes_with]
     if plan.top and plan.rank:
         clash = [Top.option, Rank.option]
     elif kind_of(plan.algorithm) not in goal.algorithms:

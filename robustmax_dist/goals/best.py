@@ -86,10 +86,6 @@ class Best:
         self.most_listed = 2 * plan.k + self.wanted
         self.settings = Settings(plan.seed or 0, plan.c, plan.risk, self.wanted)
 
-    @staticmethod
-    def is_asked_for(plan: Plan) -> bool:
-        return True
-
     @property
     def algorithm(self) -> Algorithm:
         return load_algorithm(self.method)
@@ -97,7 +93,7 @@ class Best:
     def table(
         self, n: int, lots: Elements | None = None, earlier: EarlierRanking | None = None
     ) -> Table:
-        return Table(n, self.plan.k, lots=lots)
+        return Table(n, self.plan.k, split_ties=self.plan.tie_rule == "split", lots=lots)
 
     # What it costs.
 

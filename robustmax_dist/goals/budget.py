@@ -11,15 +11,14 @@ import numpy as np
 from msgspec.structs import replace
 
 from robustmax_actors.errors import refusal
-from robustmax_actors.protocol.messages import Elements
 from robustmax_dist.algorithms.table import Table
 from robustmax_dist.goals.best import Best, Conclusion, FinalTable
 from robustmax_dist.goals.rank import Rank
 from robustmax_dist.goals.split import Split
 from robustmax_dist.goals.top import Top
 from robustmax_dist.model.leaderboard import MOST_GAMES, MOST_RATED, listed_by_chance
-from robustmax_dist.model.plan import Contest, Plan
-from robustmax_dist.model.result import EarlierRanking, Result
+from robustmax_dist.model.plan import Plan
+from robustmax_dist.model.result import Result
 from robustmax_dist.model.series import Series
 from robustmax_dist.model.text import counted
 
@@ -33,19 +32,8 @@ class Budget(Best):
 
     def __init__(self, plan: Plan) -> None:
         super().__init__(plan)
-        assert isinstance(plan, Contest)
-        plain = replace(plan, top=None, rank=False, budget=None)
-        self._certificate = (Split if Split.is_asked_for(plan) else Best)(plain)
+        self._certificate = Best(replace(plan, top=None, rank=False, budget=None))
         self._calls_of_a_query = Series.of(plan).deciding
-
-    @staticmethod
-    def is_asked_for(plan: Plan) -> bool:
-        return plan.has_budget
-
-    def table(
-        self, n: int, lots: Elements | None = None, earlier: EarlierRanking | None = None
-    ) -> Table:
-        return self._certificate.table(n, lots)
 
     def most_queries(self, n: int) -> int:
         return min(self.plan.calls_allowed(n), n * (n - 1) // 2)

@@ -4,17 +4,13 @@ import math
 
 from robustmax_dist.algorithms import ALGORITHMS
 from robustmax_dist.goals.best import Best, Conclusion, FinalTable
-from robustmax_dist.model.plan import WITHOUT_PROMISE, Plan
+from robustmax_dist.model.plan import WITHOUT_PROMISE
 
 
 class Narrow(Best):
     option = "--narrow"
     algorithms = tuple(name for name in ALGORITHMS if name not in WITHOUT_PROMISE)
     algorithms_in_shards = ()
-
-    @staticmethod
-    def is_asked_for(plan: Plan) -> bool:
-        return plan.narrow
 
     def conclude(self, final: FinalTable) -> Conclusion:
         from robustmax_dist.algorithms.narrow import Narrowing, narrow  # scipy is slow to import

@@ -9,7 +9,6 @@ from robustmax_actors.protocol.messages import Elements
 from robustmax_dist.algorithms import rank
 from robustmax_dist.algorithms.table import Ranking, Table
 from robustmax_dist.goals.best import Best, Conclusion, FinalTable, Listing
-from robustmax_dist.model.plan import Plan
 from robustmax_dist.model.result import EarlierRanking, Result
 
 T = TypeVar("T")
@@ -21,10 +20,6 @@ class Rank(Best):
     algorithms = ("knockout",)
     algorithms_in_shards = ()
     has_a_floor = False
-
-    @staticmethod
-    def is_asked_for(plan: Plan) -> bool:
-        return plan.rank
 
     def table(
         self, n: int, lots: Elements | None = None, earlier: EarlierRanking | None = None

@@ -5,11 +5,8 @@ That is no order, so equal best entries can put each other out, and less is prom
 
 from typing import Any
 
-from robustmax_actors.protocol.messages import Elements
-from robustmax_dist.algorithms.table import Table
 from robustmax_dist.goals.best import Best
-from robustmax_dist.model.plan import Plan
-from robustmax_dist.model.result import EarlierRanking, Result
+from robustmax_dist.model.result import Result
 from robustmax_dist.model.text import counted
 
 
@@ -18,15 +15,6 @@ class Split(Best):
     algorithms = ("knockout", "round-robin")
     algorithms_in_shards = ("knockout",)
     losses_heading = "points lost"
-
-    @staticmethod
-    def is_asked_for(plan: Plan) -> bool:
-        return plan.tie_rule == "split"
-
-    def table(
-        self, n: int, lots: Elements | None = None, earlier: EarlierRanking | None = None
-    ) -> Table:
-        return Table(n, self.plan.k, split_ties=True)
 
     def promise(self, result: Result[Any]) -> str | None:
         """That ties may have put the best entry out does not touch this one."""

@@ -5,7 +5,6 @@ from typing import Any
 
 from robustmax_dist.algorithms import load_algorithm
 from robustmax_dist.goals.best import Best, Conclusion, FinalTable
-from robustmax_dist.model.plan import Plan
 from robustmax_dist.model.result import Result
 from robustmax_dist.model.text import counted
 
@@ -15,10 +14,6 @@ class Top(Best):
     own_method = "top"
     algorithms = ("knockout",)
     algorithms_in_shards = ()
-
-    @staticmethod
-    def is_asked_for(plan: Plan) -> bool:
-        return (plan.top or 1) > 1
 
     def second_thoughts(self, n: int) -> Iterator[str]:
         if self.plan.k + self.wanted >= n:
