@@ -10,7 +10,6 @@ from numpy.typing import NDArray
 from robustmax_actors.protocol.messages import Elements
 from robustmax_dist.algorithms import ALGORITHMS, OWN, Algorithm, load_algorithm
 from robustmax_dist.algorithms.table import Settings, Table, most_gaps_to_appeal
-from robustmax_dist.consistency.places import MOST_PLACED, places_among
 from robustmax_dist.model.leaderboard import Row
 from robustmax_dist.model.plan import Plan
 from robustmax_dist.model.result import EarlierRanking, Result
@@ -43,7 +42,6 @@ class Conclusion:
     shortlist: list[int]
     fits: bool
     """Whether the list has a length that the promise allows."""
-    nobody_left: bool = False
     unproven: str | None = None
     best_records: list[int] = field(default_factory=list)
     ranking: list[int] | None = None
@@ -155,17 +153,7 @@ class Best:
 
     def conclude(self, final: FinalTable) -> Conclusion:
         shortlist = final.table.shortlist()
-        fits = 0 < len(shortlist) <= self.most_listed
-        return Conclusion(shortlist=shortlist, fits=fits, nobody_left=not shortlist)
-
-    def places(self, table: Table, shortlist: list[int]) -> list[int]:
-        if len(shortlist) > MOST_PLACED:
-            return []
-        listed = np.array(shortlist, np.int32)
-        listed = listed[~table.unreachable()[listed]]
-        is_split = self.plan.tie_rule == "split"
-        answers = table.answers(with_ties=False) if is_split else table.answers_among(listed)
-        return places_among(listed, table.points[listed], *answers)
+        return Conclusion(shortlist=shortlist, fits=0 < len(shortlist) <= self.most_listed)
 
     def is_right(self, conclusion: Conclusion, honest: list[int]) -> bool:
         """`honest` is the true order, or at least its first `honest_needed`."""

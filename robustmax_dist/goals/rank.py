@@ -103,11 +103,5 @@ def _everyone_in_order(table: Table, ranking: Ranking) -> list[int]:
     level = np.bincount(players, evidence, table.n) / np.bincount(players, None, table.n).clip(1)
     unreachable = table.unreachable()  # they come last, so that silence gains no place
     aside = sorted((e for e in ranking.gaps if not unreachable[e]), key=level.__getitem__)
-    order = _merged(ranking.line.tolist(), aside, [ranking.gaps[element] for element in aside])
+    order = sorted([*aside, *ranking.line.tolist()], key=place.tolist().__getitem__)
     return [*order, *np.setdiff1d(np.arange(table.n), order).tolist()]
-
-
-def _merged(line: list[T], aside: list[T], gaps: list[int]) -> list[T]:
-    places = [gap - 0.5 for gap in gaps] + list(range(len(line)))
-    everyone = aside + line
-    return [everyone[at] for at in np.argsort(places, kind="stable").tolist()]

@@ -41,7 +41,6 @@ class Top(Best):
         known = set(listed)
         guesses = [element for element in conclusion.best_records if element not in known]
         listed += guesses[: max(0, self.wanted - len(listed))]
-        conclusion.nobody_left = not listed
         return conclusion
 
     def _claim(self, result: Result[Any]) -> str:

@@ -11,7 +11,7 @@ import numpy as np
 from robustmax_actors.process import threads
 from robustmax_actors.protocol.messages import TIED, Layout
 from robustmax_dist.algorithms import floor
-from robustmax_dist.algorithms.table import answered
+from robustmax_dist.algorithms.table import Table, answered
 from robustmax_dist.analysis.conduct import (
     Conduct,
     Heard,
@@ -24,7 +24,7 @@ from robustmax_dist.analysis.doubts import doubts_about, leans_to_a_side, trust_
 from robustmax_dist.analysis.lead import lead_of
 from robustmax_dist.analysis.leaderboard import games_in, is_rated, leaderboard_of, points_in
 from robustmax_dist.analysis.parts import evidence_by_part
-from robustmax_dist.consistency.places import places_in_ranking
+from robustmax_dist.consistency.places import MOST_PLACED, places_among, places_in_ranking
 from robustmax_dist.goals.best import Conclusion, FinalTable
 from robustmax_dist.journal.reader import Journal
 from robustmax_dist.journal.totals import RequestTotals
@@ -59,13 +59,14 @@ async def conclude(
     name = _names_in(run).name
     result.leaderboard = [row.about(name(row.entry)) for row in rows]
     result.sureness = sureness
-    result.places = _places(run, played, found, result)
+    result.places = _places(played.table, found.shortlist, result)
     if not run.lineup.secrets:
         left, right, outcomes = played.table.asked()
         gaps = played.final.in_field(np.stack((left, right))[:, ~answered(outcomes)])
         result.lead = lead_of(result, plan, heard or _heard(played), gaps, _names_in(run).element)
     if isinstance(plan, Contest):
-        doubts = list(doubts_about(conduct, plan, nobody_left=found.nobody_left))
+        nobody_left = not found.shortlist and not plan.rank
+        doubts = list(doubts_about(conduct, plan, nobody_left=nobody_left))
         result.trust = trust = trust_in(conduct)
         result.warnings = with_remedies(doubts, trust, run, played, spell)
         result.tied_out = [name(element) for _, element in conduct.tied_out]
@@ -123,7 +124,7 @@ def _result(
     unreachable = np.flatnonzero(table.unreachable()).tolist()
     silent = len(unreachable) + sum(map(set(unreachable).isdisjoint, found.unsettled))
     best_records = names(found.best_records)
-    if found.nobody_left and not best_records:
+    if not (found.shortlist or best_records or plan.rank):
         best_records = list(map(name, _best_records(played)))
     sealed, host_name = plan.is_sealed, lineup.transport.layout.host_name
     return Result(
@@ -172,12 +173,17 @@ def _result(
     )
 
 
-def _places(run: Run, played: PlayedRun, found: Conclusion, result: Result[str]) -> list[int]:
+def _places(table: Table, shortlist: list[int], result: Result[str]) -> list[int]:
     if result.leaderboard:
         return places_of(result.leaderboard)
     if result.ranking is not None:
         return places_in_ranking(result.order, result.ranking, result.disputed, result.unreachable)
-    return run.goal.places(played.table, found.shortlist)
+    if len(shortlist) > MOST_PLACED:
+        return []
+    listed = np.array(shortlist, np.int32)
+    listed = listed[~table.unreachable()[listed]]
+    wins = table.answers_among(listed) if table.halves is None else table.answers(with_ties=False)
+    return places_among(listed, table.points[listed], *wins)
 
 
 def _failing(played: PlayedRun) -> list[tuple[int, int]]:
