@@ -7,13 +7,12 @@ must involve a cheat, so k cheats explain the answers only if k entries touch ev
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from robustmax_actors.protocol.messages import LEFT, MIRRORED, NO_ANSWER, TIED, Elements
-from robustmax_dist.analysis.evidence import Evidence, Mask, pair_keys
+from robustmax_dist.analysis.evidence import Heard, pair_keys
 from robustmax_dist.analysis.tied_out import may_hide_the_best, put_out_by_ties
 from robustmax_dist.model.plan import Plan, Simulation
 from robustmax_dist.model.tasks import Tasks
@@ -22,22 +21,6 @@ _MOST_CYCLES = 50
 _SOME_TIES = 0.05
 _BOTH_BY_CHANCE = 2
 """If so many pairs would be won from both sides by chance, and none is, that is no chance."""
-
-
-class Heard(NamedTuple):
-    """All that one part of a run has heard, in the part's own numbers."""
-
-    winners: Elements
-    losers: Elements
-    ties: Mask
-    calls: NDArray[np.int32]
-    """A row for each verdict: who was shown first, who second, the outcome and the game."""
-    listed: Mask
-    entered: Mask
-    carried: int = 0
-    """So many of the first answers are of earlier parts."""
-    members: Elements | None = None
-    """The numbers in the whole field, where they differ."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -74,26 +57,13 @@ def is_watched(plan: Plan) -> bool:
     return plan.is_judged or plan.narrow or plan.rank or (plan.top or 1) > 1
 
 
-def heard_in(evidence: Evidence) -> Heard:
-    return Heard(
-        evidence.winners,
-        evidence.losers,
-        evidence.ties,
-        evidence.calls,
-        evidence.listed,
-        evidence.entered,
-        evidence.carried,
-        evidence.members,
-    )
-
-
 def conduct_of(
     heard: Heard, plan: Plan, lengths: Sequence[int] = (), tasks: Tasks | None = None
 ) -> Conduct:
     from robustmax_dist.consistency.cycles import CycleGraph  # scipy is slow to import
     from robustmax_dist.consistency.liars import least_liars
 
-    n, k, members = len(heard.listed), plan.k, heard.members
+    n, k = heard.n, plan.k
     # Sorted, so that the searches find the same in whatever order the answers came.
     rows = np.lexsort((heard.losers, heard.winners))
     winners, losers, ties = heard.winners[rows], heard.losers[rows], heard.ties[rows]
@@ -122,7 +92,7 @@ def conduct_of(
         answers=len(ties) - heard.carried,
         ties=int(heard.ties[heard.carried :].sum()),
         wins_by_side=_wins_by_side(calls),
-        wins_by_length=_wins_by_length(calls, members, lengths, tasks),
+        wins_by_length=_wins_by_length(calls, heard, lengths, tasks),
         calls_of_the_rest=_calls_of_the_rest(calls, k),
         ties_tell=_ties_tell(calls, n, k),
         disagreements=disagreements,
@@ -131,7 +101,7 @@ def conduct_of(
         ties_on_cycles=graph.has_ties,
         least_liars=k + 1 if cycles > k else max(cycles, least_liars(graph, k + 1, pairs)),
         disjoint_ties=_count_disjoint(winners[ties], losers[ties], k + 1),
-        tied_out=[(lost, e if members is None else int(members[e])) for lost, e in out],
+        tied_out=[(lost, heard.number(element)) for lost, element in out],
         best_may_be_tied_out=may_hide_the_best(out, winners, losers, ties, heard.listed, k),
     )
 
@@ -199,13 +169,13 @@ def _wins_by_side(calls: NDArray[np.int32]) -> NDArray[np.intp]:
 
 
 def _wins_by_length(
-    calls: NDArray[np.int32], members: Elements | None, lengths: Sequence[int], tasks: Tasks | None
+    calls: NDArray[np.int32], heard: Heard, lengths: Sequence[int], tasks: Tasks | None
 ) -> NDArray[np.intp]:
     sides, outcomes = calls[:, :2].T, calls[:, 2]
     if tasks:
         first, second = tasks.lengths[sides, calls[:, 3] - 1]
     elif lengths:
-        first, second = np.array(lengths)[sides if members is None else members[sides]]
+        first, second = np.array(lengths)[heard.in_field(sides)]
     else:
         return np.zeros(2, np.intp)
     counts = (outcomes != TIED) & (first != second)

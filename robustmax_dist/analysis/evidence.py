@@ -1,5 +1,9 @@
-"""A journal's answers, as who beat whom."""
+"""A journal's answers, as who beat whom.
 
+They are read one part at a time, so that a sharded run needs one shard's memory.
+"""
+
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import chain
@@ -11,7 +15,7 @@ from numpy.typing import NDArray
 from robustmax_actors.protocol.messages import LEFT, NO_ANSWER, RIGHT, TIED, Elements, Outcomes
 from robustmax_dist.journal.reader import Journal, StoredStage
 from robustmax_dist.model.plan import AnyPlan
-from robustmax_dist.model.shards import FINAL
+from robustmax_dist.model.shards import FINAL, members_of
 
 Mask = NDArray[np.bool_]
 
@@ -21,59 +25,46 @@ def pair_keys(a: Elements, b: Elements, n: int) -> NDArray[np.int64]:
     return np.minimum(a, b).astype(np.int64) * n + np.maximum(a, b)
 
 
-class Answers(NamedTuple):
-    """A tie stands here as a win for the element that is earlier, in the input or the draw."""
-
-    winners: Elements
-    losers: Elements
-    ties: Mask
-    rounds: NDArray[np.int32]
-
-    @classmethod
-    def read(cls, journal: Journal, shard: int) -> Self:
-        parts, lots = [], journal.lots
-        for number, left, right, outcomes in journal.rounds(shard):
-            kept = (outcomes == LEFT) | (outcomes == RIGHT) | (outcomes == TIED)
-            left, right, ties = left[kept], right[kept], outcomes[kept] == TIED
-            earlier = left < right if lots is None else lots[left] < lots[right]
-            left_won = (outcomes[kept] == LEFT) | (ties & earlier)
-            winners, losers = np.where(left_won, left, right), np.where(left_won, right, left)
-            parts.append(cls(winners, losers, ties, np.full(len(left), number, np.int32)))
-        return cls.joined(parts)
-
-    @classmethod
-    def joined(cls, parts: list[Self]) -> Self:
-        nothing = np.empty(0, np.int32)
-        first = nothing, nothing, np.empty(0, np.bool_), nothing
-        return cls(*map(np.concatenate, zip(first, *parts, strict=True)))
-
-
 @dataclass(frozen=True)
-class Evidence:
-    """Of a whole run, of one shard, or of the shards' final, with elements numbered from 0."""
+class Heard:
+    """All that a whole run, one shard or the shards' final has heard, numbered from 0."""
 
-    journal: Journal
     winners: Elements
     losers: Elements
     ties: Mask
-    rounds: NDArray[np.int32]
+    calls: NDArray[np.int32]
+    """A row for each verdict: who was shown first, who second, the outcome and the game."""
     listed: Mask
     """Who goes on: to the final, or to the shortlist."""
     entered: Mask
     """Who plays here. A final also knows those whom its players met before."""
-    shard: int = FINAL
     members: Elements | None = None
     """The numbers in the whole field, where they differ."""
     carried: int = 0
     """So many of a final's first answers are from the shards."""
 
     @property
-    def plan(self) -> AnyPlan:
-        return self.journal.header.plan
-
-    @property
     def n(self) -> int:
         return len(self.listed)
+
+    def number(self, element: int) -> int:
+        return element if self.members is None else int(self.members[element])
+
+    def in_field(self, elements: Elements) -> Elements:
+        return elements if self.members is None else self.members[elements]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Evidence(Heard):
+    """The same as a journal has it."""
+
+    journal: Journal
+    shard: int
+    rounds: NDArray[np.int32]
+
+    @property
+    def plan(self) -> AnyPlan:
+        return self.journal.header.plan
 
     @property
     def decided(self) -> Mask:
@@ -83,18 +74,6 @@ class Evidence:
     @cached_property
     def stages(self) -> list[StoredStage]:
         return self.journal.stages(self.shard, self.n)
-
-    @cached_property
-    def calls(self) -> NDArray[np.int32]:
-        """A row for each of the judge's verdicts: who was shown first and second, the outcome,
-        and the game's number."""
-        rows = (verdict.figures for verdict in self.journal.verdicts(self.shard))
-        calls = np.fromiter(chain.from_iterable(rows), np.int32).reshape(-1, 4)
-        pairs = self.own(calls[:, :2].ravel())
-        if len(pairs) < 2 * len(calls):
-            raise self.journal.damaged("a verdict names an element of another shard")
-        calls[:, :2] = pairs.reshape(-1, 2)
-        return calls
 
     @cached_property
     def unanswered(self) -> tuple[Elements, Elements, Outcomes]:
@@ -149,14 +128,8 @@ class Evidence:
         found: Mask = (beyond == 0) | ((beyond == 1) & (not clearly))
         return found
 
-    def number(self, element: int) -> int:
-        return element if self.members is None else int(self.members[element])
-
     def name(self, element: int) -> str:
         return self.journal.names.name(self.number(element))
-
-    def element(self, name: str) -> int:
-        return int(self.elements([name])[0])
 
     def elements(self, names: list[str]) -> Elements:
         """Those of them that are here."""
@@ -171,3 +144,92 @@ class Evidence:
     @cached_property
     def _wins(self) -> NDArray[np.int64]:
         return np.sort(2 * (self.winners.astype(np.int64) * self.n + self.losers) + self.ties)
+
+
+class _Answers(NamedTuple):
+    """A tie stands here as a win for the element that is earlier, in the input or the draw."""
+
+    winners: Elements
+    losers: Elements
+    ties: Mask
+    rounds: NDArray[np.int32]
+
+    @classmethod
+    def read(cls, journal: Journal, shard: int) -> Self:
+        parts, lots = [], journal.lots
+        for number, left, right, outcomes in journal.rounds(shard):
+            kept = (outcomes == LEFT) | (outcomes == RIGHT) | (outcomes == TIED)
+            left, right, ties = left[kept], right[kept], outcomes[kept] == TIED
+            earlier = left < right if lots is None else lots[left] < lots[right]
+            left_won = (outcomes[kept] == LEFT) | (ties & earlier)
+            winners, losers = np.where(left_won, left, right), np.where(left_won, right, left)
+            parts.append(cls(winners, losers, ties, np.full(len(left), number, np.int32)))
+        return cls.joined(parts)
+
+    @classmethod
+    def joined(cls, parts: list[Self]) -> Self:
+        nothing = np.empty(0, np.int32)
+        first = nothing, nothing, np.empty(0, np.bool_), nothing
+        return cls(*map(np.concatenate, zip(first, *parts, strict=True)))
+
+
+def evidence_by_part(journal: Journal, shortlist: list[int]) -> Iterator[Evidence]:
+    """Each shard, and then the final. A run that is not split is its own final."""
+    n, shards = journal.header.n, journal.header.plan.shard_count
+    if not shards:
+        listed = np.zeros(n, np.bool_)
+        listed[shortlist] = True
+        yield _evidence(journal, FINAL, _Answers.read(journal, FINAL), listed, np.ones(n, np.bool_))
+        return
+
+    finalists: list[int] = []
+    before: list[_Answers] = []
+    rounds = 0
+    for shard in range(1, shards + 1):
+        span, summary = members_of(shard, n, shards), journal.summary(shard)
+        answers = _Answers.read(journal, shard)
+        if summary is None:
+            raise journal.damaged(f"shard {shard} has no summary")
+        for elements in (answers.winners, answers.losers, np.array(summary.finalists)):
+            if len(elements) and not span.start <= elements.min() <= elements.max() < span.stop:
+                raise journal.damaged(f"shard {shard} names an element of another")
+        members = np.arange(span.start, span.stop, dtype=np.int32)
+        listed = np.isin(members, summary.finalists)
+        own = _Answers(answers.winners - span.start, answers.losers - span.start, *answers[2:])
+        # What a finalist carries is taken from the answers, and not from the summary's word.
+        rows = listed[own.winners] | listed[own.losers]
+        before.append(_Answers._make(column[rows] for column in answers))
+        finalists += summary.finalists
+        rounds = max(rounds, summary.cost.rounds)
+        del answers
+        yield _evidence(journal, shard, own, listed, np.ones_like(listed), members)
+        del own
+
+    final = _Answers.read(journal, FINAL)
+    if not np.isin(np.concatenate((final.winners, final.losers, shortlist)), finalists).all():
+        raise journal.damaged("its final names an element that did not reach it")
+    answers = _Answers.joined([*before, final._replace(rounds=final.rounds + np.int32(rounds))])
+    members = np.unique(np.concatenate((*answers[:2], finalists))).astype(np.int32)
+    winners, losers = (members.searchsorted(side).astype(np.int32) for side in answers[:2])
+    own = answers._replace(winners=winners, losers=losers)
+    masks = np.isin(members, shortlist), np.isin(members, finalists)
+    yield _evidence(journal, FINAL, own, *masks, members, len(winners) - len(final.winners))
+
+
+def _evidence(
+    journal: Journal,
+    shard: int,
+    answers: _Answers,
+    listed: Mask,
+    entered: Mask,
+    members: Elements | None = None,
+    carried: int = 0,
+) -> Evidence:
+    rows = (verdict.figures for verdict in journal.verdicts(shard))
+    calls = np.fromiter(chain.from_iterable(rows), np.int32).reshape(-1, 4)
+    if members is not None:
+        if not np.isin(calls[:, :2], members).all():
+            raise journal.damaged("a verdict names an element of another shard")
+        calls[:, :2] = members.searchsorted(calls[:, :2])
+    heard = answers.winners, answers.losers, answers.ties, calls, listed, entered, members, carried
+    return Evidence(*heard, journal=journal, shard=shard, rounds=answers.rounds)

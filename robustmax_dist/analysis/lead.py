@@ -6,7 +6,7 @@ from itertools import chain
 import numpy as np
 
 from robustmax_actors.protocol.messages import Elements
-from robustmax_dist.analysis.conduct import Heard
+from robustmax_dist.analysis.evidence import Heard
 from robustmax_dist.model.leaderboard import games_played
 from robustmax_dist.model.plan import Plan
 from robustmax_dist.model.result import Lead, Result
@@ -31,8 +31,7 @@ def lead_of(
         return "clear" if all_have_played and not missing else "open"
     if result.unreachable or (missing and (result.order or _may_fall_back(result, missing))):
         return "open"
-    tied = heard.winners[heard.ties]
-    tied = tied if heard.members is None else heard.members[tied]
+    tied = heard.in_field(heard.winners[heard.ties])
     won_a_tie = leaders == 1 and plan.tie_rule != "split" and first[0] in tied
     return "tie-break" if won_a_tie else "clear"
 

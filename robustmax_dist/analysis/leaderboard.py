@@ -6,9 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from robustmax_dist.analysis.conduct import Heard, heard_in
-from robustmax_dist.analysis.evidence import Mask
-from robustmax_dist.analysis.parts import evidence_by_part
+from robustmax_dist.analysis.evidence import Heard, Mask, evidence_by_part
 from robustmax_dist.journal.reader import Journal
 from robustmax_dist.model.leaderboard import (
     MOST_GAMES,
@@ -116,7 +114,7 @@ def leaderboard_so_far(journal: Journal) -> list[Row[str]]:
     if not (plan := journal.header.plan).has_budget:
         return []
     (evidence,) = evidence_by_part(journal, [])
-    games = games_in(heard_in(evidence), plan, journal.series)
+    games = games_in(evidence, plan, journal.series)
     rows, _ = leaderboard_of(games, plan, evidence.listed)
     return [row.about(evidence.name(row.entry)) for row in rows]
 

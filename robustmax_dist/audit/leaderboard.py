@@ -5,7 +5,6 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from robustmax_dist.analysis.conduct import heard_in
 from robustmax_dist.analysis.evidence import Evidence
 from robustmax_dist.analysis.leaderboard import (
     draws_for,
@@ -44,7 +43,7 @@ def check_leaderboard(evidence: Evidence) -> Iterator[str]:
 
     silent = np.isin(np.arange(evidence.n), evidence.elements(result.unreachable))
     silent &= evidence.loss_counts <= plan.k
-    heard = heard_in(evidence)
+    heard = evidence
     games = games_in(heard, plan, evidence.journal.series)
     is_older = not result.places  # it has no points, and goes by the rating alone
     points = None if plan.has_budget or is_older else points_in(heard)

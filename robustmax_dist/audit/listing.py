@@ -5,7 +5,6 @@ from collections.abc import Iterator
 import numpy as np
 
 from robustmax_actors.protocol.messages import Elements
-from robustmax_dist.analysis.conduct import heard_in
 from robustmax_dist.analysis.evidence import Evidence
 from robustmax_dist.analysis.lead import lead_of
 from robustmax_dist.audit.proofs.best import Proof
@@ -53,9 +52,8 @@ def _places_due(result: Result[str], evidence: Evidence, reachable: Elements) ->
 def _lead_due(proof: Proof, evidence: Evidence) -> Lead | None:
     if proof.plan.is_simulated:
         return None
-    gaps = np.stack(evidence.unanswered[:2])
-    gaps = gaps if evidence.members is None else evidence.members[gaps]
-    return lead_of(proof.result, proof.plan, heard_in(evidence), gaps, proof.journal.number_of)
+    gaps = evidence.in_field(np.stack(evidence.unanswered[:2]))
+    return lead_of(proof.result, proof.plan, evidence, gaps, proof.journal.number_of)
 
 
 def _are_the_best_records(proof: Proof, evidence: Evidence) -> bool:

@@ -9,11 +9,10 @@ import numpy as np
 from msgspec import Struct
 from msgspec.structs import replace
 
-from robustmax_dist.analysis.conduct import Conduct, conduct_of, heard_in, is_watched, of_the_whole
+from robustmax_dist.analysis.conduct import Conduct, conduct_of, is_watched, of_the_whole
 from robustmax_dist.analysis.cycles import MOST_EXAMPLES, Cycles, find_cycles
 from robustmax_dist.analysis.doubts import doubts_about, trust_in
-from robustmax_dist.analysis.evidence import Evidence, pair_keys
-from robustmax_dist.analysis.parts import evidence_by_part
+from robustmax_dist.analysis.evidence import Evidence, evidence_by_part, pair_keys
 from robustmax_dist.audit.counterexample import Counterexample, search_among
 from robustmax_dist.audit.leaderboard import check_leaderboard
 from robustmax_dist.audit.listing import check_listing
@@ -73,7 +72,7 @@ def verify(journal: Journal, on_part: Callable[[Evidence], None] = lambda _: Non
         cycles = Cycles(cycles.elements + found.elements, examples)
         watched = is_watched(plan) and not repeats
         shown = journal.header.lengths, journal.tasks
-        conducts.append(conduct_of(heard_in(evidence), plan, *shown) if watched else Conduct())
+        conducts.append(conduct_of(evidence, plan, *shown) if watched else Conduct())
         on_part(evidence)
         if evidence.shard == FINAL:
             problems += [

@@ -7,8 +7,9 @@ import numpy as np
 import pytest
 
 from robustmax_dist import TIE, select
-from robustmax_dist.analysis.conduct import Conduct, Heard, conduct_of, is_watched, of_the_whole
+from robustmax_dist.analysis.conduct import Conduct, conduct_of, is_watched, of_the_whole
 from robustmax_dist.analysis.doubts import doubts_about, trust_in
+from robustmax_dist.analysis.evidence import Heard
 from robustmax_dist.model.plan import Contest, RosterContest
 
 

@@ -58,7 +58,7 @@ class NarrowProof(Proof):
             return False
         groups = [[member for member in cycle if member != name] for cycle in cycles]
         if not exposed:
-            lost = (evidence.losers == evidence.element(name)) & ~(evidence.ties & clearly)
+            lost = (evidence.losers == evidence.elements([name])[0]) & ~(evidence.ties & clearly)
             groups += [[evidence.name(victor)] for victor in evidence.winners[lost].tolist()]
         shared = any(count > 1 for count in Counter(members_of(groups)).values())
         return not shared and len(groups) > self.k

@@ -12,18 +12,11 @@ from robustmax_actors.process import threads
 from robustmax_actors.protocol.messages import TIED, Layout
 from robustmax_dist.algorithms import floor
 from robustmax_dist.algorithms.table import Table, answered
-from robustmax_dist.analysis.conduct import (
-    Conduct,
-    Heard,
-    conduct_of,
-    heard_in,
-    is_watched,
-    of_the_whole,
-)
+from robustmax_dist.analysis.conduct import Conduct, conduct_of, is_watched, of_the_whole
 from robustmax_dist.analysis.doubts import doubts_about, leans_to_a_side, trust_in
+from robustmax_dist.analysis.evidence import Heard, evidence_by_part
 from robustmax_dist.analysis.lead import lead_of
 from robustmax_dist.analysis.leaderboard import games_in, is_rated, leaderboard_of, points_in
-from robustmax_dist.analysis.parts import evidence_by_part
 from robustmax_dist.consistency.places import MOST_PLACED, places_among, places_in_ranking
 from robustmax_dist.goals.best import Conclusion, FinalTable
 from robustmax_dist.journal.reader import Journal
@@ -86,7 +79,7 @@ async def _conduct(run: Run, played: PlayedRun, journal: Journal | None) -> tupl
     parts: Iterable[Heard]
     if plan.shard_count:  # the driver holds no shard's answers, but a judged run has them on file
         assert journal
-        parts = map(heard_in, evidence_by_part(journal, played.summaries[-1].finalists))
+        parts = evidence_by_part(journal, played.summaries[-1].finalists)
     else:
         parts = [_heard(played)]
     conducts = []
