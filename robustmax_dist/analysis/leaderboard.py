@@ -38,27 +38,16 @@ def is_rated(plan: Plan, n: int, *, finished: bool) -> bool:
     return plan.has_budget or (is_round_robin and finished and math.comb(n, 2) <= MOST_GAMES)
 
 
-def games_in(heard: Heard, plan: Plan, series: Series) -> Games:
-    judged = Games.of(len(heard.listed), heard.calls, inverted=plan.minimize)
-    if not plan.has_budget:  # which a resumed run would have, and more games with it
-        series = replace(series, most=max(series.most, GAMES_OF_A_PAIR))
-    return series.applied_to(judged.with_answers(heard.winners, heard.losers, heard.ties))
-
-
-def points_in(heard: Heard) -> list[float]:
-    n, of_the_winner = len(heard.listed), 1 - heard.ties / 2
-    won = np.bincount(heard.winners, of_the_winner, n)
-    return list((won + np.bincount(heard.losers, 1 - of_the_winner, n)).tolist())
-
-
 def leaderboard_of(
-    games: Games,
+    heard: Heard,
     plan: Plan,
+    series: Series,
     silent: Mask,
     spending: Spending | None = None,
-    points: list[float] | None = None,
+    by_points: bool = False,
 ) -> tuple[list[Row[int]], Sureness]:
-    """More calls would not reach the `silent` who have no game. `points` go before ratings."""
+    """More calls would not reach the `silent` who have no game. Points go before ratings."""
+    games, points = _games_in(heard, plan, series), _points_in(heard) if by_points else None
     aim, ratings = aim_of(plan), ratings_of(games)
     fields = draw_fields(ratings, draws_for(games.n), np.random.default_rng(0))
     first, top, among = chances(ratings, fields, [1, aim.top, aim.among])
@@ -114,13 +103,24 @@ def leaderboard_so_far(journal: Journal) -> list[Row[str]]:
     if not (plan := journal.header.plan).has_budget:
         return []
     (evidence,) = evidence_by_part(journal, [])
-    games = games_in(evidence, plan, journal.series)
-    rows, _ = leaderboard_of(games, plan, evidence.listed)
+    rows, _ = leaderboard_of(evidence, plan, journal.series, evidence.listed)
     return [row.about(evidence.name(row.entry)) for row in rows]
 
 
 def draws_for(n: int) -> int:
     return min(_DRAWS, max(_FEWEST_DRAWS, _NUMBERS_DRAWN // n))
+
+
+def _games_in(heard: Heard, plan: Plan, series: Series) -> Games:
+    judged = Games.of(heard.n, heard.calls, inverted=plan.minimize)
+    if not plan.has_budget:  # which a resumed run would have, and more games with it
+        series = replace(series, most=max(series.most, GAMES_OF_A_PAIR))
+    return series.applied_to(judged.with_answers(heard.winners, heard.losers, heard.ties))
+
+
+def _points_in(heard: Heard) -> list[float]:
+    won = np.bincount(heard.winners, 1 - heard.ties / 2, heard.n)
+    return list((won + np.bincount(heard.losers, heard.ties / 2, heard.n)).tolist())
 
 
 def _rounded(number: Any, digits: int = 1) -> float:

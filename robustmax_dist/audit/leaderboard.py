@@ -6,14 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from robustmax_dist.analysis.evidence import Evidence
-from robustmax_dist.analysis.leaderboard import (
-    draws_for,
-    games_in,
-    is_rated,
-    leaderboard_of,
-    order_of,
-    points_in,
-)
+from robustmax_dist.analysis.leaderboard import draws_for, is_rated, leaderboard_of, order_of
 from robustmax_dist.journal.older import Lack
 from robustmax_dist.model.leaderboard import Row, games_played
 
@@ -23,13 +16,13 @@ _ROUNDING = 2e-4
 def check_leaderboard(evidence: Evidence) -> Iterator[str]:
     """Records must be exact. Estimates may differ as two machines' arithmetic and draws may."""
     result, plan = evidence.journal.require_result(), evidence.plan
+    is_due = is_rated(plan, evidence.n, finished=not result.stopped)
     if not result.leaderboard and not result.sureness:
-        due = is_rated(plan, evidence.n, finished=not result.stopped)
-        if due and Lack.GAMES not in evidence.journal.lacks:
+        if is_due and Lack.GAMES not in evidence.journal.lacks:
             yield "the result lacks its leaderboard"
         return
     entries = evidence.elements([row.entry for row in result.leaderboard]).tolist()
-    if not is_rated(plan, evidence.n, finished=not result.stopped) or not result.sureness:
+    if not is_due or not result.sureness:
         yield "the result is not of the kind that the run asked for"
         return
     if not all(
@@ -43,11 +36,9 @@ def check_leaderboard(evidence: Evidence) -> Iterator[str]:
 
     silent = np.isin(np.arange(evidence.n), evidence.elements(result.unreachable))
     silent &= evidence.loss_counts <= plan.k
-    heard = evidence
-    games = games_in(heard, plan, evidence.journal.series)
     is_older = not result.places  # it has no points, and goes by the rating alone
-    points = None if plan.has_budget or is_older else points_in(heard)
-    rows, sureness = leaderboard_of(games, plan, silent, result.budget, points)
+    by_points, series = not plan.has_budget and not is_older, evidence.journal.series
+    rows, sureness = leaderboard_of(evidence, plan, series, silent, result.budget, by_points)
     by_entry = {row.entry: row for row in rows}
     found = {
         problem
@@ -58,7 +49,7 @@ def check_leaderboard(evidence: Evidence) -> Iterator[str]:
     in_order = filter(games_played, result.leaderboard) if is_older else result.leaderboard
     standings = [order_of(games_played(row), row.points, row.rating) for row in in_order]
     if standings != sorted(standings):
-        yield f"the leaderboard is not in the order of its {'points' if points else 'ratings'}"
+        yield f"the leaderboard is not in the order of its {'points' if by_points else 'ratings'}"
     said, slack = result.sureness, _slack(draws_for(evidence.n))
     if (
         (said.among, said.more_calls) != (sureness.among, sureness.more_calls)

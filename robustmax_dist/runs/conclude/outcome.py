@@ -16,12 +16,12 @@ from robustmax_dist.analysis.conduct import Conduct, conduct_of, is_watched, of_
 from robustmax_dist.analysis.doubts import doubts_about, leans_to_a_side, trust_in
 from robustmax_dist.analysis.evidence import Heard, evidence_by_part
 from robustmax_dist.analysis.lead import lead_of
-from robustmax_dist.analysis.leaderboard import games_in, is_rated, leaderboard_of, points_in
+from robustmax_dist.analysis.leaderboard import is_rated, leaderboard_of
 from robustmax_dist.consistency.places import MOST_PLACED, places_among, places_in_ranking
 from robustmax_dist.goals.best import Conclusion, FinalTable
 from robustmax_dist.journal.reader import Journal
 from robustmax_dist.journal.totals import RequestTotals
-from robustmax_dist.model.leaderboard import Row, Sureness, places_of
+from robustmax_dist.model.leaderboard import Row, places_of
 from robustmax_dist.model.plan import Contest
 from robustmax_dist.model.result import Result, Truth
 from robustmax_dist.runs.conclude.remedies import Spelling, with_remedies
@@ -44,8 +44,11 @@ async def conclude(
     leans = leans_to_a_side(conduct) and not plan.asks_both_orders
     unanswered = played.counts.unanswered
     rows, sureness = list[Row[int]](), None
-    if is_rated(plan, run.header.n, finished=played.finished):
-        rows, sureness = await threads.compute(partial(_leaderboard, run, played))
+    if heard and is_rated(plan, run.header.n, finished=played.finished):
+        silent = played.table.unreachable() & (played.table.losses <= plan.k)
+        series, by_points = run.lineup.policy.series, not plan.has_budget
+        work = partial(leaderboard_of, heard, plan, series, silent, played.spending, by_points)
+        rows, sureness = await threads.compute(work)
     final = FinalTable(played.table, played.finished, unanswered, conduct.least_liars, leans, rows)
     found = await threads.compute(partial(run.goal.conclude, final))
     result = _result(run, played, found, totals, seconds)
@@ -94,15 +97,6 @@ def _heard(played: PlayedRun) -> Heard:
     outcomes = table.asked()[2]
     ties, everyone = outcomes[answered(outcomes)] == TIED, np.ones(table.n, np.bool_)
     return Heard(*table.answers(), ties, played.sheet.verdicts(), table.listed, everyone)
-
-
-def _leaderboard(run: Run, played: PlayedRun) -> tuple[list[Row[int]], Sureness]:
-    plan, table = run.header.plan, played.table
-    silent = table.unreachable() & (table.losses <= plan.k)
-    heard = _heard(played)
-    games = games_in(heard, plan, run.lineup.policy.series)
-    points = None if plan.has_budget else points_in(heard)
-    return leaderboard_of(games, plan, silent, played.spending, points)
 
 
 def _result(
