@@ -32,7 +32,7 @@ def check_silence(proof: Proof, evidence: Evidence) -> Iterator[str]:
     if not all(frozenset(evidence.elements(pair).tolist()) in silent for pair in result.unsettled):
         yield "a pair is called unsettled, but it never went unanswered"
 
-    if proof.all_listed_meet and not result.stopped and not result.unproven:
+    if proof.is_short and proof.plan.makes_a_promise and not result.stopped and not result.unproven:
         playing = evidence.listed & ~named
         met = playing[evidence.winners] & playing[evidence.losers]
         answers = zip(evidence.winners[met].tolist(), evidence.losers[met].tolist(), strict=True)

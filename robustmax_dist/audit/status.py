@@ -65,7 +65,11 @@ def _why_incomplete(proof: Proof) -> str | None:
         return "it stopped at its limit"
     if len(unreachable) + sum(map(unreachable.isdisjoint, result.unsettled)) > proof.k:
         return "more than k are unreachable"
-    return "it is unproven" if result.unproven else proof.wrong_length()
+    if result.unproven:
+        return "it is unproven"
+    if proof.is_short and len(result.shortlist) > 2 * proof.k + proof.m:
+        return f"its list is longer than 2k+{proof.m}"
+    return "its list is empty" if proof.is_short and not result.shortlist else None
 
 
 def _check_truth(proof: Proof) -> Iterator[str]:

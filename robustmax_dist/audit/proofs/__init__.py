@@ -1,11 +1,9 @@
 """For each kind of result: who may be dropped by the answers, and what else must hold."""
 
-from robustmax_dist.audit.proofs.best import Proof, SplitProof
+from robustmax_dist.audit.proofs.best import OwnProof, Proof, TopProof
 from robustmax_dist.audit.proofs.budget import BudgetProof
 from robustmax_dist.audit.proofs.narrow import NarrowProof
-from robustmax_dist.audit.proofs.own import OwnProof
 from robustmax_dist.audit.proofs.rank import RankProof
-from robustmax_dist.audit.proofs.top import TopProof
 from robustmax_dist.journal.reader import Journal
 
 
@@ -19,6 +17,4 @@ def proof_of(journal: Journal) -> Proof:
         return TopProof(journal)
     if plan.has_own_algorithm:
         return OwnProof(journal)
-    if plan.narrow:
-        return NarrowProof(journal)
-    return SplitProof(journal) if plan.tie_rule == "split" else Proof(journal)
+    return NarrowProof(journal) if plan.narrow else Proof(journal)

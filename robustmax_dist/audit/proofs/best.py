@@ -1,4 +1,4 @@
-"""The proof of the usual list, and of one under split ties. The others say how they differ."""
+"""The proofs of a list that rests on losses alone. The others say how they differ."""
 
 from collections.abc import Iterator
 from functools import cached_property
@@ -7,6 +7,7 @@ from typing import ClassVar
 import numpy as np
 
 from robustmax_dist.analysis.evidence import Evidence, Mask
+from robustmax_dist.audit.counterexample import search_among
 from robustmax_dist.journal.reader import Journal
 from robustmax_dist.model.text import counted
 
@@ -15,10 +16,16 @@ OF_NARROWING = ("ruled_out", "exposed", "cycles", "grounds")
 
 
 class Proof:
-    """That the best honest element is listed: whoever is out lost to k+1 others."""
+    """That the best honest element is listed: whoever is out lost to k+1 others.
 
+    Under split ties, that whoever would drop at most k points is listed.
+    """
+
+    own_method: ClassVar[str | None] = None
     own_fields: ClassVar[tuple[str, ...]] = ()
     needs_consistency: ClassVar[bool] = False
+    is_short: ClassVar[bool] = True
+    """Whether the shortlist holds at most 2k+m, who have all met if it is promised."""
     is_by_losses: ClassVar[bool] = True
     """Whether losses order the shortlist, and the best records stand in for an empty one."""
 
@@ -26,19 +33,14 @@ class Proof:
         self.journal = journal
         self.plan = journal.header.plan
         self.result = journal.require_result()
+        self.method = self.own_method or self.plan.algorithm
         self.k = self.plan.k
         self.m = self.plan.top or 1
 
     @property
-    def method(self) -> str:
-        return self.plan.algorithm
-
-    @property
-    def all_listed_meet(self) -> bool:
-        return self.plan.makes_a_promise
-
-    @property
     def grounds_of_a_drop(self) -> str:
+        if self.plan.tie_rule == "split":
+            return f"dropped more than {counted(self.k, 'point')}"
         return f"lost to {counted(self.k + 1, 'distinct other')}"
 
     def droppable(self, evidence: Evidence) -> Mask:
@@ -52,11 +54,6 @@ class Proof:
             most = max(most, np.sort(losses)[: 2 * self.k + 1][-1])
         gone: Mask = (losses > most) & (self.method in ("knockout", "panel", "round-robin"))
         return gone
-
-    def wrong_length(self) -> str | None:
-        if len(self.result.shortlist) > 2 * self.k + self.m:
-            return f"its list is longer than 2k+{self.m}"
-        return None if self.result.shortlist else "its list is empty"
 
     def check(self, evidence: Evidence) -> Iterator[str]:
         """What the final's answers must show, besides the drops."""
@@ -94,6 +91,9 @@ class Proof:
         return f"was dropped without evidence: it lost to {losses} of the others, and k is {self.k}"
 
     def _why_out(self, losses: float) -> str:
+        if self.plan.tie_rule == "split":
+            points = counted(losses, "point")
+            return f"it dropped {points}, more than k={self.k}; a tie costs a half"
         return f"it lost to {losses} of the others, which is more than k={self.k}"
 
     def _named(self) -> dict[str, str]:
@@ -105,15 +105,66 @@ class Proof:
         return self._named() | dict.fromkeys(self.result.unreachable, words)
 
 
-class SplitProof(Proof):
-    """That whoever would drop at most k points is listed."""
+class TopProof(Proof):
+    """That the m best honest elements are listed."""
+
+    own_method = "top"
+    needs_consistency = True
 
     @property
     def grounds_of_a_drop(self) -> str:
-        return f"dropped more than {counted(self.k, 'point')}"
+        return f"{super().grounds_of_a_drop} who are out too, or to {self.k + self.m:,} in all"
+
+    def droppable(self, evidence: Evidence) -> Mask:
+        """The largest set whose members each have k+m losses, or k+1 to other members."""
+        members = np.ones(evidence.n, np.bool_)
+        while True:
+            inside = np.bincount(evidence.losers[members[evidence.winners]], minlength=evidence.n)
+            staying = members & ((evidence.loss_counts >= self.k + self.m) | (inside > self.k))
+            if np.array_equal(staying, members):
+                return members
+            members = staying
+
+    def must_go(self, evidence: Evidence) -> Mask:
+        return self.droppable(evidence)
+
+    def check(self, evidence: Evidence) -> Iterator[str]:
+        yield from super().check(evidence)
+        result, length = self.result, len(self.result.shortlist)
+        had_all_answers = not result.stopped and not result.cost.unanswered
+        too_long = had_all_answers and length > 2 * self.k + self.m
+        if (too_long or length < min(self.m, evidence.n - self.k)) and not result.unproven:
+            yield "k liars cannot bring about a list of this length, but it is not marked unproven"
 
     def _why_out(self, losses: float) -> str:
-        return f"it dropped {counted(losses, 'point')}, more than k={self.k}; a tie costs a half"
+        enough = (
+            "k+m or more" if losses >= self.k + self.m else f"more than {self.k} of them out too"
+        )
+        return f"it lost to {losses} of the others, {enough}"
+
+
+class OwnProof(Proof):
+    """That a user's algorithm dropped nobody who could be the best, however it came to its list."""
+
+    def about_the_unproven(self, count: int) -> str:
+        return (
+            f"{count:,} dropped without losing to more than k={self.k:,} others, and cycles are "
+            "not shown to rule out all of those"
+        )
+
+    def droppable(self, evidence: Evidence) -> Mask:
+        proven = super().droppable(evidence)
+        suspects = np.flatnonzero(~proven & ~evidence.listed)
+        proven[suspects] = search_among(evidence, suspects).ruled_out
+        return proven
+
+    def in_words(self, dropped: int, *, sampled: bool) -> str:
+        if not dropped:
+            return super().in_words(dropped, sampled=sampled)
+        return f"with at most k={self.k:,} liars, none of the {dropped:,} dropped can be the best"
+
+    def _why_dropped(self, losses: float) -> str:
+        return f"was dropped, though it lost to only {losses} of the others, and k is {self.k}"
 
 
 def members_of(groups: list[list[str]]) -> list[str]:

@@ -14,17 +14,8 @@ from robustmax_dist.model.text import counted
 
 class BudgetProof(Proof):
     own_fields = ("order",)
+    is_short = False
     is_by_losses = False
-
-    @property
-    def all_listed_meet(self) -> bool:
-        return False
-
-    @property
-    def grounds_of_a_drop(self) -> str:
-        if self.plan.tie_rule == "split":
-            return f"dropped more than {counted(self.k, 'point')}"
-        return super().grounds_of_a_drop
 
     def must_go(self, evidence: Evidence) -> Mask:
         gone = self.droppable(evidence)
@@ -32,9 +23,6 @@ class BudgetProof(Proof):
         hopefuls = listed_by_chance(self.result.leaderboard, proved, self.k, self.m)
         gone[evidence.elements(hopefuls)] = False
         return gone
-
-    def wrong_length(self) -> str | None:
-        return None
 
     def check(self, evidence: Evidence) -> Iterator[str]:
         yield from super().check(evidence)

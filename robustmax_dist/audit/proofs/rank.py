@@ -11,16 +11,10 @@ from robustmax_dist.model.text import counted, spelt
 
 
 class RankProof(Proof):
+    own_method = "rank"
     own_fields = OF_A_RANKING
     needs_consistency = True
-
-    @property
-    def method(self) -> str:
-        return "rank"
-
-    @property
-    def all_listed_meet(self) -> bool:
-        return False
+    is_short = False
 
     @property
     def _reach(self) -> int:
@@ -37,9 +31,6 @@ class RankProof(Proof):
         gone, result = self.droppable(evidence), self.result
         gone[evidence.elements((result.ranking or [])[: self._reach] + result.unreachable)] = False
         return gone
-
-    def wrong_length(self) -> str | None:
-        return None
 
     def check(self, evidence: Evidence) -> Iterator[str]:
         yield from super().check(evidence)
