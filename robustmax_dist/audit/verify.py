@@ -10,10 +10,15 @@ from msgspec import Struct
 from msgspec.structs import replace
 
 from robustmax_dist.analysis.conduct import Conduct, conduct_of, is_watched, of_the_whole
-from robustmax_dist.analysis.cycles import MOST_EXAMPLES, Cycles, find_cycles
 from robustmax_dist.analysis.doubts import doubts_about, trust_in
 from robustmax_dist.analysis.evidence import Evidence, evidence_by_part, pair_keys
-from robustmax_dist.audit.counterexample import Counterexample, search_among
+from robustmax_dist.audit.cycles import (
+    MOST_EXAMPLES,
+    Counterexample,
+    Cycles,
+    find_cycles,
+    search_among,
+)
 from robustmax_dist.audit.leaderboard import check_leaderboard
 from robustmax_dist.audit.listing import check_listing
 from robustmax_dist.audit.proofs import proof_of

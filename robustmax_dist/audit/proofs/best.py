@@ -7,7 +7,7 @@ from typing import ClassVar
 import numpy as np
 
 from robustmax_dist.analysis.evidence import Evidence, Mask
-from robustmax_dist.audit.counterexample import search_among
+from robustmax_dist.audit.cycles import search_among
 from robustmax_dist.journal.reader import Journal
 from robustmax_dist.model.text import counted
 
