@@ -41,7 +41,7 @@ def render_report(journal: Journal, explain: list[str], title: str | None = None
         if evidence.shard == FINAL:
             finals.append(Finalists.of(evidence))
 
-    verification, requests = verify(journal, gather), plots.Requests.read(journal)
+    verification, requests = verify(journal, gather), plots.requests_in(journal)
     records, liars = element_records.document(), set(result.truth.corrupted if result.truth else ())
 
     assets, games = files(__name__), None

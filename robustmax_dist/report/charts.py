@@ -60,9 +60,7 @@ def queries(result: Result[str]) -> list[Bar]:
 
 def messages_by_host(journal: Journal, requests: Requests) -> list[Bar]:
     """A host is charged with its exchanges with the coordinator, and the calls that it made."""
-    messages = Counter(
-        {host: int(rows["messages"].sum()) for host, rows in requests.by_host().items()}
-    )
+    messages = Counter({host: int(rows["messages"].sum()) for host, rows in requests.items()})
     busiest = sorted(messages.most_common(_MOST_HOSTS))
     rows = [(journal.host_name(*host), count) for host, count in busiest]
     if (others := len(messages) - len(rows)) > 0:

@@ -1,7 +1,7 @@
 """The report's drawings, by matplotlib."""
 
 from itertools import pairwise
-from typing import Any, NamedTuple, Self
+from typing import Any
 
 import matplotlib
 import numpy as np
@@ -19,6 +19,9 @@ _MOST_HOSTS = 8
 _MOST_POINTS = 250
 _MOST_RATINGS = 20
 _LONGEST_AT_A_SEAT, _LONGEST_ON_AN_AXIS, _LONGEST_ON_A_LINE = 12, 24, 64
+_WIN: dict[str, Any] = {"arrowstyle": "-|>", "linestyle": "-", "shrinkA": 6, "shrinkB": 6}
+_TIE = _WIN | {"arrowstyle": "-", "linestyle": ":"}
+_BOLD = {"color": ACCENT, "linewidth": 1.8, "alpha": 1, "mutation_scale": 11}
 _COLUMNS = [
     ("shard", "i4"),
     ("host", "i4"),
@@ -29,31 +32,20 @@ _COLUMNS = [
     ("retry", "?"),
 ]
 
+Requests = dict[tuple[int, int], np.ndarray]
+"""By their shard and their host."""
 
-class Requests(NamedTuple):
-    rows: np.ndarray
 
-    @classmethod
-    def read(cls, journal: Journal) -> Self:
-        rows = (
-            (
-                r.shard,
-                r.host,
-                r.at,
-                r.latency_ms,
-                r.messages,
-                r.status not in ("ok", "busy"),
-                r.retry,
-            )
-            for r in journal.requests()
-        )
-        return cls(np.fromiter(rows, _COLUMNS))
-
-    def by_host(self) -> dict[tuple[int, int], np.ndarray]:
-        rows = self.rows[np.lexsort((self.rows["host"], self.rows["shard"]))]
-        starts = np.flatnonzero(np.diff(rows["host"]) | np.diff(rows["shard"])) + 1
-        groups = np.split(rows, starts) if len(rows) else []
-        return {(int(group[0]["shard"]), int(group[0]["host"])): group for group in groups}
+def requests_in(journal: Journal) -> Requests:
+    figures = (
+        (r.shard, r.host, r.at, r.latency_ms, r.messages, r.status not in ("ok", "busy"), r.retry)
+        for r in journal.requests()
+    )
+    rows = np.fromiter(figures, _COLUMNS)
+    rows = rows[np.lexsort((rows["host"], rows["shard"]))]
+    starts = np.flatnonzero(np.diff(rows["host"]) | np.diff(rows["shard"])) + 1
+    groups = np.split(rows, starts) if len(rows) else []
+    return {(int(group[0]["shard"]), int(group[0]["host"])): group for group in groups}
 
 
 def who_beat_whom(finalists: Finalists, liars: set[str]) -> str:
@@ -62,6 +54,7 @@ def who_beat_whom(finalists: Finalists, liars: set[str]) -> str:
     if count < 2:
         return ""
     ring = set(pairwise(finalists.ring() * 2))
+    faint = {"color": MUTED, "linewidth": 0.6, "alpha": min(0.7, 5 / count), "mutation_scale": 8}
     angles = np.pi / 2 - 2 * np.pi * np.arange(count) / count
     seats = np.column_stack((np.cos(angles), np.sin(angles)))
     with matplotlib.rc_context(STYLE):  # type: ignore[arg-type]
@@ -72,18 +65,7 @@ def who_beat_whom(finalists: Finalists, liars: set[str]) -> str:
             tie = finalists.scores[winner, loser] < 1
             if tie and winner > loser:
                 continue
-            bold = (winner, loser) in ring
-            arrow: dict[str, Any] = {
-                "arrowstyle": "-" if tie else "-|>",
-                "shrinkA": 6,
-                "shrinkB": 6,
-                "linestyle": ":" if tie else "-",
-            }
-            arrow |= {"color": ACCENT if bold else MUTED, "linewidth": 1.8 if bold else 0.6}
-            arrow |= {
-                "alpha": 1 if bold else min(0.7, 5 / count),
-                "mutation_scale": 11 if bold else 8,
-            }
+            arrow = (_TIE if tie else _WIN) | (_BOLD if (winner, loser) in ring else faint)
             axes.annotate("", tuple(seats[loser]), tuple(seats[winner]), arrowprops=arrow)
         fit = all(len(spelt(name)) <= _LONGEST_AT_A_SEAT for name in finalists.names)
         labels = map(spelt, finalists.names) if fit else LETTERS
@@ -136,9 +118,9 @@ def ratings_with_ranges(result: Result[str]) -> str:
         )
 
 
-def latency_over_time(journal: Journal, requests: Requests) -> str:
+def latency_over_time(journal: Journal, hosts: Requests) -> str:
     """A panel for each host, or for the slowest and most troubled."""
-    hosts, restarts = requests.by_host(), journal.restarts()
+    restarts = journal.restarts()
 
     def restarts_of(shard: int, host: int) -> list[float]:
         return [r.at for r in restarts if r.shard == shard and r.host in (host, None)]
@@ -179,11 +161,8 @@ def latency_over_time(journal: Journal, requests: Requests) -> str:
             )
             axes.set(yscale="log", ylabel="ms")
             axes.grid(color=LINE, linewidth=0.6)
-        low, high = np.log10(
-            requests.rows["ms"].clip(1e-3)[
-                [requests.rows["ms"].argmin(), requests.rows["ms"].argmax()]
-            ]
-        )
+        times = np.concatenate([rows["ms"] for rows in hosts.values()]).clip(1e-3)
+        low, high = np.log10([times.min(), times.max()])
         panels[0].set_ylim(10 ** np.floor(low - 0.05), 10 ** np.ceil(high + 0.05))
         panels[0].yaxis.set(
             major_locator=LogLocator(numticks=6),
