@@ -46,7 +46,7 @@ def findings_in(result: Result[Any], name: Namer) -> Iterator[Fact]:
     if (more := len(result.cycles) - _MOST_CYCLES) > 0:
         yield "", f"and {more:,} more"
     if result.trust:
-        yield "judge", trust_in_words(result)
+        yield "judge", _trust_in_words(result)
     if result.truth:
         yield "liars", some(result.truth.corrupted) or "none"
     if result.unreachable:
@@ -54,7 +54,8 @@ def findings_in(result: Result[Any], name: Namer) -> Iterator[Fact]:
     for host, reason in list(result.unreachable_hosts.items())[:_MOST_ROWS]:
         yield "down", f"{spelt(host)}: {printable(reason)}"
     if result.cost.restarts:
-        yield "restarts", restarts_in_words(result)
+        times = {who: "once" if n == 1 else f"{n} times" for who, n in result.restarted.items()}
+        yield "restarts", first_names([f"{who} died {often}" for who, often in times.items()], 8)
     if result.first_error:
         yield "first error", printable(result.first_error)
 
@@ -95,7 +96,7 @@ def costs_in(result: Result[Any], goal: Best) -> Iterator[Fact]:
             f"{'to their opponents' if result.sealed else 'between hosts'}{reported}, and replies",
         )
     if cost.queries and result.query_wait_ms:
-        yield "wait", wait_in_words(result.query_wait_ms)
+        yield "wait", _wait_in_words(result.query_wait_ms)
         yield "throughput", f"{figure(result.queries_per_second or 0)} queries a second"
     yield "time", f"{result.seconds:,.2f} s"
     if result.journal:
@@ -116,7 +117,7 @@ def progress_in_words(now: Progress) -> str:
     return said
 
 
-def trust_in_words(result: Result[Any]) -> str:
+def _trust_in_words(result: Result[Any]) -> str:
     trust, said = result.trust, []
     assert trust
     if trust.first_won is not None:
@@ -141,7 +142,7 @@ def trust_in_words(result: Result[Any]) -> str:
     return "; ".join([*said, f"at least {cycles}" if trust.more_cycles else cycles])
 
 
-def wait_in_words(wait: Wait) -> str:
+def _wait_in_words(wait: Wait) -> str:
     said = (
         f"a query waited {figure(wait.p50)} ms at p50, {figure(wait.p95)} at p95, "
         f"{figure(wait.p99)} at p99"
@@ -149,11 +150,6 @@ def wait_in_words(wait: Wait) -> str:
     parts = {"queueing": wait.queueing, "fetching": wait.fetch, "judging": wait.judge}
     known = [f"{figure(spent)} {what}" for what, spent in parts.items() if spent is not None]
     return f"{said}; on average {', '.join(known)}" if known else said
-
-
-def restarts_in_words(result: Result[Any]) -> str:
-    times = {name: "once" if n == 1 else f"{n} times" for name, n in result.restarted.items()}
-    return first_names([f"{name} died {often}" for name, often in times.items()], 8)
 
 
 def _spending(result: Result[Any]) -> str:

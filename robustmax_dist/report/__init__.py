@@ -15,7 +15,8 @@ from robustmax_dist.goals import goal_of
 from robustmax_dist.journal.reader import Journal
 from robustmax_dist.model.shards import FINAL
 from robustmax_dist.model.text import counted, figure, printable, spelt
-from robustmax_dist.present import facts, tables
+from robustmax_dist.present.facts import DISPUTED, UNSETTLED
+from robustmax_dist.present.tables import TIE_RULES
 from robustmax_dist.present.view import view_of
 from robustmax_dist.report import charts, plots, words
 from robustmax_dist.report.finalists import LETTERS, Finalists
@@ -63,8 +64,10 @@ def render_report(journal: Journal, explain: list[str], title: str | None = None
         others=[] if result.truth else list(map(spelt, element_records.off_the_list())),
         letters=LETTERS,
         has_a_floor=goal_of(plan).has_a_floor,
-        facts=facts,
-        tie_rule=tables.TIE_RULES[plan.tie_rule],
+        facts=dict(view.facts),
+        DISPUTED=DISPUTED,
+        UNSETTLED=UNSETTLED,
+        tie_rule=TIE_RULES[plan.tie_rule],
         ratings=Markup(plots.ratings_with_ranges(result)),
         verification=verification,
         scores={spelt(name): score for name, score in element_records.scores().items()},
