@@ -19,7 +19,7 @@ from robustmax_dist.journal.reader import Journal
 from robustmax_dist.model.leaderboard import games_played, places_of
 from robustmax_dist.model.text import csv_cell
 from robustmax_dist.present.tables import has_chances
-from robustmax_dist.present.trace import trace
+from robustmax_dist.present.trace import events_in
 
 MEDIA_TYPES = {
     "csv": "text/csv",
@@ -41,7 +41,8 @@ _Row = tuple[Any, ...]
 
 def export(journal: Journal, form: str) -> Iterator[bytes]:
     if form == "trace":
-        return trace(journal)
+        events = _in_chunks(f"{json.dumps(event)}\n" for event in events_in(journal))
+        return _as_list(events, b'{"displayTimeUnit": "ms", "traceEvents": ', b"}")
     if form == "leaderboard":
         return iter([_leaderboard(journal)])
     return _as_list(_lines(journal, "jsonl")) if form == "json" else _lines(journal, form)
@@ -95,11 +96,16 @@ def _rows_of(*columns: NDArray[Any]) -> Iterator[tuple[int, ...]]:
         yield from zip(*(c[start : start + _ROWS_PER_CHUNK].tolist() for c in columns), strict=True)
 
 
-def _as_list(chunks: Iterator[bytes]) -> Iterator[bytes]:
-    yield b"["
-    for number, chunk in enumerate(filter(None, chunks)):
+def _in_chunks(lines: Iterator[str]) -> Iterator[bytes]:
+    while chunk := "".join(islice(lines, _ROWS_PER_CHUNK)):
+        yield chunk.encode()
+
+
+def _as_list(chunks: Iterator[bytes], before: bytes = b"", after: bytes = b"") -> Iterator[bytes]:
+    yield before + b"["
+    for number, chunk in enumerate(chunks):
         yield (b",\n" if number else b"\n") + chunk.rstrip().replace(b"\n", b",\n")
-    yield b"\n]\n"
+    yield b"\n]" + after + b"\n"
 
 
 def _lines(journal: Journal, form: str) -> Iterator[bytes]:
@@ -131,6 +137,4 @@ def _lines(journal: Journal, form: str) -> Iterator[bytes]:
         return line.format(name(row[0]), name(row[1]), winners[row[2]], *further)
 
     for part in journal.parts:  # so that one shard's reasons are held at a time
-        lines = (as_line(row) for row in rows_in(journal, part) if row[2] in winners)
-        while chunk := "".join(islice(lines, _ROWS_PER_CHUNK)):
-            yield chunk.encode()
+        yield from _in_chunks(as_line(row) for row in rows_in(journal, part) if row[2] in winners)

@@ -4,58 +4,34 @@ Each host is a process, and its requests that overlap are spread over threads. A
 long it fetched and judged, but not when, so those two are drawn in the middle of their request.
 """
 
-import json
 from collections import defaultdict
 from collections.abc import Iterator
-from itertools import islice
 from typing import Any
 
 from robustmax_dist.journal.reader import Journal
 from robustmax_dist.model.costs import Request
 
-_EVENTS_PER_CHUNK = 5000
 _DETAILS = ("round", "pairs", "status", "retry", "peer_requests", "bytes")
 
 
-def trace(journal: Journal) -> Iterator[bytes]:
-    events, separator = map(json.dumps, _events(journal)), "\n"
-    yield b'{"displayTimeUnit": "ms", "traceEvents": ['
-    while chunk := ",\n".join(islice(events, _EVENTS_PER_CHUNK)):
-        yield (separator + chunk).encode()
-        separator = ",\n"
-    yield b"\n]}\n"
-
-
-def _events(journal: Journal) -> Iterator[dict[str, Any]]:
+def events_in(journal: Journal) -> Iterator[dict[str, Any]]:
     processes: dict[tuple[int, int], int] = {}
     free_at: dict[int, list[int]] = defaultdict(list)
-
-    def introduce(host: tuple[int, int]) -> Iterator[dict[str, Any]]:
-        if host not in processes:
-            processes[host] = len(processes) + 1
-            name = {"name": journal.host_name(*host)}
-            yield {"ph": "M", "name": "process_name", "pid": processes[host], "args": name}
-
     for request in journal.requests():
-        yield from introduce(host := (request.shard, request.host))
-        process, end, length = (
-            processes[host],
-            round(1e6 * request.at),
-            round(1000 * request.latency_ms),
-        )
-        start, lanes = max(0, end - length), free_at[process]
+        process = processes.setdefault((request.shard, request.host), len(processes) + 1)
+        end, lanes = round(1e6 * request.at), free_at[process]
+        start = max(0, end - round(1000 * request.latency_ms))
         lane = next((lane for lane, free in enumerate(lanes) if free <= start), len(lanes))
         lanes[lane : lane + 1] = [end]
-        yield from _slices(
-            request,
-            {"ph": "X", "cat": "request", "pid": process, "tid": lane + 1},
-            start,
-            end - start,
-        )
+        where = {"ph": "X", "cat": "request", "pid": process, "tid": lane + 1}
+        yield from _slices(request, where, start, end - start)
     for restart in journal.restarts():  # a shard's goes to its first host
-        yield from introduce(host := (restart.shard, restart.host or 0))
-        where = {"ph": "i", "s": "p", "cat": "restart", "pid": processes[host], "tid": 1}
+        process = processes.setdefault((restart.shard, restart.host or 0), len(processes) + 1)
+        where = {"ph": "i", "s": "p", "cat": "restart", "pid": process, "tid": 1}
         yield where | {"name": f"restart of {restart.name}", "ts": round(1e6 * restart.at)}
+    for host, process in processes.items():
+        name = {"name": journal.host_name(*host)}
+        yield {"ph": "M", "name": "process_name", "pid": process, "args": name}
 
 
 def _slices(
