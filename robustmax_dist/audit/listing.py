@@ -58,22 +58,18 @@ def _lead_due(proof: Proof, evidence: Evidence) -> Lead | None:
 
 def _are_the_best_records(proof: Proof, evidence: Evidence) -> bool:
     result, lacks = proof.result, proof.journal.lacks
-    if result.ranking is not None:
-        if not result.unproven or not result.best_records or Lack.ORDER in lacks:
-            return bool(result.unproven or not result.best_records)
-        unreachable = set(result.unreachable)
-        return result.best_records == [name for name in result.order if name not in unreachable]
-    if result.shortlist and not result.unproven:
+    if not result.unproven and (result.shortlist or result.ranking is not None):
         return not result.best_records
+    if result.ranking is not None:
+        unreachable = set(result.unreachable)
+        due = [name for name in result.order if name not in unreachable]
+        return Lack.ORDER in lacks or result.best_records in ([], due)
     most = 2 * proof.k + proof.m
     if proof.plan.shard_count:  # the shards' records cannot be compared with the final's
-        named = evidence.elements(result.best_records)
-        finalists = not evidence.entered.any() or evidence.entered[named].sum() == len(
-            result.best_records
-        )
-        return 0 < len(result.best_records) <= most and bool(
-            finalists or Lack.FINALISTS_RECORDS in lacks
-        )
+        finalists = evidence.entered[evidence.elements(result.best_records)].sum()
+        any_may_be = Lack.FINALISTS_RECORDS in lacks or not evidence.entered.any()
+        count = len(result.best_records)
+        return 0 < count <= most and bool(any_may_be or finalists == count)
     played = np.bincount(np.concatenate((evidence.winners, evidence.losers)), minlength=evidence.n)
     best = np.argsort(2 * evidence.loss_counts - played, kind="stable")[:most]
     return (

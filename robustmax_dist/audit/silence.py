@@ -5,14 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from robustmax_actors.protocol.messages import (
-    BOTH_DOWN,
-    LEFT_DOWN,
-    NO_ANSWER,
-    RIGHT_DOWN,
-    Elements,
-    Outcomes,
-)
+from robustmax_actors.protocol.messages import BOTH_DOWN, LEFT_DOWN, NO_ANSWER, RIGHT_DOWN
 from robustmax_dist.analysis.evidence import Evidence, Mask
 from robustmax_dist.audit.proofs.best import Proof
 from robustmax_dist.journal.older import Lack
@@ -20,11 +13,11 @@ from robustmax_dist.journal.older import Lack
 
 def check_silence(proof: Proof, evidence: Evidence) -> Iterator[str]:
     """`evidence` is the final's."""
-    result, (left, right, outcomes) = proof.result, evidence.unanswered
+    result, (left, right, _) = proof.result, evidence.unanswered
     silent = {frozenset(pair) for pair in zip(left.tolist(), right.tolist(), strict=True)}
     named = np.zeros(evidence.n, np.bool_)
     named[evidence.elements(result.unreachable)] = True
-    must, may = _unreachable(proof, evidence, left, right, outcomes)
+    must, may = _unreachable(proof, evidence)
     if not np.isin(np.flatnonzero(named), (left, right)).all():
         yield "an element is called unreachable, but none of its pairs went unanswered"
     elif Lack.FORGIVEN_SILENCE not in proof.journal.lacks and (must & ~named | named & ~may).any():
@@ -43,10 +36,9 @@ def check_silence(proof: Proof, evidence: Evidence) -> Iterator[str]:
             yield "the run is said to have ended, but some who are listed have not met"
 
 
-def _unreachable(
-    proof: Proof, evidence: Evidence, left: Elements, right: Elements, outcomes: Outcomes
-) -> tuple[Mask, Mask]:
+def _unreachable(proof: Proof, evidence: Evidence) -> tuple[Mask, Mask]:
     """Who must be called so: its host was down, or it has only gaps. Who may: it has k+1."""
+    left, right, outcomes = evidence.unanswered
     waited = outcomes == NO_ANSWER
     gaps = np.bincount(np.concatenate((left[waited], right[waited])), minlength=evidence.n)
     # A final knows only those of the shards' answers that cost a finalist something.
