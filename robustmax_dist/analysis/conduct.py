@@ -84,7 +84,7 @@ def conduct_of(
             np.concatenate((ties[agreed], np.zeros(2 * len(low), np.bool_))),
         )
     pairs = np.stack((low, high), axis=1).tolist()
-    out = put_out_by_ties(losers[~ties], heard.entered & ~heard.listed, plan)
+    out = put_out_by_ties(heard, plan)
     calls = heard.calls
     if tasks:  # a forfeit says nothing of the judge
         calls = calls[tasks.forfeits(calls[:, 0], calls[:, 1], calls[:, 3]) == NO_ANSWER]
@@ -102,7 +102,7 @@ def conduct_of(
         least_liars=k + 1 if cycles > k else max(cycles, least_liars(graph, k + 1, pairs)),
         disjoint_ties=_count_disjoint(winners[ties], losers[ties], k + 1),
         tied_out=[(lost, heard.number(element)) for lost, element in out],
-        best_may_be_tied_out=may_hide_the_best(out, winners, losers, ties, heard.listed, k),
+        best_may_be_tied_out=may_hide_the_best(out, heard, k),
     )
 
 
