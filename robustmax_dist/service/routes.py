@@ -12,7 +12,7 @@ from msgspec import Struct
 
 from robustmax_dist.model.plan import AnyPlan
 from robustmax_dist.present.export import MEDIA_TYPES
-from robustmax_dist.service import JOURNAL
+from robustmax_dist.service import FINISHED, JOURNAL
 from robustmax_dist.service.admission import Admission
 from robustmax_dist.service.offers import Offers, revised
 from robustmax_dist.service.orders import (
@@ -177,13 +177,14 @@ class Api:
         run, form = self._view(request), request.query.get("format", "csv")
         if form not in MEDIA_TYPES:
             raise FieldError("format", f"must be one of {', '.join(MEDIA_TYPES)}")
-        has_a_board = run.view and run.view.table.name == "leaderboard"
-        if form == "leaderboard" and not has_a_board and run.request.get("budget") is None:
+        is_rated = run.request.get("budget") is not None
+        has_a_board = run.view.table.name == "leaderboard" if run.view else is_rated
+        if form == "leaderboard" and not has_a_board:
             raise web.HTTPConflict(text="the run has no leaderboard")
         response, suffix = web.StreamResponse(), _SUFFIXES.get(form, form)
         response.content_type, response.charset = MEDIA_TYPES[form], "utf-8"
         response.headers["Content-Disposition"] = f'attachment; filename="{run.id}.{suffix}"'
-        async with self._readers, worker("export", self._journal_folder(run), form) as process:
+        async with self._readers, worker("export", self._journal(run), form) as process:
             assert process.stdout
             await response.prepare(request)
             while chunk := await process.stdout.read(1 << 18):
@@ -197,7 +198,7 @@ class Api:
         if not run.view:
             raise web.HTTPConflict(text=f"the run has no result to report: it is {run.status}")
         chosen = [] if element is None else [element]
-        async with self._readers, worker("report", self._journal_folder(run), *chosen) as process:
+        async with self._readers, worker("report", self._journal(run), *chosen) as process:
             assert process.stdout
             page, status = await process.stdout.read(), await process.wait()
         if status == 2 and chosen:
@@ -216,11 +217,12 @@ class Api:
             raise web.HTTPNotFound(text="no such run")
         return view
 
-    def _journal_folder(self, run: RunView) -> Path:
-        folder = self._store.folder(run.id)
-        if not (folder / JOURNAL).is_file():
-            raise web.HTTPConflict(text="the run has no journal")
-        return folder
+    def _journal(self, run: RunView) -> Path:
+        """That of the result which is shown, even where a later attempt has gone on from it."""
+        for name in (FINISHED, JOURNAL) if run.view else (JOURNAL,):
+            if (file := self._store.folder(run.id) / name).is_file():
+                return file
+        raise web.HTTPConflict(text="the run has no journal")
 
 
 def _require_a_higher_limit(ending: dict[str, Any], changes: Order) -> None:

@@ -25,9 +25,9 @@ _HEARTBEAT_SECONDS = 15
 
 
 @contextlib.asynccontextmanager
-async def worker(job: str, folder: Path, *arguments: str) -> AsyncIterator[Process]:
+async def worker(job: str, path: Path, *arguments: str) -> AsyncIterator[Process]:
     process = await asyncio.create_subprocess_exec(
-        *reaper.python_module("robustmax_dist.service.worker", job, str(folder), *arguments),
+        *reaper.python_module("robustmax_dist.service.worker", job, str(path), *arguments),
         stdin=PIPE,
         stdout=PIPE,
         limit=_LONGEST_LINE if job == "run" else 1 << 20,

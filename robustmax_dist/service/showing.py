@@ -40,7 +40,7 @@ def dress(run: RunView, plan: str) -> RunView:
     state = run.view.state if run.view and run.status == "done" else run.label
     has_ended, is_rated = run.status not in UNFINISHED, order.get("budget") is not None
     downloads = ["report", "export", "trace"] if run.view else []
-    if (run.view and run.view.table.name == "leaderboard") or (is_rated and (now or has_ended)):
+    if run.view.table.name == "leaderboard" if run.view else is_rated and (now or has_ended):
         downloads.append("board")
     run.controls = Controls(
         state=Note(f"running: {progress_in_words(now)}") if now else state,

@@ -3,8 +3,8 @@
     worker run      FOLDER PLAN [accept]    play or resume a run; `accept` lets a changed judge pass
     worker estimate FOLDER PLAN [accept]    the most that it can cost
     worker check    FOLDER PLAN             see that uploaded entries can be read
-    worker report   FOLDER ID...            write the report
-    worker export   FOLDER FORMAT           write the comparisons
+    worker report   JOURNAL ID...           write the report
+    worker export   JOURNAL FORMAT          write the comparisons
 
 The first three write lines of "progress JSON", "done JSON" or "failed JSON". The process ends when
 its standard input closes.
@@ -118,28 +118,18 @@ def _play_or_check(job: str, folder: Path, out: BinaryIO, plan_json: str, accept
         out.write(b"failed %b\n" % msgspec.json.encode(failure))
 
 
-def _journal_for(form: str, folder: Path) -> Path:
-    """What shows the result is of the last one, even while a later attempt has none."""
-    if form in ("report", "leaderboard") and (folder / FINISHED).exists():
-        with open_journal(folder / FINISHED) as finished:
-            if form == "report" or finished.require_result().leaderboard:
-                return finished.path
-    return folder / JOURNAL
-
-
-def main(job: str, folder: str, *arguments: str) -> int:
+def main(job: str, path: str, *arguments: str) -> int:
     exit_with_parent()
     os.nice(10)  # the API comes first
     with os.fdopen(os.dup(1), "wb") as out:
         os.dup2(2, 1)  # whatever a judge prints goes to the service's log
         if job in ("run", "check", "estimate"):
-            _play_or_check(job, Path(folder), out, *arguments)
+            _play_or_check(job, Path(path), out, *arguments)
             return 0
         try:
-            form = arguments[0] if job == "export" else job
-            with open_journal(_journal_for(form, Path(folder))) as journal:
+            with open_journal(Path(path)) as journal:
                 if job == "export":
-                    out.writelines(export(journal, form))
+                    out.writelines(export(journal, *arguments))
                 else:
                     from robustmax_dist.report import render_report
 

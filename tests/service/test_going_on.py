@@ -130,6 +130,7 @@ def test_a_result_outlives_a_later_attempt_and_is_counted_once(tmp_path):
         run = finished(service, contest(budget=45))
         path, metrics = f"/v1/runs/{run['id']}", lambda: service.call("GET", "/metrics")
         board = service.call("GET", f"{path}/export?format=leaderboard").text
+        answers = service.call("GET", f"{path}/export").text
 
         service.call("POST", f"{path}/resume", {"budget": 99, "rate": 2})
         wait_until(lambda: spent(service.run(run["id"])["progress"]) > 45)
@@ -143,6 +144,7 @@ def test_a_result_outlives_a_later_attempt_and_is_counted_once(tmp_path):
         assert refused["controls"]["resume"] == {"accept_changed_judge": False}
         assert "Proved: " in service.call("GET", f"{path}/report").text
         assert service.call("GET", f"{path}/export?format=leaderboard").text == board
+        assert service.call("GET", f"{path}/export").text == answers
 
         service.call("POST", f"{path}/resume", {"accept_changed_judge": True})
         assert counted() == run["result"]["cost"]["queries"]
@@ -173,6 +175,7 @@ def test_a_result_keeps_its_own_limits_when_a_first_budget_is_cancelled(service,
     after = service.run(run["id"])
     assert after["status"] == "cancelled" and after["view"] == run["view"]
     assert service.call("GET", f"{path}/report").status == 200
+    assert after["controls"]["downloads"] == run["controls"]["downloads"]
 
 
 @pytest.mark.parametrize("field", ["id_column", "task_column", "encoding"])
