@@ -107,6 +107,8 @@ class Api:
         self._view(request)
         changes = read_changes(await _body(request))
         run = self._ended(request)
+        if run.view and run.request["kind"] == "select":  # else it would pay for them all again
+            self._journal(run)
         ending = msgspec.json.decode(run.result) if run.status == "done" else {}
         if ending.get("complete") and "budget" not in changes and not ending["cost"]["unanswered"]:
             raise web.HTTPConflict(text="the run is complete")

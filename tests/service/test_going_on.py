@@ -3,6 +3,7 @@
 import base64
 import json
 import re
+import shutil
 from pathlib import Path
 
 import pytest
@@ -182,3 +183,11 @@ def test_a_result_keeps_its_own_limits_when_a_first_budget_is_cancelled(service,
 def test_an_option_for_reading_that_does_not_fit_is_named(service, field):
     file = {"format": "csv", "base64": base64.b64encode(b"id,v\na,1\nb,2\n").decode()}
     assert service.post(contest(entries=None, file=file, **{field: "zz"})).json["field"] == field
+
+
+def test_a_contest_whose_folder_is_gone_is_not_resumed(tmp_path):
+    with serving(tmp_path) as service:
+        run = finished(service, contest())["id"]
+        shutil.rmtree(next(tmp_path.rglob(run)))
+        refused = service.call("POST", f"/v1/runs/{run}/resume", {"budget": 99})
+    assert (refused.status, refused.json["error"]) == (409, "the run has no journal")
