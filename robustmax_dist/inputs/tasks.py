@@ -44,7 +44,7 @@ def arrange(records: Records, id_column: str | None, task_column: str, missing: 
     if id_column or records.rows[0].own_id is None or not records.path.is_dir():
         id_column = _id_column(records, id_column)
     if id_column == task_column:
-        raise refusal(None, "--id-column and --task-column must name different columns")
+        raise refusal("id_column", "--id-column and --task-column must name different columns")
 
     ids: dict[str, int] = {}
     numbers_by_key: dict[str, int] = {}
