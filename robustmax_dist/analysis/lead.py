@@ -19,9 +19,11 @@ def lead_of(
     leaders = result.places.count(1)
     if not leaders or (result.stopped and not result.leaderboard):
         return None
+    rows = [row.entry for row in result.leaderboard] or result.order or result.shortlist
+    if result.failing.keys() & rows[:leaders]:
+        return "open"
     if result.leaderboard and not result.budget:
         return "open" if _may_be_caught(result, heard, leaders, number) else "clear"
-    rows = [row.entry for row in result.leaderboard] or result.order or result.shortlist
     first = list(map(number, rows[:leaders]))
     # A resume asks no pair again of which one side is out.
     rivals = list(map(number, chain(result.shortlist, *result.unsettled)))

@@ -113,3 +113,9 @@ def test_a_test_of_the_judge_is_paid_for_and_is_no_game():
 def test_broken_entries_that_win_an_appeal_do_not_play_the_whole_field():
     result, _ = among_numbers(60, 1, lambda _, pair: pair & {0, 1, 2}, algorithm="round-robin")
     assert result.unreachable == [0, 1, 2] and result.cost.unanswered < 15
+
+
+@pytest.mark.parametrize("options", [{}, {"budget": 200}])
+def test_a_leader_whose_games_often_fail_is_not_in_first_place_for_sure(options):
+    result, _ = play(5, lambda _, a, b: 4 in (a["id"], b["id"]) and a["task"] % 2, **options)
+    assert "4" in result.failing and result.lead == "open" and not problems("run")
