@@ -79,6 +79,8 @@ def _outlook(result: Result[Any]) -> str:
     if result.sureness.more_calls == "would-help" and not result.budget:
         if result.lead == "open":
             return "the games that are missing would help"
+        if result.games and result.games < (result.tasks or 0):
+            return f"more games would help, as a pair played at most {result.games:,} of the tasks"
         return "more games would help only if the judge's verdict on a pair can vary"
     if result.sureness.more_calls != "no-games-left":
         return _MORE_CALLS[result.sureness.more_calls]
