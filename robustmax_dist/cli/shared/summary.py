@@ -44,8 +44,9 @@ def print_result(result: Result[str], plan: AnyPlan) -> None:
     say()
     for table in filter(None, [view.table, view.shortlist]):
         _print_table(table)
-    if view.standing.tone == "warn" and view.leaders and not result.truth:  # else place 1 says it
-        say(view.heading, "bold yellow")
+    says_more_than_place_1 = view.standing.tone == "warn" or result.lead == "tie-break"
+    if says_more_than_place_1 and view.leaders and not result.truth:
+        say(view.heading, f"bold {_COLOURS[view.standing.tone]}")
     for note in view.claims + view.cautions:
         _print_note(note, _command(note.advice, plan, result.journal) if note.advice else None)
     print_facts(view.facts)
