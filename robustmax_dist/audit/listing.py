@@ -24,7 +24,7 @@ def check_listing(proof: Proof, evidence: Evidence) -> Iterator[str]:
         yield "the shortlist's losses are not those that the result states"
     if result.places and result.places != _places_due(result, evidence, listed[~out_of_reach]):
         yield "the places are not those of the answers"
-    elif Lack.LEAD not in proof.journal.lacks and result.lead != _lead_due(proof, evidence):
+    elif Lack.LEAD not in proof.journal.lacks and result.lead != lead_due(evidence):
         yield "what first place is said to rest on is not what the answers show"
     if not proof.is_by_losses:
         return
@@ -49,11 +49,12 @@ def _places_due(result: Result[str], evidence: Evidence, reachable: Elements) ->
     return places_among(reachable, evidence.loss_counts[reachable], *wins)
 
 
-def _lead_due(proof: Proof, evidence: Evidence) -> Lead | None:
-    if proof.plan.is_simulated:
+def lead_due(evidence: Evidence) -> Lead | None:
+    journal = evidence.journal
+    if evidence.plan.is_simulated:
         return None
     gaps = evidence.in_field(np.stack(evidence.unanswered[:2]))
-    return lead_of(proof.result, proof.plan, evidence, gaps, proof.journal.number_of)
+    return lead_of(journal.require_result(), evidence.plan, evidence, gaps, journal.number_of)
 
 
 def _are_the_best_records(proof: Proof, evidence: Evidence) -> bool:

@@ -10,9 +10,11 @@ from markupsafe import Markup
 from msgspec.structs import replace
 
 from robustmax_dist.analysis.evidence import Evidence
+from robustmax_dist.audit.listing import lead_due
 from robustmax_dist.audit.verify import verify
 from robustmax_dist.goals import goal_of
 from robustmax_dist.journal.reader import Journal
+from robustmax_dist.model.result import Lead
 from robustmax_dist.model.shards import FINAL
 from robustmax_dist.model.text import counted, figure, printable, spelt
 from robustmax_dist.present.facts import DISPUTED, UNSETTLED
@@ -34,13 +36,13 @@ def render_report(journal: Journal, explain: list[str], title: str | None = None
     element_records = ElementRecords(
         journal, asked + ([result.truth.maximum] if result.truth else [])
     )
-    field, finals = charts.Field(result), list[Finalists]()
+    field, finals = charts.Field(result), list[tuple[Finalists, Lead | None]]()
 
     def gather(evidence: Evidence) -> None:
         element_records.add(evidence)
         field.add(evidence)
         if evidence.shard == FINAL:
-            finals.append(Finalists.of(evidence))
+            finals.append((Finalists.of(evidence), lead_due(evidence)))
 
     verification, requests = verify(journal, gather), plots.requests_in(journal)
     records, liars = element_records.document(), set(result.truth.corrupted if result.truth else ())
@@ -50,7 +52,8 @@ def render_report(journal: Journal, explain: list[str], title: str | None = None
     if plan.plays_series or plan.has_budget:
         games = GameRecords(journal, element_records.ids_by_place())
         script += assets.joinpath("games.js").read_text("utf-8")
-    as_checked = replace(result, warnings=verification.warnings)
+    ((finalists, lead),) = finals
+    as_checked = replace(result, warnings=verification.warnings, lead=lead or result.lead)
     view = view_of(as_checked, plan, public=True, is_refuted=not verification.verified)
     room = _MOST_BYTES_OF_DATA - records.pop("bytes")
     return template(assets.joinpath("report.html").read_text("utf-8")).render(
@@ -73,9 +76,9 @@ def render_report(journal: Journal, explain: list[str], title: str | None = None
         scores={spelt(name): score for name, score in element_records.scores().items()},
         liars=liars,
         most_rows=_MOST_ROWS,
-        finalists=finals[0],
-        drawing=Markup(plots.who_beat_whom(finals[0], liars)),
-        has_a_ring=bool(finals[0].ring()),
+        finalists=finalists,
+        drawing=Markup(plots.who_beat_whom(finalists, liars)),
+        has_a_ring=bool(finalists.ring()),
         field=field.bars(),
         queries=charts.queries(result),
         hosts=charts.messages_by_host(journal, requests),
