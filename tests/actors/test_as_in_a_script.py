@@ -168,7 +168,7 @@ def test_a_thread_that_never_comes_back_is_given_up():
     Path("judge.py").write_text(
         "import signal, time\n"
         "from robustmax_actors.judges import function\n"
-        "function._LEAST_GRACE = 0.3\n"
+        "function._LEAST_GRACE = 2.5\n"
         "calls = []\n"
         "def better(a, b):\n"
         "    calls.append(a)\n"
@@ -176,5 +176,5 @@ def test_a_thread_that_never_comes_back_is_given_up():
         "        signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGURG]), time.sleep(99)\n"
         "    return a['v'] > b['v']\n"
     )
-    command = "select e.csv -k 0 --timeout 0.2 --max-wait 3 --hosts 1 --transport http"
+    command = "select e.csv -k 0 --timeout 0.2 --max-wait 0 --hosts 1 --transport http"
     assert cli_json(command, "--judge judge.py:better")["shortlist"] == ["top"]

@@ -77,7 +77,8 @@ class FunctionJudge(Judge):
     async def decide(self, left: bytes, right: bytes, remarks: Remarks, game: int = 0) -> int:
         longest = self.timeout + max(self.timeout, _LEAST_GRACE)
         if self.blocks and await judge_thread.is_held_up(longest):
-            raise RetryLater(0, reason="it is still in a call that has timed out")
+            remarks.at_once = True  # the judge has not asked for a pause
+            raise RetryLater(0)
         return await super().decide(left, right, remarks, game)
 
     async def ask(self, left: bytes, right: bytes, remarks: Remarks, game: int) -> object:

@@ -97,7 +97,7 @@ class Remarks(Struct, omit_defaults=True):
     """It asks to be called again later: in `wait` seconds, if it says."""
     wait: float | None = None
     at_once: bool = False
-    """With `busy`: the server refused only the way of asking, so nobody need wait."""
+    """With `busy`: only this one call could not be made, so nobody need wait."""
     by_a_gateway: bool = False
     """With `busy`: the server behind it may be away, or this one pair may be too much for it."""
     learning: bool = False
