@@ -19,20 +19,20 @@ SECRET_SEED = False
 
 def play(table: Table, settings: Settings) -> Rounds[None]:
     k, certain_end = table.k, np.full(table.n, table.k + settings.top, np.int32)
-    rng, book = np.random.default_rng(settings.seed), _Book(table)
+    rng, history = np.random.default_rng(settings.seed), _History(table)
     placed = np.empty(0, np.int32)
     while True:
         # A loss to one who stays on the list is forgiven, up to k+m losses in all.
         staying = np.union1d(placed, np.flatnonzero(table.parked & (table.losses < certain_end)))
-        fatal = np.minimum(k + 1 + book.losses_to(staying), certain_end)
+        fatal = np.minimum(k + 1 + history.losses_to(staying), certain_end)
         table.listed[:] = table.losses < fatal
         table.listed[staying] = True
         contenders = np.setdiff1d(table.playing(), placed, assume_unique=True)
         if not len(contenders):
             break
-        yield from eliminate(table, contenders, book.meetings_among(contenders), fatal, rng)
+        yield from eliminate(table, contenders, history.meetings_among(contenders), fatal, rng)
         finalists = table.playing()
-        yield from eliminate(table, finalists, book.meetings_among(finalists), certain_end, rng)
+        yield from eliminate(table, finalists, history.meetings_among(finalists), certain_end, rng)
         placed = table.playing()
     _keep_only_the_unproven(table, settings.top)
 
@@ -72,7 +72,7 @@ def _keep_only_the_unproven(table: Table, m: int) -> None:
     table.listed[:] = kept
 
 
-class _Book:
+class _History:
     """The table's history, sorted so that a few elements' matches are quickly found in millions.
 
     Nearly all of it is played at the start. That part is sorted once, and the rest anew.
