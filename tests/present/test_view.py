@@ -1,9 +1,12 @@
 """Each surface says the same of one run, and nothing that is unknown."""
 
+import contextlib
 import csv
 import html
 import io
+import random
 import re
+import sqlite3
 from pathlib import Path
 
 import pytest
@@ -110,3 +113,31 @@ def test_a_budget_that_an_outage_has_used_up_is_raised_in_the_advice():
     stopped = cli("select e.csv --judge judge.py:better --journal run --budget 2n", status=1)
     Path("down").unlink()
     assert cli_json(re.search(r"go on with: robustmax (.*)", stopped.stderr)[1])["complete"]
+
+
+def test_a_tie_that_decides_first_place_is_said_everywhere():
+    Path("e.csv").write_text("id,v\na,9\nb,9\nc,2\nd,1\n")
+    Path("judge.py").write_text(
+        "from robustmax_dist import TIE\n"
+        "def better(a, b): return TIE if a['v'] == b['v'] else a['v'] > b['v']\n"
+    )
+    summary = cli("select e.csv -k 1 --judge judge.py:better --journal run").stdout
+    assert all("First place, on a tie-break: a" in shown for shown in (summary, report()))
+
+
+def test_a_report_sees_the_missing_game_of_a_result_that_does_not_say():
+    contest(5, "-k 1", "{a['id'], b['id']} == {'e3', 'e4'}")
+    with contextlib.closing(sqlite3.connect("run")) as db, db:
+        db.execute("UPDATE run SET json = json_remove(json, '$.lead') WHERE key = 'result'")
+        db.execute("PRAGMA user_version = 5")
+    assert "In the lead, with games missing" in report()
+
+
+def test_a_league_over_tasks_says_that_tasks_are_left():
+    rows = [{"id": entry, "task": task} for entry in range(3) for task in range(200)]
+
+    def better(a, b):
+        return random.Random(str(a)).random() > random.Random(str(b)).random()
+
+    result = select(rows, better, 1, task_column="task", algorithm="round-robin")
+    assert "more games would help, as a pair played at most 15" in result._repr_html_()
