@@ -10,19 +10,12 @@ from robustmax_dist.present.notebook import as_html
 
 T = TypeVar("T")
 
-_HOLD_ITEMS = [
-    field.name
-    for field in msgspec.structs.fields(plain.Result)
-    if getattr(field.type, "__parameters__", ()) and field.name != "leaderboard"
-]
-"""The fields whose type has a T in it. Each is a list of elements, or of lists of them."""
-
 
 class Result(plain.Result[T]):
     def to_dict(self) -> dict[str, Any]:
         """The fields of the JSON, as dicts and lists. Your own items stay as they are."""
         fields = msgspec.structs.asdict(self)
-        items = {name: fields[name] for name in _HOLD_ITEMS if fields[name]}
+        items = {name: fields[name] for name in plain.HOLD_ELEMENTS if fields[name]}
         emptied = msgspec.structs.replace(self, **{name: [0] for name in items}, leaderboard=[])
         items["leaderboard"] = map(msgspec.structs.asdict, self.leaderboard)
         builtins: dict[str, Any] = msgspec.to_builtins(emptied)
@@ -34,10 +27,4 @@ class Result(plain.Result[T]):
 
 def with_items(result: plain.Result[str], items: Mapping[str, T]) -> Result[T]:
     """With the program's own items in place of their ids."""
-
-    def look_up(held: Any) -> Any:
-        return items[held] if isinstance(held, str) else held and list(map(look_up, held))
-
-    found = {name: look_up(getattr(result, name)) for name in _HOLD_ITEMS}
-    found["leaderboard"] = [row.about(look_up(row.entry)) for row in result.leaderboard]
-    return Result(**msgspec.structs.asdict(result) | found)
+    return Result(**msgspec.structs.asdict(plain.renamed(result, items.__getitem__)))

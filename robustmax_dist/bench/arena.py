@@ -22,7 +22,7 @@ from robustmax_dist.algorithms.narrow import narrow
 from robustmax_dist.algorithms.table import Rounds, Table
 from robustmax_dist.bench.measured import Options, Row
 from robustmax_dist.goals import goal_of
-from robustmax_dist.goals.best import Best, Conclusion
+from robustmax_dist.goals.best import Best
 from robustmax_dist.model.plan import Simulation
 from robustmax_dist.runs.setup.population import Listed, make_world, random_values
 from robustmax_dist.runs.setup.simulation import USUAL_TIMEOUT
@@ -63,8 +63,7 @@ class Arena:
         """`listed` is a shortlist, or for a ranking, the line."""
         n, liars = self.world.n, self.world.liars
         best = Listed(self._values).best(min(n, goal.honest_needed(n) + len(liars)))
-        conclusion = Conclusion(shortlist=listed, ranking=listed, fits=True)
-        return goal.is_right(conclusion, best[~np.isin(best, liars)].tolist())
+        return goal.is_right(listed, best[~np.isin(best, liars)].tolist())
 
     def answer(self, left: Elements, right: Elements) -> Outcomes:
         self._adversary.observe(left, right)

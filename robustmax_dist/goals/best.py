@@ -1,7 +1,6 @@
 """The usual goal: a list of at most 2k+1 that holds the best honest element."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field
 from typing import Any, ClassVar, Generic, Literal, NamedTuple, TypeVar
 
 import numpy as np
@@ -10,7 +9,6 @@ from numpy.typing import NDArray
 from robustmax_actors.protocol.messages import Elements
 from robustmax_dist.algorithms import ALGORITHMS, OWN, Algorithm, load_algorithm
 from robustmax_dist.algorithms.table import Settings, Table, most_gaps_to_appeal
-from robustmax_dist.model.leaderboard import Row
 from robustmax_dist.model.plan import Plan
 from robustmax_dist.model.result import EarlierRanking, Result
 from robustmax_dist.model.text import counted, spelt
@@ -19,40 +17,17 @@ T = TypeVar("T")
 
 
 class FinalTable(NamedTuple):
-    """The table as the play has left it, and what else a goal concludes from."""
+    """The table as the play has left it, and what its answers show of the judge."""
 
     table: Table
-    finished: bool
-    unanswered: int
     least_liars: int
     """So many are surely needed to explain the answers."""
     one_side_wins_more: bool
     """Surely, and in a judge that was asked in one order only."""
-    leaderboard: list[Row[int]]
 
     @property
     def consistent(self) -> bool:
         return self.least_liars <= self.table.k
-
-
-@dataclass(kw_only=True)
-class Conclusion:
-    """The fields of a `Result` that depend on its goal. Elements have their table's numbers."""
-
-    shortlist: list[int]
-    fits: bool
-    """Whether the list has a length that the promise allows."""
-    unproven: str | None = None
-    best_records: list[int] = field(default_factory=list)
-    ranking: list[int] | None = None
-    disputed: list[list[int]] = field(default_factory=list)
-    disputed_places: list[list[int]] = field(default_factory=list)
-    unsettled: list[list[int]] = field(default_factory=list)
-    order: list[int] = field(default_factory=list)
-    ruled_out: list[int] = field(default_factory=list)
-    exposed: list[int] = field(default_factory=list)
-    cycles: list[list[int]] = field(default_factory=list)
-    grounds: list[list[int]] = field(default_factory=list)
 
 
 class Listing(NamedTuple, Generic[T]):
@@ -151,19 +126,21 @@ class Best:
 
     # What comes of it.
 
-    def conclude(self, final: FinalTable) -> Conclusion:
-        shortlist = final.table.shortlist()
-        return Conclusion(shortlist=shortlist, fits=0 < len(shortlist) <= self.most_listed)
+    def conclude(self, result: Result[int], final: FinalTable) -> None:
+        """Fill in the fields that depend on the goal. Elements have their table's numbers."""
+        result.shortlist = final.table.shortlist()
+        result.complete &= 0 < len(result.shortlist) <= self.most_listed
 
-    def is_right(self, conclusion: Conclusion, honest: list[int]) -> bool:
-        """`honest` is the true order, or at least its first `honest_needed`."""
-        return set(honest[: self.wanted]) <= set(conclusion.shortlist)
+    def is_right(self, found: list[int], honest: list[int]) -> bool:
+        """Of a list or a line. `honest` is the true order, or its first `honest_needed`."""
+        return set(honest[: self.wanted]) <= set(found)
 
     def honest_needed(self, n: int) -> int:
         return self.wanted
 
-    def _best_records(self, table: Table) -> list[int]:
-        return [element for _, element in table.best_records(self.most_listed)]
+    def _fall_back_on_the_records(self, result: Result[int], table: Table) -> None:
+        result.unproven = self._too_inconsistent
+        result.best_records = [element for _, element in table.best_records(self.most_listed)]
 
     @property
     def _too_inconsistent(self) -> str:

@@ -12,7 +12,7 @@ from msgspec.structs import replace
 
 from robustmax_actors.errors import refusal
 from robustmax_dist.algorithms.table import Table
-from robustmax_dist.goals.best import Best, Conclusion, FinalTable
+from robustmax_dist.goals.best import Best, FinalTable
 from robustmax_dist.goals.rank import Rank
 from robustmax_dist.goals.split import Split
 from robustmax_dist.goals.top import Top
@@ -75,19 +75,16 @@ class Budget(Best):
                 "--rank aims at that"
             )
 
-    def conclude(self, final: FinalTable) -> Conclusion:
-        table, order = final.table, [row.entry for row in final.leaderboard]
+    def conclude(self, result: Result[int], final: FinalTable) -> None:
+        table, order = final.table, [row.entry for row in result.leaderboard]
         table.listed[:] = table.losses <= self.plan.k
         table.parked &= table.listed  # whoever has the losses is not listed for want of answers
         proved = set(np.flatnonzero(table.listed).tolist())
-        table.listed[listed_by_chance(final.leaderboard, proved, self.plan.k, self.wanted)] = True
+        table.listed[listed_by_chance(result.leaderboard, proved, self.plan.k, self.wanted)] = True
         listed = (entry for entry in order if table.listed[entry])
-        return Conclusion(
-            shortlist=sorted(listed, key=table.unreachable().tolist().__getitem__),
-            fits=True,
-            ranking=order if self.plan.rank else None,
-            order=order if self.plan.rank else [],
-        )
+        result.shortlist = sorted(listed, key=table.unreachable().tolist().__getitem__)
+        if self.plan.rank:
+            result.ranking = result.order = order
 
     def promise(self, result: Result[Any]) -> str | None:
         k, first_games = (

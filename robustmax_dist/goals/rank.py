@@ -8,7 +8,7 @@ import numpy as np
 from robustmax_actors.protocol.messages import Elements
 from robustmax_dist.algorithms import rank
 from robustmax_dist.algorithms.table import Ranking, Table
-from robustmax_dist.goals.best import Best, Conclusion, FinalTable, Listing
+from robustmax_dist.goals.best import Best, FinalTable, Listing
 from robustmax_dist.model.result import EarlierRanking, Result
 
 T = TypeVar("T")
@@ -40,28 +40,22 @@ class Rank(Best):
     def second_thoughts(self, n: int) -> Iterator[str]:
         yield from ()
 
-    def conclude(self, final: FinalTable) -> Conclusion:
+    def conclude(self, result: Result[int], final: FinalTable) -> None:
         ranking = final.table.ranking
         assert ranking
-        conclusion = Conclusion(
-            shortlist=final.table.shortlist(),
-            fits=True,
-            ranking=ranking.line.tolist(),
-            disputed=ranking.triangles,
-            disputed_places=[[ranking.gaps[e] for e in three] for three in ranking.triangles],
-            unsettled=ranking.unsettled,
-            order=_everyone_in_order(final.table, ranking),
-        )
+        result.shortlist, result.ranking = final.table.shortlist(), ranking.line.tolist()
+        result.disputed, result.unsettled = ranking.triangles, ranking.unsettled
+        result.disputed_places = [[ranking.gaps[e] for e in three] for three in ranking.triangles]
+        result.order = _everyone_in_order(final.table, ranking)
         if not final.consistent or len(ranking.triangles) > self.plan.k:
-            conclusion.unproven = self._too_inconsistent
+            result.unproven = self._too_inconsistent
             unreachable = final.table.unreachable()
-            conclusion.best_records = [e for e in conclusion.order if not unreachable[e]]
-        elif not final.finished:
-            conclusion.unproven = "the queries ran out before the order was checked"
-        return conclusion
+            result.best_records = [e for e in result.order if not unreachable[e]]
+        elif result.stopped:
+            result.unproven = "the queries ran out before the order was checked"
 
-    def is_right(self, conclusion: Conclusion, honest: list[int]) -> bool:
-        line, truth = np.array(conclusion.ranking), np.array(honest)
+    def is_right(self, found: list[int], honest: list[int]) -> bool:
+        line, truth = np.array(found), np.array(honest)
         return np.array_equal(line[np.isin(line, truth)], truth[np.isin(truth, line)])
 
     def honest_needed(self, n: int) -> int:

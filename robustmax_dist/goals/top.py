@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from robustmax_dist.algorithms import load_algorithm
-from robustmax_dist.goals.best import Best, Conclusion, FinalTable
+from robustmax_dist.goals.best import Best, FinalTable
 from robustmax_dist.model.result import Result
 from robustmax_dist.model.text import counted
 
@@ -30,18 +30,16 @@ class Top(Best):
                 f"{top:,} queries; --rank puts all in order, usually in under {ranking:,}"
             )
 
-    def conclude(self, final: FinalTable) -> Conclusion:
-        conclusion = super().conclude(final)
-        listed = conclusion.shortlist
-        too_long = final.finished and not conclusion.fits and not final.unanswered
+    def conclude(self, result: Result[int], final: FinalTable) -> None:
+        super().conclude(result, final)
+        listed = result.shortlist
+        too_long = not (result.stopped or result.complete or result.cost.unanswered)
         too_short = len(listed) < min(self.wanted, final.table.n - self.plan.k)
         if too_long or too_short or not final.consistent:
-            conclusion.unproven = self._too_inconsistent
-            conclusion.best_records = self._best_records(final.table)
+            self._fall_back_on_the_records(result, final.table)
         known = set(listed)
-        guesses = [element for element in conclusion.best_records if element not in known]
+        guesses = [element for element in result.best_records if element not in known]
         listed += guesses[: max(0, self.wanted - len(listed))]
-        return conclusion
 
     def _claim(self, result: Result[Any]) -> str:
         return f"the {min(self.wanted, result.n):,} best honest entries are listed"

@@ -1,14 +1,16 @@
 """What a run returns. `--json` prints a `Result` field for field."""
 
+from collections.abc import Callable
 from copy import copy
 from typing import Any, Generic, Literal, TypeVar
 
-from msgspec import Struct, field
+from msgspec import Struct, field, structs
 
 from robustmax_dist.model.costs import Cost, Latency, Wait
 from robustmax_dist.model.leaderboard import Row, Spending, Sureness
 
 T = TypeVar("T")
+U = TypeVar("U")
 
 Lead = Literal["clear", "tie-break", "open"]
 
@@ -153,3 +155,22 @@ class Result(Struct, Generic[T], kw_only=True, omit_defaults=True):
     """By id: the calls on a task that gave no verdict, where those are a fifth of an entry's."""
     lead: Lead | None = _shown(None)
     """Whether first place is clear, rests on a tie, or is open to games that got no verdict."""
+
+
+HOLD_ELEMENTS = [
+    field.name
+    for field in structs.fields(Result)
+    if getattr(field.type, "__parameters__", ()) and field.name != "leaderboard"
+]
+"""The fields whose type has a T in it. Each is a list of elements, or of lists of them."""
+
+
+def renamed(result: Result[T], name: Callable[[T], U]) -> Result[U]:
+    """The same result with ids in place of numbers, or a program's items in place of ids."""
+
+    def each(held: Any) -> Any:
+        return held and [each(part) if isinstance(part, list) else name(part) for part in held]
+
+    found = {field: each(getattr(result, field)) for field in HOLD_ELEMENTS}
+    found["leaderboard"] = [row.about(name(row.entry)) for row in result.leaderboard]
+    return Result(**structs.asdict(result) | found)

@@ -2,7 +2,6 @@
 
 from collections import Counter
 from collections.abc import Iterable
-from dataclasses import replace
 from functools import partial
 
 import msgspec
@@ -18,12 +17,12 @@ from robustmax_dist.analysis.evidence import Heard, evidence_by_part
 from robustmax_dist.analysis.lead import lead_of
 from robustmax_dist.analysis.leaderboard import is_rated, leaderboard_of
 from robustmax_dist.consistency.places import MOST_PLACED, places_among, places_in_ranking
-from robustmax_dist.goals.best import Conclusion, FinalTable
+from robustmax_dist.goals.best import FinalTable
 from robustmax_dist.journal.reader import Journal
 from robustmax_dist.journal.totals import RequestTotals
-from robustmax_dist.model.leaderboard import Row, places_of
+from robustmax_dist.model.leaderboard import places_of
 from robustmax_dist.model.plan import Contest
-from robustmax_dist.model.result import Result, Truth
+from robustmax_dist.model.result import Result, Truth, renamed
 from robustmax_dist.runs.conclude.remedies import Spelling, with_remedies
 from robustmax_dist.runs.play.driver import PlayedRun
 from robustmax_dist.runs.setup.preparing import Run
@@ -39,39 +38,42 @@ async def conclude(
     journal: Journal | None,
     spell: Spelling | None,
 ) -> Result[str]:
-    plan, seconds = run.header.plan, totals.seconds
+    plan, table, names = run.header.plan, played.table, _names_in(run)
+    found, members = _account(run, played, totals), played.final.members
     conduct, heard = await _conduct(run, played, journal) if is_watched(plan) else (Conduct(), None)
-    leans = leans_to_a_side(conduct) and not plan.asks_both_orders
-    unanswered = played.counts.unanswered
-    rows, sureness = list[Row[int]](), None
     if heard and is_rated(plan, run.header.n, finished=played.finished):
-        silent = played.table.unreachable() & (played.table.losses <= plan.k)
+        silent = table.unreachable() & (table.losses <= plan.k)
         series, by_points = run.lineup.policy.series, not plan.has_budget
         work = partial(leaderboard_of, heard, plan, series, silent, played.spending, by_points)
-        rows, sureness = await threads.compute(work)
-    final = FinalTable(played.table, played.finished, unanswered, conduct.least_liars, leans, rows)
-    found = await threads.compute(partial(run.goal.conclude, final))
-    result = _result(run, played, found, totals, seconds)
-    name = _names_in(run).name
-    result.leaderboard = [row.about(name(row.entry)) for row in rows]
-    result.sureness = sureness
-    result.places = _places(played.table, found.shortlist, result)
+        found.leaderboard, found.sureness = await threads.compute(work)
+    leans = leans_to_a_side(conduct) and not plan.asks_both_orders
+    final = FinalTable(table, conduct.least_liars, leans)
+    await threads.compute(partial(run.goal.conclude, found, final))
+
+    found.losses = [int(x) if x % 1 == 0 else x for x in table.points[found.shortlist].tolist()]
+    found.unreachable = unreachable = np.flatnonzero(table.unreachable()).tolist()
+    lost = len(unreachable) + sum(map(set(unreachable).isdisjoint, found.unsettled))
+    found.complete &= not found.unproven and lost <= plan.k
+    result = renamed(found, lambda element: names.name(int(members[element])))
+    result.places = _places(table, found.shortlist, result)
+    nobody_left = not found.shortlist and not plan.rank
+    if nobody_left and not found.best_records:
+        result.best_records = list(map(names.name, _best_records(played)))
     if not run.lineup.secrets:
-        left, right, outcomes = played.table.asked()
+        left, right, outcomes = table.asked()
         gaps = played.final.in_field(np.stack((left, right))[:, ~answered(outcomes)])
-        result.lead = lead_of(result, plan, heard or _heard(played), gaps, _names_in(run).element)
+        result.lead = lead_of(result, plan, heard or _heard(played), gaps, names.element)
     if isinstance(plan, Contest):
-        nobody_left = not found.shortlist and not plan.rank
         doubts = list(doubts_about(conduct, plan, nobody_left=nobody_left))
         result.trust = trust = trust_in(conduct)
         result.warnings = with_remedies(doubts, trust, run, played, spell)
-        result.tied_out = [name(element) for _, element in conduct.tied_out]
+        result.tied_out = [names.name(element) for _, element in conduct.tied_out]
     if known := run.lineup.secrets:
-        in_field = replace(found, shortlist=played.final.in_field(found.shortlist).tolist())
+        listed = played.final.in_field(found.ranking if plan.rank else found.shortlist).tolist()
         result.truth = Truth(
-            maximum=name(known.honest[0]),
-            corrupted=list(map(name, known.liars)),
-            kept=run.goal.is_right(in_field, known.honest),
+            maximum=names.name(known.honest[0]),
+            corrupted=list(map(names.name, known.liars)),
+            kept=run.goal.is_right(listed, known.honest),
         )
     return result
 
@@ -99,21 +101,11 @@ def _heard(played: PlayedRun) -> Heard:
     return Heard(*table.answers(), ties, played.sheet.verdicts(), table.listed, everyone)
 
 
-def _result(
-    run: Run, played: PlayedRun, found: Conclusion, totals: RequestTotals, seconds: float
-) -> Result[str]:
-    plan, lineup, table, name = run.header.plan, run.lineup, played.table, _names_in(run).name
-
-    def names(elements: list[int]) -> list[str]:
-        return list(map(name, played.final.in_field(elements).tolist()))
-
+def _account(run: Run, played: PlayedRun, totals: RequestTotals) -> Result[int]:
+    """What was run and what it took, with nobody listed yet."""
+    plan, lineup, seconds, name = run.header.plan, run.lineup, totals.seconds, _names_in(run).name
     cost = msgspec.structs.replace(totals.cost, **msgspec.structs.asdict(played.counts))
-    unreachable = np.flatnonzero(table.unreachable()).tolist()
-    silent = len(unreachable) + sum(map(set(unreachable).isdisjoint, found.unsettled))
-    best_records = names(found.best_records)
-    if not (found.shortlist or best_records or plan.rank):
-        best_records = list(map(name, _best_records(played)))
-    sealed, host_name = plan.is_sealed, lineup.transport.layout.host_name
+    host_name = lineup.transport.layout.host_name
     return Result(
         format=1,
         algorithm=run.goal.method,
@@ -122,29 +114,18 @@ def _result(
         top=plan.top,
         seed=plan.seed or 0,
         settings=settings_of(plan, lineup),
-        sealed=sealed,
+        sealed=plan.is_sealed,
         shards=plan.shard_count or 1,
-        shortlist=names(found.shortlist),
-        losses=[int(x) if x % 1 == 0 else x for x in table.points[found.shortlist].tolist()],
-        unreachable=names(unreachable),
-        complete=played.finished and found.fits and not found.unproven and silent <= plan.k,
+        shortlist=[],
+        losses=[],
+        unreachable=[],
+        complete=played.finished,
         stopped=None if played.finished else "budget" if plan.has_budget else "max-queries",
         budget=played.spending,
         tasks=len(run.tasks) if run.tasks else None,
         missing_rows=run.tasks.missing(lineup.identities.ids or []) if run.tasks else {},
         failing={name(entry): count for entry, count in _failing(played) if run.tasks},
         games=lineup.policy.series.most if plan.plays_series else None,
-        unproven=found.unproven,
-        best_records=best_records,
-        ranking=None if found.ranking is None else names(found.ranking),
-        disputed=list(map(names, found.disputed)),
-        disputed_places=found.disputed_places,
-        unsettled=list(map(names, found.unsettled)),
-        order=names(found.order),
-        ruled_out=names(found.ruled_out),
-        exposed=names(found.exposed),
-        cycles=list(map(names, found.cycles)),
-        grounds=found.grounds,
         risk=sum(part.risk for part in played.summaries) if plan.makes_a_promise else None,
         seconds=round(seconds, 6),
         cost=cost,
