@@ -12,8 +12,8 @@ from numpy.typing import NDArray
 
 from robustmax_actors.protocol.messages import Elements
 from robustmax_dist.algorithms.pairing import pair_up
-from robustmax_dist.algorithms.pairs import Keys, ends_of, merge, sides_of
 from robustmax_dist.algorithms.table import Rounds, Settings, Table
+from robustmax_dist.pairs import Keys, ends_of, merge, sides_of
 
 SECRET_SEED = False
 REUSES_ANSWERS = True

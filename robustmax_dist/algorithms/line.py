@@ -7,8 +7,8 @@ from numpy.random import Generator
 from numpy.typing import NDArray
 
 from robustmax_actors.protocol.messages import Elements
-from robustmax_dist.algorithms.pairs import keys_of, locate, sides_of
 from robustmax_dist.algorithms.table import NOBODY, Rounds, Table
+from robustmax_dist.pairs import keys_of, locate, sides_of
 
 UNASKED, IN_ORDER, UPSET, SILENT = range(4)
 Band = NDArray[np.int8]

@@ -9,7 +9,7 @@ from numpy.random import Generator
 from numpy.typing import NDArray
 
 from robustmax_actors.protocol.messages import Elements
-from robustmax_dist.algorithms.pairs import Keys, distinct, ends_of, keys_of, locate, merge
+from robustmax_dist.pairs import Keys, distinct, ends_of, keys_of, locate, merge
 
 _SMALL_FIELD = 48
 _FULL_ENOUGH = 0.95

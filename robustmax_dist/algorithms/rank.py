@@ -11,12 +11,14 @@ goes on from it. Any other answers only spare the queries that they match, so th
 """
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
 from robustmax_actors.protocol.messages import Elements
 from robustmax_dist.algorithms.line import IN_ORDER, SILENT, UPSET, Band, Line, likely_order
 from robustmax_dist.algorithms.table import Ranking, Rounds, Settings, Table
+from robustmax_dist.pairs import disjoint
 
 SECRET_SEED = False
 _GLANCE = 2
@@ -141,25 +143,20 @@ def _check(
                 return np.concatenate(sent_back)
         elif unsettled is not None and (band == SILENT).any():
             unsettled += _take_out_the_silent(table, line, band)
-        elif found := _triangles(band)[: unfound + 1]:
+        elif found := list(disjoint(_triangles(band)))[: unfound + 1]:
             triangles += line.members[found].tolist()
             line.remove(np.ravel(found))
         else:
             return np.concatenate(sent_back)
 
 
-def _triangles(band: Band) -> list[list[int]]:
-    """Disjoint ones, by place. Between the two of the nearest upset, all is in order."""
-    found: list[list[int]] = []
-    used: set[int] = set()
+def _triangles(band: Band) -> Iterator[tuple[int, int, int]]:
+    """By place. Between the two of the nearest upset, all is in order."""
     offsets, uppers = np.nonzero(band.T == UPSET)
     for upper, lower in zip(uppers.tolist(), (uppers + offsets + 1).tolist(), strict=True):
         for middle in range(upper + 1, lower):
-            closed = band[upper, middle - upper - 1] == band[middle, lower - middle - 1] == IN_ORDER
-            if closed and used.isdisjoint((upper, middle, lower)):
-                used.update((upper, middle, lower))
-                found.append([upper, middle, lower])
-    return found
+            if band[upper, middle - upper - 1] == band[middle, lower - middle - 1] == IN_ORDER:
+                yield upper, middle, lower
 
 
 def _take_out_the_silent(table: Table, line: Line, band: Band) -> Groups:
@@ -170,11 +167,6 @@ def _take_out_the_silent(table: Table, line: Line, band: Band) -> Groups:
     if len(unheard):
         table.parked[unheard] = True
         return []
-    disjoint: Groups = []
-    taken: set[int] = set()
-    for pair in pairs.tolist():
-        if taken.isdisjoint(pair):
-            taken.update(pair)
-            disjoint.append(pair)
-    line.remove(np.isin(line.members, disjoint))
-    return disjoint
+    leaving = list(disjoint(pairs.tolist()))
+    line.remove(np.isin(line.members, leaving))
+    return leaving

@@ -6,8 +6,8 @@ Cost: n(n-1)/2 queries, in a few large rounds.
 
 import numpy as np
 
-from robustmax_dist.algorithms.pairs import keys_of, locate
 from robustmax_dist.algorithms.table import Rounds, Settings, Table
+from robustmax_dist.pairs import keys_of, locate
 
 SECRET_SEED = False
 REUSES_ANSWERS = True

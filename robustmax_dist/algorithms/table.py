@@ -27,7 +27,7 @@ from robustmax_actors.protocol.messages import (
     Elements,
     Outcomes,
 )
-from robustmax_dist.algorithms.pairs import Keys, Mask, distinct, ends_of, keys_of, locate, sides_of
+from robustmax_dist.pairs import Keys, Mask, distinct, ends_of, keys_of, locate, sides_of
 
 NOBODY = -1
 

@@ -11,8 +11,8 @@ import numpy as np
 
 from robustmax_actors.protocol.messages import Elements
 from robustmax_dist.algorithms.knockout import eliminate
-from robustmax_dist.algorithms.pairs import Keys, ends_of, keys_of
 from robustmax_dist.algorithms.table import Rounds, Settings, Table, answered
+from robustmax_dist.pairs import Keys, ends_of, keys_of
 
 SECRET_SEED = False
 

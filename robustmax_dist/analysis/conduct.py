@@ -7,15 +7,17 @@ must involve a cheat, so k cheats explain the answers only if k entries touch ev
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from itertools import islice
 
 import numpy as np
 from numpy.typing import NDArray
 
 from robustmax_actors.protocol.messages import LEFT, MIRRORED, NO_ANSWER, TIED, Elements
-from robustmax_dist.analysis.evidence import Heard, pair_keys
+from robustmax_dist.analysis.evidence import Heard
 from robustmax_dist.analysis.tied_out import may_hide_the_best, put_out_by_ties
 from robustmax_dist.model.plan import Plan, Simulation
 from robustmax_dist.model.tasks import Tasks
+from robustmax_dist.pairs import disjoint, ends_of, keys_of
 
 _MOST_CYCLES = 50
 _SOME_TIES = 0.05
@@ -71,12 +73,12 @@ def conduct_of(
     most = max(_MOST_CYCLES, k + 1)
     cycles = len(graph.pack(most, np.random.default_rng(0)))
 
-    low, high = _disagreements(heard.calls, n)
+    low, high = _disagreements(heard.calls)
     disagreements = len(low)
     if plan.plays_series:  # whose games may differ: only what they come to must fit one order
         low, high = low[:0], high[:0]
     if cycles <= k and (ties.any() or len(low)):
-        agreed = ~np.isin(pair_keys(winners, losers, n), pair_keys(low, high, n))
+        agreed = ~np.isin(keys_of(winners, losers), keys_of(low, high))
         graph = CycleGraph(  # two verdicts that differ are a cycle of two
             np.concatenate((winners[agreed], low, high)),
             np.concatenate((losers[agreed], high, low)),
@@ -84,6 +86,7 @@ def conduct_of(
             np.concatenate((ties[agreed], np.zeros(2 * len(low), np.bool_))),
         )
     pairs = np.stack((low, high), axis=1).tolist()
+    tied_pairs = zip(winners[ties].tolist(), losers[ties].tolist(), strict=True)
     out = put_out_by_ties(heard, plan)
     calls = heard.calls
     if tasks:  # a forfeit says nothing of the judge
@@ -100,7 +103,7 @@ def conduct_of(
         more_cycles=cycles == most,
         ties_on_cycles=graph.has_ties,
         least_liars=k + 1 if cycles > k else max(cycles, least_liars(graph, k + 1, pairs)),
-        disjoint_ties=_count_disjoint(winners[ties], losers[ties], k + 1),
+        disjoint_ties=len(list(islice(disjoint(tied_pairs), k + 1))),
         tied_out=[(lost, heard.number(element)) for lost, element in out],
         best_may_be_tied_out=may_hide_the_best(out, heard, k),
     )
@@ -127,12 +130,11 @@ def of_the_whole(parts: list[Conduct]) -> Conduct:
     )
 
 
-def _disagreements(calls: NDArray[np.int32], n: int) -> tuple[Elements, Elements]:
+def _disagreements(calls: NDArray[np.int32]) -> tuple[Elements, Elements]:
     first, second, outcomes, _ = calls.T
     from_the_lower = np.where(first < second, outcomes, MIRRORED[outcomes])
-    pairs = np.unique(4 * pair_keys(first, second, n) + from_the_lower) // 4
-    low, high = np.divmod(np.unique(pairs[1:][pairs[1:] == pairs[:-1]]), n)
-    return low.astype(np.int32), high.astype(np.int32)
+    pairs = np.unique(4 * keys_of(first, second) + from_the_lower) // 4
+    return ends_of(np.unique(pairs[1:][pairs[1:] == pairs[:-1]]))
 
 
 def _ties_tell(calls: NDArray[np.int32], n: int, k: int) -> bool:
@@ -153,13 +155,13 @@ def _ties_tell(calls: NDArray[np.int32], n: int, k: int) -> bool:
         scatter, sides = scatter + float(squares.sum()), sides + len(squares)
     if scatter > sides + 2 * math.sqrt(2 * sides):  # chi-squared, two deviations above its mean
         return True
-    from_both_sides = _count_in_both_orders(first, second, n)
-    both_won = _count_in_both_orders(first[~tied], second[~tied], n)
+    from_both_sides = _count_in_both_orders(first, second)
+    both_won = _count_in_both_orders(first[~tied], second[~tied])
     return bool(from_both_sides * (1 - share) ** 2 > _BOTH_BY_CHANCE) and not both_won
 
 
-def _count_in_both_orders(first: Elements, second: Elements, n: int) -> int:
-    keys = pair_keys(first, second, n)
+def _count_in_both_orders(first: Elements, second: Elements) -> int:
+    keys = keys_of(first, second)
     return len(np.intersect1d(keys[first < second], keys[first > second]))
 
 
@@ -186,11 +188,3 @@ def _calls_of_the_rest(calls: NDArray[np.int32], k: int) -> int:
     pairs = calls[calls[:, 2] != TIED, :2]
     busiest = np.argsort(-np.bincount(pairs.ravel()), kind="stable")[:k]
     return int(np.count_nonzero(~np.isin(pairs, busiest).any(axis=1)))
-
-
-def _count_disjoint(a: Elements, b: Elements, enough: int) -> int:
-    taken: set[int] = set()
-    for pair in zip(a.tolist(), b.tolist(), strict=True):
-        if len(taken) < 2 * enough and taken.isdisjoint(pair):
-            taken.update(pair)
-    return len(taken) // 2

@@ -16,13 +16,7 @@ from robustmax_actors.protocol.messages import LEFT, NO_ANSWER, RIGHT, TIED, Ele
 from robustmax_dist.journal.reader import Journal, StoredStage
 from robustmax_dist.model.plan import AnyPlan
 from robustmax_dist.model.shards import FINAL, members_of
-
-Mask = NDArray[np.bool_]
-
-
-def pair_keys(a: Elements, b: Elements, n: int) -> NDArray[np.int64]:
-    """One number for each pair, whichever way round it is."""
-    return np.minimum(a, b).astype(np.int64) * n + np.maximum(a, b)
+from robustmax_dist.pairs import Mask
 
 
 @dataclass(frozen=True)

@@ -5,9 +5,10 @@ from collections.abc import Callable
 import numpy as np
 from msgspec import Struct
 
-from robustmax_dist.analysis.evidence import Evidence, Mask
+from robustmax_dist.analysis.evidence import Evidence
 from robustmax_dist.analysis.scores import Score, scores_of
 from robustmax_dist.model.shards import FINAL
+from robustmax_dist.pairs import Mask
 
 
 class Match(Struct, omit_defaults=True):

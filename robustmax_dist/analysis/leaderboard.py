@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from robustmax_dist.analysis.evidence import Heard, Mask, evidence_by_part
+from robustmax_dist.analysis.evidence import Heard, evidence_by_part
 from robustmax_dist.journal.reader import Journal
 from robustmax_dist.model.leaderboard import (
     MOST_GAMES,
@@ -17,6 +17,7 @@ from robustmax_dist.model.leaderboard import (
 )
 from robustmax_dist.model.plan import Plan
 from robustmax_dist.model.series import Series
+from robustmax_dist.pairs import Mask
 from robustmax_dist.ratings.aim import Aim
 from robustmax_dist.ratings.chances import chances, draw_fields, places
 from robustmax_dist.ratings.games import GAMES_OF_A_PAIR, Games

@@ -4,8 +4,9 @@ from collections import defaultdict
 
 import numpy as np
 
-from robustmax_dist.analysis.evidence import Heard, Mask
+from robustmax_dist.analysis.evidence import Heard
 from robustmax_dist.model.plan import Plan
+from robustmax_dist.pairs import Mask
 
 Others = dict[int, list[int]]
 

@@ -6,9 +6,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from robustmax_actors.protocol.messages import BOTH_DOWN, LEFT_DOWN, NO_ANSWER, RIGHT_DOWN
-from robustmax_dist.analysis.evidence import Evidence, Mask
+from robustmax_dist.analysis.evidence import Evidence
 from robustmax_dist.audit.proofs.best import Proof
 from robustmax_dist.journal.older import Lack
+from robustmax_dist.pairs import Mask
 
 
 def check_silence(proof: Proof, evidence: Evidence) -> Iterator[str]:

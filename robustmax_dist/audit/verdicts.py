@@ -7,10 +7,11 @@ from msgspec.structs import replace
 from numpy.typing import NDArray
 
 from robustmax_actors.protocol.messages import LEFT, NO_ANSWER, RIGHT, TIED, Elements
-from robustmax_dist.analysis.evidence import Evidence, Mask, pair_keys
+from robustmax_dist.analysis.evidence import Evidence
 from robustmax_dist.journal.schema import REUSED
 from robustmax_dist.model.plan import MOST_GAMES_OF_A_PAIR, Contest
 from robustmax_dist.model.series import Series
+from robustmax_dist.pairs import Mask, keys_of
 
 
 def check_verdicts(evidence: Evidence) -> Iterator[str]:
@@ -52,7 +53,7 @@ def check_verdicts(evidence: Evidence) -> Iterator[str]:
 
 def _check_games(evidence: Evidence) -> Iterator[str]:
     first, second, outcomes, numbers = evidence.calls.T
-    games = np.column_stack((pair_keys(first, second, evidence.n), numbers))
+    games = np.column_stack((keys_of(first, second), numbers))
     if repeats := len(games) - len(np.unique(games, axis=0)):
         yield f"{repeats:,} of the verdicts repeat a game"
     journal, tasks = evidence.journal, evidence.journal.tasks
@@ -74,15 +75,14 @@ class _Records:
     """The games behind each answer, as seen by the side that is said to be the better."""
 
     def __init__(self, evidence: Evidence, better: Elements, worse: Elements) -> None:
-        keys = pair_keys(evidence.calls[:, 0], evidence.calls[:, 1], evidence.n)
+        keys = keys_of(evidence.calls[:, 0], evidence.calls[:, 1])
         order = keys.argsort(kind="stable")
         keys, (first, second, self._outcomes, numbers) = keys[order], evidence.calls[order].T
         as_played = np.arange(len(keys)) - keys.searchsorted(keys) + 1
         self._turns = as_played if evidence.plan.has_tasks else numbers
         self._lower_first, self._is_lower = first < second, better < worse
         self._starts, self._ends = (
-            keys.searchsorted(pair_keys(better, worse, evidence.n), side)
-            for side in ("left", "right")
+            keys.searchsorted(keys_of(better, worse), side) for side in ("left", "right")
         )
 
     def of_the_first(self, count: int) -> tuple[NDArray[np.intp], ...]:

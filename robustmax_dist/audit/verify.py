@@ -11,7 +11,7 @@ from msgspec.structs import replace
 
 from robustmax_dist.analysis.conduct import Conduct, conduct_of, is_watched, of_the_whole
 from robustmax_dist.analysis.doubts import doubts_about, trust_in
-from robustmax_dist.analysis.evidence import Evidence, evidence_by_part, pair_keys
+from robustmax_dist.analysis.evidence import Evidence, evidence_by_part
 from robustmax_dist.audit.cycles import (
     MOST_EXAMPLES,
     Counterexample,
@@ -32,6 +32,7 @@ from robustmax_dist.journal.reader import Journal
 from robustmax_dist.model.plan import Contest
 from robustmax_dist.model.result import Caution
 from robustmax_dist.model.shards import FINAL
+from robustmax_dist.pairs import keys_of
 
 
 class Verification(Struct, kw_only=True):
@@ -152,7 +153,7 @@ def _check_maximum(proof: Proof, evidence: Evidence) -> Iterator[str]:
 
 
 def _check_answers(evidence: Evidence) -> Iterator[str]:
-    pairs = np.sort(pair_keys(evidence.winners, evidence.losers, evidence.n))
+    pairs = np.sort(keys_of(evidence.winners, evidence.losers))
     if repeats := np.count_nonzero(pairs[1:] == pairs[:-1]):
         yield f"{repeats:,} of the answers repeat a pair"
 

@@ -15,8 +15,8 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 
 from robustmax_actors.protocol.messages import Elements
+from robustmax_dist.pairs import Mask
 
-Mask = NDArray[np.bool_]
 Cycle = list[int]
 """Each element beat or tied the next, and the last beat the first."""
 

@@ -5,12 +5,12 @@ from collections.abc import Collection, Sequence
 import numpy as np
 
 from robustmax_actors.protocol.messages import TIED, Elements
-from robustmax_dist.algorithms.pairs import keys_of
 from robustmax_dist.algorithms.table import answered
 from robustmax_dist.engine.dealing import deal
 from robustmax_dist.engine.misses import Misses
 from robustmax_dist.engine.rounds import Brief
 from robustmax_dist.model.series import Game, Pair, pair_of
+from robustmax_dist.pairs import keys_of
 from robustmax_dist.ratings.aim import Aim
 from robustmax_dist.ratings.games import Games
 from robustmax_dist.ratings.joint import ratings_of

@@ -5,9 +5,9 @@ from collections import Counter
 import numpy as np
 from numpy.typing import NDArray
 
-from robustmax_dist.algorithms.pairs import keys_of, sides_of
 from robustmax_dist.engine.scoresheet import Scoresheet
 from robustmax_dist.model.series import Game, Pair, Series, pair_of
+from robustmax_dist.pairs import keys_of, sides_of
 
 
 def deal(

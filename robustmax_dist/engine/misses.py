@@ -4,7 +4,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from robustmax_dist.model.series import Game, Pair
-from robustmax_dist.ratings.games import Games, keys_of
+from robustmax_dist.pairs import keys_of
+from robustmax_dist.ratings.games import Games
 
 _TRIES = 3
 _EXCUSED = 3

@@ -13,7 +13,6 @@ from typing import Any
 import numpy as np
 
 from robustmax_actors.protocol.messages import OPPOSITE, Elements, Outcomes
-from robustmax_dist.algorithms.pairs import distinct, keys_of, sides_of
 from robustmax_dist.algorithms.table import Table, answered
 from robustmax_dist.engine.book import Ask, Batch, RollCall, Think
 from robustmax_dist.engine.choosing import Chooser
@@ -21,6 +20,7 @@ from robustmax_dist.engine.purse import Purse
 from robustmax_dist.engine.rounds import Brief, Rounds, Script
 from robustmax_dist.engine.scoresheet import Scoresheet
 from robustmax_dist.model.series import Game, Pair, pair_of
+from robustmax_dist.pairs import distinct, keys_of, sides_of
 
 _WAVES = 14
 """A budget is spent in no fewer, so that each choice knows enough."""

@@ -20,7 +20,6 @@ import numpy as np
 from robustmax_actors.protocol.messages import NO_ANSWER, OPPOSITE, Elements, Layout, Outcomes
 from robustmax_dist.algorithms import Algorithm
 from robustmax_dist.algorithms import table as tables
-from robustmax_dist.algorithms.pairs import keys_of, locate
 from robustmax_dist.algorithms.table import Pairs, Settings, Table, answered, most_gaps_to_appeal
 from robustmax_dist.engine.batches import Batches
 from robustmax_dist.engine.book import UNASKED, Ask, Batch, NewRound, RollCall
@@ -29,6 +28,7 @@ from robustmax_dist.engine.policy import Policy
 from robustmax_dist.journal.reader import PlayedRound
 from robustmax_dist.journal.schema import REUSED
 from robustmax_dist.model.costs import AnswerCounts
+from robustmax_dist.pairs import keys_of, locate
 
 log = logging.getLogger("robustmax")
 

@@ -11,13 +11,13 @@ from numpy.typing import NDArray
 
 from robustmax_actors.errors import InputError
 from robustmax_actors.protocol.messages import LEFT, RIGHT, TIED
-from robustmax_dist.analysis.evidence import pair_keys
 from robustmax_dist.analysis.leaderboard import leaderboard_so_far
 from robustmax_dist.analysis.scores import games_of
 from robustmax_dist.goals import goal_of
 from robustmax_dist.journal.reader import Journal
 from robustmax_dist.model.leaderboard import games_played, places_of
 from robustmax_dist.model.text import csv_cell
+from robustmax_dist.pairs import keys_of
 from robustmax_dist.present.tables import has_chances
 from robustmax_dist.present.trace import events_in
 
@@ -72,11 +72,10 @@ def _leaderboard(journal: Journal) -> bytes:
 
 def _games(journal: Journal, part: int) -> Iterator[_Row]:
     """A row for each verdict, after any answer whose verdicts are not on file."""
-    n = journal.header.n
     rows = np.array([said[:2] for said in journal.verdicts(part)], np.int32).reshape(-1, 2)
-    judged = pair_keys(rows[:, 0], rows[:, 1], n)
+    judged = keys_of(rows[:, 0], rows[:, 1])
     for _, left, right, answers in journal.rounds(part):
-        lone = ~np.isin(pair_keys(left, right, n), judged)
+        lone = ~np.isin(keys_of(left, right), judged)
         for a, b, outcome in _rows_of(left[lone], right[lone], answers[lone]):
             yield a, b, outcome, 1, None
     for a, b, outcome, reason, game in games_of(journal, part):

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from robustmax_actors.protocol.messages import LEFT, RIGHT, TIED, Elements
+from robustmax_dist.pairs import keys_of
 
 Floats = NDArray[np.float64]
 
@@ -73,8 +74,3 @@ class Games(NamedTuple):
     def pairs(self) -> NDArray[np.intp]:
         """For each game, the number of its pair."""
         return np.unique(keys_of(self.first, self.second), return_inverse=True)[1]
-
-
-def keys_of(a: Elements, b: Elements) -> NDArray[np.int64]:
-    """One number for each pair, whichever way round it is."""
-    return np.asarray(np.minimum(a, b).astype(np.int64) << 32 | np.maximum(a, b))

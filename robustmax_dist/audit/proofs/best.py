@@ -6,10 +6,11 @@ from typing import ClassVar
 
 import numpy as np
 
-from robustmax_dist.analysis.evidence import Evidence, Mask
+from robustmax_dist.analysis.evidence import Evidence
 from robustmax_dist.audit.cycles import search_among
 from robustmax_dist.journal.reader import Journal
 from robustmax_dist.model.text import counted
+from robustmax_dist.pairs import Mask
 
 OF_A_RANKING = ("disputed", "disputed_places", "unsettled", "order")
 OF_NARROWING = ("ruled_out", "exposed", "cycles", "grounds")

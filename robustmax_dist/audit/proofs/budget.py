@@ -5,11 +5,12 @@ from functools import cached_property
 
 import numpy as np
 
-from robustmax_dist.analysis.evidence import Evidence, Mask
+from robustmax_dist.analysis.evidence import Evidence
 from robustmax_dist.audit.proofs.best import Proof
 from robustmax_dist.journal.older import Lack
 from robustmax_dist.model.leaderboard import games_played, listed_by_chance, places_of
 from robustmax_dist.model.text import counted
+from robustmax_dist.pairs import Mask
 
 
 class BudgetProof(Proof):

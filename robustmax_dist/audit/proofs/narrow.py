@@ -5,10 +5,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from robustmax_dist.analysis.evidence import Evidence, Mask
+from robustmax_dist.analysis.evidence import Evidence
 from robustmax_dist.audit.proofs.best import OF_NARROWING, Proof, is_cycle, members_of
 from robustmax_dist.journal.older import Lack
 from robustmax_dist.model.text import spelt
+from robustmax_dist.pairs import Mask
 
 
 class NarrowProof(Proof):

@@ -4,10 +4,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from robustmax_dist.analysis.evidence import Evidence, Mask
+from robustmax_dist.analysis.evidence import Evidence
 from robustmax_dist.audit.proofs.best import OF_A_RANKING, Proof, is_cycle, members_of
 from robustmax_dist.journal.older import Lack
 from robustmax_dist.model.text import counted, spelt
+from robustmax_dist.pairs import Mask
 
 
 class RankProof(Proof):

@@ -16,7 +16,6 @@ from robustmax_actors.errors import InputError, refusal
 from robustmax_actors.judges.base import Identity
 from robustmax_actors.protocol.messages import MIRRORED, OPPOSITE, Elements, Outcomes
 from robustmax_dist.algorithms import load_algorithm
-from robustmax_dist.algorithms.pairs import keys_of
 from robustmax_dist.algorithms.table import answered
 from robustmax_dist.engine.scoresheet import Scoresheet
 from robustmax_dist.journal.reader import Journal, JudgeVerdict, PlayedRound, open_journal
@@ -26,6 +25,7 @@ from robustmax_dist.model.plan import AnyPlan, Contest
 from robustmax_dist.model.result import EarlierRanking
 from robustmax_dist.model.series import Game, Series, pair_of
 from robustmax_dist.model.text import counted
+from robustmax_dist.pairs import keys_of
 from robustmax_dist.runs.setup.lineup import Identities, Lineup
 from robustmax_dist.runs.setup.reused_rows import Slot, games_now, sort_out
 from robustmax_dist.runs.setup.sameness import as_known_to, changed_judge, same_judge

@@ -1,5 +1,7 @@
 """Sets of unordered pairs, kept as sorted arrays of 64-bit keys."""
 
+from collections.abc import Iterable, Iterator, Sequence
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -53,3 +55,12 @@ def merge(a: Keys, b: Keys) -> Keys:
     both = np.concatenate((a, b))
     both.sort(kind="stable")  # finds the two sorted runs, and merges them in linear time
     return both
+
+
+def disjoint(groups: Iterable[Sequence[int]]) -> Iterator[list[int]]:
+    """Each pair or triangle that shares no element with one that was taken before it."""
+    taken: set[int] = set()
+    for group in groups:
+        if taken.isdisjoint(group):
+            taken.update(group)
+            yield list(group)
