@@ -1,20 +1,54 @@
 """Choose the games that would do most for the ratings, of those that can be played."""
 
+from collections import Counter
 from collections.abc import Collection, Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 
 from robustmax_actors.protocol.messages import TIED, Elements
 from robustmax_dist.algorithms.table import answered
-from robustmax_dist.engine.dealing import deal
-from robustmax_dist.engine.misses import Misses
 from robustmax_dist.engine.rounds import Brief
+from robustmax_dist.engine.scoresheet import Scoresheet
 from robustmax_dist.model.series import Game, Pair, pair_of
-from robustmax_dist.pairs import keys_of
+from robustmax_dist.pairs import keys_of, sides_of
 from robustmax_dist.ratings.aim import Aim
 from robustmax_dist.ratings.games import Games
 from robustmax_dist.ratings.joint import ratings_of
 from robustmax_dist.ratings.schedule import LITTLE
+
+_TRIES = 3
+_EXCUSED = 3
+
+
+class Misses:
+    """Games outside the rounds without a verdict: no loss and no gap, but a drain on the budget."""
+
+    def __init__(self) -> None:
+        self.of_pairs: dict[Pair, list[int]] = {}
+        """The number of each game that has missed, as often as it has."""
+
+    def note(self, game: Game) -> None:
+        self.of_pairs.setdefault(game.pair, []).append(game.number)
+
+    def sitting_out(self, games: Games) -> NDArray[np.bool_]:
+        """Those who miss more than one game for every two, against others that have played."""
+        each_time = [pair for pair, numbers in self.of_pairs.items() for _ in numbers]
+        played, pairs = games.total(), np.array(each_time, np.int32).reshape(-1, 2)
+        missed = np.bincount(pairs[played[pairs[:, ::-1]] > 0], minlength=len(played))
+        return np.asarray(missed > _EXCUSED + played / 2)
+
+    def hopeless_pairs(self, games: Games) -> list[Pair]:
+        """A pair has three tries, and one more for every two games that it has played."""
+        suspects = [pair for pair, misses in self.of_pairs.items() if len(misses) >= _TRIES]
+        played = np.sort(keys_of(games.first, games.second))
+        keys = keys_of(*_as_columns(suspects))
+        counts = played.searchsorted(keys, "right") - played.searchsorted(keys)
+        return [
+            pair
+            for pair, count in zip(suspects, counts.tolist(), strict=True)
+            if len(self.of_pairs[pair]) >= _TRIES + count // 2
+        ]
 
 
 class Chooser:
@@ -58,8 +92,34 @@ class Chooser:
         if not schedule.would_help(LITTLE / 10 if going_on else LITTLE):
             return []
         pairs = np.array(schedule.choose(size), np.int32).reshape(-1, 2)
-        taken = np.concatenate((verdicts[:, [0, 1, 3]], out))
-        return deal(pairs, taken, self.misses.of_pairs, self._series)
+        return self._deal(pairs, np.concatenate((verdicts[:, [0, 1, 3]], out)))
+
+    def _deal(self, pairs: NDArray[np.int32], taken: NDArray[np.int32]) -> list[Game]:
+        """Give each pair its next game. `taken` has a row for each that is played or under way.
+
+        Tasks that the two have played least come first, since a new answer tells more than an old
+        one against a new opponent. Games that have missed come last. The sides are as a round would
+        have them, and then in turn: ratings must not choose them.
+        """
+        series, keys, sheet = self._series, keys_of(*pairs.T), Scoresheet(self._series)
+        for game in taken[np.isin(keys_of(*taken.T[:2]), keys)].tolist():
+            sheet.add(Game(*game))
+        if series.tasks:  # by entry and the game's number
+            uses = np.zeros((self._brief.table.n, len(series.tasks) + 1), np.int32)
+            np.add.at(uses, (taken[:, :2], taken[:, 2:]), 1)
+        sides = list(zip(*(side.tolist() for side in sides_of(keys)), strict=True))
+        dealt: dict[Pair, list[Game]] = {}
+        for (a, b), count in Counter(sides).items():
+            numbers = np.array(sheet.unplayed(a, b, series.numbers(a, b)), np.intp)
+            wear = uses[a, numbers] + uses[b, numbers] if series.tasks else np.zeros(len(numbers))
+            has_missed = np.isin(numbers, self.misses.of_pairs.get(pair_of(a, b), []))
+            if not series.tasks:  # nothing can take the place of those that decide the query
+                has_missed &= numbers > series.deciding
+            games = sheet.next_games(a, b, numbers[np.lexsort((wear, has_missed))].tolist(), count)
+            if series.tasks:
+                uses[np.ix_([a, b], [game.number for game in games])] += 1
+            dealt[a, b] = games[::-1]
+        return [dealt[pair].pop() for pair in sides if dealt[pair]]
 
     def _replays_due(
         self, verdicts: np.ndarray, under_way: list[Game], beside: list[Pair]
