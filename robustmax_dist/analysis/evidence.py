@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import chain
+from operator import attrgetter
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -219,7 +220,7 @@ def _evidence(
     members: Elements | None = None,
     carried: int = 0,
 ) -> Evidence:
-    rows = (verdict.figures for verdict in journal.verdicts(shard))
+    rows = map(attrgetter("left", "right", "outcome", "game"), journal.verdicts(shard))
     calls = np.fromiter(chain.from_iterable(rows), np.int32).reshape(-1, 4)
     if members is not None:
         if not np.isin(calls[:, :2], members).all():

@@ -9,7 +9,7 @@ import sqlite3
 from collections.abc import Iterable, Iterator
 from functools import cached_property
 from itertools import groupby
-from operator import attrgetter, itemgetter
+from operator import itemgetter
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any, NamedTuple, TypeVar
@@ -74,10 +74,6 @@ class JudgeVerdict(NamedTuple):
     @property
     def as_game(self) -> Game:
         return Game(self.left, self.right, self.game)
-
-    @property
-    def figures(self) -> tuple[int, int, int, int]:
-        return self.left, self.right, self.outcome, self.game
 
 
 def count_calls(verdicts: Iterable[JudgeVerdict], series: Series) -> int:
@@ -255,11 +251,11 @@ class Journal:
             return msgspec.json.decode(row[0], type=PartSummary) if row else None
 
     def rounds(self, shard: int = 0) -> Iterator[PlayedRound]:
-        number = attrgetter("number")
-        parts = heapq.merge(self._singles(shard), self._batches(shard), key=number)
-        for key, group in groupby(parts, number):
-            _, *columns = zip(*group, strict=True)
-            yield PlayedRound(key, *map(np.concatenate, columns))
+        with self._reading():
+            parts = heapq.merge(self._singles(shard), self._batches(shard), key=itemgetter(0))
+            for number, group in groupby(parts, itemgetter(0)):
+                _, *columns = zip(*group, strict=True)
+                yield PlayedRound(number, *map(np.concatenate, columns))
 
     def verdicts(self, shard: int = 0) -> Iterator[JudgeVerdict]:
         with self._reading():
@@ -294,26 +290,11 @@ class Journal:
             query = f"SELECT 1 FROM {self._table('verdicts')} WHERE reason <> '' LIMIT 1"
             return bool(self._db.execute(query).fetchone())
 
-    def reasons(self, shard: int = 0) -> dict[tuple[int, int], str]:
-        """By the pair, in the order in which the judge saw it."""
-        return {
-            (said.left, said.right): said.reason for said in self.verdicts(shard) if said.reason
-        }
-
     def requests(self) -> Iterator[Request]:
-        with self._reading():
-            for row in self._db.execute("SELECT * FROM requests ORDER BY rowid"):
-                fields = dict(zip(Request.__struct_fields__, row, strict=False))
-                yield msgspec.convert(fields, Request, strict=False)
+        return self._structs(Request, "requests")
 
     def restarts(self) -> list[Restart]:
-        with self._reading():
-            columns = ", ".join(Restart.__struct_fields__)
-            rows = self._db.execute(
-                f"SELECT {columns} FROM {self._table('restarts')} ORDER BY rowid"
-            )
-            fields = (dict(zip(Restart.__struct_fields__, row, strict=True)) for row in rows)
-            return [msgspec.convert(restart, Restart) for restart in fields]
+        return list(self._structs(Restart, self._table("restarts")))
 
     def stages(self, shard: int, n: int) -> list[StoredStage]:
         """Each in the numbering of its own shard, which has `n` elements."""
@@ -325,6 +306,14 @@ class Journal:
                 stages.append(StoredStage(int(j), float(risk), mask.view(np.bool_), members))
         return stages
 
+    def _structs(self, kind: type[T], table: str) -> Iterator[T]:
+        """A field that an earlier format lacks takes its default."""
+        with self._reading():
+            rows = self._db.execute(f"SELECT * FROM {table} ORDER BY rowid")
+            columns = [column[0] for column in rows.description]
+            for row in rows:
+                yield msgspec.convert(dict(zip(columns, row, strict=True)), kind, strict=False)
+
     def _table(self, name: str) -> str:
         return older.table_in(self.format, name, self.header.plan)
 
@@ -333,18 +322,16 @@ class Journal:
         return self._db.execute(query, [shard])
 
     def _singles(self, shard: int) -> Iterator[PlayedRound]:
-        with self._reading():
-            rows = self._rows("round, left, right, outcome", "comparisons", shard, "round, rowid")
-            for number, group in groupby(rows, itemgetter(0)):
-                _, left, right, outcomes = np.array(list(group), np.int32).T.copy()
-                yield self._checked(number, left, right, outcomes)
+        rows = self._rows("round, left, right, outcome", "comparisons", shard, "round, rowid")
+        for number, group in groupby(rows, itemgetter(0)):
+            _, left, right, outcomes = np.array(list(group), np.int32).T.copy()
+            yield self._checked(number, left, right, outcomes)
 
     def _batches(self, shard: int) -> Iterator[PlayedRound]:
-        with self._reading():
-            rows = self._rows("round, lefts, rights, outcomes", "batches", shard)
-            for number, left, right, outcomes in rows:
-                sides = np.frombuffer(left, np.int32), np.frombuffer(right, np.int32)
-                yield self._checked(number, *sides, np.frombuffer(outcomes, np.int8))
+        rows = self._rows("round, lefts, rights, outcomes", "batches", shard)
+        for number, left, right, outcomes in rows:
+            sides = np.frombuffer(left, np.int32), np.frombuffer(right, np.int32)
+            yield self._checked(number, *sides, np.frombuffer(outcomes, np.int8))
 
     def _checked(
         self, number: int, left: Elements, right: Elements, outcomes: NDArray[Any]

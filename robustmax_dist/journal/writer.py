@@ -18,7 +18,6 @@ import msgspec
 import numpy as np
 
 from robustmax_actors.errors import InputError, RobustmaxError
-from robustmax_actors.protocol.messages import Elements, Outcomes
 from robustmax_dist.journal import lock, wal
 from robustmax_dist.journal.older import Lack
 from robustmax_dist.journal.reader import Journal, JudgeVerdict, PlayedRound, StoredStage
@@ -70,7 +69,7 @@ def create_journal(
                 "INSERT INTO tasks VALUES (?, ?, ?, ?)", _rows_of(tasks) if tasks else ()
             )
             if reused:
-                _insert_answers(db, *reused, shard=0)
+                _insert_answers(db, reused, FINAL)
         path.touch(exist_ok=False)
         draft.replace(path)
     except FileExistsError:
@@ -146,13 +145,11 @@ class JournalWriter:
     def add_answers(self, played: PlayedRound, shard: int) -> None:
         self._pages += 9 * len(played.left) // self._page_size
         with self._writing():
-            _insert_answers(self._db, *played, shard=shard)
+            _insert_answers(self._db, played, shard)
 
     def add_miss(self, game: Game, shard: int) -> None:
         self.commit()  # the verdicts before it
-        with self._writing():
-            insert = f"INSERT INTO misses VALUES (?, ?, ?, ?, {_LAST_VERDICT})"
-            self._db.execute(insert, (*game, shard))
+        self._write(f"INSERT INTO misses VALUES (?, ?, ?, ?, {_LAST_VERDICT})", (*game, shard))
 
     def take_back_the_last_silence(self) -> None:
         """Delete what may have been an outage, so that it is asked as if for the first time.
@@ -173,9 +170,7 @@ class JournalWriter:
                     db.execute("DELETE FROM shards WHERE number = ?", [part])
 
     def add_restart(self, restart: Restart) -> None:
-        with self._writing():
-            row = msgspec.structs.astuple(restart)
-            self._db.execute("INSERT INTO restarts VALUES (?, ?, ?, ?)", row)
+        self._write("INSERT INTO restarts VALUES (?, ?, ?, ?)", msgspec.structs.astuple(restart))
 
     def set_stages(self, stages: Iterable[StoredStage], shard: int) -> None:
         rows = [
@@ -186,8 +181,7 @@ class JournalWriter:
             self._db.executemany("INSERT INTO stages VALUES (?, ?, ?, ?, ?)", rows)
 
     def set_summary(self, summary: PartSummary, shard: int) -> None:
-        with self._writing():
-            self._db.execute("INSERT OR REPLACE INTO shards VALUES (?, ?)", [shard, _json(summary)])
+        self._write("INSERT OR REPLACE INTO shards VALUES (?, ?)", [shard, _json(summary)])
 
     def set_header(self, header: Header) -> None:
         self._set("header", header)
@@ -219,8 +213,11 @@ class JournalWriter:
         self._db.close()
 
     def _set(self, key: str, document: object) -> None:
+        self._write("INSERT OR REPLACE INTO run VALUES (?, ?)", [key, _json(document)])
+
+    def _write(self, statement: str, row: Sequence[object]) -> None:
         with self._writing():
-            self._db.execute("INSERT OR REPLACE INTO run VALUES (?, ?)", [key, _json(document)])
+            self._db.execute(statement, row)
 
     @contextlib.contextmanager
     def _writing(self) -> Iterator[None]:
@@ -266,15 +263,8 @@ def require_free(path: Path) -> None:
         )
 
 
-def _insert_answers(
-    db: sqlite3.Connection,
-    round: int,
-    left: Elements,
-    right: Elements,
-    outcomes: Outcomes,
-    *,
-    shard: int,
-) -> None:
+def _insert_answers(db: sqlite3.Connection, played: PlayedRound, shard: int) -> None:
+    round, left, right, outcomes = played
     if len(left) < _PACK_FROM:
         rows = zip(repeat(round), left.tolist(), right.tolist(), outcomes.tolist(), repeat(shard))
         db.executemany("INSERT INTO comparisons VALUES (?, ?, ?, ?, ?)", rows)

@@ -84,7 +84,7 @@ def _games(journal: Journal, part: int) -> Iterator[_Row]:
 
 
 def _queries(journal: Journal, part: int) -> Iterator[_Row]:
-    reasons = journal.reasons(part)
+    reasons = {said[:2]: said.reason for said in journal.verdicts(part) if said.reason}
     for _, left, right, answers in journal.rounds(part):
         for a, b, outcome in _rows_of(left, right, answers):
             yield a, b, outcome, reasons.get((a, b)), reasons.get((b, a))
