@@ -3,15 +3,12 @@
 from collections.abc import Iterator
 
 from robustmax_dist.audit.proofs.best import Proof
-from robustmax_dist.journal.older import Lack
-from robustmax_dist.journal.reader import Journal
 from robustmax_dist.model.options import declared
 from robustmax_dist.model.plan import MOST_QUERIES, Simulation
 
 
 def check_status(proof: Proof) -> Iterator[str]:
     result, plan, n, k = proof.result, proof.plan, proof.journal.header.n, proof.k
-    open_peers = plan.is_among_strangers and not plan.is_sealed
     due = {
         "format": 1,
         "n": n,
@@ -23,7 +20,6 @@ def check_status(proof: Proof) -> Iterator[str]:
         "shards": plan.shard_count or 1,
         "floor": max(0, (n - 2 * k - 1) * (k + 1)),
         "seed": plan.seed or 0,
-        "self_reported": _self_reported(proof.journal) if open_peers else [],
     }
     for field, value in due.items():
         if getattr(result, field) != value:
@@ -91,10 +87,3 @@ def _check_truth(proof: Proof) -> Iterator[str]:
         fits = listed or plan.rank or not truth.kept
     if not fits:
         yield "the result is wrong about whether it kept the maximum"
-
-
-def _self_reported(journal: Journal) -> list[str]:
-    has_bytes = Lack.OWN_BYTES in journal.lacks or any(
-        request.peer_bytes for request in journal.requests()
-    )
-    return ["peer_requests", "messages", *(["bytes"] if has_bytes else [])]

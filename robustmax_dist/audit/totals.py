@@ -24,6 +24,10 @@ def check_totals(journal: Journal) -> Iterator[str]:
         totals.count_restart(restart)
     if result.restarted != totals.restarted:
         yield "those who are said to have restarted are not those of the journal"
+    totals.has_peer_bytes |= Lack.OWN_BYTES in journal.lacks
+    open_peers = journal.header.plan.is_among_strangers and not journal.header.plan.is_sealed
+    if result.self_reported != (totals.self_reported if open_peers else []):
+        yield "the result's self_reported is not that of the run"
     counts = _count_answers(journal)
     for field, count in (asdict(totals.cost) | asdict(counts)).items():
         if field == "games" and Lack.GAMES in journal.lacks:

@@ -24,7 +24,7 @@ class RequestTotals:
         """For each of those requests, how many queries it answered."""
         self._earlier_ms: dict[int, float] = {}
         """By their place, for those that are retries."""
-        self._has_peer_bytes = False
+        self.has_peer_bytes = False
         self._fetch_ms = self._judge_ms = 0.0
         self._earlier_seconds = 0.0
         self._started = time.perf_counter()
@@ -39,7 +39,7 @@ class RequestTotals:
     @property
     def self_reported(self) -> list[str]:
         """Among open peers. Only earlier releases took their word for the bytes."""
-        return ["peer_requests", "messages", *(["bytes"] if self._has_peer_bytes else [])]
+        return ["peer_requests", "messages", *(["bytes"] if self.has_peer_bytes else [])]
 
     def carry_over(self, request: Request) -> None:
         """Count a request that was sent before the run was resumed."""
@@ -53,7 +53,7 @@ class RequestTotals:
         cost.peer_requests += request.peer_requests
         cost.messages += request.messages
         cost.bytes += request.bytes + request.peer_bytes
-        self._has_peer_bytes |= request.peer_bytes > 0
+        self.has_peer_bytes |= request.peer_bytes > 0
         if request.judge_calls:
             cost.judge_calls += request.judge_calls
             cost.games += request.status == "ok"
