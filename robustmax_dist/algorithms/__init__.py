@@ -51,15 +51,16 @@ def kind_of(name: str) -> str:
 def load_algorithm(name: str) -> Algorithm:
     module = importlib.import_module(f"{__name__}.{kind_of(name).replace('-', '_')}")
     knockout = importlib.import_module(f"{__name__}.knockout")
+    reuses_answers = getattr(module, "REUSES_ANSWERS", False)
     return Algorithm(
         module.play,
         module.most_queries,
         module.SECRET_SEED,
         getattr(module, "usual_queries", module.most_queries),
         getattr(module, "most_unanswered", lambda n, k, settings: n * (n - 1) // 2),
-        getattr(module, "take_over", knockout.play),
+        module.play if reuses_answers else knockout.play,
         getattr(module, "cut_short", knockout.cut_short),
-        getattr(module, "REUSES_ANSWERS", False),
+        reuses_answers,
         getattr(module, "PLAYS_EVERY_PAIR", False),
     )
 

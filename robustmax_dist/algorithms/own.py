@@ -19,6 +19,7 @@ from robustmax_dist.algorithms.table import NOBODY, Rounds, Settings, Table
 
 SECRET_SEED = False
 REUSES_ANSWERS = True
+"""It starts again, and what is known is answered from memory."""
 
 _MOST_PAIRS = 10_000_000
 """Its memory of them takes about a gigabyte."""
@@ -47,10 +48,6 @@ def play(table: Table, settings: Settings) -> Rounds[None]:
         winners = memory.winners_of(pairs)
     table.listed[:] = False
     table.listed[steps.shortlist] = True
-
-
-take_over = play
-"""It starts again, and what is known is answered from memory."""
 
 
 def most_queries(n: int, k: int, settings: Settings) -> int:

@@ -21,6 +21,7 @@ from robustmax_dist.algorithms.table import Ranking, Rounds, Settings, Table
 from robustmax_dist.pairs import disjoint
 
 SECRET_SEED = False
+REUSES_ANSWERS = True
 _GLANCE = 2
 """The width of the checks between batches: enough to find those whom a liar has just misled."""
 
@@ -55,9 +56,6 @@ def play(table: Table, settings: Settings) -> Rounds[None]:
         table.drop(aside[(table.losses[aside] > table.k) & ~table.parked[aside]])
     else:
         table.drop((table.losses > table.k) & ~table.parked)
-
-
-take_over = play
 
 
 def cut_short(table: Table, settings: Settings) -> None:

@@ -38,8 +38,5 @@ def play(table: Table, settings: Settings) -> Rounds[None]:
     table.drop(surplus[table.losses[surplus] > k])  # with gaps, the surplus may lack evidence
 
 
-take_over = play
-
-
 def most_queries(n: int, k: int, settings: Settings) -> int:
     return n * (n - 1) // 2

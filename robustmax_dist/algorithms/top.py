@@ -15,6 +15,7 @@ from robustmax_dist.algorithms.table import Rounds, Settings, Table, answered
 from robustmax_dist.pairs import Keys, ends_of, keys_of
 
 SECRET_SEED = False
+REUSES_ANSWERS = True
 
 
 def play(table: Table, settings: Settings) -> Rounds[None]:
@@ -35,9 +36,6 @@ def play(table: Table, settings: Settings) -> Rounds[None]:
         yield from eliminate(table, finalists, history.meetings_among(finalists), certain_end, rng)
         placed = table.playing()
     _keep_only_the_unproven(table, settings.top)
-
-
-take_over = play
 
 
 def cut_short(table: Table, settings: Settings) -> None:
