@@ -112,10 +112,8 @@ class _Steps:
         return InputError(f"the algorithm {problem} ({place_in_words(code, line)})")
 
     def _checked_round(self, pairs: Any) -> list[tuple[int, int]]:
-        checked = []
         try:
-            for a, b in pairs:
-                checked.append((a, b))
+            checked = [(a, b) for a, b in pairs]
         except (TypeError, ValueError):
             shown = reprlib.repr(pairs)
             raise self.fault(f"yielded {shown}, not a list of pairs such as [(0, 1)]") from None

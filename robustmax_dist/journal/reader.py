@@ -97,7 +97,7 @@ def open_journal(path: Path, *, untouched: bool = False) -> Iterator["Journal"]:
             db.execute("BEGIN")  # one snapshot, even of a run that goes on
         except sqlite3.Error as error:
             raise InputError(f"cannot read {path} as a journal: {error}") from None
-        journal = Journal(path, db, state)
+        journal = Journal(path, db, lacks_its_log=state is wal.State.LOG_MISSING)
         if state in (wal.State.LOG_MISSING, wal.State.LOG_MAYBE_MISSING):
             log.warning(
                 "%s is of a killed run, and lacks the latest answers if its -wal file was left "
@@ -124,11 +124,9 @@ def _folded_copy(path: Path, scratch: Path) -> Path:
 
 
 class Journal:
-    def __init__(
-        self, path: Path, db: sqlite3.Connection, state: wal.State = wal.State.WHOLE
-    ) -> None:
+    def __init__(self, path: Path, db: sqlite3.Connection, lacks_its_log: bool = False) -> None:
         self.path = path
-        self.lacks_its_log = state is wal.State.LOG_MISSING
+        self.lacks_its_log = lacks_its_log
         self._db = db
         try:
             application, self.format = (

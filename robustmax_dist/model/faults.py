@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Iterable
-from dataclasses import dataclass, field
 from typing import NamedTuple, Self
 
 from robustmax_actors.errors import InputError, shorten
@@ -56,14 +55,13 @@ def spelt_out(given: Iterable[str]) -> list[str]:
     return [text for text in texts if text != "none"]
 
 
-@dataclass(frozen=True)
-class Faults:
-    timed: list[Fault] = field(default_factory=list)
+class Faults(NamedTuple):
+    timed: list[Fault]
     """Crashes and cuts, which strike as their round begins."""
-    lateness: dict[int, float] = field(default_factory=dict)
-    loss: float = 0.0
-    jitter: float = 0.0
-    seed: int = 0
+    lateness: dict[int, float]
+    loss: float
+    jitter: float
+    seed: int
 
     @classmethod
     def of(cls, texts: Iterable[str], hosts: int, seed: int) -> Self:
@@ -73,9 +71,8 @@ class Faults:
                 raise InputError(
                     f"--fault {fault.text}: the hosts are 0 to {hosts - 1}; --hosts gives more"
                 )
-            if (
-                other := faults.setdefault((fault.kind, fault.host, fault.round), fault)
-            ) is not fault:
+            other = faults.setdefault((fault.kind, fault.host, fault.round), fault)
+            if other is not fault:
                 raise InputError(f"--fault {fault.text} cannot be combined with {other.text}")
         amounts = {fault.kind: fault.amount for fault in faults.values()}
         return cls(

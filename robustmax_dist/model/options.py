@@ -85,12 +85,9 @@ def field_and_problem(
 
 
 def _alternatives(shape: Any) -> list[Any]:
-    shape = getattr(shape, "item_type", shape) if _holds_structs(shape) else shape
+    item: Any = getattr(shape, "item_type", None)
+    shape = item if hasattr(item, "fields") else shape  # a path goes on into a list of structs
     return list(getattr(shape, "types", [shape]))
-
-
-def _holds_structs(shape: Any) -> bool:
-    return hasattr(getattr(shape, "item_type", None), "fields")
 
 
 def _in_words(shape: Any) -> str:

@@ -21,16 +21,15 @@ class Models:
         self._must_match = len(self.names) == 1 and not run.accepts_another_model
 
     def note(self, name: str) -> None:
-        must_match, self._must_match = self._must_match, False
-        if name in self.names or len(self.names) >= _MOST:
-            return
-        if must_match:
-            self._must_match = True
+        if self._must_match and name not in self.names:
             raise changed_judge(
                 f"the judge has changed: the earlier answers are of the model {self.names[0]!r}, "
                 f"and {name!r} replies now",
                 self._header.plan,
             )
+        self._must_match = False
+        if name in self.names or len(self.names) >= _MOST:
+            return
         if self.names:
             log.warning(
                 "the model %r replies now, after %r; their verdicts are mixed", name, self.names[-1]
