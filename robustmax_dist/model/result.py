@@ -169,7 +169,7 @@ def renamed(result: Result[T], name: Callable[[T], U]) -> Result[U]:
     """The same result with ids in place of numbers, or a program's items in place of ids."""
 
     def each(held: Any) -> Any:
-        return held and [each(part) if isinstance(part, list) else name(part) for part in held]
+        return held and list(map(each if isinstance(held[0], list) else name, held))
 
     found = {field: each(getattr(result, field)) for field in HOLD_ELEMENTS}
     found["leaderboard"] = [row.about(name(row.entry)) for row in result.leaderboard]

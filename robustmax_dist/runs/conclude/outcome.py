@@ -54,7 +54,7 @@ async def conclude(
     found.unreachable = unreachable = np.flatnonzero(table.unreachable()).tolist()
     lost = len(unreachable) + sum(map(set(unreachable).isdisjoint, found.unsettled))
     found.complete &= not found.unproven and lost <= plan.k
-    result = renamed(found, lambda element: names.name(int(members[element])))
+    result = renamed(found, (lambda e: names.name(members[e])) if plan.shard_count else names.name)
     result.places = _places(table, found.shortlist, result)
     nobody_left = not found.shortlist and not plan.rank
     if nobody_left and not found.best_records:
