@@ -13,7 +13,7 @@ from robustmax_dist.engine.asking import DOWN, Asker
 from robustmax_dist.engine.book import UNASKED
 from robustmax_dist.engine.events import Judged, Missed
 from robustmax_dist.engine.exchange import Exchange
-from robustmax_dist.engine.outage import LONG, LONG_AT_THE_END, Outage
+from robustmax_dist.engine.outage import LONG_AT_THE_END, Outage
 from robustmax_dist.engine.scoresheet import Scoresheet
 from robustmax_dist.engine.together import together
 from robustmax_dist.journal.reader import JudgeVerdict
@@ -45,7 +45,7 @@ class JudgeAsker(Asker):
         self._series, self._purse = policy.series, exchange.purse
         self._outage = Outage(self._layout.n, policy.series)
         self._slots = asyncio.Semaphore(policy.concurrency + policy.ahead)
-        self._testing, self._a_call_has_ended = asyncio.Lock(), asyncio.Event()
+        self._a_call_has_ended = asyncio.Event()
         self._under_way = 0
         self._replays: dict[Pair, list[int]] = {}
         for game in replays:
@@ -73,8 +73,8 @@ class JudgeAsker(Asker):
         return self._forfeit(game) or await self._try(game)
 
     async def close(self) -> None:
-        if self.sheet.count:  # without any verdict, the run fails in any case
-            await self._test_the_judge(LONG_AT_THE_END)
+        if self.sheet.count and self._outage.is_suspected(LONG_AT_THE_END):
+            await self._test_the_judge()  # without any verdict, the run fails in any case
 
     async def _play_series(self, a: int, b: int) -> int:
         numbers, failed = self._series.numbers(a, b), set[int]()
@@ -113,11 +113,14 @@ class JudgeAsker(Asker):
         if self._purse and not self._purse.grant():
             return UNASKED
         async with self._slots:
-            if self._outage.is_suspected():
-                await self._test_the_judge(LONG)
-            call = self._outage.begin()
+            while self._under_way and self._outage.is_suspected():
+                self._a_call_has_ended.clear()
+                await self._a_call_has_ended.wait()
             self._under_way += 1
             try:
+                if self._outage.has_failed_alone:
+                    await self._test_the_judge()
+                call = self._outage.begin()
                 reply = await self._call(game, retry=retry)
             finally:
                 self._under_way -= 1
@@ -132,24 +135,18 @@ class JudgeAsker(Asker):
             self.exchange.record(Missed(game))
         return outcome
 
-    async def _test_the_judge(self, streak: int) -> None:
-        """All other calls wait for this. It ends the run, unless the judge passes one test."""
-        async with self._testing:
-            while self._under_way:  # one of these may acquit it
-                self._a_call_has_ended.clear()
-                await self._a_call_has_ended.wait()
-            if not self._outage.is_suspected(streak):
+    async def _test_the_judge(self) -> None:
+        """This ends the run, unless the judge passes one test."""
+        tests = [game for game in self._outage.tests() if not self._silence(*game[:2])]
+        for game, pause in zip(tests, chain(_PAUSES, repeat(0)), strict=False):
+            if self._purse and not self._purse.grant():
                 return
-            tests = [game for game in self._outage.tests() if not self._silence(*game[:2])]
-            for game, pause in zip(tests, chain(_PAUSES, repeat(0)), strict=False):
-                if self._purse and not self._purse.grant():
-                    return
-                await asyncio.sleep(pause)
-                if (await self._call(game, is_a_test=True)).outcomes.item():
-                    self._outage.acquit(self._outage.begin())
-                    return
-            if tests:
-                raise broken_judge(self.exchange.last_error)
+            await asyncio.sleep(pause)
+            if (await self._call(game, is_a_test=True)).outcomes.item():
+                self._outage.acquit(self._outage.begin())
+                return
+        if tests:
+            raise broken_judge(self.exchange.last_error)
 
     async def _call(self, game: Game, *, retry: bool = False, is_a_test: bool = False) -> Verdicts:
         """A judge that asks to wait is asked again, once the gate allows it. That is no try."""

@@ -1,8 +1,8 @@
 """Tell a judge that is down from entries or games that break it.
 
-A long *streak* of failed games, since the last that got a verdict, may be either. So the judge is
-then tested on games that it has judged before. The streak is in the order in which its calls began,
-since a failure is often the quicker to end.
+A long *streak* of failed games, since the last that got a verdict, may be either. The next call
+then goes out alone. If it fails too, the judge is tested on games that it has judged before. The
+streak is in the order in which its calls began, since a failure is often the quicker to end.
 """
 
 import math
@@ -13,7 +13,7 @@ from itertools import chain, islice
 
 from robustmax_dist.model.series import Game, Series
 
-LONG, LONG_AT_THE_END = 8, 3
+_LONG, LONG_AT_THE_END = 8, 3
 _FEWEST_TESTS, _MOST_TESTS = 8, 24
 _BY_CHANCE = 1e-6
 """A judge that often fails gets more tests: so many that all would fail only with this chance."""
@@ -21,7 +21,9 @@ _BY_CHANCE = 1e-6
 
 class Outage:
     def __init__(self, n: int, series: Series) -> None:
+        self.has_failed_alone = False
         self._n, self._series = n, series
+        self._call_alone = 0
         self._calls = self._last_verdict = self._verdicts = self._stray_failures = 0
         self._streak: dict[Game, int] = {}
         self._judged: deque[Game] = deque(maxlen=_MOST_TESTS)
@@ -30,12 +32,14 @@ class Outage:
         self._failures_of = Counter[int]()
         """These two have failed while the judge worked."""
 
-    def is_suspected(self, after: int = LONG) -> bool:
+    def is_suspected(self, after: int = _LONG) -> bool:
         return len(self._streak) >= after
 
     def begin(self) -> int:
         """Returns the call's number."""
         self._calls += 1
+        if self.is_suspected():
+            self._call_alone = self._calls
         return self._calls
 
     def note_verdict(self, game: Game, call: int = 0) -> None:
@@ -49,8 +53,10 @@ class Outage:
         self._last_verdict = max(self._last_verdict, call)
         for earlier in [failed for failed, number in self._streak.items() if number < call]:
             self.note_miss(earlier, self._streak.pop(earlier))
+        self.has_failed_alone = False
 
     def note_miss(self, game: Game, call: int) -> None:
+        self.has_failed_alone |= call == self._call_alone
         if game in self._failing_games or any(map(self._is_broken, game[:2])):
             return
         if call > self._last_verdict:
