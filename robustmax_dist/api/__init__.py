@@ -25,7 +25,7 @@ from robustmax_dist.runs.runner import execute
 from robustmax_dist.runs.setup.experiment import Experiment
 from robustmax_dist.runs.setup.items import arrange_rows, gather, line_up_items
 from robustmax_dist.runs.setup.lineup import Lineup
-from robustmax_dist.runs.setup.own_algorithm import OwnAlgorithm, take_own_algorithm
+from robustmax_dist.runs.setup.own_code import OwnAlgorithm, take_own_algorithm
 from robustmax_dist.runs.setup.preparing import Run, prepare
 from robustmax_dist.runs.setup.resume import prepare_resume
 from robustmax_dist.runs.setup.sameness import require_recognisable

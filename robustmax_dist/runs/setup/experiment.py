@@ -18,8 +18,7 @@ from robustmax_actors.process.references import reference_to
 from robustmax_dist.model.plan import Simulation, absolute, make_plan, seconds_of_delay
 from robustmax_dist.runs.setup import simulation
 from robustmax_dist.runs.setup.lineup import Lineup
-from robustmax_dist.runs.setup.own_algorithm import OwnAlgorithm, take_own_algorithm
-from robustmax_dist.runs.setup.own_code import load_anew_if_edited
+from robustmax_dist.runs.setup.own_code import OwnAlgorithm, load_anew_if_edited, take_own_algorithm
 from robustmax_dist.runs.setup.preparing import Run, prepare
 from robustmax_dist.runs.setup.resume import prepare_resume
 

@@ -37,8 +37,7 @@ from robustmax_dist.model.text import counted
 from robustmax_dist.runs.setup import contest, simulation
 from robustmax_dist.runs.setup.advice import how_it_was_read, point_out_nonsense, second_thoughts
 from robustmax_dist.runs.setup.lineup import Lineup
-from robustmax_dist.runs.setup.own_algorithm import OwnAlgorithm, Starter, starter_for
-from robustmax_dist.runs.setup.own_code import fingerprint
+from robustmax_dist.runs.setup.own_code import OwnAlgorithm, Starter, fingerprint, starter_for
 from robustmax_dist.runs.setup.reuse import (
     NOTHING_REUSED,
     Reused,

@@ -13,8 +13,7 @@ from robustmax_dist.journal.reader import Journal, open_journal
 from robustmax_dist.model.options import declared
 from robustmax_dist.model.plan import AnyPlan, Contest, RosterContest, revise
 from robustmax_dist.runs.setup.lineup import Lineup
-from robustmax_dist.runs.setup.own_algorithm import OwnAlgorithm, starter_for
-from robustmax_dist.runs.setup.own_code import fingerprint
+from robustmax_dist.runs.setup.own_code import OwnAlgorithm, fingerprint, starter_for
 from robustmax_dist.runs.setup.preparing import LineUp, Run, line_up, settled
 from robustmax_dist.runs.setup.sameness import or_reuse, require_same_entries, same_judge
 
