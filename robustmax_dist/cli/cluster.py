@@ -15,8 +15,7 @@ def command(
     from robustmax_actors.process import threads
     from robustmax_dist.cli.shared.process import run_until_signal
     from robustmax_dist.model.text import counted
-    from robustmax_dist.transports.ray_cluster import LocalCluster
-    from robustmax_dist.transports.ray_tokens import published_token
+    from robustmax_dist.transports.ray_cluster import LocalCluster, published_token
 
     async def keep_up() -> None:
         token = secrets.token_hex(32)

@@ -23,8 +23,13 @@ from robustmax_actors.errors import InputError, RobustmaxError, describe
 from robustmax_actors.http.roster import host_and_port, is_loopback
 from robustmax_actors.process import threads
 from robustmax_actors.process.surroundings import Surroundings
-from robustmax_dist.transports.ray_cluster import QUIET_ON_LOOPBACK, LocalCluster, token_settings
-from robustmax_dist.transports.ray_tokens import published_ports, token_for
+from robustmax_dist.transports.ray_cluster import (
+    QUIET_ON_LOOPBACK,
+    LocalCluster,
+    published_ports,
+    token_for,
+    token_settings,
+)
 
 _QUIET_ANYWHERE = {
     name: value for name, value in QUIET_ON_LOOPBACK.items() if "WINDOWS_OR_OSX" not in name
