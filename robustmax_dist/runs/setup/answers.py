@@ -4,44 +4,20 @@ import contextlib
 import sys
 from collections import Counter
 from collections.abc import Iterator
-from dataclasses import replace
 from typing import Any
 
-import msgspec
 import numpy as np
 
 from robustmax_actors.errors import InputError, refusal, shorten
 from robustmax_actors.judges import prompt
-from robustmax_actors.judges.base import Judge
-from robustmax_dist.inputs.records import LARGEST_ENTRY, as_text, is_missing
+from robustmax_dist.inputs.records import as_text, is_missing
 from robustmax_dist.inputs.roles import Roles, roles_of
 from robustmax_dist.inputs.tasks import NO_ROW, Grid
 from robustmax_dist.model.plan import Contest
 from robustmax_dist.model.text import counted
-from robustmax_dist.runs.setup.hosting import line_up_tasks
-from robustmax_dist.runs.setup.lineup import Lineup, digest
 from robustmax_dist.runs.setup.shown import Shown, columns_of
 
 Row = dict[str, Any]
-
-
-def line_up_tasks_for_a_model(plan: Contest, grid: Grid, rows: list[Row], judge: Judge) -> Lineup:
-    """A row is what the model sees of it."""
-    try:
-        shown, notes = shown_by_task(plan, grid, rows)
-        contents = list(map(msgspec.json.encode, zip(shown.texts, shown.tasks, strict=True)))
-    except UnicodeEncodeError as error:
-        around = error.object[max(0, error.start - 30) : error.end]
-        raise InputError(
-            f"a row holds half a character, which no model can be sent: {shorten(around)}"
-        ) from None
-    if (largest := max(map(len, contents))) > LARGEST_ENTRY:
-        name = shown.ids[list(map(len, contents)).index(largest)]
-        raise InputError(f"an answer of {shorten(name)!r} is larger than {LARGEST_ENTRY >> 20} MiB")
-    digests = [digest(row) if text else "" for row, text in zip(contents, shown.texts, strict=True)]
-    lengths = list(map(len, shown.texts))
-    lineup = line_up_tasks(plan, grid, contents, digests, judge, judge.identity(), lengths)
-    return replace(lineup, shown=shown, notes=grid.notes + notes)
 
 
 def shown_by_task(plan: Contest, grid: Grid, rows: list[Row]) -> tuple[Shown, list[str]]:

@@ -22,9 +22,14 @@ from robustmax_actors.judges.function import FunctionJudge
 from robustmax_dist.inputs.records import Record, Records, id_in
 from robustmax_dist.inputs.tasks import Grid, arrange
 from robustmax_dist.model.plan import MOST_ELEMENTS, Contest
-from robustmax_dist.runs.setup.answers import line_up_tasks_for_a_model
-from robustmax_dist.runs.setup.contest import JUDGE_TIMEOUT, line_up_for_a_model, load_judge
-from robustmax_dist.runs.setup.hosting import line_up_entries, line_up_tasks
+from robustmax_dist.runs.setup.contest import (
+    JUDGE_TIMEOUT,
+    line_up_entries,
+    line_up_for_a_model,
+    line_up_tasks,
+    line_up_tasks_for_a_model,
+    load_judge,
+)
 from robustmax_dist.runs.setup.lineup import Identities, Lineup, digest
 from robustmax_dist.runs.setup.shown import Shown
 
