@@ -22,16 +22,8 @@ if TYPE_CHECKING:
 
 log = logging.getLogger("robustmax")
 
-_OF_THE_JUDGE = (
-    "judge",
-    "judge_command",
-    "judge_model",
-    "criterion",
-    "judge_columns",
-    "judge_option",
-    "task_column",
-)
-"""With another of these, no answer can be reused."""
+_OF_THE_JUDGE = ("judge", "criterion", "task_column")
+"""With another value of an option whose name begins so, no answer can be reused."""
 
 
 def prepare_resume(
@@ -104,7 +96,7 @@ def _require_same_options(before: AnyPlan, plan: AnyPlan, path: Path) -> None:
         was, value = getattr(before, name), getattr(plan, name)
         if field.option.changes_result and value != was:
             was, value = ("unset" if said is None else repr(said) for said in (was, value))
-            way = "start a new run" if name in _OF_THE_JUDGE else or_reuse(plan)
+            way = "start a new run" if name.startswith(_OF_THE_JUDGE) else or_reuse(plan)
             raise InputError(
                 f"{name.replace('_', '-')} was {was} when the run began, and cannot change to "
                 f"{value}; {way}"
