@@ -187,9 +187,9 @@ def _contest(
     if id_column is not None and not plan.has_tasks:
         raise InputError("id_column needs task_column; without that, each item is an entry")
     grid, entries = arrange_rows(plan, rows, id_column) if plan.has_tasks else (None, rows)
+    recorded = bool(journal or reuse)
 
-    def lining_up(plan: Any, _: str) -> Lineup:
-        recorded = bool(journal or reuse)
+    def lining_up(plan: Contest) -> Lineup:
         return line_up_items(
             plan, rows, better, recorded=recorded, key=key, judge_id=judge_id, grid=grid
         )
@@ -199,7 +199,7 @@ def _contest(
         run = prepare_resume(journal, plan, accept_lost_answers=lost, **shared)
     else:
         run = prepare(plan, journal, reuse=reuse, **shared)
-        if journal or reuse:
+        if recorded:
             require_recognisable(run.lineup, strictly=resume or bool(reuse))
     awaited, keyed = function.startswith("a"), key is not None
     spell = partial(call_of, awaited=awaited, keyed=keyed, judge_id=judge_id, id_column=id_column)

@@ -9,7 +9,7 @@ from robustmax_dist.runs.setup.preparing import prepare
 
 
 def prepared(plan, items, better, journal=None, reuse=()):
-    def lining_up(plan, _):
+    def lining_up(plan):
         grid = arrange_rows(plan, items, "id")[0] if plan.has_tasks else None
         return line_up_items(plan, items, better, recorded=True, key=None, judge_id="j", grid=grid)
 

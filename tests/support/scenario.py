@@ -83,13 +83,13 @@ class Story:
         return [result and (result.shortlist, result.cost) for result in (*results, result)]
 
     async def _life(self, journal, life, faults, crash_after):
-        def lining_up(plan, name):
+        def lining_up(plan):
             if isinstance(plan, Contest):
                 judge = self._judge(faults.get("malformed", 0))
                 items = list(range(self.n))
                 lineup = line_up_items(plan, items, judge, recorded=True, key=None, judge_id="j")
             else:
-                lineup = line_up(plan, name)
+                lineup = line_up(plan, "run")
             network = Network(lineup.transport.specs, self.rng, faults, lineup.policy.deadline)
             network.crash_after = crash_after
             return replace(lineup, transport=network)

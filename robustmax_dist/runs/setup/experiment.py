@@ -6,6 +6,7 @@ import reprlib
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from decimal import Decimal
+from functools import partial
 from pathlib import Path
 from typing import Any, Self
 
@@ -17,7 +18,6 @@ from robustmax_actors.errors import InputError
 from robustmax_actors.process.references import reference_to
 from robustmax_dist.model.plan import Simulation, absolute, make_plan, seconds_of_delay
 from robustmax_dist.runs.setup import simulation
-from robustmax_dist.runs.setup.lineup import Lineup
 from robustmax_dist.runs.setup.own_code import OwnAlgorithm, load_anew_if_edited, take_own_algorithm
 from robustmax_dist.runs.setup.preparing import Run, prepare
 from robustmax_dist.runs.setup.resume import prepare_resume
@@ -53,9 +53,7 @@ class Experiment:
         return replace(self, plan=msgspec.structs.replace(self.plan, seed=seed))
 
     def prepared(self, journal: Path | None = None, *, resume: bool = False) -> Run:
-        def lining_up(plan: Any, _: str) -> Lineup:
-            return simulation.line_up(plan, self.adversary, self.values)
-
+        lining_up = partial(simulation.line_up, own=self.adversary, given=self.values)
         if journal and resume and journal.exists():
             return prepare_resume(journal, self.plan, lining_up=lining_up, algorithm=self.algorithm)
         return prepare(self.plan, journal, lining_up=lining_up, algorithm=self.algorithm)

@@ -8,7 +8,7 @@ from copy import deepcopy
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import msgspec
 
@@ -50,8 +50,8 @@ _QUERIES_IN_A_SHARD = 25_000_000
 """About 1 GB. A Ray node plays a shard on each of its cores."""
 
 P = TypeVar("P", bound=Plan)
-LineUp = Callable[[AnyPlan, str], Lineup]
-"""From a plan, and the name of its run."""
+LineUp = Callable[[Any], Lineup]
+"""From a plan, for a caller that holds objects which a plan can only name."""
 
 
 @dataclass(frozen=True)
@@ -153,21 +153,21 @@ class Run:
         )
 
 
-def line_up(plan: AnyPlan, run: str) -> Lineup:
+def line_up(plan: AnyPlan, run: str, *, resumed: bool = False) -> Lineup:
     if isinstance(plan, Simulation):
         return simulation.line_up(plan)
     if isinstance(plan, Contest):
         return contest.line_up(plan)
     from robustmax_dist.runs.setup import roster  # only this needs aiohttp
 
-    return roster.line_up(plan, run)
+    return roster.line_up(plan, run, resumed=resumed)
 
 
 def prepare(
     plan: AnyPlan,
     journal: Path | None = None,
     *,
-    lining_up: LineUp = line_up,
+    lining_up: LineUp | None = None,
     algorithm: OwnAlgorithm | None = None,
     reuse: Sequence[Path] = (),
     accept_changed_judge: bool = False,
@@ -178,7 +178,7 @@ def prepare(
         require_free(journal)
     if isinstance(plan, Simulation) and plan.n:  # lining up millions takes seconds
         require_within_limit(plan, plan.n)
-    lineup = lining_up(plan, name)
+    lineup = lining_up(plan) if lining_up else line_up(plan, name)
     require_within_limit(plan, lineup.n)
     point_out_nonsense(plan, lineup)
     try:

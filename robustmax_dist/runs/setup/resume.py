@@ -3,7 +3,7 @@
 import dataclasses
 import logging
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, cast
+from typing import Any
 
 from msgspec.structs import replace
 
@@ -17,9 +17,6 @@ from robustmax_dist.runs.setup.own_code import OwnAlgorithm, fingerprint, starte
 from robustmax_dist.runs.setup.preparing import LineUp, Run, line_up, settled
 from robustmax_dist.runs.setup.sameness import or_reuse, require_same_entries, same_judge
 
-if TYPE_CHECKING:
-    from robustmax_dist.transports.http import RosterTransport
-
 log = logging.getLogger("robustmax")
 
 _OF_THE_JUDGE = ("judge", "criterion", "task_column")
@@ -30,7 +27,7 @@ def prepare_resume(
     path: Path,
     wanted: dict[str, Any] | AnyPlan,
     *,
-    lining_up: LineUp = line_up,
+    lining_up: LineUp | None = None,
     algorithm: OwnAlgorithm | None = None,
     accept_changed_judge: bool = False,
     accept_lost_answers: bool = False,
@@ -56,9 +53,7 @@ def prepare_resume(
                 f"the latest answers of {path} are in its -wal file, which is not beside it; bring "
                 f"that here as {path.name}-wal, or pass {accept} to pay for them again"
             )
-        lineup = lining_up(plan, header.run)
-        if isinstance(plan, RosterContest):
-            cast("RosterTransport", lineup.transport).is_resumed = True
+        lineup = lining_up(plan) if lining_up else line_up(plan, header.run, resumed=True)
         if journal.ids and lineup.identities.ids is None:
             raise InputError(
                 f"the values of {path} were a Python program's; resume it there, with "

@@ -13,7 +13,7 @@ _USUAL_TIMEOUT = 10.0
 _USUAL_CONCURRENCY = 64
 
 
-def line_up(plan: RosterContest, run: str) -> Lineup:
+def line_up(plan: RosterContest, run: str, *, resumed: bool) -> Lineup:
     roster, timeout = Roster.load(Path(plan.roster)), plan.timeout or _USUAL_TIMEOUT
     policy = Policy(
         batch_size=ROSTER_BATCH,
@@ -31,4 +31,5 @@ def line_up(plan: RosterContest, run: str) -> Lineup:
         from robustmax_dist.transports.sealed import SealedTransport
 
         transport = SealedTransport(roster, keys, run, timeout, minimize=plan.minimize)
+    transport.is_resumed = resumed
     return Lineup(transport, policy, Identities(len(roster.ids), roster.ids), timeout=timeout)
