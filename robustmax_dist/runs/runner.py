@@ -87,7 +87,7 @@ def _note_what_the_judge_changed(run: Run, journal: JournalWriter) -> None:
     if digests_now := run.lineup.identities.digests_now:
         with contextlib.suppress(RobustmaxError):
             journal.set_digests(digests_now())
-    before, judge_now = run.header.judge, run.lineup.judge_now
-    if before and judge_now and (lasting := with_working_state(before, judge_now())) != before:
+    before, judge = run.header.judge, run.lineup.live_judge
+    if before and judge and (lasting := with_working_state(before, judge.identity())) != before:
         with contextlib.suppress(RobustmaxError):  # a full disk has been reported already
             journal.set_header(msgspec.structs.replace(run.header, judge=lasting))

@@ -121,9 +121,7 @@ def line_up_items(
         lineup = line_up_tasks(plan, grid, entries, known, judge, identity)
     else:
         lineup = line_up_entries(plan, entries, identities, judge, identity)
-    if not recorded or judge_id is not None:
-        return lineup
-    return replace(lineup, judge_now=judge.identity, judge_in_format_2=judge.identity_in_format_2)
+    return replace(lineup, live_judge=judge) if recorded and judge_id is None else lineup
 
 
 def _every_digest(digests: list[str], positions: list[str]) -> list[str]:

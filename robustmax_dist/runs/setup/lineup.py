@@ -8,6 +8,7 @@ from typing import NamedTuple
 from robustmax_actors.errors import InputError
 from robustmax_actors.host import HostSpec
 from robustmax_actors.judges.base import Identity
+from robustmax_actors.judges.function import FunctionJudge
 from robustmax_actors.protocol.messages import Elements, Layout
 from robustmax_dist.engine.policy import Policy
 from robustmax_dist.model.plan import Hosted
@@ -49,10 +50,8 @@ class Lineup:
     policy: Policy
     identities: Identities
     judge: Identity | None = None
-    judge_now: Callable[[], Identity] | None = None
-    """For a judge that is an object of this process, and may change as it works."""
-    judge_in_format_2: Callable[[], Identity] | None = None
-    """Where that format knew it by other rules."""
+    live_judge: FunctionJudge | None = None
+    """An object of this process. It may change as it works, and format 2 knew it by other rules."""
     timeout: float | None = None
     shown: Shown | None = None
     on_importing_thread: bool = False

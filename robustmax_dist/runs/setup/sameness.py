@@ -34,8 +34,8 @@ def same_judge(
         raise InputError(f"{journal.path} cannot tell one lambda from another; {_NAME_THE_JUDGE}")
 
     is_older = Lack.FINGERPRINTS in lacks
-    as_then = lineup.judge_in_format_2 if is_older and Lack.JUDGES_CODE not in lacks else None
-    alike = as_then() if as_then else now
+    as_then = lineup.live_judge if is_older and Lack.JUDGES_CODE not in lacks else None
+    alike = as_then.identity_in_format_2() if as_then else now
     if changed := _changed_parts(before, alike):
         raise changed_judge(
             f"the judge has changed since {journal.path} was written "
