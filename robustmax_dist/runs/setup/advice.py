@@ -8,7 +8,7 @@ from robustmax_actors.judges.settings import holds_a_secret
 from robustmax_dist.goals import goal_of
 from robustmax_dist.model.faults import Faults
 from robustmax_dist.model.options import declared, flag
-from robustmax_dist.model.plan import AnyPlan, Simulation, Source
+from robustmax_dist.model.plan import AnyPlan, Simulation
 from robustmax_dist.runs.setup.lineup import Lineup
 
 log = logging.getLogger("robustmax")
@@ -62,11 +62,8 @@ def _ignored(plan: AnyPlan) -> Iterator[tuple[str, str]]:
         plan.seed and plan.algorithm in _UNSEEDED and plan.tie_rule != "lot" and not plan.has_tasks
     ):
         yield "seed", f"{plan.algorithm} draws nothing"
-    if source := plan.file:
-        yield from _ignored_in_reading(source)
-
-
-def _ignored_in_reading(source: Source) -> Iterator[tuple[str, str]]:
+    if not (source := plan.file):
+        return
     is_workbook = Path(source.path).suffix.lower() in (".xlsx", ".xlsm")
     if source.sheet and not is_workbook:
         yield "sheet", "the file is no workbook"

@@ -97,8 +97,10 @@ class Run:
     @property
     def most_queries_at_worst(self) -> int:
         """The same by the goal's bounds alone, without a look at what it would ask first."""
-        goal, table = self.goal, self._reused_table
-        most = min(goal.most_queries(self.header.n), _limit_on_queries(goal.plan))
+        goal, table, plan = self.goal, self._reused_table, self.header.plan
+        limit = MOST_QUERIES * (plan.shard_count + 1)
+        limit = limit if plan.max_queries is None else plan.max_queries
+        most = min(goal.most_queries(self.header.n), limit)
         return min(most, goal.most_queries_left(table)) if table else most
 
     @cached_property
@@ -182,9 +184,7 @@ def prepare(
     require_within_limit(plan, lineup.n)
     point_out_nonsense(plan, lineup)
     try:
-        reused = (
-            gather_answers(reuse, plan, lineup, accept_changed_judge) if reuse else NOTHING_REUSED
-        )
+        reused = gather_answers(reuse, plan, lineup, accept_changed_judge) if reuse else Reused()
     except RobustmaxError as error:
         error.field = "reuse"
         raise
@@ -222,10 +222,6 @@ def settled(plan: P) -> P:
     random = isinstance(plan, Simulation) or goal_of(plan).algorithm.secret_seed
     # 53 bits survive every JSON reader.
     return msgspec.structs.replace(plan, seed=secrets.randbits(53) if random else 0)
-
-
-def _limit_on_queries(plan: Plan) -> int:
-    return MOST_QUERIES * (plan.shard_count + 1) if plan.max_queries is None else plan.max_queries
 
 
 def require_within_limit(plan: Plan, n: int, limit: int = MOST_QUERIES) -> None:
