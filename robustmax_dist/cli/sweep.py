@@ -81,7 +81,7 @@ def _print_summary(sweep: "Sweep", output: Path) -> None:
     from robustmax_dist.cli.shared.output import print_facts, print_table, say, text
     from robustmax_dist.model.text import counted, figure
     from robustmax_dist.sweeps.folder import PAGE, TABLE
-    from robustmax_dist.sweeps.pool import by_case
+    from robustmax_dist.sweeps.rows import by_case
 
     varied, cases = sweep.grid.varied, by_case(sweep.grid, sweep.rows)
     columns = {"queries": "queries", "rounds": "rounds", "wait_p50_ms": "wait p50, ms"}

@@ -14,8 +14,7 @@ from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
 from robustmax_dist.model.text import both_ends, figure, spelt
 from robustmax_dist.report import svg, template
 from robustmax_dist.sweeps.grid import Case, Grid
-from robustmax_dist.sweeps.pool import PooledRuns, by_case, has_a_floor
-from robustmax_dist.sweeps.rows import Row
+from robustmax_dist.sweeps.rows import PooledRuns, Row, by_case, has_a_floor
 
 _COLOURS = svg.ACCENT, svg.WARN, svg.GOOD, svg.INK, svg.BAD
 _MARKERS = "os^DvP*"
