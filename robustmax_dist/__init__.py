@@ -10,9 +10,8 @@ from robustmax_actors.judges.verdict import RetryLater, Ruling
 from robustmax_actors.process.loading import lazy_exports
 
 if TYPE_CHECKING:
-    from robustmax_dist.api import arank, aselect, asimulate, rank, select, simulate
+    from robustmax_dist.api import arank, aselect, asimulate, rank, select, simulate, sweep
     from robustmax_dist.api.result import Result
-    from robustmax_dist.api.sweeps import sweep
 
 __all__ = [
     "TIE",
@@ -38,6 +37,6 @@ __getattr__ = lazy_exports(
     select="api",
     asimulate="api",
     simulate="api",
-    sweep="api.sweeps",
+    sweep="api",
     Result="api.result",
 )

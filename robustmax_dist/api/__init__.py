@@ -35,6 +35,7 @@ log = logging.getLogger("robustmax")
 T = TypeVar("T")
 Better = Callable[[T, T], Verdict | Ruling | Awaitable[Verdict | Ruling]]
 File = str | os.PathLike[str]
+_OF_ONE_RUN = {"journal", "resume", "log", "name"}
 
 
 class _Shared(TypedDict, total=False):
@@ -52,6 +53,7 @@ class _Shared(TypedDict, total=False):
     hosts: int | Literal["each"] | None
     ray_address: str | None
     shards: int | None
+    id_column: str | None
     name: str | None
     journal: File | None
     resume: bool
@@ -69,7 +71,6 @@ class Options(_Shared, total=False):
     budget: int | str | None
     games: int | None
     task_column: str | None
-    id_column: str | None
     missing: Literal["lose", "drop"] | None
     both_orders: bool
     rate: float | None
@@ -94,7 +95,6 @@ class SimulateOptions(_Shared, total=False):
     fault: str | Sequence[str] | None
     values: File | Iterable[float] | Mapping[Any, float] | None
     value_column: str | None
-    id_column: str | None
     encoding: str | None
     decimal: Literal["point", "comma"] | None
     sheet: str | None
@@ -160,17 +160,44 @@ def simulate(*, k: int, **options: Unpack[SimulateOptions]) -> Result[str]:
 
 async def asimulate(*, k: int, **options: Unpack[SimulateOptions]) -> Result[str]:
     """`simulate`, on the caller's event loop."""
-    given = checked("simulate", SimulateOptions, k, options)
+    given = _checked("simulate", SimulateOptions, k, options)
     (journal, resume), lines = _journal(given), given.pop("log", None)
     run = Experiment.of({"transport": "ray"} | given).prepared(journal, resume=resume)
     with request_log(Path(lines) if lines else None, run) as requests:
         return Result(**asdict(await execute(run, log=requests)))
 
 
+def sweep(
+    *,
+    k: Any,
+    seeds: int | None = None,
+    output: File | None = None,
+    ray: bool = False,
+    ray_address: str | None = None,
+    **options: Any,
+) -> list[dict[str, Any]]:
+    """Simulate every combination of the options that are lists, over `seeds` seeds.
+
+    The options are those of `simulate`, and the transport is `local` unless it is given. Returns a
+    flat dict for each run; that of a failed run has an `error`. With `output`, that folder gets
+    `runs.csv` and a page, and the same call goes on after Ctrl-C. `ray` or `ray_address` spreads
+    the runs over a cluster.
+    """
+    from robustmax_dist.sweeps.grid import Grid
+    from robustmax_dist.sweeps.runner import Sweep
+
+    if misplaced := options.keys() & _OF_ONE_RUN:
+        raise TypeError(f"sweep() got an unexpected keyword argument {min(misplaced)!r}")
+    grid = Grid.of(_checked("sweep", SimulateOptions, k, options), seeds, ray_address)
+    runs = Sweep(grid, on_ray=ray, address=ray_address)
+    judge_thread.run(runs.run(Path(output) if output else None), on_importing_thread=False)
+    return runs.rows
+
+
 def _contest(
     function: str, items: Iterable[T], better: object, k: int | None, options: Options
 ) -> tuple[Run, list[T], Spelling]:
-    given = checked(function, Options, k, options)
+    given = _checked(function, Options, k, options)
     given["rank"] = function.endswith("rank")
     journal, resume = _journal(given)
     key, judge_id, reuse = (given.pop(name, None) for name in ("key", "judge_id", "reuse"))
@@ -220,7 +247,7 @@ async def _play(run: Run, entries: list[T], spell: Spelling) -> Result[T]:
     return result
 
 
-def checked(function: str, known: Any, k: int | None, options: Any) -> dict[str, Any]:
+def _checked(function: str, known: Any, k: int | None, options: Any) -> dict[str, Any]:
     if k is None and options.get("budget") is None:
         raise InputError(f"{function}() needs k, the number that may cheat")
     if unknown := options.keys() - known.__annotations__.keys():

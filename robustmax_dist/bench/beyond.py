@@ -7,7 +7,7 @@ from typing import Any
 from msgspec.structs import replace
 
 from robustmax_actors.adversaries import ADVERSARIES
-from robustmax_dist.api.sweeps import sweep
+from robustmax_dist.api import sweep
 from robustmax_dist.bench.arena import repeat, run_trial, settings
 from robustmax_dist.bench.measured import Measured, Options, Row, Suite, microseconds_a_query
 from robustmax_dist.bench.running import play, seconds_of

@@ -5,8 +5,7 @@ from collections.abc import Callable
 from functools import partial
 from statistics import median
 
-from robustmax_dist.api import simulate
-from robustmax_dist.api.sweeps import sweep
+from robustmax_dist.api import simulate, sweep
 from robustmax_dist.bench.measured import Measured, Options, Row, Suite
 from robustmax_dist.bench.running import seconds_of
 

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import uvloop
 
-from robustmax_dist.api.sweeps import sweep
+from robustmax_dist.api import sweep
 from robustmax_dist.bench.echo import echo, round_trips_ms
 from robustmax_dist.bench.measured import Measured, Options, Plot, Row, Suite, microseconds_a_query
 from robustmax_dist.bench.running import play
