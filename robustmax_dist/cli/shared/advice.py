@@ -31,13 +31,9 @@ def select_command(plan: Contest, reuse: Path | None) -> str:
     return command if here == Path.cwd() else f"(cd {_quoted(str(here))} && {command})"
 
 
-def resume_command(journal: Path, **limits: int) -> str:
-    words = ["robustmax", "resume", _quoted(_path(journal, Path.cwd()))]
+def journal_command(action: str, journal: Path, **limits: int) -> str:
+    words = ["robustmax", action, _quoted(_path(journal, Path.cwd()))]
     return " ".join([*words, *(f"{flag(name)} {limit}" for name, limit in limits.items())])
-
-
-def verify_command(journal: Path) -> str:
-    return f"robustmax verify {_quoted(_path(journal, Path.cwd()))}"
 
 
 def _path(path: Path, here: Path) -> str:

@@ -11,7 +11,7 @@ import typer
 
 from robustmax_actors.errors import InputError, RobustmaxError
 from robustmax_dist.cli.shared import summary
-from robustmax_dist.cli.shared.advice import resume_command, select_command
+from robustmax_dist.cli.shared.advice import journal_command, select_command
 from robustmax_dist.cli.shared.output import print_json, progress_bar
 from robustmax_dist.cli.shared.process import log_to_stderr, run_until_signal, stdout_reserved
 from robustmax_dist.journal.reader import open_journal
@@ -73,7 +73,8 @@ def _resume_hint(run: Run) -> Iterator[None]:
         raise
     except BaseException:
         if run.journal and run.journal.exists():
-            log.info("stopped; go on with: %s", resume_command(run.journal, **_more_calls(run)))
+            command = journal_command("resume", run.journal, **_more_calls(run))
+            log.info("stopped; go on with: %s", command)
         raise
 
 

@@ -5,7 +5,7 @@ from pathlib import Path
 from msgspec.structs import replace
 from rich.text import Text
 
-from robustmax_dist.cli.shared.advice import resume_command, select_command, verify_command
+from robustmax_dist.cli.shared.advice import journal_command, select_command
 from robustmax_dist.cli.shared.output import print_facts, print_table, say, text
 from robustmax_dist.model.costs import Estimate
 from robustmax_dist.model.plan import AnyPlan, Contest
@@ -87,10 +87,8 @@ def _print_note(note: Note, command: str | None) -> None:
 def _command(advice: Advice, plan: AnyPlan, journal: str | None) -> str | None:
     if advice.command or not journal:
         return advice.command
-    if advice.action == "verify":
-        return verify_command(Path(journal))
-    if advice.action == "resume":
-        return resume_command(Path(journal), **advice.options)
+    if advice.action in ("verify", "resume"):
+        return journal_command(advice.action, Path(journal), **advice.options)
     if isinstance(plan, Contest) and plan.source:
         return select_command(replace(plan, **advice.options), Path(journal))
     return None
