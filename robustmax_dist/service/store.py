@@ -95,6 +95,7 @@ def open_store(root: Path) -> Iterator["Store"]:
             fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
             db = sqlite3.connect(root / "runs.sqlite", isolation_level=None)
             stack.enter_context(contextlib.closing(db))
+            db.row_factory = sqlite3.Row
             (version,) = db.execute("PRAGMA user_version").fetchone()
             if not 0 <= version <= FORMAT:
                 raise InputError(f"{root} has format {version}; this release reads up to {FORMAT}")
@@ -154,9 +155,9 @@ class Store:
         row = self._db.execute(f"SELECT {_BRIEF}, result FROM runs WHERE id = ?", [run]).fetchone()
         if not row:
             return None
-        return RunView(
-            **self._brief(row), result=Raw((row[1] not in UNFINISHED and row[-1]) or "null")
-        )
+        fields = self._brief(row)
+        fields["result"] = Raw((row["status"] not in UNFINISHED and row["result"]) or "null")
+        return RunView(**fields)
 
     def newest(self, limit: int, before: str | None) -> list[RunBrief]:
         rows = self._db.execute(
@@ -166,18 +167,13 @@ class Store:
         )
         return [RunBrief(**self._brief(row)) for row in rows]
 
-    def _brief(self, row: Any) -> dict[str, Any]:
-        run, status, created, request, error, field = row[:6]
+    def _brief(self, row: sqlite3.Row) -> dict[str, Any]:
+        run, status = row["id"], row["status"]
         complete, kept = (None, None) if status in UNFINISHED else self._ending(run)
         label = "fooled" if kept == 0 else "incomplete" if complete == 0 else status
         label = label if status == "done" else status
-        return {
-            "id": run,
-            "status": status,
-            "created": created,
-            "request": msgspec.json.decode(request),
-            "error": error,
-            "field": field,
+        return dict(row) | {
+            "request": msgspec.json.decode(row["request"]),
             "complete": None if complete is None else bool(complete),
             "label": Note(label, _TONES.get(label, "plain")),
         }
