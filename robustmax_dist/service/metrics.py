@@ -1,16 +1,10 @@
 """What `/metrics` tells Prometheus."""
 
+from functools import partial
 from typing import get_args
 
 import msgspec
-from prometheus_client import (
-    CollectorRegistry,
-    Counter,
-    Gauge,
-    Histogram,
-    ProcessCollector,
-    generate_latest,
-)
+from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, ProcessCollector
 
 from robustmax_dist.model.costs import Cost
 from robustmax_dist.service.store import Status, Store
@@ -23,10 +17,11 @@ class _Spent(msgspec.Struct):
 
 class Metrics:
     def __init__(self, store: Store) -> None:
-        self._store = store
-        self._registry = registry = CollectorRegistry()
+        self.registry = registry = CollectorRegistry()
         ProcessCollector(registry=registry)
-        self._runs = Gauge("robustmax_runs", "Runs by status", ["status"], registry=registry)
+        runs = Gauge("robustmax_runs", "Runs by status", ["status"], registry=registry)
+        for status in get_args(Status):
+            runs.labels(status).set_function(partial(store.count, status))
         self._queries = Counter("robustmax_queries", "Queries of done runs", registry=registry)
         self._messages = Counter("robustmax_messages", "Messages of done runs", registry=registry)
         self._run_seconds = Histogram(
@@ -49,9 +44,3 @@ class Metrics:
         self._queries.inc(max(0, now.cost.queries - before.cost.queries))
         self._messages.inc(max(0, now.cost.messages - before.cost.messages))
         self._run_seconds.observe(max(0, now.seconds - before.seconds))
-
-    def exposition(self) -> bytes:
-        counts = self._store.counts()
-        for status in get_args(Status):
-            self._runs.labels(status).set(counts.get(status, 0))
-        return generate_latest(self._registry)

@@ -153,7 +153,7 @@ class Api:
             raise FieldError("limit", f"must be from 1 to {MOST_LISTED}")
         runs = self._store.newest(int(limit), _text_parameter(request, "before"))
         for run in runs:
-            run.progress, run.title = self._scheduler.standing(run.id), title_of(run.request)
+            run.progress, run.title = self._scheduler.standings.get(run.id), title_of(run.request)
         return reply(RunList(runs))
 
     async def _get(self, request: web.Request) -> web.Response:

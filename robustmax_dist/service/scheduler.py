@@ -50,7 +50,7 @@ class Scheduler:
         self._capacity = workers + queue
         self._slots = asyncio.Semaphore(workers)
         self._tasks: dict[str, asyncio.Task[None]] = {}
-        self._standings: dict[str, Progress] = {}
+        self.standings: dict[str, Progress] = {}
         self._news: dict[str, asyncio.Event] = {}
 
     @contextlib.asynccontextmanager
@@ -80,13 +80,10 @@ class Scheduler:
             task.cancel()
             await asyncio.wait([task])
 
-    def standing(self, run: str) -> Progress | None:
-        return self._standings.get(run)
-
     def view(self, run: str) -> RunView | None:
         view = self._store.view(run)
         if view:
-            view.progress = self.standing(run)
+            view.progress = self.standings.get(run)
         return view and dress(view, self._store.plan(run))
 
     async def watch(self, run: str) -> AsyncIterator[RunView]:
@@ -118,7 +115,7 @@ class Scheduler:
             async for line in process.stdout:
                 kind, _, text = line.decode(errors="replace").partition(" ")
                 if kind == "progress" and text.endswith("\n"):
-                    self._standings[run] = msgspec.json.decode(text, type=Progress)
+                    self.standings[run] = msgspec.json.decode(text, type=Progress)
                     self._announce(run)
                 elif kind == "done" and text.endswith("\n"):
                     self._metrics.count_result(text, self._store.last_result(run))
@@ -135,7 +132,7 @@ class Scheduler:
         self._store.set_status(run, status, result=result, failure=failure)
         log.info("run %s: %s", run, f"{status}: {failure.error}" if failure else status)
         if status not in UNFINISHED:
-            self._standings.pop(run, None)
+            self.standings.pop(run, None)
         self._announce(run)
 
     def _announce(self, run: str) -> None:

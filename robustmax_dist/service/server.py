@@ -11,6 +11,7 @@ from pathlib import Path
 from aiohttp import web
 from aiohttp.http import HttpProcessingError
 from aiohttp.typedefs import Handler, Middleware
+from prometheus_client import generate_latest
 
 from robustmax_actors.errors import InputError, describe, in_fields
 from robustmax_actors.http.listener import bind
@@ -73,7 +74,7 @@ def _fixed_routes(metrics: Metrics) -> list[web.RouteDef]:
 
     async def exposition(_: web.Request) -> web.Response:
         media_type = {"Content-Type": "text/plain; version=0.0.4; charset=utf-8"}
-        return web.Response(body=metrics.exposition(), headers=media_type)
+        return web.Response(body=generate_latest(metrics.registry), headers=media_type)
 
     async def openapi(_: web.Request) -> web.Response:
         return reply(description)

@@ -204,5 +204,6 @@ class Store:
         rows = self._db.execute("SELECT id FROM runs WHERE status = 'queued' ORDER BY number")
         return [run for (run,) in rows]
 
-    def counts(self) -> dict[str, int]:
-        return dict(self._db.execute("SELECT status, count(*) FROM runs GROUP BY status"))
+    def count(self, status: Status) -> int:
+        select = "SELECT count(*) FROM runs WHERE status = ?"
+        return int(self._db.execute(select, [status]).fetchone()[0])

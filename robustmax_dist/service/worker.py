@@ -82,16 +82,13 @@ def _run(folder: Path, plan: AnyPlan, out: BinaryIO, accept: bool) -> bytes:
 
 def _prepared(folder: Path, plan: AnyPlan, accept: bool) -> Run:
     if not (journal := folder / JOURNAL).exists():
-        return prepare(plan, journal, reuse=_reused(folder), accept_changed_judge=accept)
+        reused = sorted(folder.glob(REUSED.format("*")))
+        return prepare(plan, journal, reuse=reused, accept_changed_judge=accept)
     fields = declared(type(plan)).items()
     changes = {
         name: getattr(plan, name) for name, field in fields if not field.option.changes_result
     }
     return prepare_resume(journal, changes, accept_changed_judge=accept, accept_lost_answers=True)
-
-
-def _reused(folder: Path) -> list[Path]:
-    return sorted(folder.glob(REUSED.format("*")))
 
 
 def _for_a_client(message: str, folder: Path) -> str:
