@@ -29,14 +29,4 @@ __all__ = [
     "sweep",
 ]
 
-__getattr__ = lazy_exports(
-    __name__,
-    aselect="api",
-    rank="api",
-    arank="api",
-    select="api",
-    asimulate="api",
-    simulate="api",
-    sweep="api",
-    Result="api.result",
-)
+__getattr__ = lazy_exports(__name__, **dict.fromkeys(__all__, "api"))
