@@ -4,8 +4,8 @@ import pytest
 
 from robustmax_dist import InputError
 from robustmax_dist.model.plan import Contest, make_plan
-from robustmax_dist.runs.setup.answers import shown_by_task
 from robustmax_dist.runs.setup.items import arrange_rows
+from robustmax_dist.runs.setup.shown import shown_by_task
 
 
 def show(fields, column="prompt", columns=None):

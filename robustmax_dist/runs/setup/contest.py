@@ -24,7 +24,6 @@ from robustmax_dist.inputs.tasks import NO_ROW, Grid
 from robustmax_dist.model.plan import Contest
 from robustmax_dist.model.series import Series
 from robustmax_dist.model.tasks import DIGEST, Tasks
-from robustmax_dist.runs.setup.answers import Row, shown_by_task
 from robustmax_dist.runs.setup.lineup import (
     Hosts,
     Identities,
@@ -34,7 +33,7 @@ from robustmax_dist.runs.setup.lineup import (
     lay_out,
     transport_for,
 )
-from robustmax_dist.runs.setup.shown import Shown, columns_of
+from robustmax_dist.runs.setup.shown import Row, Shown, columns_of, shown_by_task
 
 JUDGE_TIMEOUT = 300.0
 _USUAL_CONCURRENCY = 8

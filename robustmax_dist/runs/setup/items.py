@@ -22,14 +22,7 @@ from robustmax_actors.judges.function import FunctionJudge
 from robustmax_dist.inputs.records import Record, Records, id_in
 from robustmax_dist.inputs.tasks import Grid, arrange
 from robustmax_dist.model.plan import MOST_ELEMENTS, Contest
-from robustmax_dist.runs.setup.contest import (
-    JUDGE_TIMEOUT,
-    line_up_entries,
-    line_up_for_a_model,
-    line_up_tasks,
-    line_up_tasks_for_a_model,
-    load_judge,
-)
+from robustmax_dist.runs.setup import contest
 from robustmax_dist.runs.setup.lineup import Identities, Lineup, digest
 from robustmax_dist.runs.setup.shown import Shown
 
@@ -92,15 +85,15 @@ def line_up_items(
             raise InputError("give one judge: a function, or judge_model")
         if grid:
             rows = [decode_entry(_as_json(_fields_of(items[at]))) for at in positions]
-            lineup = line_up_tasks_for_a_model(plan, grid, rows, load_judge(plan))
+            lineup = contest.line_up_tasks_for_a_model(plan, grid, rows, contest.load_judge(plan))
         else:
             shown = Shown.of(plan, ids, list(map(_as_json, items)))
-            lineup = line_up_for_a_model(plan, shown, unknown, load_judge(plan))
+            lineup = contest.line_up_for_a_model(plan, shown, unknown, contest.load_judge(plan))
         return lineup if judge_id is None else replace(lineup, judge={"judge_id": str(judge_id)})
 
     # Hosts trade positions, and the judge looks them up, so items need not be JSON or hashable.
     judge = FunctionJudge(
-        better, lambda at: items[int(at)], plan.timeout or JUDGE_TIMEOUT
+        better, lambda at: items[int(at)], plan.timeout or contest.JUDGE_TIMEOUT
     ).prepare()
     entries, identities, classes = [at.encode() for at in ids], unknown, {}
     if recorded or (plan.ties == "lot" and not grid):
@@ -118,9 +111,9 @@ def line_up_items(
         identity = (judge.identity() if judge_id is None else {"judge_id": str(judge_id)}) | classes
     if grid:
         known = _every_digest(identities.digests or ids, ids)
-        lineup = line_up_tasks(plan, grid, entries, known, judge, identity)
+        lineup = contest.line_up_tasks(plan, grid, entries, known, judge, identity)
     else:
-        lineup = line_up_entries(plan, entries, identities, judge, identity)
+        lineup = contest.line_up_entries(plan, entries, identities, judge, identity)
     return replace(lineup, live_judge=judge) if recorded and judge_id is None else lineup
 
 

@@ -3,19 +3,21 @@
 import hashlib
 from collections.abc import Awaitable, Callable, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from robustmax_actors.errors import InputError
 from robustmax_actors.host import HostSpec
 from robustmax_actors.judges.base import Identity
-from robustmax_actors.judges.function import FunctionJudge
 from robustmax_actors.protocol.messages import Elements, Layout
 from robustmax_dist.engine.policy import Policy
 from robustmax_dist.model.plan import Hosted
-from robustmax_dist.runs.setup.shown import Shown
 from robustmax_dist.transports import load_transport
 from robustmax_dist.transports.base import Transport
 from robustmax_dist.transports.workers import Workers
+
+if TYPE_CHECKING:  # a shard's worker needs neither
+    from robustmax_actors.judges.function import FunctionJudge
+    from robustmax_dist.runs.setup.shown import Shown
 
 _MOST_HOSTS = 100_000
 
@@ -50,10 +52,10 @@ class Lineup:
     policy: Policy
     identities: Identities
     judge: Identity | None = None
-    live_judge: FunctionJudge | None = None
+    live_judge: "FunctionJudge | None" = None
     """An object of this process. It may change as it works, and format 2 knew it by other rules."""
     timeout: float | None = None
-    shown: Shown | None = None
+    shown: "Shown | None" = None
     on_importing_thread: bool = False
     """Whether this process calls a judge that should have the main thread."""
     on_end: Callable[[], Awaitable[None]] | None = None

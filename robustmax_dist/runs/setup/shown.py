@@ -1,15 +1,28 @@
-"""The texts that a model is shown: all that it knows of the entries."""
+"""The texts that a model is shown: all that it knows of the entries.
 
+Of a long table, it sees each task once, and the answers without their names.
+"""
+
+import contextlib
 import statistics
+import sys
+from collections import Counter
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
+
+import numpy as np
 
 from robustmax_actors.errors import InputError, refusal, shorten
 from robustmax_actors.judges import prompt
 from robustmax_actors.judges.entries import decode_entry
+from robustmax_dist.inputs.records import as_text, is_missing
+from robustmax_dist.inputs.roles import Roles, roles_of
+from robustmax_dist.inputs.tasks import NO_ROW, Grid
 from robustmax_dist.model.plan import Contest
+from robustmax_dist.model.text import counted
 
 _FAR_LONGER, _LONG_ENOUGH_TO_MATTER = 5, 1000
+Row = dict[str, Any]
 
 
 class Shown(NamedTuple):
@@ -72,3 +85,84 @@ class Shown(NamedTuple):
 
 def columns_of(plan: Contest) -> list[str]:
     return [name.strip() for name in (plan.judge_columns or "").split(",") if name.strip()]
+
+
+def shown_by_task(plan: Contest, grid: Grid, rows: list[Row]) -> tuple[Shown, list[str]]:
+    """`rows` are those that are there, by entry and then by task. So are the texts.
+
+    An empty answer has the text "". With it come warnings for the user.
+    """
+    roles = roles_of(grid, rows, columns_of(plan))
+    entries, tasks = np.nonzero(grid.rows != NO_ROW)
+    texts, versions = [], list[str]()
+    for row, entry, task in zip(rows, entries.tolist(), tasks.tolist(), strict=True):
+        try:
+            texts.append(_answer_in(row, roles))
+        except KeyError as error:
+            raise refusal(
+                "judge_columns",
+                "--judge-columns: the row of {!r} for the task {!r} has no {}",
+                shorten(grid.ids[entry]),
+                shorten(grid.tasks[task]),
+                error,
+            ) from None
+        versions.append(sys.intern(_task_in(row, roles)))
+    if not any(texts):
+        raise InputError(f"every answer in {', '.join(roles.answer)} is empty")
+
+    # The commonest wording of a task is shown, so that no one entry can change it.
+    wordings: dict[int, Counter[str]] = {}
+    for task, version in zip(tasks.tolist(), versions, strict=True):
+        wordings.setdefault(task, Counter())[version] += bool(version)
+    usual = {task: max(sorted(counts), key=counts.__getitem__) for task, counts in wordings.items()}
+    ids = [grid.ids[entry] for entry in entries.tolist()]
+    asked = [usual[task] for task in tasks.tolist()]
+    shown = Shown(ids, texts, plan.criterion or "", asked, roles.in_words())
+    notes = list(_oddities(shown, versions))
+    if roles.lacks_a_question:
+        notes.append(
+            f"the model sees only an id as the task, such as {shorten(asked[0])!r}; add a column "
+            "with the question"
+        )
+    return shown, notes
+
+
+def _answer_in(row: Row, roles: Roles) -> str:
+    if not roles.is_chosen:  # of which a row has one
+        return _shown({name: row[name] for name in roles.answer if not _is_empty(row.get(name))})
+    cells = {name: prompt.field_of(row, name) for name in roles.answer}
+    return "" if all(map(_is_empty, cells.values())) else _shown(cells)
+
+
+def _task_in(row: Row, roles: Roles) -> str:
+    cells = {}
+    for name in roles.task:
+        with contextlib.suppress(KeyError):
+            cells[name] = row[name] if name in row else prompt.field_of(row, name)
+    return _shown({name: cell for name, cell in cells.items() if not _is_empty(cell)})
+
+
+def _shown(cells: Row) -> str:
+    """A single cell goes without its name."""
+    return as_text(cells if len(cells) > 1 else next(iter(cells.values()), ""))
+
+
+def _is_empty(cell: Any) -> bool:
+    return is_missing(cell) or (isinstance(cell, str) and not cell.strip())
+
+
+def _oddities(shown: Shown, versions: list[str]) -> Iterator[str]:
+    def some(names: Counter[str]) -> str:
+        return ", ".join(f"{count:,} of {shorten(name)!r}" for name, count in names.most_common(5))
+
+    empty = Counter(name for name, text in zip(shown.ids, shown.texts, strict=True) if not text)
+    if empty:
+        yield f"an empty answer counts as a missing row, and loses its game: {some(empty)}"
+    worded = zip(shown.ids, versions, shown.tasks, strict=True)
+    if odd := Counter(
+        name for name, own, usual in worded if own and own != usual and own.split() != usual.split()
+    ):
+        yield (
+            f"in {counted(odd.total(), 'row')}, the task is not worded as in most: {some(odd)}; "
+            "see that they answer the same task, since the model sees the commonest wording"
+        )
