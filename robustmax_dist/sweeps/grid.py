@@ -17,9 +17,8 @@ from robustmax_actors.errors import InputError, shorten
 from robustmax_actors.process.references import load_reference, reference_to
 from robustmax_dist.model.options import flag
 from robustmax_dist.runs.setup.experiment import Experiment
-from robustmax_dist.runs.setup.lineup import digest
+from robustmax_dist.runs.setup.lineup import digest, options_of
 from robustmax_dist.runs.setup.own_code import files_behind, fingerprint
-from robustmax_dist.runs.setup.settings import options_of
 
 MOST_CASES, MOST_RUNS = 10_000, 1_000_000
 USUAL_SEEDS = 10

@@ -11,7 +11,7 @@ from robustmax_dist.model.plan import Simulation
 from robustmax_dist.model.result import Result
 from robustmax_dist.model.shares import wilson_interval
 from robustmax_dist.runs.runner import execute
-from robustmax_dist.runs.setup.settings import options_of
+from robustmax_dist.runs.setup.lineup import options_of
 from robustmax_dist.sweeps.grid import Case, Grid
 
 FORMAT = 1

@@ -25,8 +25,8 @@ from robustmax_dist.model.plan import Contest
 from robustmax_dist.model.result import Result, Truth, renamed
 from robustmax_dist.runs.conclude.remedies import Spelling, with_remedies
 from robustmax_dist.runs.play.driver import PlayedRun
+from robustmax_dist.runs.setup.lineup import settings_of
 from robustmax_dist.runs.setup.preparing import Run
-from robustmax_dist.runs.setup.settings import settings_of
 
 _SEVERAL, _OFTEN, _TRIES = 4, 0.2, 3
 

@@ -3,14 +3,15 @@
 import hashlib
 from collections.abc import Awaitable, Callable, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from robustmax_actors.errors import InputError
 from robustmax_actors.host import HostSpec
 from robustmax_actors.judges.base import Identity
 from robustmax_actors.protocol.messages import Elements, Layout
 from robustmax_dist.engine.policy import Policy
-from robustmax_dist.model.plan import Hosted
+from robustmax_dist.model.options import declared
+from robustmax_dist.model.plan import Hosted, Plan, Source
 from robustmax_dist.transports import load_transport
 from robustmax_dist.transports.base import Transport
 from robustmax_dist.transports.workers import Workers
@@ -117,3 +118,29 @@ def transport_for(
     if not plan.ray_address:  # a cluster that we join has its own memory
         launcher.require_memory(layout.hosts)
     return launcher(specs(), plan.ray_address)
+
+
+def options_of(plan: Plan) -> dict[str, Any]:
+    """As they were given. Those for reading a file are there only with one."""
+    options = {name: getattr(plan, name) for name in declared(type(plan))}
+    if source := plan.file:
+        options["values" if plan.is_simulated else "file"] = source.path
+        options |= {name: getattr(source, name) for name in declared(Source)}
+        if plan.is_simulated:
+            del options["raw"]
+    return options
+
+
+def settings_of(plan: Plan, lineup: Lineup) -> dict[str, Any]:
+    """Every option that a run has, with the defaults that it took."""
+    taken = {
+        "n": lineup.n,
+        "hosts": lineup.transport.layout.hosts,
+        "concurrency": lineup.policy.concurrency,
+        "timeout": lineup.timeout,
+        "liars": len(lineup.secrets.liars) if lineup.secrets else None,
+    }
+    options = options_of(plan)
+    if plan.is_simulated and lineup.identities.ids:
+        options.setdefault("values", "a program's own")
+    return {name: taken.get(name) if value is None else value for name, value in options.items()}
