@@ -9,13 +9,12 @@ from typing import Any
 
 from robustmax_actors.errors import refusal
 from robustmax_actors.protocol.messages import NoReplyError, Served
-from robustmax_dist.transports.base import MOST_RESTARTS, Launcher
-from robustmax_dist.transports.ray_session import ray_session, require_ray
+from robustmax_dist.transports.base import Launcher
+from robustmax_dist.transports.ray_session import ray_session, require_ray, start_actor
 from robustmax_dist.transports.shipping import ship
 
 _ACTOR_OPTIONS = {
     "num_cpus": 0,  # with a CPU each, the third actor would wait for ever on two cores
-    "max_restarts": MOST_RESTARTS,
     "max_concurrency": 100_000,  # actors wait on each other, so a low bound could deadlock them
 }
 
@@ -39,21 +38,17 @@ class RayTransport(Launcher):
             from robustmax_actors.ray_actor import HostActor, result_of
 
             self._result_of = result_of
-            cluster = ray.nodes()  # type: ignore[no-untyped-call]
-            self._require_room(sum(n["Resources"].get("memory", 0) for n in cluster if n["Alive"]))
-            nodes = cycle(node["NodeID"] for node in cluster if node["Alive"])
-            actor_class: Any = ray.remote(HostActor)
-            self.actors: list[Any] = []
-            try:
-                for name in self._names:
-                    place = NodeAffinitySchedulingStrategy(next(nodes), soft=True)
-                    options = {"name": name, "scheduling_strategy": place, **_ACTOR_OPTIONS}
-                    self.actors.append(actor_class.options(**options).remote())
-                with self.carrying(partial(self._call, "exchange")) as self._courier:
-                    yield
-            finally:
-                for actor in self.actors if ray.is_initialized() else ():
-                    ray.kill(actor)
+            nodes = [node for node in ray.nodes() if node["Alive"]]  # type: ignore[no-untyped-call]
+            self._require_room(sum(node["Resources"].get("memory", 0) for node in nodes))
+            places = (NodeAffinitySchedulingStrategy(node["NodeID"], soft=True) for node in nodes)
+            with contextlib.ExitStack() as stack:
+                start = partial(start_actor, ray.remote(HostActor), stack, **_ACTOR_OPTIONS)
+                self.actors = [
+                    start(name=name, scheduling_strategy=place)
+                    for name, place in zip(self._names, cycle(places))
+                ]
+                self._courier = stack.enter_context(self.carrying(partial(self._call, "exchange")))
+                yield
 
     def _require_room(self, memory: float) -> None:
         """Hosts ask for no CPU, so nothing else would keep them from filling a cluster."""

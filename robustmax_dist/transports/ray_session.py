@@ -23,6 +23,7 @@ from robustmax_actors.errors import InputError, RobustmaxError, describe
 from robustmax_actors.http.roster import host_and_port, is_loopback
 from robustmax_actors.process import threads
 from robustmax_actors.process.surroundings import Surroundings
+from robustmax_dist.transports.base import MOST_RESTARTS
 from robustmax_dist.transports.ray_cluster import (
     QUIET_ON_LOOPBACK,
     LocalCluster,
@@ -73,6 +74,14 @@ async def ray_session(address: str | None) -> AsyncIterator[Surroundings]:
 def require_ray() -> None:
     if not sys.modules["ray"].is_initialized():
         raise RobustmaxError("this program has shut Ray down while a run was using it")
+
+
+def start_actor(kind: Any, ending: contextlib.ExitStack, **options: Any) -> Any:
+    """`kind` is a remote class. Ray restarts the actor after a death, until `ending` closes."""
+    require_ray()
+    ray, actor = sys.modules["ray"], kind.options(max_restarts=MOST_RESTARTS, **options).remote()
+    ending.callback(lambda: ray.is_initialized() and ray.kill(actor))
+    return actor
 
 
 def _enter(address: str | None) -> _Session:

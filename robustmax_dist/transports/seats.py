@@ -4,13 +4,13 @@ import asyncio
 import contextlib
 import logging
 from collections.abc import AsyncIterator
+from functools import partial
 from typing import Any
 
 import ray
 
 from robustmax_actors.process import threads
-from robustmax_dist.transports.base import MOST_RESTARTS
-from robustmax_dist.transports.ray_session import require_ray
+from robustmax_dist.transports.ray_session import require_ray, start_actor
 
 log = logging.getLogger("robustmax")
 
@@ -32,11 +32,12 @@ class Seats:
         await self._wait_for_room()
         with contextlib.ExitStack() as stack:
             stack.callback(self._make_room)
-            actor = _start(kind, 1, stack)
+            start = partial(start_actor, ray.remote(kind), stack, scheduling_strategy="SPREAD")
+            actor = start(num_cpus=1)
             if not await self._starts_before_the_callers_cpu_is_free(actor):
                 stack.callback(self._callers_cpu.release)
                 ray.kill(actor)
-                actor = _start(kind, 0, stack)
+                actor = start(num_cpus=0)
             self._at_work += 1
             try:
                 yield actor
@@ -87,15 +88,6 @@ async def cluster_cpus() -> int:
     require_ray()
     resources = await threads.call(ray.cluster_resources)
     return int(resources.get("CPU", 0))
-
-
-def _start(kind: type, cpus: int, stack: contextlib.ExitStack) -> Any:
-    require_ray()
-    remote: Any = ray.remote(kind)
-    options = {"num_cpus": cpus, "max_restarts": MOST_RESTARTS, "scheduling_strategy": "SPREAD"}
-    actor = remote.options(**options).remote()
-    stack.callback(lambda: ray.is_initialized() and ray.kill(actor))
-    return actor
 
 
 async def _started(actor: Any) -> None:
