@@ -67,17 +67,14 @@ async def running_service(
 
 
 def _fixed_routes(metrics: Metrics) -> list[web.RouteDef]:
-    description = describe_api()
+    documents = {"/healthz": Health("ok"), "/openapi.json": describe_api()}
 
-    async def health(_: web.Request) -> web.Response:
-        return reply(Health("ok"))
+    async def document(request: web.Request) -> web.Response:
+        return reply(documents[request.path])
 
     async def exposition(_: web.Request) -> web.Response:
         media_type = {"Content-Type": "text/plain; version=0.0.4; charset=utf-8"}
         return web.Response(body=generate_latest(metrics.registry), headers=media_type)
-
-    async def openapi(_: web.Request) -> web.Response:
-        return reply(description)
 
     async def page(request: web.Request) -> web.Response:
         file, media_type = _PAGE[request.path]
@@ -88,7 +85,7 @@ def _fixed_routes(metrics: Metrics) -> list[web.RouteDef]:
         )
 
     handlers: dict[str, Handler] = dict.fromkeys(_PAGE, page)
-    handlers |= {"/healthz": health, "/metrics": exposition, "/openapi.json": openapi}
+    handlers |= dict.fromkeys(documents, document) | {"/metrics": exposition}
     return [web.get(path, handler) for path, handler in handlers.items()]
 
 
