@@ -37,7 +37,7 @@ def create_authority(keys: KeyFolder, days: int) -> list[Path]:
         .sign(key, hashes.SHA256())
     )
     written = [
-        _write(keys.authority(".key"), _private_bytes(key), secret=True),
+        _write_key(keys.authority(".key"), key),
         _write(keys.authority(".crt"), certificate.public_bytes(_PEM)),
     ]
     return written + issue(keys, None, days)
@@ -48,14 +48,10 @@ def issue(keys: KeyFolder, peer_id: str | None, days: int) -> list[Path]:
     key_file = keys.party(peer_id, ".key")
     _require_absent(keys.party(peer_id, ".crt"))
     renewed = key_file.exists()
-    key = (
-        _load(key_file, _load_private_key, "private key")
-        if renewed
-        else ec.generate_private_key(ec.SECP256R1())
-    )
+    key = _load_key(key_file) if renewed else ec.generate_private_key(ec.SECP256R1())
     require_usable(key.public_key(), key_file, to_seal=True)
     certificate = _certify(keys, peer_id, key.public_key(), days)
-    written = [] if renewed else [_write(key_file, _private_bytes(key), secret=True)]
+    written = [] if renewed else [_write_key(key_file, key)]
     return [*written, _write(keys.party(peer_id, ".crt"), certificate)]
 
 
@@ -66,7 +62,7 @@ def request(keys: KeyFolder, peer_id: str) -> list[Path]:
     key = ec.generate_private_key(ec.SECP256R1())
     signed = x509.CertificateSigningRequestBuilder(_name(peer_id)).sign(key, hashes.SHA256())
     return [
-        _write(keys.party(peer_id, ".key"), _private_bytes(key), secret=True),
+        _write_key(keys.party(peer_id, ".key"), key),
         _write(keys.party(peer_id, ".csr"), signed.public_bytes(_PEM)),
     ]
 
@@ -87,7 +83,7 @@ def sign(keys: KeyFolder, request_file: Path, peer_id: str, days: int) -> list[P
 
 def _certify(keys: KeyFolder, peer_id: str | None, key: Any, days: int) -> bytes:
     authority = _load(keys.authority(".crt"), x509.load_pem_x509_certificate, "certificate")
-    signer = _load(keys.authority(".key"), _load_private_key, "private key")
+    signer = _load_key(keys.authority(".key"))
     require_usable(signer.public_key(), keys.authority(".key"), to_seal=True)
     identity = COORDINATOR if peer_id is None else peer_identity(peer_id)
     uses = [ExtendedKeyUsageOID.CLIENT_AUTH]
@@ -133,12 +129,8 @@ def _name(common_name: str) -> x509.Name:
     return x509.Name([x509.NameAttribute(NameOID.COMMON_NAME, common_name)])
 
 
-def _private_bytes(key: ec.EllipticCurvePrivateKey) -> bytes:
-    return key.private_bytes(_PEM, serialization.PrivateFormat.PKCS8, serialization.NoEncryption())
-
-
-def _load_private_key(content: bytes) -> Any:
-    return serialization.load_pem_private_key(content, None)
+def _load_key(path: Path) -> Any:
+    return _load(path, lambda pem: serialization.load_pem_private_key(pem, None), "private key")
 
 
 def _load(path: Path, parse: Callable[[bytes], T], what: str) -> T:
@@ -155,8 +147,13 @@ def _require_absent(*paths: Path) -> None:
             raise InputError(f"{path} exists and is never overwritten; move it away first")
 
 
-def _write(path: Path, content: bytes, *, secret: bool = False) -> Path:
+def _write_key(path: Path, key: ec.EllipticCurvePrivateKey) -> Path:
+    pem = key.private_bytes(_PEM, serialization.PrivateFormat.PKCS8, serialization.NoEncryption())
+    return _write(path, pem, mode=0o600)
+
+
+def _write(path: Path, content: bytes, *, mode: int = 0o644) -> Path:
     path.parent.mkdir(parents=True, exist_ok=True)
-    path.touch(0o600 if secret else 0o644, exist_ok=False)
+    path.touch(mode, exist_ok=False)
     path.write_bytes(content)
     return path

@@ -81,12 +81,6 @@ class Credentials:
     files: tuple[Path, Path, Path]
     """The authority's certificate, the party's, and its key."""
 
-    @property
-    def fingerprint(self) -> str:
-        from robustmax_actors.http.public_keys import fingerprint_of
-
-        return fingerprint_of(self.files[1])
-
     @classmethod
     def load(cls, keys: KeyFolder, peer_id: str | None, *, to_seal: bool = False) -> Self:
         files = keys.authority(".crt"), keys.party(peer_id, ".crt"), keys.party(peer_id, ".key")
@@ -126,10 +120,7 @@ def _inspect(path: Path, peer_id: str | None, *, to_seal: bool) -> None:
     except (ValueError, OSError):
         return  # TLS will say what is wrong with it
     require_usable(key_of(certificate, path), path, to_seal=to_seal)
-    _warn_of_expiry(path, certificate.not_valid_after_utc, peer_id)
-
-
-def _warn_of_expiry(path: Path, end: datetime.datetime, peer_id: str | None) -> None:
+    end = certificate.not_valid_after_utc
     left = end - datetime.datetime.now(datetime.UTC)
     if left < _NOTICE:
         remedy = "ask the coordinator to sign your request again"

@@ -85,10 +85,13 @@ class Roster:
         credentials = Credentials.load(
             KeyFolder(keys or self.path.parent / "keys"), peer_id, to_seal=to_seal
         )
-        if (pin := self.pins.get(peer_id)) and pin != (own := credentials.fingerprint):
-            raise InputError(
-                f"{self.path} pins another key than that in {credentials.files[1]}, which is {own}"
-            )
+        if pin := self.pins.get(peer_id):
+            from robustmax_actors.http.public_keys import fingerprint_of
+
+            if pin != (own := fingerprint_of(file := credentials.files[1])):
+                raise InputError(
+                    f"{self.path} pins another key than that in {file}, which is {own}"
+                )
         return credentials
 
 
