@@ -3,7 +3,7 @@
 from collections import Counter, defaultdict
 from importlib.resources import files
 from itertools import cycle
-from typing import Any, NamedTuple
+from typing import Any
 
 import matplotlib
 from markupsafe import Markup
@@ -28,14 +28,9 @@ _MOST_ROWS, _MOST_TICKS = 500, 12
 _WIDE = 20
 """Figures that span such a factor get a logarithmic scale."""
 
+Cases = list[tuple[Case, PooledRuns]]
 Lines = dict[str, list[tuple[Any, PooledRuns]]]
 """For each algorithm, its pool at each label of one option."""
-
-
-class Along(NamedTuple):
-    option: str
-    held: dict[str, Any]
-    drawings: list[Markup]
 
 
 def render_page(grid: Grid, rows: list[Row]) -> str:
@@ -47,7 +42,7 @@ def render_page(grid: Grid, rows: list[Row]) -> str:
         total=total,
         matrix=_matrix(cases),
         pooled=[name for name in grid.varied if name not in ("algorithm", "adversary")],
-        sections=[_along(option, grid, cases) for option in options],
+        sections={option: _along(option, grid, cases) for option in options},
         cases=cases[:_MOST_ROWS],
         errors=Counter(total.errors).most_common(20),
         has_a_floor=has_a_floor,
@@ -60,7 +55,7 @@ def _label(case: Case, option: str) -> Any:
     return case.labels.get(option, usual.get(option))
 
 
-def _matrix(cases: list[tuple[Case, PooledRuns]]) -> dict[str, dict[str, PooledRuns]]:
+def _matrix(cases: Cases) -> dict[str, dict[str, PooledRuns]]:
     """By adversary, and then by algorithm."""
     matrix: dict[str, dict[str, PooledRuns]] = defaultdict(dict)
     for case, pool in cases:
@@ -71,7 +66,7 @@ def _matrix(cases: list[tuple[Case, PooledRuns]]) -> dict[str, dict[str, PooledR
     return matrix
 
 
-def _along(option: str, grid: Grid, cases: list[tuple[Case, PooledRuns]]) -> Along:
+def _along(option: str, grid: Grid, cases: Cases) -> tuple[dict[str, Any], list[Markup]]:
     """The other options stay at their first choice, as a median across them would mean little."""
     held = {name: grid.axes[name][0] for name in grid.varied if name not in (option, "algorithm")}
     lines: Lines = defaultdict(list)
@@ -80,7 +75,7 @@ def _along(option: str, grid: Grid, cases: list[tuple[Case, PooledRuns]]) -> Alo
             lines[_label(case, "algorithm")].append((_label(case, option), pool))
     labels = grid.axes.get(option, ["knockout"])
     panels = _PANELS if lines else {}
-    return Along(option, held, [Markup(_draw(option, labels, lines, column)) for column in panels])
+    return held, [Markup(_draw(option, labels, lines, column)) for column in panels]
 
 
 def _draw(option: str, labels: list[Any], lines: Lines, column: str) -> str:
