@@ -59,7 +59,8 @@ def measure(options: Options) -> Suite:
     title = f"Lognormal calls (median 200 ms, sigma 0.8) in {_SLOTS} slots, n=200, k=2, 10n calls"
     yield Measured("budget-slots", title, rows)
     sizes = options.pick([1000], [1000, 10_000, 50_000])
-    rows = [_in_a_fresh_process(n) for n in options.track(sizes, "our own work")]
+    processes = [watch(__name__, str(n)) for n in options.track(sizes, "our own work")]
+    rows = [json.loads(process.output) | {"peak_mb": process.peak_mb} for process in processes]
     yield Measured("budget-scale", "An instant judge at 10n calls and k=2, with a journal", rows)
 
 
@@ -155,11 +156,6 @@ def _utilisation(transport: str, seed: int) -> Row:
         "seconds": result.seconds,
         "busy": at_work / (_SLOTS * result.seconds),
     }
-
-
-def _in_a_fresh_process(n: int) -> Row:
-    process = watch(__name__, str(n))
-    return {**json.loads(process.output), "peak_mb": process.peak_mb}
 
 
 def _own_work(n: int) -> Row:
