@@ -10,15 +10,7 @@ from robustmax_actors.adversaries import ADVERSARIES, load_adversary
 from robustmax_actors.errors import InputError, in_fields
 from robustmax_actors.http.roster import Roster
 from robustmax_dist.model.options import declared
-from robustmax_dist.model.plan import (
-    MOST_SERVED_HOSTS,
-    AnyPlan,
-    Contest,
-    RosterContest,
-    Simulation,
-    make_plan,
-    revise,
-)
+from robustmax_dist.model.plan import AnyPlan, Contest, RosterContest, Simulation, make_plan, revise
 from robustmax_dist.runs.setup.contest import load_judge
 from robustmax_dist.runs.setup.preparing import require_within_limit, settled
 from robustmax_dist.service.orders import CHOICES, FieldError, Order
@@ -115,8 +107,6 @@ class Offers:
         del options["reuse"], options["accept_changed_judge"]
         if (entries is None) == (file is None):
             raise FieldError("entries", "give either entries or file")
-        if options["hosts"] == "each":
-            raise FieldError("hosts", f"the service runs at most {MOST_SERVED_HOSTS} hosts")
         for name in ("criterion", "judge_columns"):
             if options[name] and (name in offer or "judge_model" not in offer):
                 raise FieldError(name, "is not an order's to give for this judge")
@@ -130,8 +120,6 @@ def revised(plan: AnyPlan, changes: Order) -> AnyPlan:
     """The plan with which a run is resumed."""
     if foreign := changes.keys() - declared(type(plan)).keys():
         raise FieldError(min(foreign), "does not apply to this run")
-    if changes.get("hosts") == "each":
-        raise FieldError("hosts", f"the service runs at most {MOST_SERVED_HOSTS} hosts")
     if isinstance(plan, Simulation) and changes.get("max_queries", 0) > MOST_QUERIES:
         changes = changes | {"max_queries": MOST_QUERIES}
     return revise(plan, **changes)
@@ -140,8 +128,6 @@ def revised(plan: AnyPlan, changes: Order) -> AnyPlan:
 def _simulation(order: Order) -> Simulation:
     if order["liars"] is not None and order["liars"] >= order["n"]:
         raise FieldError("liars", "must be fewer than n")
-    if order["hosts"] == "each" and order["n"] > MOST_SERVED_HOSTS:
-        raise FieldError("hosts", f"the service runs at most {MOST_SERVED_HOSTS} hosts")
     if (
         load_adversary(order["adversary"]).traits.needs_global_view
         and order["transport"] != "local"

@@ -131,6 +131,9 @@ def read_fields(body: bytes, shape: Any, *kinds: type[Struct]) -> Any:
     for field, choices in CHOICES.items():
         if getattr(checked, field, None) not in (None, *choices):
             raise FieldError(field, f"must be one of {', '.join(choices)}")
+    has_few = getattr(checked, "n", plan.MOST_ELEMENTS) <= plan.MOST_SERVED_HOSTS
+    if getattr(checked, "hosts", None) == "each" and not has_few:
+        raise FieldError("hosts", f"the service runs at most {plan.MOST_SERVED_HOSTS} hosts")
     return checked
 
 
