@@ -19,7 +19,7 @@ from robustmax_dist.model.series import Series
 from robustmax_dist.runs.play.driver import PlayedRun
 from robustmax_dist.runs.setup.advice import READ_ONLY_BY
 from robustmax_dist.runs.setup.preparing import Run
-from robustmax_dist.runs.setup.reuse import NOTHING_REUSED, Reused
+from robustmax_dist.runs.setup.reuse import Reused
 from robustmax_dist.runs.setup.sameness import is_reusable
 
 Spelling = Callable[[Contest, Path | None], str]
@@ -113,7 +113,7 @@ def _to_reuse(plan: Contest) -> dict[str, Any]:
 def _most_calls(plan: Contest, run: Run, played: PlayedRun) -> int:
     if plan.has_budget:
         return plan.calls_allowed(run.header.n)
-    before, reused = run.header.plan, NOTHING_REUSED
+    before, reused = run.header.plan, Reused()
     assert isinstance(before, Contest)
     if run.journal and not before.shards and before.both_orders == plan.both_orders:
         left, right, outcomes = played.table.asked()

@@ -5,7 +5,7 @@ import secrets
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from copy import deepcopy
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any, TypeVar
@@ -38,12 +38,7 @@ from robustmax_dist.runs.setup import contest, simulation
 from robustmax_dist.runs.setup.advice import how_it_was_read, point_out_nonsense, second_thoughts
 from robustmax_dist.runs.setup.lineup import Lineup
 from robustmax_dist.runs.setup.own_code import OwnAlgorithm, Starter, fingerprint, starter_for
-from robustmax_dist.runs.setup.reuse import (
-    NOTHING_REUSED,
-    Reused,
-    gather_answers,
-    with_the_earlier_draw,
-)
+from robustmax_dist.runs.setup.reuse import Reused, gather_answers, with_the_earlier_draw
 
 _ELEMENTS_IN_A_SHARD = 1_000_000
 _QUERIES_IN_A_SHARD = 25_000_000
@@ -61,7 +56,7 @@ class Run:
     journal: Path | None = None
     resumed: bool = False
     had_a_result: bool = False
-    reused: Reused = NOTHING_REUSED
+    reused: Reused = field(default_factory=Reused)
     accepts_another_model: bool = False
     own: Starter | None = None
 

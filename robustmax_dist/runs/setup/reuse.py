@@ -48,9 +48,6 @@ class Reused(NamedTuple):
     replays: Sequence[Game] = ()
 
 
-NOTHING_REUSED = Reused()
-
-
 def with_the_earlier_draw(plan: AnyPlan, paths: Sequence[Path]) -> AnyPlan:
     """Unless a seed is given, ties fall as they did in the first of those runs that drew lots."""
     if isinstance(plan, Contest) and plan.seed is None and (plan.ties or plan.usual_ties) == "lot":
