@@ -183,13 +183,12 @@ def sweep(
     `runs.csv` and a page, and the same call goes on after Ctrl-C. `ray` or `ray_address` spreads
     the runs over a cluster.
     """
-    from robustmax_dist.sweeps.grid import Grid
     from robustmax_dist.sweeps.runner import Sweep
 
     if misplaced := options.keys() & _OF_ONE_RUN:
         raise TypeError(f"sweep() got an unexpected keyword argument {min(misplaced)!r}")
-    grid = Grid.of(_checked("sweep", SimulateOptions, k, options), seeds, ray_address)
-    runs = Sweep(grid, on_ray=ray, address=ray_address)
+    given = _checked("sweep", SimulateOptions, k, options)
+    runs = Sweep(given, seeds, on_ray=ray, address=ray_address)
     judge_thread.run(runs.run(Path(output) if output else None), on_importing_thread=False)
     return runs.rows
 

@@ -55,13 +55,12 @@ def command(
     """
     from robustmax_dist.cli.shared.output import print_json, progress_bar
     from robustmax_dist.cli.shared.process import log_to_stderr, run_until_signal, stdout_reserved
-    from robustmax_dist.sweeps.grid import Grid
     from robustmax_dist.sweeps.runner import Sweep
 
     log_to_stderr()
     given = {name: value for name, value in (options | {"values": values}).items() if value}
     with stdout_reserved():
-        sweep = Sweep(Grid.of(given, seeds, ray_address), on_ray=ray, address=ray_address)
+        sweep = Sweep(given, seeds, on_ray=ray, address=ray_address)
         bar = progress_bar("starting", shows_time_left=True, rate=2)
         try:
             with bar if sys.stderr.isatty() else contextlib.nullcontext() as watcher:

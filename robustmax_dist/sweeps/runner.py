@@ -25,8 +25,8 @@ _LINE_EVERY_SECONDS = 10
 
 
 class Sweep:
-    def __init__(self, grid: Grid, *, on_ray: bool, address: str | None) -> None:
-        self.grid = grid
+    def __init__(self, given: Row, seeds: int | None, *, on_ray: bool, address: str | None) -> None:
+        self.grid = grid = Grid.of(given, seeds, address)
         self._on_ray, self._address = on_ray or bool(address), address
         # Seed by seed, so that a sweep that is cut short has some of each combination.
         self._jobs = [Job(case, seed) for seed in grid.seeds for case in grid.cases]
