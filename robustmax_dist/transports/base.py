@@ -8,7 +8,9 @@ from abc import ABC, abstractmethod
 from collections.abc import AsyncIterator, Awaitable, Callable, Iterator
 from typing import ClassVar
 
-from robustmax_actors.errors import RobustmaxError, refusal
+import cloudpickle
+
+from robustmax_actors.errors import InputError, RobustmaxError, describe, refusal
 from robustmax_actors.host import HostSpec
 from robustmax_actors.protocol.mail import Courier
 from robustmax_actors.protocol.messages import Elements, Layout, NoReplyError, Served
@@ -157,3 +159,15 @@ class Launcher(Transport):
     @abstractmethod
     def launched(self) -> contextlib.AbstractAsyncContextManager[None]:
         """Start the hosts without waiting for them. On leaving, end them."""
+
+
+def ship(spec: object) -> bytes:
+    """Pack a host or a shard for another process of our own."""
+    try:
+        packed: bytes = cloudpickle.dumps(spec)
+    except Exception as error:
+        raise InputError(
+            f"your code or your entries cannot be sent to another process ({describe(error)}); "
+            "use the local transport, without Ray"
+        ) from error
+    return packed

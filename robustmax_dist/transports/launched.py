@@ -18,9 +18,8 @@ from robustmax_actors.http.listener import bind
 from robustmax_actors.http.messages import LAUNCHED_BODY_LIMIT
 from robustmax_actors.process import reaper, threads
 from robustmax_actors.protocol.messages import NoReplyError, Served
-from robustmax_dist.transports.base import MOST_RESTARTS, Launcher
+from robustmax_dist.transports.base import MOST_RESTARTS, Launcher, ship
 from robustmax_dist.transports.http import HttpTransport
-from robustmax_dist.transports.shipping import ship
 
 _WATCH_SECONDS = 0.1
 

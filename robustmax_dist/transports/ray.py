@@ -9,9 +9,8 @@ from typing import Any
 
 from robustmax_actors.errors import refusal
 from robustmax_actors.protocol.messages import NoReplyError, Served
-from robustmax_dist.transports.base import Launcher
+from robustmax_dist.transports.base import Launcher, ship
 from robustmax_dist.transports.ray_session import ray_session, require_ray, start_actor
-from robustmax_dist.transports.shipping import ship
 
 _ACTOR_OPTIONS = {
     "num_cpus": 0,  # with a CPU each, the third actor would wait for ever on two cores

@@ -6,7 +6,7 @@ from collections.abc import AsyncIterator, Awaitable, Callable
 from typing import Any
 
 from robustmax_actors.protocol.messages import Layout
-from robustmax_dist.transports.shipping import ship
+from robustmax_dist.transports.base import ship
 
 Call = Callable[..., Awaitable[Any]]
 """A worker's method by name, with its arguments. Raises `NoReplyError` if the worker has died."""
