@@ -191,12 +191,10 @@ async def _while_it_lives(head: str | None) -> AsyncIterator[None]:
 
     try:
         async with asyncio.timeout(None) as alarm:
-            watcher = asyncio.create_task(watch(head)) if head else None
-            try:
+            with contextlib.ExitStack() as stack:
+                if head:
+                    stack.callback(asyncio.create_task(watch(head)).cancel)
                 yield
-            finally:
-                if watcher:
-                    watcher.cancel()
     except TimeoutError:
         if alarm.expired():
             raise RobustmaxError(f"the Ray cluster at {head} has died") from None
