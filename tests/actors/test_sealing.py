@@ -15,6 +15,7 @@ from robustmax_actors import InputError
 from robustmax_actors.holdings import Amount
 from robustmax_actors.http.sealing import Seal, number_of, x_is_greater
 from support.commands import ROOT
+from support.sealed_liar import seal_with
 
 PROTOCOL = (ROOT / "docs/protocol.md").read_text().partition("### Test vectors")[2]
 NUMBERS = dict(re.findall(r"\| `(.+)` \| `(\w{32})` \|", PROTOCOL))
@@ -76,7 +77,7 @@ def test_node_makes_the_same_numbers(spellings):
 def vectors_in_python():
     def seal(id):
         secrets = (bytes.fromhex(MATCH[id][name] * 32) for name in ("private", "padding"))
-        return Seal("5f2c", id, number_of(Decimal(MATCH[id]["value"])), *secrets)
+        return seal_with("5f2c", id, number_of(Decimal(MATCH[id]["value"])), *secrets)
 
     def side(id, opponent):
         tags = seal(id).tags("bo", "ada", seal(opponent).public)

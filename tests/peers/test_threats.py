@@ -30,6 +30,7 @@ from support.peers import (
     read_sealed,
     tournament,
 )
+from support.sealed_liar import seal_with
 
 SIZES = "SELECT host, pairs, bytes, peer_requests, peer_replies, peer_bytes FROM requests"
 
@@ -166,7 +167,7 @@ def test_a_sealed_liar_can_test_an_exact_guess(guess):
 
     def tags_for(last_bit):
         number = sealing.number_of(Decimal(guess)) & ~1 | last_bit
-        seal = sealing.Seal("r", "x", number, b"\1" * 32, b"\2" * 32)
+        seal = seal_with("r", "x", number, b"\1" * 32, b"\2" * 32)
         side = seal.tags("x", "y", honest.public)
         return seal.public, side.check, {side.tags[at : at + 16] for at in range(0, 2048, 16)}
 

@@ -11,6 +11,7 @@ from pathlib import Path
 
 import msgspec
 from aiohttp import web
+from cryptography.hazmat.primitives.asymmetric.x25519 import X25519PrivateKey
 
 from robustmax_actors.http.listener import bind, listening
 from robustmax_actors.http.messages import SEALED, AskTags, GivenTags, Greeting, Tags
@@ -26,6 +27,15 @@ TRICKS = {
 }
 
 
+def seal_with(run, owner, number, private, padding=None):
+    """With chosen secrets, which an honest peer never has."""
+    seal = Seal(run, owner, number)
+    seal._private = X25519PrivateKey.from_private_bytes(private)
+    seal._padding = padding or seal._padding
+    seal.public = seal._private.public_key().public_bytes_raw()
+    return seal
+
+
 @contextlib.asynccontextmanager
 async def sealed_liar(roster_path, peer_id, trick):
     """Beside TRICKS: `always-win` and `random` pick a number for each match; `unsigned`."""
@@ -34,7 +44,7 @@ async def sealed_liar(roster_path, peer_id, trick):
 
     def side(run, match):
         number = random.Random(str(match.pair)).getrandbits(128)
-        seal = Seal(run, peer_id, 2**128 - 1 if trick == "always-win" else number, secret)
+        seal = seal_with(run, peer_id, 2**128 - 1 if trick == "always-win" else number, secret)
         tags = seal.tags(*match.pair, match.opponent.key)
         return TRICKS.get(trick, Tags)(tags.check, tags.tags)
 
@@ -46,7 +56,7 @@ async def sealed_liar(roster_path, peer_id, trick):
         else:
             signed_for = "another" if trick == "unsigned" else run
             key = Notary(keys, {}).announce(
-                signed_for, peer_id, Seal(run, peer_id, 0, secret).public
+                signed_for, peer_id, seal_with(run, peer_id, 0, secret).public
             )
             reply = Greeting(1, peer_id, [SEALED], sealed=key)
         return web.Response(body=msgspec.json.encode(reply), content_type="application/json")

@@ -50,19 +50,10 @@ def number_of(value: Decimal) -> int:
 class Seal:
     """One value in one run. The key is made with it, so no key ever tags two values."""
 
-    def __init__(
-        self,
-        run: str,
-        owner: str,
-        number: int,
-        private: bytes | None = None,
-        padding: bytes | None = None,
-    ) -> None:
+    def __init__(self, run: str, owner: str, number: int) -> None:
         self._run, self._owner, self._number = run, owner, number
-        self._private = (
-            X25519PrivateKey.from_private_bytes(private) if private else X25519PrivateKey.generate()
-        )
-        self._padding = padding or secrets.token_bytes(32)
+        self._private = X25519PrivateKey.generate()
+        self._padding = secrets.token_bytes(32)
         self.public = self._private.public_key().public_bytes_raw()
 
     def tags(self, x: str, y: str, their_key: bytes) -> Tags:
