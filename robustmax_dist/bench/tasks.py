@@ -24,15 +24,14 @@ from robustmax_dist.api.result import Result
 from robustmax_dist.bench.measured import Measured, Options, Row, Suite, rate
 from robustmax_dist.bench.noisy import Floats, Votes
 from robustmax_dist.bench.running import watch
-from robustmax_dist.model.plan import Contest, make_plan
 from robustmax_dist.ratings.aim import Aim
 from robustmax_dist.ratings.games import Games
 from robustmax_dist.ratings.joint import ratings_of
 from robustmax_dist.ratings.schedule import LITTLE
-from robustmax_dist.runs.setup.preparing import prepare
 
 _LAYOUTS = {"AlpacaEval": "instruction", "MT-bench": "question_id", "one CSV": "prompt"}
 _ANSWER_LENGTH = 2000
+_A_MODEL = "--judge-model m --criterion c --judge-url http://127.0.0.1:1/v1"
 _MARKS = [round(250 * 2 ** (step / 2)) for step in range(29)]
 _OUR_MARKS = 24
 """Up to 724,000 calls. Beyond that, a hundred seeds take hours."""
@@ -130,7 +129,8 @@ def _sniped(n: int, calls: int, seeds: range) -> Row:
 def _reading(layout: str, size: list[str]) -> Row:
     with tempfile.TemporaryDirectory() as folder:
         path = _write(layout, Path(folder, "answers"), *map(int, size))
-        process = watch(__name__, str(path), _LAYOUTS[layout])
+        words = f"--dry-run -k 1 --task-column {_LAYOUTS[layout]} {_A_MODEL}".split()
+        process = watch("robustmax_dist", "select", str(path), *words)
     return {"layout": layout, "seconds": process.seconds, "peak_mb": process.peak_mb}
 
 
@@ -223,11 +223,3 @@ def _played(votes: Votes, pairs: NDArray[np.intp], rng: Generator) -> NDArray[np
     beyond_a_win = rng.random(len(a)) - votes.wins[a, b]
     outcomes = np.select([beyond_a_win < 0, beyond_a_win < votes.ties[a, b]], [LEFT, TIED], RIGHT)
     return np.column_stack((a, b, outcomes, np.ones_like(a))).astype(np.int32)
-
-
-if __name__ == "__main__":
-    import sys
-
-    logging.disable()
-    model = {"judge_model": "m", "criterion": "c", "judge_url": "http://127.0.0.1:1/v1"}
-    prepare(make_plan(Contest, Path(sys.argv[1]), k=1, task_column=sys.argv[2], **model))
