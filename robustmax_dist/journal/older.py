@@ -11,41 +11,31 @@ from robustmax_dist.model.plan import Contest, Plan
 from robustmax_dist.model.result import Result
 
 
-class Lack(enum.Flag):
-    """What a file cannot say, or says by other rules. So it is not checked."""
+class Lack(enum.IntEnum):
+    """What a file before this format cannot say, or says by other rules. So it is not checked."""
 
-    JUDGES_CODE = enum.auto()
+    JUDGES_CODE = 2
     """A program's judge is known only by its name, and some items only roughly."""
-    VERDICTS = enum.auto()
+    VERDICTS = 2
     """They are made up from the answers."""
-    WAITS = enum.auto()
-    BEST_RECORDS = enum.auto()
-    FINGERPRINTS = enum.auto()
+    WAITS = 2
+    BEST_RECORDS = 2
+    FINGERPRINTS = 3
     """They are made by the rules of the file's own format."""
-    DOUBTS = enum.auto()
+    DOUBTS = 3
     """Warnings, trust, and that a tie rules nobody out."""
-    FORGIVEN_SILENCE = enum.auto()
-    FINALISTS_RECORDS = enum.auto()
-    ORDER = enum.auto()
-    GAMES = enum.auto()
+    FORGIVEN_SILENCE = 3
+    FINALISTS_RECORDS = 3
+    ORDER = 3
+    GAMES = 4
     """Their count, and a round robin's leaderboard."""
-    OWN_BYTES = enum.auto()
+    OWN_BYTES = 5
     """It took open peers' word for their bytes."""
-    LEAD = enum.auto()
-    TELLING_TIES = enum.auto()
+    LEAD = 6
+    TELLING_TIES = 6
     """A game that one side cannot win counted as one that follows position."""
 
 
-_CAME_WITH = {
-    2: Lack.JUDGES_CODE | Lack.VERDICTS | Lack.WAITS | Lack.BEST_RECORDS,
-    3: Lack.FINGERPRINTS
-    | Lack.DOUBTS
-    | Lack.FORGIVEN_SILENCE
-    | Lack.FINALISTS_RECORDS
-    | Lack.ORDER,
-    5: Lack.OWN_BYTES,
-    6: Lack.LEAD | Lack.TELLING_TIES,
-}
 _NO_ROWS = "SELECT 0 AS rowid, {} WHERE 0"
 _BEFORE = {
     "comparisons": (2, "SELECT rowid, *, 0 AS shard FROM comparisons"),
@@ -58,11 +48,9 @@ _BEFORE = {
 """For each table: the format since which it is as it is now, and what stands in for it before."""
 
 
-def lacks_of(format: int, stated_costs: Container[str]) -> Lack:
-    lacks = Lack.GAMES if format < 4 and "games" not in stated_costs else Lack(0)
-    for since, news in _CAME_WITH.items():
-        lacks |= news if format < since else Lack(0)
-    return lacks
+def lacks_of(format: int, stated_costs: Container[str]) -> set[Lack]:
+    lacks = {lack for lack in Lack if format < lack}
+    return lacks - {Lack.GAMES} if "games" in stated_costs else lacks  # the last of format 3 had it
 
 
 def table_in(format: int, name: str, plan: Plan) -> str:

@@ -173,7 +173,7 @@ class Journal:
         return sum(count_calls(self.verdicts(part), self.series) for part in self.parts) - paid
 
     @cached_property
-    def lacks(self) -> older.Lack:
+    def lacks(self) -> set[older.Lack]:
         result = self._document("result", dict[str, Any]) if self.format < FORMAT else None
         return older.lacks_of(self.format, (result or {}).get("cost", ()))
 
