@@ -83,18 +83,11 @@ class JudgeAsker(Asker):
         while not (outcome := self.sheet.answer(a, b)):
             if not (games := self.sheet.games_due(a, b, numbers, failed)):
                 return self._silence(a, b)
-            outcomes = await self._play_together(games)
+            outcomes = await together(self._verdict(game, is_alone=not games[1:]) for game in games)
             if UNASKED in outcomes:
                 return UNASKED
             failed |= {g.number for g, outcome in zip(games, outcomes, strict=True) if not outcome}
         return outcome
-
-    async def _play_together(self, games: list[Game]) -> list[int]:
-        if len(games) == 1:
-            return [await self._verdict(games[0], is_alone=True)]
-        verdicts = [asyncio.ensure_future(self._verdict(game, is_alone=False)) for game in games]
-        await together(verdicts)
-        return [verdict.result() for verdict in verdicts]
 
     async def _verdict(self, game: Game, *, is_alone: bool) -> int:
         outcome = self._forfeit(game) or await self._try(game, may_end_a_query=is_alone)

@@ -2,16 +2,17 @@
 
 import asyncio
 from collections.abc import Awaitable, Iterable
+from typing import TypeVar
+
+T = TypeVar("T")
 
 
-async def together(jobs: Iterable[Awaitable[object]]) -> None:
-    first, *others = list(jobs) or [asyncio.sleep(0)]
-    if not others:
-        await first
-        return
-    tasks = [asyncio.ensure_future(job) for job in (first, *others)]
+async def together(jobs: Iterable[Awaitable[T]]) -> list[T]:
+    if len(jobs := list(jobs)) == 1:
+        return [await jobs[0]]
+    tasks = [asyncio.ensure_future(job) for job in jobs]
     try:
-        await asyncio.gather(*tasks)
+        return await asyncio.gather(*tasks)
     except BaseException:
         for task in tasks:
             task.cancel()
