@@ -9,7 +9,7 @@ import math
 import random
 from collections import Counter, deque
 from collections.abc import Iterator
-from itertools import chain, islice
+from itertools import chain, islice, zip_longest
 
 from robustmax_dist.model.series import Game, Series
 
@@ -67,11 +67,11 @@ class Outage:
             self._stray_failures += self._is_heard[game.first] and self._is_heard[game.second]
 
     def tests(self) -> list[Game]:
-        """The latest games with a verdict, twice over. If those are too few, others."""
+        """The latest games with a verdict, in turn with others: one entry may be in them all."""
         rate = (self._stray_failures + 0.1) / (self._stray_failures + self._verdicts + 1)
         count = min(max(_FEWEST_TESTS, math.ceil(math.log(_BY_CHANCE, rate))), _MOST_TESTS)
-        games = chain(self._judged, self._judged, islice(self._streak, 1), self._untried())
-        return list(islice(games, count))
+        known = chain(self._judged, self._judged, islice(self._streak, 1))
+        return list(islice(filter(None, chain(*zip_longest(known, self._untried()))), count))
 
     def _is_broken(self, entry: int) -> bool:
         """One failure may be its opponent's."""

@@ -1,6 +1,7 @@
 """A judge that is down, in fields and on budgets that test_crossed.py does not reach."""
 
 import asyncio
+import itertools
 import logging
 import random
 
@@ -119,3 +120,16 @@ def test_broken_entries_that_win_an_appeal_do_not_play_the_whole_field():
 def test_a_leader_whose_games_often_fail_is_not_in_first_place_for_sure(options):
     result, _ = play(5, lambda _, a, b: 4 in (a["id"], b["id"]) and a["task"] % 2, **options)
     assert "4" in result.failing and result.lead == "open" and not problems("run")
+
+
+def test_an_entry_that_has_the_last_verdicts_and_then_breaks_is_no_outage():
+    calls_of_five = itertools.count()
+
+    async def better(a, b):
+        if 5 in (a, b) and next(calls_of_five) >= 8:
+            return None
+        await asyncio.sleep(2 if 5 in (a, b) else 0.1)
+        return a == 5 or (b != 5 and a > b)
+
+    result = in_virtual_time(aselect(range(12), better, 2, games=9))
+    assert result.complete and {5, 11} <= set(result.shortlist)
