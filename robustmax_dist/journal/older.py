@@ -50,7 +50,7 @@ _BEFORE = {
 
 def lacks_of(format: int, stated_costs: Container[str]) -> set[Lack]:
     lacks = {lack for lack in Lack if format < lack}
-    return lacks - {Lack.GAMES} if "games" in stated_costs else lacks  # the last of format 3 had it
+    return lacks - {Lack.GAMES} if "games" in stated_costs else lacks
 
 
 def table_in(format: int, name: str, plan: Plan) -> str:
