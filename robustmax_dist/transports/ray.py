@@ -72,10 +72,10 @@ class RayTransport(Launcher):
     async def kill(self, host: int) -> None:
         if host not in self._loaded:  # it is not back from its last death yet
             await self.check(host)
+        self._loaded.discard(host)  # first, or a request that is under way would count it too
+        self._note_restart(host)
         with contextlib.suppress(NoReplyError):
             await self._call("die", host)
-        self._loaded.discard(host)
-        self._note_restart(host)
 
     async def greet(self, host: int) -> Served:
         served: Served | None = await self._call("greet", host)
