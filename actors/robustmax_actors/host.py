@@ -13,7 +13,7 @@ from functools import partial
 
 import numpy as np
 
-from robustmax_actors.adversaries.base import Adversary, World
+from robustmax_actors.adversaries.base import Adversary, Mask, World
 from robustmax_actors.errors import describe_with_place
 from robustmax_actors.holdings import Holding, Numbers
 from robustmax_actors.process.deadlines import Deadlines
@@ -21,6 +21,7 @@ from robustmax_actors.protocol.kept import KeptEntries
 from robustmax_actors.protocol.lags import held_back
 from robustmax_actors.protocol.mail import Mailbox
 from robustmax_actors.protocol.messages import (
+    NO_ANSWER,
     Compare,
     Elements,
     Entries,
@@ -111,10 +112,14 @@ class Host:
 
     async def reveal(self, request: Show, codec: Codec, size: int) -> bytes:
         """Reply to another host's request for entries."""
+        stalling = None
         if self._adversary:
             with self._noting_mistakes():
-                await self._adversary.stall(request.owners)
-        body = codec.encode_entries(self._entries(request.askers, request.owners, request.game))
+                stalling = await _wait_for(self._adversary, request.owners, request.hurried)
+        entries = self._entries(request.askers, request.owners, request.game)
+        body = codec.encode_entries(
+            entries if stalling is None else np.where(stalling, np.nan, entries)
+        )
         self.served.show_requests += 1
         self.served.bytes += size + len(body)
         return body
@@ -139,11 +144,13 @@ class Host:
     ) -> None:
         with contextlib.suppress(NoReplyError), self._noting_mistakes():
             adversary.observe(request.left, request.right)
-            await adversary.stall(request.left)
+            stalling = await _wait_for(adversary, request.left, request.hurried)
             await self._compare(request, reply)
             reply.outcomes = adversary.reply(request.left, request.right, reply.outcomes).astype(
                 np.int8
             )
+            if stalling is not None:
+                reply.outcomes[stalling] = NO_ANSWER
 
     @contextlib.contextmanager
     def _noting_mistakes(self) -> Iterator[None]:
@@ -157,7 +164,9 @@ class Host:
         self, host: int, mine: Elements, theirs: Elements, request: Compare, reply: Verdicts
     ) -> Outcomes:
         def fetch(askers: Elements, owners: Elements) -> Awaitable[Entries]:
-            show = Show(askers, owners, request.permits.get(host, ""), request.game)
+            show = Show(
+                askers, owners, request.permits.get(host, ""), request.game, request.hurried
+            )
             return self._fetch(host, show, request, reply.usage)
 
         started = time.perf_counter()
@@ -201,3 +210,15 @@ class Host:
             with self._noting_mistakes():
                 return self._adversary.show(owners, askers, entries).astype(np.float64, copy=False)
         return entries
+
+
+async def _wait_for(adversary: Adversary, mine: Elements, is_hurried: bool) -> Mask | None:
+    """In a hurry, the host does not wait for liars that stall. It returns their rows."""
+    try:
+        async with asyncio.timeout(0) if is_hurried else contextlib.nullcontext():
+            await adversary.stall(mine)
+    except TimeoutError:
+        if is_hurried:
+            return adversary.is_liar[mine]
+        raise
+    return None

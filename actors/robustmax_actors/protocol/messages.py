@@ -87,6 +87,8 @@ class Compare(Struct):
     """Its number, from 1, where the judge is to be told."""
     lags: dict[int, Lag] = field(default_factory=dict)
     """By opposing host. Only a simulation with faults has them."""
+    hurried: bool = False
+    """For a simulation's hosts: leave a liar that stalls unanswered, and reply for the rest."""
 
 
 class Remarks(Struct, omit_defaults=True):
@@ -127,6 +129,7 @@ class Show(Struct):
     permit: str = ""
     game: int = 0
     """Where an entry has a row for each task, only that of this game is shown."""
+    hurried: bool = False
 
 
 def count_unanswered(outcomes: Outcomes) -> int:

@@ -138,6 +138,13 @@ class _CompactCompare(Struct, array_like=True, gc=False):
     right: bytes
     seconds: Seconds
     lags: dict[int, Lag] = {}
+    hurried: bool = False
+
+
+class _CompactShow(Struct, array_like=True, gc=False):
+    askers: bytes
+    owners: bytes
+    hurried: bool = False
 
 
 class CompactCodec:
@@ -147,17 +154,18 @@ class CompactCodec:
     _encode = staticmethod(msgspec.msgpack.encode)
     _COMPARE = msgspec.msgpack.Decoder(_CompactCompare)
     _VERDICTS = msgspec.msgpack.Decoder(tuple[bytearray, Usage, str | None])
-    _SHOW = msgspec.msgpack.Decoder(tuple[bytes, bytes])
+    _SHOW = msgspec.msgpack.Decoder(_CompactShow)
     _SCRUB = bytes(byte if byte <= TIED else NO_ANSWER for byte in range(256))
 
     def encode_compare(self, message: Compare) -> bytes:
         left, right = message.left.tobytes(), message.right.tobytes()
-        lags = (message.lags,) if message.lags else ()
-        return self._encode((left, right, message.seconds, *lags))
+        more = (message.lags, True) if message.hurried else (message.lags,) * bool(message.lags)
+        return self._encode((left, right, message.seconds, *more))
 
     def decode_compare(self, body: bytes) -> Compare:
         sent = decode_compact(self._COMPARE, body)
-        return Compare(*self._pairs(sent.left, sent.right), sent.seconds, lags=sent.lags)
+        left, right = self._pairs(sent.left, sent.right)
+        return Compare(left, right, sent.seconds, lags=sent.lags, hurried=sent.hurried)
 
     def encode_verdicts(self, message: Verdicts) -> bytes:
         return self._encode((message.outcomes.tobytes(), message.usage, message.error))
@@ -168,10 +176,12 @@ class CompactCodec:
         return Verdicts(np.frombuffer(outcomes.translate(self._SCRUB), np.int8), usage, error)
 
     def encode_show(self, message: Show) -> bytes:
-        return self._encode((message.askers.tobytes(), message.owners.tobytes()))
+        more = (True,) if message.hurried else ()
+        return self._encode((message.askers.tobytes(), message.owners.tobytes(), *more))
 
     def decode_show(self, body: bytes) -> Show:
-        return Show(*self._pairs(*decode_compact(self._SHOW, body)))
+        sent = decode_compact(self._SHOW, body)
+        return Show(*self._pairs(sent.askers, sent.owners), hurried=sent.hurried)
 
     def encode_entries(self, entries: Entries) -> bytes:
         assert isinstance(entries, np.ndarray)
