@@ -6,6 +6,8 @@ Cost: every answer takes a life, so at most (k+1)n queries. Nobody plays more ma
 than it has lives, so no loss is wasted and half of all lives go each round: about log2 n rounds.
 """
 
+from collections.abc import Callable, Iterator
+
 import numpy as np
 from numpy.random import Generator
 from numpy.typing import NDArray
@@ -18,20 +20,46 @@ from robustmax_dist.pairs import Keys, ends_of, merge, sides_of
 SECRET_SEED = False
 REUSES_ANSWERS = True
 
+Held = Callable[[Elements], NDArray[np.int32]]
+
 
 def play(table: Table, settings: Settings) -> Rounds[None]:
     """Takes over a table in any state: earlier losses count, and earlier pairs are not asked."""
-    table.drop_the_beaten()
-    field = table.playing()
-    met, _ = table.meetings_among(field)
-    fatal = np.full(table.n, table.k + 1, np.int32)
-    yield from eliminate(table, field, met, fatal, np.random.default_rng(settings.seed))
+    yield from eliminate(table, *_start(table), np.random.default_rng(settings.seed))
+
+
+def eager_pairings(table: Table, settings: Settings, under_way: Keys, held: Held) -> Iterator[Keys]:
+    """For play without rounds. Each time, the matches that the lives not `held` allow."""
+    field, met, fatal = _start(table)
+    met = merge(met, np.sort(under_way))
+    return _pairings(table, field, met, fatal, np.random.default_rng(settings.seed), held)
 
 
 def eliminate(
     table: Table, field: Elements, met: Keys, fatal: NDArray[np.int32], rng: Generator
 ) -> Rounds[None]:
     """Play off `field`. An element is out when its losses on the table reach `fatal`."""
+    for matches in _pairings(table, field, met, fatal, rng):
+        if not len(matches):
+            return
+        yield from table.play(*sides_of(matches))
+
+
+def _start(table: Table) -> tuple[Elements, Keys, NDArray[np.int32]]:
+    table.drop_the_beaten()
+    field = table.playing()
+    return field, table.meetings_among(field)[0], np.full(table.n, table.k + 1, np.int32)
+
+
+def _pairings(
+    table: Table,
+    field: Elements,
+    met: Keys,
+    fatal: NDArray[np.int32],
+    rng: Generator,
+    held: Held | None = None,
+) -> Iterator[Keys]:
+    """A turn takes time in proportion to the living, and not to n."""
     while True:
         lives = fatal[field] - table.losses[field]
         table.drop(field[lives <= 0])
@@ -40,10 +68,9 @@ def eliminate(
 
         low, high = ends_of(met)
         met = met[table.listed[low] & table.listed[high]]  # the dead never meet again
-        matches = pair_up(field, lives, met, rng)
-        if not len(matches):
-            return
-        yield from table.play(*sides_of(matches))
+        free = lives - held(field) if held else lives
+        ready = free > 0 if held else slice(None)
+        yield (matches := pair_up(field[ready], free[ready], met, rng))
         met = merge(met, matches)
 
 
@@ -52,7 +79,12 @@ def cut_short(table: Table, settings: Settings) -> None:
 
 
 def most_queries(n: int, k: int, settings: Settings) -> int:
-    return min((k + 1) * n, n * (n - 1) // 2)
+    """In eager play, an element may have k overdue queries out as it loses its last life."""
+    return min((k + 1 + k * settings.eager) * n, n * (n - 1) // 2)
+
+
+def usual_queries(n: int, k: int, settings: Settings) -> int:
+    return most_queries(n, k, Settings())
 
 
 def most_unanswered(n: int, k: int, settings: Settings) -> int:

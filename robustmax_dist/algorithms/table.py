@@ -44,6 +44,7 @@ class Settings:
     c: float = 0.5
     risk: float = 1e-6
     top: int = 1
+    eager: bool = False
     own: Callable[[], Generator[Any, Any, Any]] | None = None
     """Starts a user's algorithm."""
 
@@ -94,6 +95,8 @@ class Table:
         self.k = k
         self.listed: Mask = np.ones(n, np.bool_)
         self.parked: Mask = np.zeros(n, np.bool_)
+        self.late: Mask = np.zeros(n, np.bool_)
+        """Who an eager run did not wait for."""
         self.losses = np.zeros(n, np.int32)
         """Rounded up where ties are split: half a loss past k is out, and half a life is none."""
         self.halves = np.zeros(n, np.int32) if split_ties else None
@@ -132,7 +135,8 @@ class Table:
         else:
             for half in (charged, np.where(outcomes == TIED, np.minimum(left, right), losers)):
                 np.add.at(self.halves, half[half != NOBODY], _ONE)
-            self.losses[:] = (self.halves + 1) // 2
+            for side in (left, right):
+                self.losses[side] = (self.halves[side] + 1) // 2
         if all_answered:
             return losers
         for side, down in ((left, LEFT_DOWN), (right, RIGHT_DOWN)):
@@ -140,8 +144,11 @@ class Table:
             self.parked[cut_off] = self._is_down[cut_off] = True
             waited = side[outcomes == NO_ANSWER]
             np.add.at(self.gaps, waited, _ONE)
-            self.parked[waited] |= self.gaps[waited] - self._excused[waited] > self.k
+            self.parked[waited] |= self.gaps_held_against(waited) > self.k
         return losers
+
+    def gaps_held_against(self, elements: Elements) -> NDArray[np.int32]:
+        return self.gaps[elements] - self._excused[elements]
 
     @property
     def points(self) -> NDArray[Any]:
@@ -225,19 +232,25 @@ class Table:
         return [(float(scores[element]), element) for element in best.tolist()]
 
     def shortlist(self) -> list[int]:
-        """Fewest losses first. Those who were out of reach earned no place, and come last."""
+        """Fewest losses first. Those who have earned no place come last."""
         listed = np.flatnonzero(self.listed)
-        order = np.lexsort((self.points[listed], self.unreachable()[listed]))
+        order = np.lexsort((self.points[listed], self.unplaced()[listed]))
         return [int(element) for element in listed[order]]
 
     def unreachable(self) -> Mask:
         """Who is listed for want of answers: the parked, and those never heard from."""
-        unheard = self.listed & ~self.parked & (self.gaps > 0)
-        if unheard.any():
-            for left, right, outcomes in self.history:
-                heard = answered(outcomes)
-                unheard[left[heard]] = unheard[right[heard]] = False
-        return unheard | (self.listed & self.parked)
+        waited = self.listed & ~self.parked & (self.gaps > 0)
+        return self.listed & (self.parked | self._unheard(waited))
+
+    def unplaced(self) -> Mask:
+        """The unreachable, and the late who were never heard from."""
+        return self.unreachable() | self._unheard(self.late.copy())
+
+    def _unheard(self, among: Mask) -> Mask:
+        for left, right, outcomes in self.history if among.any() else ():
+            heard = answered(outcomes)
+            among[left[heard]] = among[right[heard]] = False
+        return among
 
     def appeal(self) -> bool:
         """Unpark those whose gaps may be the fault of others. Returns whether there are any.

@@ -35,6 +35,7 @@ log = logging.getLogger("robustmax")
 T = TypeVar("T")
 Script = Generator[Ask | None, None, T]
 """Yields what to ask, or None while it waits to be told more."""
+Play = Callable[[Table, Settings], tables.Rounds[None]]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -54,7 +55,7 @@ class Brief:
     """The round up to which an earlier life has forgiven silence."""
 
 
-class _LimitError(Exception):
+class LimitError(Exception):
     """The queries or the calls are used up."""
 
 
@@ -85,17 +86,21 @@ class Rounds:
     def tell(self, ask: Ask, reply: Any) -> None:
         if not isinstance(ask, Batch):
             return self._replies.append(reply)
-        batches, policy = self._batches, self._brief.policy
+        batches = self._batches
         assert batches
         batches.unsettled -= 1
         if reply[0] == UNASKED:
             return None
-        batches.outcomes[ask.rows] = outcomes = OPPOSITE[reply] if policy.invert else reply
-        if policy.judged and outcomes[0] == NO_ANSWER:
-            batches.shuffle_the_rest()  # else broken entries in a row would look like an outage
+        batches.outcomes[ask.rows] = outcomes = self._as_they_count(reply)
         if self._files_silence or answered(outcomes).all():
             self._file(ask.left, ask.right, outcomes)
         return None
+
+    def _as_they_count(self, reply: Outcomes) -> Outcomes:
+        policy = self._brief.policy
+        if policy.judged and reply[0] == NO_ANSWER and self._batches:
+            self._batches.shuffle_the_rest()  # else broken entries in a row look like an outage
+        return OPPOSITE[reply] if policy.invert else reply
 
     def _play(self) -> Script[None]:
         algorithm = self._brief.algorithm
@@ -111,20 +116,24 @@ class Rounds:
                 self._forgive()
                 yield from self._play_out(algorithm.take_over)
             self.finished = True
-        except _LimitError:
+        except LimitError:
             algorithm.cut_short(self._table, self._brief.settings)
         self._counts.rounds = self._last_on_file
 
-    def _play_out(self, play: Callable[[Table, Settings], tables.Rounds[None]]) -> Script[None]:
-        """To the end of the last appeal, or to where the journal has other pairs."""
-        while True:
-            rounds, outcomes = play(self._table, self._brief.settings), None
-            while pairs := _advance(rounds, outcomes):
-                if (outcomes := (yield from self._play_round(*pairs))) is None:
-                    return
-            if not self._hears_appeals or not self._table.appeal():
+    def _play_out(self, play: Play) -> Script[None]:
+        """To the end of the last appeal."""
+        while (yield from self._play_through(play)) and self._hears_appeals:
+            if not self._table.appeal():
                 return
             play = self._brief.algorithm.take_over
+
+    def _play_through(self, play: Play) -> Script[bool]:
+        """False if it ends early, where the journal has other pairs."""
+        rounds, outcomes = play(self._table, self._brief.settings), None
+        while pairs := _advance(rounds, outcomes):
+            if (outcomes := (yield from self._play_round(*pairs))) is None:
+                return False
+        return True
 
     @property
     def _hears_appeals(self) -> bool:
@@ -137,9 +146,7 @@ class Rounds:
             if (known := self._replay(left, right)) is None:
                 return None
         else:
-            self._counts.rounds += 1
-            if self._brief.policy.faults and self._affordable(1):
-                yield from self._reply_to(NewRound(self._counts.rounds))
+            yield from self._begin_a_round()
             if self._affordable(len(left)) == len(left):
                 return self._whole(left, right, (yield from self._ask(left, right)))
             known = np.full(len(left), UNASKED, np.int8)
@@ -148,6 +155,11 @@ class Rounds:
             if UNASKED in known[rows]:
                 break
         return self._whole(left, right, known)
+
+    def _begin_a_round(self) -> Script[None]:
+        self._counts.rounds += 1
+        if self._brief.policy.faults and self._affordable(1):
+            yield from self._reply_to(NewRound(self._counts.rounds))
 
     def _ask(self, left: Elements, right: Elements) -> Script[Outcomes]:
         brief = self._brief
@@ -167,7 +179,7 @@ class Rounds:
         if outcomes.min() == UNASKED:
             asked = outcomes != UNASKED
             self._table.record(left[asked], right[asked], outcomes[asked])
-            raise _LimitError
+            raise LimitError
         return outcomes
 
     def _affordable(self, pairs: int) -> int:
