@@ -27,7 +27,14 @@ def lead_of(
     first = list(map(number, rows[:leaders]))
     # A resume asks no pair again of which one side is out.
     rivals = list(map(number, chain(result.shortlist, *result.unsettled)))
-    missing = int(np.isin(gaps[:, np.isin(gaps, rivals).all(axis=0)], first).sum())
+
+    def of_the_first(pairs: Elements) -> int:
+        return int(np.isin(pairs[:, np.isin(pairs, rivals).all(axis=0)], first).sum())
+
+    missing = of_the_first(gaps)
+    if result.late:  # a query that was not waited for is no gap
+        met = of_the_first(np.stack((heard.winners, heard.losers)))
+        missing = leaders * (len(rivals) - 1) - met
     if result.budget:
         all_have_played = result.n == 1 or all(map(games_played, result.leaderboard))
         return "clear" if all_have_played and not missing else "open"

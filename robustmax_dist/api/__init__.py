@@ -42,6 +42,7 @@ class _Shared(TypedDict, total=False):
     algorithm: str | OwnAlgorithm
     top: int | None
     narrow: bool
+    eager: bool
     risk: float
     c: float
     seed: int | None

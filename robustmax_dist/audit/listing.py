@@ -20,6 +20,8 @@ def check_listing(proof: Proof, evidence: Evidence) -> Iterator[str]:
     listed = evidence.elements(result.shortlist)
     losses = evidence.loss_counts[listed]
     out_of_reach = np.isin(listed, evidence.elements(result.unreachable))
+    unheard = (losses == 0) & (evidence.win_counts[listed] == 0)
+    out_of_reach |= unheard & np.isin(listed, evidence.elements(result.late))
     if losses.tolist() != result.losses:
         yield "the shortlist's losses are not those that the result states"
     if result.places and result.places != _places_due(result, evidence, listed[~out_of_reach]):

@@ -28,6 +28,7 @@ def check_silence(proof: Proof, evidence: Evidence) -> Iterator[str]:
 
     if proof.is_short and proof.plan.makes_a_promise and not result.stopped and not result.unproven:
         playing = evidence.listed & ~named
+        playing[evidence.elements(result.late)] = False
         met = playing[evidence.winners] & playing[evidence.losers]
         answers = zip(evidence.winners[met].tolist(), evidence.losers[met].tolist(), strict=True)
         asked = {pair for pair in silent if playing[list(pair)].all()} | set(

@@ -30,11 +30,15 @@ def check_status(proof: Proof) -> Iterator[str]:
             yield f"the result's setting of {name} is not that of the run"
     if (result.risk is None) == plan.makes_a_promise:
         yield f"the result's risk does not fit {plan.algorithm}"
-    for names in (result.shortlist, result.unreachable, result.best_records):
+    for names in (result.shortlist, result.unreachable, result.late, result.best_records):
         if len(set(names)) < len(names):
             yield "the result names an element twice"
     if not set(result.unreachable) <= set(result.shortlist):
         yield "an unreachable element is not on the shortlist"
+    if not set(result.late) <= set(result.shortlist) - set(result.unreachable):
+        yield "a late element is not on the shortlist, or is called unreachable too"
+    if result.late and not (plan.eager and (result.complete or result.unproven)):
+        yield "only an eager run whose list is short enough may leave some late"
     if result.stopped and result.stopped != _limit_reached(proof):
         yield "the result says that a limit has stopped it, but none is reached"
     shortfall = _why_incomplete(proof)

@@ -14,6 +14,7 @@ from robustmax_dist.bench.echo import echo, round_trips_ms
 from robustmax_dist.bench.measured import Measured, Options, Plot, Row, Suite, microseconds_a_query
 from robustmax_dist.bench.running import play
 from robustmax_dist.engine.asking import ValueAsker
+from robustmax_dist.engine.book import Batch
 from robustmax_dist.engine.events import Event, Requested
 from robustmax_dist.engine.exchange import Exchange
 from robustmax_dist.engine.pacing import Pacer
@@ -84,7 +85,7 @@ async def _beside_echo(transport: str, blocks: int) -> Row:
         for _ in range(blocks + 1):  # the first block warms up
             echoed += await round_trips_ms(bare, _BLOCK)
             for _ in range(_BLOCK):
-                await asker.settle(0, left, right)
+                await asker.settle(Batch(0, left, right))
     row: Row = {"transport": transport}
     for prefix, times in (("echo_", echoed), ("", ours)):
         row |= {f"{prefix}p{p}": float(np.percentile(times[_BLOCK:], p)) for p in (50, 95, 99)}

@@ -30,7 +30,7 @@ GROUPS = {
     "Cost and pace": "reuse accept_changed_judge max_queries concurrency rate timeout max_wait",
     "Reading the file": "id_column encoding decimal sheet raw",
     "Among peers": "roster sealed keys",
-    "The algorithm": "algorithm narrow risk c seed",
+    "The algorithm": "algorithm eager narrow risk c seed",
     "Where it runs": "transport hosts ray_address shards",
     "Output": "name journal no_journal log json",
 }

@@ -21,6 +21,7 @@ from robustmax_actors.protocol.messages import (
     Rows,
     count_unanswered,
 )
+from robustmax_dist.engine.book import Batch
 from robustmax_dist.engine.exchange import Exchange
 from robustmax_dist.engine.together import together
 from robustmax_dist.model.series import Game
@@ -36,8 +37,7 @@ class Asker(ABC):
         self._layout = exchange.transport.layout
 
     @abstractmethod
-    async def settle(self, host: int, left: Elements, right: Elements) -> Outcomes:
-        """The final outcomes of a batch whose left elements all live on `host`."""
+    async def settle(self, batch: Batch) -> Outcomes: ...
 
     async def play(self, game: Game) -> int:
         raise NotImplementedError("only a judge plays games")
@@ -49,14 +49,15 @@ class Asker(ABC):
 class ValueAsker(Asker):
     """Values compare alike from either side, so the second try is the opponent's."""
 
-    async def settle(self, host: int, left: Elements, right: Elements) -> Outcomes:
+    async def settle(self, batch: Batch) -> Outcomes:
+        host, left, right, _, is_retried = batch
         since = time.perf_counter()
         if self._transport.down:
             outcomes = await self._ask_missing(left, right, np.zeros(len(left), np.int8), None)
         else:
             outcomes = (await self.exchange.request(host, left, right, retry=False)).outcomes
         first_pause, second_pause = self.exchange.policy.backoff
-        if count_unanswered(outcomes):
+        if is_retried and count_unanswered(outcomes):
             await asyncio.sleep(first_pause)
             outcomes = MIRRORED[await self._ask_missing(right, left, MIRRORED[outcomes], since)]
             if count_unanswered(outcomes):

@@ -9,16 +9,20 @@ from robustmax_dist.model.series import Game
 
 UNASKED = -1
 """In place of an outcome: the pair has not had its turn, or the budget could not pay for it."""
+OVERDUE = object()
+"""In place of a reply: a `Batch` is taking too long. Its real reply may still follow."""
 
 
 class Batch(NamedTuple):
-    """Queries whose left elements all live on one host. The reply is their final outcomes."""
+    """Queries whose left elements all live on one host. The reply is their outcomes."""
 
     host: int
     left: Elements
     right: Elements
-    rows: Rows
+    rows: Rows | None = None
     """Where they stand in their round."""
+    is_retried: bool = True
+    """If not, what gets no answer at once is the book's to ask again."""
 
 
 @dataclass(frozen=True)
@@ -32,13 +36,18 @@ class RollCall:
 
 
 @dataclass(frozen=True)
+class GiveUp:
+    """On all that is overdue."""
+
+
+@dataclass(frozen=True)
 class Think:
     """Long work of the book's own. It holds no slot, and the reply is what it returns."""
 
     work: Callable[[], Any]
 
 
-Ask = Batch | Game | NewRound | RollCall | Think
+Ask = Batch | Game | NewRound | RollCall | GiveUp | Think
 """A `Game` gets one try, and the reply is its outcome."""
 
 

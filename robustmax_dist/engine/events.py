@@ -11,6 +11,7 @@ from robustmax_dist.model.series import Game
 
 class Requested(NamedTuple):
     request: Request
+    left: Elements
     opponents: Elements
 
 

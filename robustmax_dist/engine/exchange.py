@@ -24,6 +24,7 @@ from robustmax_dist.engine.faults import Injector
 from robustmax_dist.engine.pacing import Gate
 from robustmax_dist.engine.policy import Policy
 from robustmax_dist.engine.purse import Purse
+from robustmax_dist.engine.watch import Watch
 from robustmax_dist.model.costs import AnswerCounts, Request
 from robustmax_dist.transports.base import Launcher, Transport
 
@@ -36,12 +37,14 @@ class Exchange:
         gate: Gate,
         record: Record,
         purse: Purse | None = None,
+        watch: Watch | None = None,
     ) -> None:
-        self.purse = purse
+        self.purse, self.watch = purse, watch
         self.transport = transport
         self.policy = policy
         self.counts = AnswerCounts()
         self.last_error: str | None = None
+        self.is_giving_up = False
         self.record = record
         self._gate = gate
         self._deadlines = Deadlines()
@@ -63,6 +66,8 @@ class Exchange:
     ) -> Verdicts:
         """If the request fails, no pair has an answer, and the host is back or known to be down."""
         sent, reply = Request(self.counts.rounds, host, len(left), retry), None
+        if self.is_giving_up and (task := asyncio.current_task()) and task.cancelling():
+            raise asyncio.CancelledError  # a judge has swallowed it, and its series must not go on
         await self._gate.admit()
         try:
             if self.purse:
@@ -70,8 +75,18 @@ class Exchange:
             started = time.perf_counter()
             if retry and waiting_since is not None:
                 sent.earlier_ms = 1000 * (started - waiting_since)
-            reply = await self._send(host, left, right, game, sent)
+            if self.watch and self.policy.judged:
+                with self.watch.waiting():
+                    reply = await self._send(host, left, right, game, sent)
+            else:
+                reply = await self._send(host, left, right, game, sent)
             sent.latency_ms = 1000 * (time.perf_counter() - started)
+        except asyncio.CancelledError:
+            if self.is_giving_up:  # it was sent, and a judge may charge for it
+                sent.latency_ms = 1000 * (time.perf_counter() - started)
+                sent.status, sent.judge_calls = "abandoned", int(self.policy.judged)
+                self.record(Requested(sent, left, right))
+            raise
         finally:
             self._gate.release(reply.remarks if reply else None, sent.judge_ms)
         if is_a_test and sent.status == "ok":
@@ -82,7 +97,7 @@ class Exchange:
                 self.purse.give_back()
         if reply and not reply.error and reply.remarks and reply.remarks.model:
             self.record(Named(reply.remarks.model))  # first, as it may refuse the verdict
-        self.record(Requested(sent, right))
+        self.record(Requested(sent, left, right))
         if reply is None:
             await self.transport.check(host)
             return Verdicts(np.zeros(len(left), np.int8), Usage())
@@ -103,6 +118,7 @@ class Exchange:
     ) -> Verdicts | None:
         policy, transport = self.policy, self.transport
         request = Compare(left, right, policy.fetch_deadline, transport.permits(host, right), game)
+        request.hurried = policy.hurried and len(left) > 1 and not sent.retry
         lag = None
         if self.injector:
             lag, request.lags = self.injector.lags(host, left, right)

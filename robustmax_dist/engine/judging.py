@@ -8,9 +8,9 @@ from itertools import chain, repeat
 import numpy as np
 
 from robustmax_actors.errors import RobustmaxError
-from robustmax_actors.protocol.messages import NO_ANSWER, Elements, Outcomes, Verdicts
+from robustmax_actors.protocol.messages import NO_ANSWER, Outcomes, Verdicts
 from robustmax_dist.engine.asking import DOWN, Asker
-from robustmax_dist.engine.book import UNASKED
+from robustmax_dist.engine.book import UNASKED, Batch
 from robustmax_dist.engine.events import Judged, Missed
 from robustmax_dist.engine.exchange import Exchange
 from robustmax_dist.engine.outage import LONG_AT_THE_END, Outage
@@ -62,8 +62,8 @@ class JudgeAsker(Asker):
             if not self._keeps_games:
                 self.sheet.forget(verdict.left, verdict.right)
 
-    async def settle(self, host: int, left: Elements, right: Elements) -> Outcomes:
-        a, b = left.item(), right.item()
+    async def settle(self, batch: Batch) -> Outcomes:
+        a, b = batch.left.item(), batch.right.item()
         outcome = await self._play_series(a, b)
         if not self._keeps_games:  # a large field has millions
             self.sheet.forget(a, b)

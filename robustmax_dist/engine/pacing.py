@@ -40,7 +40,7 @@ class Pacer:
         self._clock = asyncio.get_running_loop().time
         self._turnstile = asyncio.Lock()
         self._freed = asyncio.Event()
-        self._in_flight = 0
+        self._in_flight = self._excused = 0
         self._calls_alone = _MOST_CALLS_ALONE * policy.first_alone
         self._slots: float = 1 if policy.first_alone else policy.concurrency
         self.waiting_for: str | None = None
@@ -59,7 +59,7 @@ class Pacer:
     async def admit(self) -> None:
         async with self._turnstile:
             while True:
-                if self._in_flight >= int(self._slots):
+                if self._in_flight - self._excused >= int(self._slots):
                     self._freed.clear()
                     await self._freed.wait()
                 elif (wait := max(self.pause_left, self._next_call_at - time.monotonic())) > 0:
@@ -92,6 +92,11 @@ class Pacer:
             if not self.pause_left and self._busy_since is not None:
                 # The next pause will be half of the one that has just been enough.
                 self._busy_since, self._backoff = None, max(_FIRST_PAUSE, self._backoff / 4)
+
+    def excuse(self, calls: int) -> None:
+        """Overdue calls do not count here, or one could take the only slot after a pause."""
+        self._excused += calls
+        self._freed.set()
 
     def _pause(self, seconds: float | None) -> None:
         if seconds is None:

@@ -1,7 +1,8 @@
 """How a run's hosts are to be asked."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
+from robustmax_actors.protocol.messages import Layout
 from robustmax_dist.model.faults import Faults
 from robustmax_dist.model.series import Series
 
@@ -17,6 +18,10 @@ class Policy:
     backoff: tuple[float, float] = (0.02, 0.1)
     ahead: int = 0
     """How many requests to a quick judge may wait at their hosts for a slot."""
+    spare_slots: int = 0
+    """So many requests that are overdue may be out beyond `concurrency`."""
+    hurried: bool = False
+    """Whether a batch's first try leaves out the pairs that would hold up the rest."""
     delay: float = 0.0
     faults: Faults | None = None
     judged: bool = False
@@ -32,3 +37,15 @@ class Policy:
     """Whether hosts belong to other parties, whose words must stay out of our records."""
     sees_values: bool = False
     """Whether those parties see each other's values, so that their sizes must stay out too."""
+
+    def for_eager_play(self, k: int, layout: Layout) -> "Policy":
+        """No query may wait behind a liar's: in a batch, at a judge's host, or for a slot."""
+        may_batch = layout.n // layout.hosts > k and not self.strangers  # no host is liars' alone
+        return replace(
+            self,
+            batch_size=self.batch_size if may_batch else 1,
+            hurried=True,
+            ahead=0,
+            first_alone=False,
+            spare_slots=0 if self.judged else k * (2 * k + 1),
+        )

@@ -6,7 +6,7 @@ from typing import Any
 
 from robustmax_actors.process import threads
 from robustmax_dist.engine.asking import Asker
-from robustmax_dist.engine.book import Ask, Batch, Book, NewRound, RollCall, Think
+from robustmax_dist.engine.book import OVERDUE, Ask, Batch, Book, GiveUp, NewRound, RollCall, Think
 
 
 class Pump:
@@ -14,15 +14,18 @@ class Pump:
 
     def __init__(self, book: Book, asker: Asker, on_news: Callable[[], None]) -> None:
         self._book, self._asker, self._on_news = book, asker, on_news
-        self._exchange = asker.exchange
+        self._exchange, self._watch = asker.exchange, asker.exchange.watch
         self._workers = asyncio.TaskGroup()
         self._working = self._thinking = 0
+        self._watching: asyncio.Task[None] | None = None
 
     async def run(self) -> None:
         """The first error ends all that is under way, and is raised as itself."""
         try:
             async with self._workers:
                 self._hire(1)
+                if self._watch:
+                    self._watching = self._workers.create_task(self._watch.keep(self._tell_overdue))
         except BaseExceptionGroup as errors:
             first = errors.exceptions[0]
         else:
@@ -34,7 +37,8 @@ class Pump:
         """The last requests are not sent ahead: one might wait while another slot is free."""
         policy = self._exchange.policy
         ahead = policy.ahead if self._book.waiting > policy.concurrency else 0
-        return policy.concurrency + ahead + self._thinking
+        overdue = len(self._watch.overdue) if self._watch else 0
+        return policy.concurrency + ahead + self._thinking + overdue
 
     def _hire(self, workers: int) -> None:
         for _ in range(workers):
@@ -51,11 +55,28 @@ class Pump:
             self._book.tell(ask, reply)
             self._on_news()
         self._working -= 1
+        if self._watching and not self._working:
+            self._watching.cancel()
+
+    def _tell_overdue(self, batch: Batch) -> None:
+        self._book.tell(batch, OVERDUE)
+        self._hire(1)
+
+    def _give_up(self) -> None:
+        assert self._watch
+        self._exchange.is_giving_up = True
+        self._working -= len(self._watch.overdue)
+        for worker in self._watch.overdue:
+            worker.cancel()
 
     async def _reply_to(self, ask: Ask) -> Any:
         match ask:
-            case Batch(host, left, right):
-                return await self._asker.settle(host, left, right)
+            case Batch() if self._watch:
+                return await self._watch.timed(ask, self._asker.settle)
+            case Batch():
+                return await self._asker.settle(ask)
+            case GiveUp():
+                return self._give_up()
             case Think(work):
                 return await threads.compute(work)
             case RollCall():

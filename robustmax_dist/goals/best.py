@@ -57,7 +57,7 @@ class Best:
         self.wanted = plan.top or 1
         """How many of the best honest elements the list must hold."""
         self.most_listed = 2 * plan.k + self.wanted
-        self.settings = Settings(plan.seed or 0, plan.c, plan.risk, self.wanted)
+        self.settings = Settings(plan.seed or 0, plan.c, plan.risk, self.wanted, plan.eager)
 
     @property
     def algorithm(self) -> Algorithm:
@@ -83,11 +83,8 @@ class Best:
         """Each answer takes a point from those who can still drop one. No pair is asked twice."""
         contenders = self._contenders(table)
         unmet = table.unmet_among(contenders)
-        return (
-            unmet
-            if self._everyone_plays_on
-            else min(unmet, int(self._lives(table)[contenders].sum()))
-        )
+        points = self._lives(table)[contenders] + self.plan.k * self.plan.eager
+        return unmet if self._everyone_plays_on else min(unmet, int(points.sum()))
 
     def usual_queries_left(self, table: Table) -> int:
         return self.usual_queries(table.n)
@@ -166,7 +163,7 @@ class Best:
 
     @staticmethod
     def title(result: Result[Any]) -> str:
-        return result.algorithm
+        return f"eager {result.algorithm}" if result.settings.get("eager") else result.algorithm
 
     @staticmethod
     def listing(result: Result[T]) -> Listing[T]:

@@ -61,7 +61,7 @@ class RequestTotals:
             cost.output_tokens += request.output_tokens
         if request.status == "busy":
             cost.deferred += 1
-        elif request.status not in ("ok", "test"):
+        elif request.status not in ("ok", "test", "abandoned"):
             self.failures += 1
         if request.replied:
             waiting = (request.pairs - request.unanswered) * (request.status in ("ok", "partial"))
@@ -108,6 +108,10 @@ class RequestTotals:
                 max(0.0, float(latencies @ weights) / queries - wait.fetch - wait.judge), 4
             )
         return wait
+
+    def quick_ms(self) -> float:
+        """A quarter of the requests were quicker. A few slow elements may be in half of them."""
+        return float(np.percentile(self._latencies or [0], 25))
 
     def recent_wait_ms(self) -> float | None:
         return round(statistics.median(self._latencies[-50:]), 2) if self._latencies else None

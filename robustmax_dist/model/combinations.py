@@ -5,7 +5,7 @@ A condition is an option's name, for one that is given, or `name=value`.
 
 from typing import Any
 
-from robustmax_actors.errors import refusal
+from robustmax_actors.errors import RobustmaxError, refusal
 from robustmax_dist.model.options import flag
 
 NEEDS = (
@@ -16,11 +16,16 @@ NEEDS = (
     ("judge_url", "judge_model", ""),
     ("missing", "task_column", ""),
     ("ray_address", "transport=ray", ""),
+    ("eager", "algorithm=knockout", ": the others are made of rounds"),
 )
 CLASHES = (
     ("budget", "max_queries", ": give one limit"),
     ("both_orders", "task_column", ", in which the sides take turns"),
     ("both_orders", "games", ", in which the sides take turns"),
+    ("eager", "budget", ", which chooses its own games"),
+    ("eager", "rank", ", which is made of rounds"),
+    ("eager", "top", ", which is made of rounds"),
+    ("eager", "shards", ": one slow element could hold up each shard"),
     ("shards", "task_column", ""),
     ("shards", "transport=http", ": shards run on Ray"),
     ("fault=crash", "transport=local", ", whose hosts are no processes; use ray or http"),
@@ -28,7 +33,7 @@ CLASHES = (
 )
 
 
-def require_compatible(plan: Any) -> None:
+def clash_in(plan: Any) -> RobustmaxError | None:
     for rules, verb, other_is_wrong in (
         (NEEDS, "needs", False),
         (CLASHES, "cannot be combined with", True),
@@ -36,7 +41,8 @@ def require_compatible(plan: Any) -> None:
         for one, other, reason in rules:
             if _holds(one, plan) and _holds(other, plan) == other_is_wrong:
                 said = f"{_as_given(one)} {verb} {_as_given(other)}{reason}"
-                raise refusal(one.partition("=")[0], said)
+                return refusal(one.partition("=")[0], said)
+    return None
 
 
 def _holds(condition: str, plan: Any) -> bool:

@@ -20,8 +20,8 @@ class Request(Struct, gc=False):
     """When it ended, in seconds of the run's own time."""
     latency_ms: float = 0.0
     status: str = "ok"
-    """ok, partial (some got no answer), busy (asked to wait), timeout, malformed, failed, or
-    test (answered, but asked only to see whether the judge is down)."""
+    """ok, partial (some got no answer), busy (asked to wait), timeout, malformed, failed, test
+    (only to see whether the judge is down), or abandoned (overdue as an eager run ended)."""
     replied: bool = False
     bytes: int = 0
     peer_requests: int = 0

@@ -12,7 +12,7 @@ from robustmax_actors.adversaries import ADVERSARIES
 from robustmax_actors.errors import InputError, refusal
 from robustmax_actors.judges.settings import as_settings
 from robustmax_dist.algorithms import ALGORITHMS, is_own
-from robustmax_dist.model.combinations import require_compatible
+from robustmax_dist.model.combinations import clash_in
 from robustmax_dist.model.faults import spelt_out
 from robustmax_dist.model.options import Option, declared, field_and_problem, flag
 from robustmax_dist.transports import TRANSPORTS
@@ -47,6 +47,7 @@ class Plan(Struct, kw_only=True, forbid_unknown_fields=True, tag_field="kind"):
     top: Annotated[Size | None, Option("Find the best M, in a list of at most 2k+M.", "M")] = None
     rank: Annotated[bool, Option("Put them all in order.")] = False
     narrow: Annotated[bool, Option("Shorten the list by the cycles among the answers.")] = False
+    eager: Annotated[bool, Option("Play without rounds, and do not wait for k slow ones.")] = False
     c: Annotated[float, Meta(gt=0, le=1), Option("prune-and-rank's exponent.", "C")] = 0.5
     risk: Annotated[
         float, Meta(ge=1e-30, lt=1), Option("The chance with which panel may drop the best.", "P")
@@ -422,7 +423,8 @@ def make_plan(kind: type[P], /, file: Path | None = None, **options: Any) -> P:
     for name, choices in CHOICES.items():
         if not (name == "algorithm" and plan.has_own_algorithm):
             require_choice(name, getattr(plan, name, choices[0]), choices)
-    require_compatible(plan)
+    if clash := clash_in(plan):
+        raise clash
     return plan
 
 

@@ -153,6 +153,10 @@ class Result(Struct, Generic[T], kw_only=True, omit_defaults=True):
     """By the name of a host or a shard: how often it died, and was started again."""
     failing: dict[str, int] = _shown({})
     """By id: the calls on a task that gave no verdict, where those are a fifth of an entry's."""
+    late: list[T] = _shown([])
+    """Those of the shortlist whom an eager run did not wait for."""
+    waited_for: dict[str, float] = _shown({})
+    """By id: the seconds that a run in rounds stood still for it, if a few took most of them."""
     lead: Lead | None = _shown(None)
     """Whether first place is clear, rests on a tie, or is open to games that got no verdict."""
 

@@ -75,6 +75,10 @@ class Series:
         """So many of a query's games may fail, and have other tasks played in their place."""
         return min(_SPARE_TASKS, len(self.tasks) - self.deciding) if self.tasks else 0
 
+    def slots_held_by(self, slow: int) -> int:
+        """The most calls that so many entries can have under way in eager play."""
+        return slow * (2 * slow + 1) * ((self.deciding + self.margin) // 2)
+
     def most_games(self, n: int) -> int:
         return n * (n - 1) // 2 * self.most
 

@@ -103,7 +103,8 @@ class Proof:
     @cached_property
     def _standings(self) -> dict[str, str]:
         words = "is on the shortlist: it was out of reach, and silence is no evidence"
-        return self._named() | dict.fromkeys(self.result.unreachable, words)
+        late = dict.fromkeys(self.result.late, "is on the shortlist: it was not waited for")
+        return self._named() | dict.fromkeys(self.result.unreachable, words) | late
 
 
 class TopProof(Proof):

@@ -52,6 +52,7 @@ async def conclude(
 
     found.losses = [int(x) if x % 1 == 0 else x for x in table.points[found.shortlist].tolist()]
     found.unreachable = unreachable = np.flatnonzero(table.unreachable()).tolist()
+    found.late = np.flatnonzero(table.late & table.listed).tolist()
     lost = len(unreachable) + sum(map(set(unreachable).isdisjoint, found.unsettled))
     found.complete &= not found.unproven and lost <= plan.k
     result = renamed(found, (lambda e: names.name(members[e])) if plan.shard_count else names.name)
@@ -149,7 +150,7 @@ def _places(table: Table, shortlist: list[int], result: Result[str]) -> list[int
     if len(shortlist) > MOST_PLACED:
         return []
     listed = np.array(shortlist, np.int32)
-    listed = listed[~table.unreachable()[listed]]
+    listed = listed[~table.unplaced()[listed]]
     wins = table.answers_among(listed) if table.halves is None else table.answers(with_ties=False)
     return places_among(listed, table.points[listed], *wins)
 

@@ -96,7 +96,13 @@ def _on_a_budget(run: Run) -> dict[str, Any]:
     if n > MOST_RATED or (calls := min(calls, most)) > MOST_GAMES:
         k = min(2 * plan.k + 1, (n - 1 - run.goal.wanted) // 2)
         return {"k": k} if k > plan.k else {}
-    plain = {"algorithm": "knockout", "narrow": False, "shards": None, "max_queries": None}
+    plain = {
+        "algorithm": "knockout",
+        "narrow": False,
+        "eager": False,
+        "shards": None,
+        "max_queries": None,
+    }
     return {"budget": calls} | {
         name: value for name, value in plain.items() if getattr(plan, name) != value
     }

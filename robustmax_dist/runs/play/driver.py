@@ -19,6 +19,7 @@ from robustmax_dist.engine.pacing import Pacer
 from robustmax_dist.engine.purse import Purse
 from robustmax_dist.engine.scoresheet import Scoresheet
 from robustmax_dist.engine.together import together
+from robustmax_dist.engine.watch import Watch
 from robustmax_dist.model.costs import AnswerCounts, Progress, Restart
 from robustmax_dist.model.leaderboard import Spending
 from robustmax_dist.model.plan import MOST_QUERIES
@@ -56,7 +57,10 @@ class Driver:
         self._plan = run.header.plan
         self._recorder = recorder
         self._journal = recorder.journal
-        self._pacer = Pacer(run.lineup.policy)
+        self._policy = run.lineup.policy
+        if self._plan.eager:
+            self._policy = self._policy.for_eager_play(self._plan.k, run.lineup.transport.layout)
+        self._pacer = Pacer(self._policy)
         self._purse = self._open_purse() if self._plan.has_budget else None
         self._shards = range(1, self._plan.shard_count + 1)
         self._summaries: dict[int, PartSummary] = {}
@@ -99,7 +103,7 @@ class Driver:
         return Spending(calls=self._purse.calls, spent=self._purse.spent) if self._purse else None
 
     async def _see_through(self, number: int) -> PlayedPart:
-        transport, policy = self._run.lineup.transport, self._run.lineup.policy
+        transport, policy = self._run.lineup.transport, self._policy
         recorder, watcher = (
             replace(self._recorder, part=number),
             partial(self._note_progress, number),
@@ -108,7 +112,8 @@ class Driver:
             assign = partial(self._assignment, number)
             played = await play_in_a_worker(transport, assign, self._pacer, recorder, watcher)
         else:
-            exchange = Exchange(transport, policy, self._pacer, recorder.record, self._purse)
+            watch = Watch(policy, self._plan.k, self._pacer) if self._plan.eager else None
+            exchange = Exchange(transport, policy, self._pacer, recorder.record, self._purse, watch)
             counts = exchange.counts
             with transport.telling(lambda host: recorder.restart(Restart(host, counts.rounds))):
                 played = await play_part(self._part(number), exchange, watcher)

@@ -15,6 +15,7 @@ from robustmax_dist.algorithms.table import Settings, Table, answered
 from robustmax_dist.analysis.leaderboard import aim_of
 from robustmax_dist.engine.asking import Asker, ValueAsker
 from robustmax_dist.engine.choosing import Chooser
+from robustmax_dist.engine.eager import Eager
 from robustmax_dist.engine.exchange import Exchange
 from robustmax_dist.engine.judging import JudgeAsker
 from robustmax_dist.engine.pump import Pump
@@ -138,7 +139,7 @@ def _book_for(part: Part, table: Table, asker: Asker) -> Rounds:
         forgiven_before=part.forgiven,
     )
     if not isinstance(part.goal, Budget):
-        return Rounds(brief)
+        return Eager(brief) if part.goal.plan.eager else Rounds(brief)
     assert isinstance(asker, JudgeAsker) and exchange.purse
     chooser = Chooser(brief, aim_of(part.goal.plan), part.replays, exchange.transport.down)
     return Ratings(brief, chooser, asker.sheet, exchange.purse, part.goal.reserve)

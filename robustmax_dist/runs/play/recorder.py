@@ -38,7 +38,7 @@ class Recorder:
 
     def record(self, event: Event) -> None:
         match event:
-            case Requested(request, opponents):
+            case Requested(request, _, opponents):
                 self._request(request, opponents)
             case PlayedRound() if self.journal:
                 self.journal.add_answers(event, self.part)

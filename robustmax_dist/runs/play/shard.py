@@ -119,8 +119,9 @@ class _Link:
 
     def record(self, event: Event) -> None:
         match event:
-            case Requested(_, opponents) if not self.assignment.logged:
-                event = event._replace(opponents=opponents[:0].copy())
+            case Requested(request, left, opponents):
+                nobody = left[:0].copy()
+                event = Requested(request, nobody, opponents if self.assignment.logged else nobody)
             case Judged(verdict):
                 left, right = self._in_field(verdict[:2]).tolist()
                 event = event._replace(verdict=verdict._replace(left=left, right=right))

@@ -9,6 +9,7 @@ from robustmax_dist.goals import goal_of
 from robustmax_dist.model.faults import Faults
 from robustmax_dist.model.options import declared, flag
 from robustmax_dist.model.plan import AnyPlan, Simulation
+from robustmax_dist.model.text import counted
 from robustmax_dist.runs.setup.lineup import Lineup
 
 log = logging.getLogger("robustmax")
@@ -20,6 +21,13 @@ _UNSEEDED = ("naive", "det-max-find", "round-robin")
 def second_thoughts(plan: AnyPlan, lineup: Lineup) -> list[str]:
     about_entries = lineup.shown.second_thoughts() if lineup.shown else ()
     thoughts = [*lineup.notes, *goal_of(plan).second_thoughts(lineup.n), *about_entries]
+    policy = lineup.policy
+    held = policy.series.slots_held_by(plan.k)
+    if plan.eager and policy.judged and policy.concurrency <= held:
+        thoughts.append(
+            f"an overdue call keeps its slot, and {counted(plan.k, 'slow entry', 'slow entries')} "
+            f"can fill {held:,}; to play on past them, raise --concurrency above that"
+        )
     if holds_a_secret(getattr(plan, "judge_command", None) or ""):
         thoughts.append(
             "--judge-command seems to hold a secret, and the result and the journal show it; let "

@@ -262,6 +262,7 @@ def _shards_needed(plan: Simulation, n: int) -> int | None:
     if (
         plan.algorithm not in goal_of(plan).algorithms_in_shards
         or plan.transport == "http"
+        or plan.eager
         or (n <= MOST_ELEMENTS and _fits(plan, n, MOST_QUERIES))
     ):
         return None
