@@ -19,6 +19,8 @@ ADVERSARIES = {
     "decoy": "cheats:Decoy",
     "silent": "faults:Silent",
     "slow": "faults:Slow",
+    "late": "faults:Late",
+    "sly": "faults:Sly",
     "garbage": "faults:Garbage",
 }
 

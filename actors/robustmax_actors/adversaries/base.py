@@ -29,6 +29,8 @@ class World:
     """Whether the host holds only liars, so that it can misbehave as a whole."""
     ranks: Values | None = None
     """Each element's true rank, higher for better. Only for an adversary that `needs_ranks`."""
+    leeway: float = 0.0
+    """About how many seconds a liar can stall, and not be overdue in an eager run."""
 
 
 class Adversary:

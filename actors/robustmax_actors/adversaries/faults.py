@@ -7,6 +7,7 @@ just the liars' pairs, since a lying host would count once for each of its eleme
 import numpy as np
 
 from robustmax_actors.adversaries.base import Adversary, Values
+from robustmax_actors.adversaries.cheats import AlwaysWin
 from robustmax_actors.protocol.messages import NO_ANSWER, Elements, Outcomes
 
 
@@ -36,6 +37,26 @@ class Slow(Adversary):
 
     def show(self, mine: Elements, opponents: Elements, values: Values) -> Values:
         return values
+
+
+class Late(AlwaysWin):
+    """Answers just before an opponent gives up on it. It wins, so as to stall every round."""
+
+    def pause(self) -> float:
+        return 0.45 * self.world.timeout  # a fetch has half, and two liars may meet
+
+
+class Sly(Late):
+    """Answers as late as it can without being overdue."""
+
+    _opponent_stalls = False
+
+    def observe(self, left: Elements, right: Elements) -> None:
+        self._opponent_stalls = bool(self.is_liar[right].all())
+
+    def pause(self) -> float:
+        opponent_stalls, self._opponent_stalls = self._opponent_stalls, False
+        return 0.0 if opponent_stalls else min(self.world.leeway, super().pause())
 
 
 class Garbage(Adversary):

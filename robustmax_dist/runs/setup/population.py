@@ -2,6 +2,7 @@
 
 import hashlib
 import math
+from dataclasses import replace
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -10,6 +11,7 @@ from numpy.typing import NDArray
 from robustmax_actors.adversaries.base import Values, World
 from robustmax_actors.errors import InputError
 from robustmax_actors.protocol.messages import Elements
+from robustmax_dist.engine.usual import patience_for
 from robustmax_dist.model.plan import Simulation
 from robustmax_dist.model.text import counted
 
@@ -102,7 +104,9 @@ def make_world(population: Population, plan: Simulation, timeout: float) -> Worl
             chosen = population.sample(count, plan.seed)
     liars, best = np.sort(chosen).astype(np.int32), population.best(min(n, 2 * count + 1))
     leaders = best[~np.isin(best, liars)][: count + 1]
-    return World(n, liars, leaders, derive(plan.seed, "hosts"), timeout)
+    usual = 4 * plan.delay  # a request, a fetch, and their replies
+    leeway = 0.9 * (patience_for(usual) - usual)
+    return World(n, liars, leaders, derive(plan.seed, "hosts"), timeout, leeway=leeway)
 
 
 def world_of_shard(world: World, members: Elements) -> World:
@@ -118,9 +122,8 @@ def world_of_shard(world: World, members: Elements) -> World:
             np.isin(elements, outside), elsewhere, members.searchsorted(elements)
         ).astype(np.int32)
 
-    return World(
-        len(members) + len(outside), own(world.liars), own(world.leaders), world.seed, world.timeout
-    )
+    n = len(members) + len(outside)
+    return replace(world, n=n, liars=own(world.liars), leaders=own(world.leaders))
 
 
 def _random_state(seed: int, purpose: str) -> np.random.RandomState:

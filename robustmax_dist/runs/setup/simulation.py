@@ -79,6 +79,8 @@ def line_up(
         fetch_deadline=timeout / 2,
         delay=plan.delay,
         faults=faults,
+        # So a shared host is late only for the pairs of these liars, as for silent ones.
+        hurried=plan.adversary in ("late", "sly") and layout.n // layout.hosts > plan.k,
     )
     needed = goal_of(plan).honest_needed(population.n)
     best = population.best(min(population.n, needed + len(world.liars)))
