@@ -7,7 +7,7 @@ from robustmax_dist.goals.best import Best
 from robustmax_dist.model.result import Caution, Result
 from robustmax_dist.model.text import counted, first_names, spelt
 from robustmax_dist.present import advice
-from robustmax_dist.present.shapes import Note
+from robustmax_dist.present.shapes import Advice, Note
 from robustmax_dist.present.tables import Namer, is_league, pairs_unplayed
 
 _CONTRADICTIONS = "no single order fits the judge's verdicts, so the best entry may not be listed"
@@ -27,6 +27,7 @@ def cautions_in(result: Result[Any], goal: Best, name: Namer, *, public: bool) -
         notes += [Note(f"{text}.", "warn", "warning") for text in dict.fromkeys(said)]
     else:
         notes += _about_the_judge(result.warnings)
+    notes += _about_the_late(result, name)
     notes += _about_failures(result, goal, name, public=public)
     if shortfall:
         guess = " What is shown is an unproven guess." if result.unproven else ""
@@ -68,6 +69,20 @@ def _about_the_judge(warnings: list[Caution]) -> Iterator[Note]:
         comes_again = any(later.remedy == caution.remedy for later in warnings[at + 1 :])
         remedy = None if comes_again else advice.to_remedy(caution)
         yield Note(f"{caution.message}.", "warn", "warning", remedy)
+
+
+def _about_the_late(result: Result[Any], name: Namer) -> Iterator[Note]:
+    if result.late:
+        said = (
+            f"the run did not wait for the last answers of {first_names(result.late, 12, name)}. "
+            "Whoever is late stays on the list, and is not accused: anybody can be slow."
+        )
+        again = (
+            None
+            if result.truth
+            else Advice("To ask again, and wait for them up to the timeout:", "resume")
+        )
+        yield Note(said, "warn", "warning", again)
 
 
 def _about_failures(

@@ -157,6 +157,7 @@ def _marks_in(result: Result[Any]) -> dict[Hashable, list[Note]]:
     groups: list[tuple[str, Tone, Sequence[Any]]] = [
         ("listed", "good", result.shortlist if result.budget else []),
         ("unreachable", "warn", result.unreachable),
+        ("late", "warn", result.late),
         ("disputed", "warn", list(chain.from_iterable(result.disputed))),
         ("unsettled", "warn", list(chain.from_iterable(result.unsettled))),
     ]

@@ -110,7 +110,8 @@ class Api:
         if run.view and run.request["kind"] == "select":  # else it would pay for them all again
             self._journal(run)
         ending = msgspec.json.decode(run.result) if run.status == "done" else {}
-        if ending.get("complete") and "budget" not in changes and not ending["cost"]["unanswered"]:
+        lacks_answers = ending and (ending["cost"]["unanswered"] or ending.get("late"))
+        if ending.get("complete") and "budget" not in changes and not lacks_answers:
             raise web.HTTPConflict(text="the run is complete")
         if ending.get("stopped") and "budget" not in changes:
             _require_a_higher_limit(ending, changes)
