@@ -12,6 +12,7 @@ from robustmax_dist.algorithms.table import Settings
 from robustmax_dist.analysis.evidence import Evidence
 from robustmax_dist.journal.reader import Journal
 from robustmax_dist.model.result import Result
+from robustmax_dist.model.text import figure
 from robustmax_dist.report.plots import Requests
 
 _MOST_ROUNDS = 20
@@ -40,15 +41,27 @@ class Field:
         rounds = last_loss[evidence.entered & ~evidence.listed].clip(0, len(self._gone) - 1)
         self._gone += np.bincount(rounds, minlength=len(self._gone))
 
-    def bars(self) -> list[Bar]:
+    def bars(self, times: list[float] | None) -> list[Bar]:
+        """With the `times` at which the rounds ended, those are the labels."""
         n, gone = self._result.n, self._gone.cumsum()
         shown = np.unique(
             np.linspace(0, len(gone) - 1, _MOST_ROUNDS + 1).round().astype(int)
         ).tolist()
-        rows = [
-            (f"round {r:,}" if r else "after reuse", n - gone[r]) for r in shown if r or gone[0]
-        ]
-        return _bars([("start", n), *rows], math.log1p)
+        rows = [(f"{figure(times[r])} s" if times else f"round {r:,}", n - gone[r]) for r in shown]
+        reuse = [("after reuse", n - gone[0])] if gone[0] else []
+        return _bars([("start", n), *reuse, *rows[1:]], math.log1p)
+
+
+def ends_of_rounds(journal: Journal) -> list[float]:
+    """In seconds. Each ends as the first request of a later one is sent."""
+    result = journal.require_result()
+    ends = np.full(result.cost.rounds + 1, result.seconds)
+    for request in journal.requests():
+        if 0 < request.round <= len(ends):
+            sent = request.at - request.latency_ms / 1000
+            ends[request.round - 1] = min(ends[request.round - 1], sent)
+    ends[-1] = result.seconds
+    return list(np.minimum.accumulate(ends[::-1])[::-1].tolist())
 
 
 def queries(result: Result[str]) -> list[Bar]:

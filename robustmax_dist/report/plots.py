@@ -22,6 +22,7 @@ _LONGEST_AT_A_SEAT, _LONGEST_ON_AN_AXIS, _LONGEST_ON_A_LINE = 12, 24, 64
 _WIN: dict[str, Any] = {"arrowstyle": "-|>", "linestyle": "-", "shrinkA": 6, "shrinkB": 6}
 _TIE = _WIN | {"arrowstyle": "-", "linestyle": ":"}
 _BOLD = {"color": ACCENT, "linewidth": 1.8, "alpha": 1, "mutation_scale": 11}
+_FINE = ("ok", "busy", "test")
 _COLUMNS = [
     ("shard", "i4"),
     ("host", "i4"),
@@ -38,7 +39,7 @@ Requests = dict[tuple[int, int], np.ndarray]
 
 def requests_in(journal: Journal) -> Requests:
     figures = (
-        (r.shard, r.host, r.at, r.latency_ms, r.messages, r.status not in ("ok", "busy"), r.retry)
+        (r.shard, r.host, r.at, r.latency_ms, r.messages, r.status not in _FINE, r.retry)
         for r in journal.requests()
     )
     rows = np.fromiter(figures, _COLUMNS)
