@@ -2,13 +2,15 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 from robustmax_actors.errors import shorten
 from robustmax_dist.goals.best import Best
 from robustmax_dist.model.costs import Progress, Wait
-from robustmax_dist.model.plan import Contest
+from robustmax_dist.model.plan import Contest, Plan
 from robustmax_dist.model.result import Result
+from robustmax_dist.model.series import Series
 from robustmax_dist.model.text import counted, figure, first_names, printable, spelt
 from robustmax_dist.present.tables import Namer
 
@@ -62,7 +64,8 @@ def findings_in(result: Result[Any], name: Namer) -> Iterator[Fact]:
 
 def costs_in(result: Result[Any], goal: Best) -> Iterator[Fact]:
     cost, plan = result.cost, goal.plan
-    queries = f"{cost.queries:,} in {counted(cost.rounds, 'round')}"
+    how = "without rounds" if plan.eager else f"in {counted(cost.rounds, 'round')}"
+    queries = f"{cost.queries:,} {how}"
     if cost.reused:
         queries += f"; {counted(cost.reused, 'more was', 'more were')} reused"
     elif result.floor and goal.has_a_floor:
@@ -99,8 +102,19 @@ def costs_in(result: Result[Any], goal: Best) -> Iterator[Fact]:
         yield "wait", _wait_in_words(result.query_wait_ms)
         yield "throughput", f"{figure(result.queries_per_second or 0)} queries a second"
     yield "time", f"{result.seconds:,.2f} s"
+    if result.waited_for:
+        seconds, few = sum(result.waited_for.values()), first_names(list(result.waited_for))
+        options = _options_for_eager_play(result, plan)
+        yield "held up", f"{seconds:,.2f} s of that went on waiting for {few}; try {options}"
     if result.journal:
         yield "journal", printable(result.journal)
+
+
+def _options_for_eager_play(result: Result[Any], plan: Plan) -> str:
+    series = Series.of(plan)
+    held = replace(series, deciding=result.games or series.deciding).slots_held_by(plan.k)
+    needs_slots = plan.is_judged and result.settings["concurrency"] <= held
+    return f"--eager --concurrency {min(held + 8, 4096)}" if needs_slots else "--eager"
 
 
 def progress_in_words(now: Progress) -> str:

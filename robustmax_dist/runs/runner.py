@@ -6,18 +6,21 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import BinaryIO
 
-import msgspec
+from msgspec.structs import replace
 
 from robustmax_actors.errors import RobustmaxError
 from robustmax_actors.process import judge_thread
+from robustmax_actors.protocol.messages import Layout
 from robustmax_dist.engine.judging import broken_judge
 from robustmax_dist.journal.totals import RequestTotals
 from robustmax_dist.journal.writer import JournalWriter, create_journal, writing_journal
+from robustmax_dist.model.combinations import clash_in
 from robustmax_dist.model.costs import Progress
 from robustmax_dist.model.result import Result
 from robustmax_dist.runs.conclude.outcome import conclude
 from robustmax_dist.runs.conclude.remedies import Spelling
 from robustmax_dist.runs.play.driver import Driver
+from robustmax_dist.runs.play.holdups import Holdups
 from robustmax_dist.runs.play.models import Models
 from robustmax_dist.runs.play.recorder import Recorder
 from robustmax_dist.runs.setup.advice import point_out_late_faults
@@ -45,7 +48,9 @@ async def execute(
             for restart in journal.read().restarts():
                 totals.count_restart(restart)
         spent_before = journal.read().calls_spent if journal and run.header.plan.has_budget else 0
-        recorder = Recorder(totals, lineup.transport.layout, Models(run, journal), journal, log)
+        layout = lineup.transport.layout
+        holdups = Holdups(layout) if _might_gain_by_eager_play(run) else None
+        recorder = Recorder(totals, layout, Models(run, journal), holdups, journal, log)
         played = await Driver(run, recorder).play(on_progress)
         counts = played.counts
         all_failed = counts.unanswered and not counts.queries + counts.reused
@@ -57,9 +62,19 @@ async def execute(
         on_file = journal.read() if journal else None
         result = await conclude(run, played, totals, on_file, spell)
         result.judge_models = recorder.models.names
+        if holdups:
+            few = holdups.of_a_few(result.k, totals.quick_ms(), result.seconds)
+            name = Layout(lineup.n, 1, lineup.identities.ids).name
+            result.waited_for = {name(element): seconds for element, seconds in few.items()}
         if journal:
             journal.finish(result, played.summaries[-1].forgiven)
         return result
+
+
+def _might_gain_by_eager_play(run: Run) -> bool:
+    plan, policy = run.header.plan, run.lineup.policy
+    has_one_slot = policy.judged and policy.concurrency == 1
+    return not plan.eager and not has_one_slot and not clash_in(replace(plan, eager=True))
 
 
 async def _start(run: Run, stack: contextlib.AsyncExitStack) -> JournalWriter | None:
@@ -90,4 +105,4 @@ def _note_what_the_judge_changed(run: Run, journal: JournalWriter) -> None:
     before, judge = run.header.judge, run.lineup.live_judge
     if before and judge and (lasting := with_working_state(before, judge.identity())) != before:
         with contextlib.suppress(RobustmaxError):  # a full disk has been reported already
-            journal.set_header(msgspec.structs.replace(run.header, judge=lasting))
+            journal.set_header(replace(run.header, judge=lasting))

@@ -17,6 +17,7 @@ from robustmax_dist.journal.totals import RequestTotals
 from robustmax_dist.journal.writer import JournalWriter
 from robustmax_dist.model.costs import Request, Restart
 from robustmax_dist.model.shards import FINAL
+from robustmax_dist.runs.play.holdups import Holdups
 from robustmax_dist.runs.play.models import Models
 from robustmax_dist.runs.setup.preparing import Run
 
@@ -30,6 +31,7 @@ class Recorder:
     totals: RequestTotals
     layout: Layout
     models: Models
+    holdups: Holdups | None
     journal: JournalWriter | None = None
     lines: BinaryIO | None = None
     part: int = FINAL
@@ -38,8 +40,10 @@ class Recorder:
 
     def record(self, event: Event) -> None:
         match event:
-            case Requested(request, _, opponents):
+            case Requested(request, left, opponents):
                 self._request(request, opponents)
+                if self.holdups:
+                    self.holdups.note(request, left, opponents)
             case PlayedRound() if self.journal:
                 self.journal.add_answers(event, self.part)
             case Judged(verdict, awaits_another) if self.journal:
