@@ -23,7 +23,7 @@ _FIELDS["fault"] = _FIELDS["fault"].reworded(
 GROUPS = {"Most sweeps need": "n k adversary algorithm seeds output"}
 GROUPS |= {heading: simulate.GROUPS[heading] for heading in ("What to find", "The elements")}
 GROUPS |= {
-    "The network": "transport hosts delay fault batch_size concurrency timeout shards",
+    "The network": "eager transport hosts delay fault batch_size concurrency timeout shards",
     "Running it": "seed ray ray_address json",
 }
 _MOST_ROWS = 60

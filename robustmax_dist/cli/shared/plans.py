@@ -65,8 +65,10 @@ def _parameter(field: Declared, required: bool, repeatable: bool) -> inspect.Par
         text += (
             f" [default: {default:g}]" if isinstance(default, float) else f" [default: {default}]"
         )
-    if kind is shapes.BoolType:
-        annotation: Any = Annotated[bool | None, Option(*names, help=text)]
+    if repeatable and field.name == "eager":  # the one switch that is worth seeing both ways
+        annotation: Any = Annotated[list[bool] | None, Option("--eager/--no-eager", help=text)]
+    elif kind is shapes.BoolType:
+        annotation = Annotated[bool | None, Option(*names, help=text)]
     elif kind in (shapes.DictType, shapes.ListType):
         annotation = Annotated[
             list[str] | None, Option(*names, metavar=field.option.metavar, help=text)
