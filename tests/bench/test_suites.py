@@ -30,6 +30,7 @@ def test_the_papers_claims_hold_with_trials_on_ray():
         pytest.param(
             "beyond", {"beyond", "narrow", "narrow-speed", "beyond-speed"}, marks=pytest.mark.soak
         ),
+        pytest.param("eager", {"stalls", "uneven", "large", "too-slow"}, marks=pytest.mark.soak),
         ("sealed", {"sealed"}),
         pytest.param("scale", {"scale", "shards"}, marks=pytest.mark.soak),
         pytest.param(
