@@ -13,7 +13,7 @@ from robustmax_dist.algorithms.table import Table
 from robustmax_dist.engine import asking, rounds
 from support.budget_scenario import BudgetStory
 from support.network import FAULTS
-from support.scenario import Story
+from support.scenario import EagerStory, Story
 
 AT_A_TIME = 100
 
@@ -52,6 +52,18 @@ def test_the_promises_hold(first, tmp_path):
 
 
 @pytest.mark.parametrize(
+    "first",
+    [
+        pytest.param(at, marks=[pytest.mark.soak] * (at >= 200))
+        for at in range(0, 10_200, AT_A_TIME)
+    ],
+)
+def test_the_promises_hold_in_eager_play(first, tmp_path):
+    seen = play(range(first, first + AT_A_TIME), tmp_path, EagerStory)
+    assert all(seen[kind] for kind in (*FAULTS, "crash", "incomplete", "late"))
+
+
+@pytest.mark.parametrize(
     "first", [pytest.param(at, marks=[pytest.mark.soak] * (at > 0)) for at in range(0, 1000, 40)]
 )
 def test_a_budget_holds_and_its_list_is_proved(first, tmp_path):
@@ -68,7 +80,7 @@ def test_a_ranked_element_that_falls_silent_after_the_last_check_keeps_its_place
     assert play([434, 525, 553], tmp_path)["ranked though parked"]
 
 
-@pytest.mark.parametrize("kind", [Story, BudgetStory])
+@pytest.mark.parametrize("kind", [Story, BudgetStory, EagerStory])
 def test_a_seed_gives_an_exact_replay(kind, tmp_path):
     for seed in [int(os.environ["FAULT_SEED"])] if "FAULT_SEED" in os.environ else range(10):
         plays = []

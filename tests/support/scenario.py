@@ -35,6 +35,8 @@ class Story:
     seed: int
     folder: Path
     seen: Counter = field(default_factory=Counter)
+    goals = GOALS
+    adversaries = tuple(name for name in ADVERSARIES if name not in ("late", "sly"))
 
     def __post_init__(self):
         rng = self.rng = random.Random(self.seed)
@@ -44,14 +46,14 @@ class Story:
         self.heard = defaultdict(set)
         """By pair, lower first: the first outcome that each life of the coordinator was given."""
         self.on_file = {}
-        shared = rng.choice(GOALS) | {"k": self.k, "seed": self.seed, "timeout": 1.0}
+        shared = rng.choice(self.goals) | {"k": self.k, "seed": self.seed, "timeout": 1.0}
         shared |= {"hosts": rng.randint(1, 5), "concurrency": rng.choice([1, 3, 16])}
         if rng.random() < 0.25:
             self.plan = Contest(**shared)
             return
         values = self.folder / f"{self.seed}.csv"
         values.write_text("id,v\n" + "".join(f"{i},{v}\n" for i, v in enumerate(self.values)))
-        adversary = rng.choice(list(ADVERSARIES)) if self.liars else "always-win"
+        adversary = rng.choice(self.adversaries) if self.liars else "always-win"
         self.plan = Simulation(
             **shared,
             source=Source(path=str(values)),
@@ -90,7 +92,9 @@ class Story:
                 lineup = line_up_items(plan, items, judge, recorded=True, key=None, judge_id="j")
             else:
                 lineup = line_up(plan, "run")
-            network = Network(lineup.transport.specs, self.rng, faults, lineup.policy.deadline)
+            network = Network(
+                self._with_stalls(lineup.transport.specs), self.rng, faults, lineup.policy.deadline
+            )
             network.crash_after = crash_after
             return replace(lineup, transport=network)
 
@@ -118,6 +122,7 @@ class Story:
         self._check_record(journal, wire)
         if result:
             self.seen["incomplete"] += not result.complete
+            self.seen["late"] += bool(result.late)
             self.seen["stopped"] += bool(result.stopped)
             self.seen["host down"] += bool(result.unreachable_hosts)
             self._check_evidence(result)
@@ -126,9 +131,15 @@ class Story:
                 assert not (problems := verify(opened).problems), problems
         return journal, result
 
+    def _with_stalls(self, specs):
+        return specs
+
+    def _seconds_for(self, a, b):
+        return 0.05
+
     def _judge(self, failing):
         async def better(a, b):
-            await asyncio.sleep(0.05)
+            await asyncio.sleep(self._seconds_for(a, b))
             if self.rng.random() < failing:
                 raise self.rng.choice([RetryLater(0.5), ValueError("no verdict")])
             if self.liars & {a, b}:
@@ -186,6 +197,37 @@ class Story:
         assert len(result.shortlist) <= most, "the list is too long"
         if len(self.honest) > 1:  # a lone one among the silent is never heard from either
             assert result.complete and set(map(int, result.unreachable)) <= self.liars
+
+
+class EagerStory(Story):
+    """Whatever else its liars do, they stall: for a moment, or past every timeout."""
+
+    goals = ({"eager": True}, {"eager": True}, {"eager": True, "narrow": True})
+    adversaries = tuple(ADVERSARIES)
+
+    def _stall(self):
+        return self.rng.choice([0, 1, 1]) * 10 ** self.rng.uniform(-2.5, 0.5)
+
+    def _with_stalls(self, specs):
+        def stalling(make):
+            def made(world):
+                adversary = make(world)
+                own_pause = adversary.pause
+                adversary.pause = lambda: own_pause() or self._stall()
+                return adversary
+
+            return made
+
+        return [replace(s, adversary=stalling(s.adversary)) if s.adversary else s for s in specs]
+
+    def _seconds_for(self, a, b):
+        is_stalled = self.liars & {a, b}
+        return self._stall() if is_stalled else min(0.9, 0.05 * self.rng.lognormvariate(0, 0.8))
+
+    def _check_evidence(self, result):
+        super()._check_evidence(result)
+        losses = Counter(low if o == RIGHT else high for (low, high), o in self.on_file.items())
+        assert max(losses.values(), default=0) <= 2 * self.k + 1, "too many queries"
 
 
 def _ranks_a_parked_one(journal):
