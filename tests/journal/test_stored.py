@@ -168,3 +168,10 @@ def test_a_data_folder_of_format_2_keeps_a_result_beside_a_later_refusal(tmp_pat
         run = service.run("refused")
     assert (run["status"], run["field"]) == ("failed", "accept_changed_judge")
     assert run["result"]["stopped"] == "max-queries"
+
+
+def test_an_eager_run_of_format_6_keeps_its_late_ones():
+    assert "was not waited for" in cli("verify eager-6.journal --explain 1").stdout
+    cli("report -o report.html eager-6.journal")
+    result = cli_json("resume eager-6.journal --timeout 0.1")
+    assert result["truth"]["kept"] and cli_json("verify eager-6.journal")["verified"]
