@@ -139,7 +139,7 @@ def test_no_field_can_be_changed_unnoticed(name):
     assert not unnoticed
 
 
-NAMING = ("unreachable", "best_records", "tied_out", "order", "ruled_out", "exposed")
+NAMING = ("unreachable", "late", "best_records", "tied_out", "order", "ruled_out", "exposed")
 BY_MACHINE = {"hosts", "concurrency", "timeout"}
 GROUPING = ("disputed", "unsettled", "cycles")
 

@@ -38,7 +38,7 @@ def seal_with(run, owner, number, private, padding=None):
 
 @contextlib.asynccontextmanager
 async def sealed_liar(roster_path, peer_id, trick):
-    """Beside TRICKS: `always-win` and `random` pick a number for each match; `unsigned`."""
+    """Beside TRICKS: `always-win` and `random` pick a number each time; `unsigned`; `stall`."""
     roster, secret = Roster.load(Path(roster_path)), random.randbytes(32)
     keys = roster.credentials(None, peer_id)
 
@@ -52,6 +52,7 @@ async def sealed_liar(roster_path, peer_id, trick):
         run = request.path.split("/")[3]
         if request.method == "POST":
             matches = msgspec.json.decode(await request.read(), type=AskTags).matches
+            await asyncio.sleep(60 * (trick == "stall"))
             reply = GivenTags([side(run, match) for match in matches])
         else:
             signed_for = "another" if trick == "unsigned" else run
