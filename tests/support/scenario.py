@@ -10,6 +10,7 @@ import shutil
 from collections import Counter, defaultdict
 from dataclasses import dataclass, field, replace
 from pathlib import Path
+from unittest import mock
 
 import async_solipsism
 
@@ -17,6 +18,7 @@ from robustmax_actors.adversaries import ADVERSARIES
 from robustmax_actors.protocol.messages import LEFT, MIRRORED, NO_ANSWER, RIGHT, TIED
 from robustmax_dist import TIE, RetryLater, RobustmaxError
 from robustmax_dist.audit.verify import verify
+from robustmax_dist.engine.outage import Outage
 from robustmax_dist.journal.reader import open_journal
 from robustmax_dist.model.plan import Contest, Simulation, Source
 from robustmax_dist.runs.runner import execute
@@ -46,6 +48,8 @@ class Story:
         self.heard = defaultdict(set)
         """By pair, lower first: the first outcome that each life of the coordinator was given."""
         self.on_file = {}
+        self.tested = set()
+        """The pairs on which a judge that seemed down may have been tested."""
         shared = rng.choice(self.goals) | {"k": self.k, "seed": self.seed, "timeout": 1.0}
         shared |= {"hosts": rng.randint(1, 5), "concurrency": rng.choice([1, 3, 16])}
         if rng.random() < 0.25:
@@ -69,7 +73,14 @@ class Story:
         return 4 * self.n
 
     def play(self):
-        with asyncio.Runner(loop_factory=async_solipsism.EventLoop) as runner:
+        def noted(outage, tests=Outage.tests):
+            self.tested.update(game.pair for game in tests(outage))
+            return tests(outage)
+
+        with (
+            asyncio.Runner(loop_factory=async_solipsism.EventLoop) as runner,
+            mock.patch.object(Outage, "tests", noted),
+        ):
             return runner.run(asyncio.wait_for(self._lives(), A_VIRTUAL_WEEK))
 
     async def _lives(self):
@@ -153,11 +164,10 @@ class Story:
         first = {}
         for (a, b), outcome in wire:
             pair = min(a, b), max(a, b)
-            assert pair not in self.on_file, f"{pair} is asked again"
-            if outcome:
-                first.setdefault(pair, outcome if a < b else int(MIRRORED[outcome]))
-        for pair, outcome in first.items():
-            self.heard[pair].add(outcome)
+            assert pair not in self.on_file or pair in self.tested, f"{pair} is asked again"
+            if outcome and (pair not in first or pair in self.tested):
+                first[pair] = outcome if a < b else int(MIRRORED[outcome])
+                self.heard[pair].add(first[pair])
         on_file = {}
         with open_journal(journal) as opened:
             for _, *columns in opened.rounds():
