@@ -35,7 +35,8 @@ class BudgetStory(Story):
 
     def _judge(self, failing):
         async def better(a, b, game):
-            if (frozenset((a, b)), game) in self.numbers_on_file:
+            is_a_test = (min(a, b), max(a, b)) in self.tested
+            if (frozenset((a, b)), game) in self.numbers_on_file and not is_a_test:
                 self.played_again.append((a, b, game))
             if self.rng.random() < failing:
                 raise RetryLater(0.5)
