@@ -169,6 +169,7 @@ class Eager(Rounds):
             self._table.record(left, right, outcomes)
             for side in (left, right):
                 np.add.at(self._out, side, np.int32(-1))
+                self._table.drop(side[self._table.losses[side] > self._table.k])  # the parked too
 
     def _late(self) -> list[int] | None:
         """Who is left waiting, if the list is short and k elements explain all that it lacks."""

@@ -76,6 +76,10 @@ def test_a_budget_ends_where_hosts_stay_down_or_failures_have_used_it_up(tmp_pat
     assert seen["stopped"] and seen["host down"]
 
 
+def test_a_parked_element_is_dropped_by_answers_that_were_still_out(tmp_path):
+    assert play([693, 5608, 6513], tmp_path, EagerStory)["incomplete"]
+
+
 def test_a_ranked_element_that_falls_silent_after_the_last_check_keeps_its_place(tmp_path):
     assert play([434, 525, 553], tmp_path)["ranked though parked"]
 
