@@ -17,7 +17,7 @@ class BudgetStory(Story):
         self.n, self.k = rng.randint(2, 16), rng.randint(0, 2)
         self.liars = set(range(min(rng.randint(0, self.k), self.n - 1)))
         self.calls, self.heard, self.on_file = 0, set(), []
-        self.numbers_on_file, self.played_again = set(), []
+        self.numbers_on_file, self.tested, self.played_again = set(), set(), []
         self.plan = Contest(
             **rng.choice([{}, {}, {"top": 3}, {"rank": True}]),
             k=self.k,
