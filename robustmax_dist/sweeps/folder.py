@@ -5,7 +5,7 @@ import csv
 import io
 import itertools
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Self
 
@@ -18,6 +18,8 @@ TABLE, PAGE = "runs.csv", "sweep.html"
 _KEY = re.compile("h[0-9a-f]{12}")
 _FILLED_IN = ("n", "hosts", "concurrency", "timeout", "liars")
 """The settings whose defaults only a run knows."""
+_NEWER = {"eager"}
+"""Columns that a table may lack. It gets them only for a sweep that gives those options."""
 
 Cells = dict[str, str]
 
@@ -54,8 +56,10 @@ class Folder:
             return None
         return failed(job, None) | settings | figures | {"version": cells.get("version")}
 
-    def make_way_for(self, jobs: Iterable[Job]) -> int:
+    def make_way_for(self, jobs: Sequence[Job]) -> int:
         """Returns how many rows are set aside for a change of code. Those of other sweeps stay."""
+        given = {name for job in jobs for name in _NEWER if name in job.case.labels}
+        self._columns = [*self._columns, *sorted(given - set(self._columns))]
         earlier = (self._on_file.pop((job.case.key, str(job.seed)), None) for job in jobs)
         if outdated := [cells for cells in earlier if cells and not cells.get("error")]:
             names = (f"outdated-{number}.csv" for number in itertools.count(1))
@@ -105,7 +109,7 @@ def _read(table: Path) -> tuple[list[str], dict[tuple[str, str], Cells]]:
                 f"row {number} of {table} is not one of format {FORMAT}; remove it, or name "
                 "another folder"
             )
-    all_columns = list(dict.fromkeys([*columns, *COLUMNS]))
+    all_columns = list(dict.fromkeys([*columns, *(c for c in COLUMNS if c not in _NEWER)]))
     return all_columns, {(cells["case"], cells["seed"]): cells for cells in rows}
 
 

@@ -1,6 +1,7 @@
 """Files that a release has written must open in every later one. Never regenerate tests/stored."""
 
 import asyncio
+import csv
 import json
 import os
 import re
@@ -136,6 +137,9 @@ def test_a_sweep_of_format_1_goes_on_from_its_rows():
     cli("sweep -n 20 -k 1 -k 2 --seeds 3 -o sweep-1")
     after = Path("sweep-1/runs.csv").read_text().splitlines()
     assert (len(before), len(after)) == (5, 7) and set(before) < set(after)
+    cli("sweep -n 20 -k 1 --seeds 1 --eager -o sweep-1")
+    with Path("sweep-1/runs.csv").open() as table:
+        assert [row["eager"] for row in csv.DictReader(table)] == [""] * 6 + ["True"]
 
 
 @pytest.mark.parametrize("language", LANGUAGES)
