@@ -163,11 +163,12 @@ def play(field, options, capsys):
     return run, result, capsys.readouterr().out
 
 
-@pytest.mark.parametrize(
-    "first", [0, *(pytest.param(at, marks=pytest.mark.soak) for at in range(2, 100, 2))]
-)
+MORE_SEEDS = [pytest.param(range(at, at + 7), marks=pytest.mark.soak) for at in range(2, 100, 7)]
+
+
+@pytest.mark.parametrize("seeds", [range(2), *MORE_SEEDS], ids=str)
 @pytest.mark.parametrize("goal", GOALS, ids=lambda goal: " ".join(map(str, goal.items())))
-def test_every_printed_promise_is_true(goal, first, capsys, caplog):
+def test_every_printed_promise_is_true(goal, seeds, capsys, caplog):
     caplog.set_level(logging.ERROR, "robustmax")
     seen = Counter()
     choices = (
@@ -175,7 +176,7 @@ def test_every_printed_promise_is_true(goal, first, capsys, caplog):
         (False, True),
         (None, 3),
         (None, "max_queries", "budget"),
-        range(first, first + 2),
+        seeds,
     )
     for ties, reuse, shards, limit, seed in itertools.product(*choices):
         options = goal | {"ties": ties, "reuse": reuse, "shards": shards, "limit": limit}
@@ -225,4 +226,4 @@ def test_every_printed_promise_is_true(goal, first, capsys, caplog):
                 raise
     algorithm = goal.get("algorithm", "knockout")
     takes_a_budget = algorithm in Budget.algorithms and not goal.get("narrow")
-    assert seen.total() >= (3 if first else 5) and bool(seen["proof"]) == takes_a_budget
+    assert seen.total() >= 5 and bool(seen["proof"]) == takes_a_budget
