@@ -4,6 +4,7 @@ import asyncio
 import itertools
 import logging
 import random
+from collections import Counter
 from dataclasses import dataclass, field
 
 import async_solipsism
@@ -65,7 +66,7 @@ class Contest:
         return result
 
     async def _play(self, journal, down_after, stop_after):
-        self.calls = 0
+        self.calls, self.failed = 0, Counter()
 
         async def better(a, b, game=1):
             self.calls += 1
@@ -75,6 +76,7 @@ class Contest:
             fails = is_down or self.broken & {a["id"], b["id"]} or a["task"] == "t4"
             await asyncio.sleep(self.rng.random() * (0.1 if fails else 1))
             if fails:
+                self.failed.update((a["id"], b["id"]))
                 raise ConnectionError("no verdict")
             luck = random.Random(f"{self.seed} {a} {b} {game}").gauss(0.3, 0.6)
             lead = a["quality"] - b["quality"] + luck
@@ -121,7 +123,9 @@ def test_an_outage_stops_the_run_soon_and_a_resume_plays_what_is_missing(options
     if isinstance(ended, RobustmaxError):
         assert "the judge keeps failing" in str(ended)
     else:  # in the last two games, and that of the failing task
-        assert not ended.failing or ended.failing.keys() <= undisturbed.failing.keys()
+        if not ended.budget:  # on which two runs play different games
+            assert ended.failing.keys() <= undisturbed.failing.keys()
+        assert all(calls <= contest.failed[entry] for entry, calls in ended.failing.items())
         assert len(ended.unreachable) <= 2 and contest.calls - down_after <= 9
     assert contest.calls - down_after <= 70
     assert_alike(contest.play("journal"), undisturbed)
