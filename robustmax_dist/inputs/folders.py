@@ -19,12 +19,11 @@ from robustmax_dist.inputs.records import (
     Record,
     Records,
     column_key,
-    name_key,
 )
 from robustmax_dist.inputs.tasks import task_in
 from robustmax_dist.inputs.versions import digest_of_folder, is_litter
 from robustmax_dist.model.plan import Source
-from robustmax_dist.model.text import first_names
+from robustmax_dist.model.text import first_names, name_key
 
 log = logging.getLogger("robustmax")
 

@@ -6,9 +6,9 @@ from collections import Counter
 from typing import NamedTuple
 
 from robustmax_actors.errors import shorten
-from robustmax_dist.inputs.records import Records, column_key, id_in, is_missing, name_key
+from robustmax_dist.inputs.records import Records, column_key, id_in, is_missing
 from robustmax_dist.inputs.tasks import OF_TASKS
-from robustmax_dist.model.text import first_names
+from robustmax_dist.model.text import first_names, name_key
 
 _A_NAME = re.compile(r"(?=.*[^\W\d]).{1,60}")
 

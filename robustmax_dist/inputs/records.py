@@ -2,7 +2,6 @@
 
 import logging
 import re
-import unicodedata
 from collections import Counter
 from dataclasses import dataclass
 from decimal import Decimal
@@ -15,6 +14,7 @@ import msgspec
 from robustmax_actors.errors import InputError, refusal, shorten
 from robustmax_dist.inputs.fields import field_of, is_path
 from robustmax_dist.model.plan import Source
+from robustmax_dist.model.text import name_key
 
 log = logging.getLogger("robustmax")
 
@@ -124,11 +124,6 @@ def id_in(records: Records, record: Record, column: str | None) -> str:
     if len(name) > LONGEST_ID:
         raise records.error(record, f"the id is longer than {LONGEST_ID:,} characters")
     return name
-
-
-def name_key(name: str) -> str:
-    """An accent may be a character of its own, as in a Mac's file names. The name is the same."""
-    return unicodedata.normalize("NFC", name)
 
 
 def column_key(name: str) -> str:

@@ -19,11 +19,10 @@ from robustmax_dist.inputs.records import (
     Records,
     id_in,
     is_missing,
-    name_key,
 )
 from robustmax_dist.model.plan import MOST_GAMES_OF_A_PAIR
 from robustmax_dist.model.tasks import key_of
-from robustmax_dist.model.text import counted
+from robustmax_dist.model.text import counted, name_key
 
 NO_ROW = -1
 

@@ -18,10 +18,9 @@ from robustmax_dist.inputs.records import (
     LONGEST_ID,
     column_key,
     is_missing,
-    name_key,
 )
 from robustmax_dist.model.leaderboard import MOST_GAMES, MOST_RATED
-from robustmax_dist.model.text import from_csv_cell
+from robustmax_dist.model.text import from_csv_cell, name_key
 
 Row = tuple[str, Sequence[Any]]
 """With its place."""

@@ -40,6 +40,11 @@ def spelt(name: str) -> str:
     return _IN_A_NAME.sub(_escape, name)
 
 
+def name_key(name: str) -> str:
+    """An accent may be a character of its own, as in a Mac's file names. The name is the same."""
+    return unicodedata.normalize("NFC", name)
+
+
 def folded(name: str) -> str:
     """For a search: the same whatever the case, the accents and the spacing."""
     letters = unicodedata.normalize("NFKD", name).lower().upper()

@@ -4,13 +4,12 @@ import math
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from itertools import chain, repeat
 from typing import Any
-from unicodedata import normalize
 
 from robustmax_dist.goals.best import Best, Listing
 from robustmax_dist.model.leaderboard import Row, games_played, places_of
 from robustmax_dist.model.plan import Plan
 from robustmax_dist.model.result import Result
-from robustmax_dist.model.text import percent
+from robustmax_dist.model.text import name_key, percent
 from robustmax_dist.present.shapes import Column, Note, Table, TableRow, Tone
 
 Namer = Callable[[Any], str]
@@ -180,8 +179,8 @@ def baseline_in(result: Result[Any], plan: Plan) -> list[str]:
     """Its id, if there is one. A notebook's result has the program's own items in place of ids."""
     if not plan.has_a_baseline or not (plan.file or getattr(plan, "baseline_at", None) is not None):
         return []
-    wanted = normalize("NFC", getattr(plan, "baseline", "").strip())
-    return [row.entry for row in result.leaderboard if normalize("NFC", str(row.entry)) == wanted]
+    wanted = name_key(getattr(plan, "baseline", "").strip())
+    return [row.entry for row in result.leaderboard if name_key(str(row.entry)) == wanted]
 
 
 def marks_in(result: Result[Any], plan: Plan) -> dict[Hashable, list[Note]]:

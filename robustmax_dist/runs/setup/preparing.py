@@ -18,7 +18,6 @@ from robustmax_dist.algorithms.table import Settings, Table
 from robustmax_dist.goals import goal_of, require_combinable
 from robustmax_dist.goals.best import Best
 from robustmax_dist.goals.budget import Budget
-from robustmax_dist.inputs.records import name_key
 from robustmax_dist.journal.reader import PlayedRound, count_calls
 from robustmax_dist.journal.schema import Header
 from robustmax_dist.journal.writer import require_free
@@ -37,7 +36,7 @@ from robustmax_dist.model.plan import (
     Source,
 )
 from robustmax_dist.model.tasks import Tasks
-from robustmax_dist.model.text import counted, first_names
+from robustmax_dist.model.text import counted, first_names, name_key
 from robustmax_dist.runs.setup import contest, simulation, votes
 from robustmax_dist.runs.setup.advice import (
     how_it_was_read,
