@@ -8,14 +8,14 @@ from typing import Any
 from robustmax_dist.algorithms.table import Table
 from robustmax_dist.goals.budget import Budget
 from robustmax_dist.model.leaderboard import games_played
-from robustmax_dist.model.result import Result
+from robustmax_dist.model.result import OF_VOTES, Result
 from robustmax_dist.model.text import counted
 
 
 class Votes(Budget):
     option = "--votes"
     goes_with = (Budget, *Budget.goes_with)
-    own_method = "given"
+    own_method = OF_VOTES
 
     def reserve(self, table: Table) -> int:
         return 0

@@ -196,6 +196,10 @@ HOLD_ELEMENTS = [
 """The fields whose type has a T in it. Each is a list of elements, or of lists of them."""
 
 
+OF_VOTES = "given"
+"""The `algorithm` of a result from `--votes`, where none has played."""
+
+
 def renamed(result: Result[T], name: Callable[[T], U]) -> Result[U]:
     """The same result with ids in place of numbers, or a program's items in place of ids."""
 

@@ -6,7 +6,7 @@ from typing import Any
 
 from robustmax_dist.goals.best import Best
 from robustmax_dist.model.leaderboard import games_played
-from robustmax_dist.model.result import Result
+from robustmax_dist.model.result import OF_VOTES, Result
 from robustmax_dist.model.text import counted, first_names, percent, spelt
 from robustmax_dist.present import advice
 from robustmax_dist.present.shapes import Advice, Note, Tone
@@ -89,10 +89,10 @@ def _sureness(result: Result[Any], leader: str) -> str:
         said += f", and about {sureness.right_at_the_top:.1f} of the first {m:,} belong there"
     elif 1 < sureness.among < result.n:
         said += f", and among the best {sureness.among:,} with {percent(rows[0].chance)}"
-    if result.settings.get("votes") is not None:
-        return f"Estimated: {said}."
     if result.is_unfinished or (result.stopped and not result.budget):
         return f"Estimated from the games so far: {said}."
+    if result.algorithm == OF_VOTES:
+        return f"Estimated: {said}."
     said = f"Estimated: {said}; {_outlook(result)}."
     if _looks_exact(result):
         said += " No verdict contradicts another, so if the judge is exact, it is the strongest."

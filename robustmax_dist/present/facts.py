@@ -10,7 +10,7 @@ from robustmax_actors.errors import shorten
 from robustmax_dist.goals.best import Best
 from robustmax_dist.model.costs import Progress, Slow, Wait
 from robustmax_dist.model.plan import Contest, Plan
-from robustmax_dist.model.result import Result
+from robustmax_dist.model.result import OF_VOTES, Result
 from robustmax_dist.model.series import Series
 from robustmax_dist.model.text import counted, figure, first_names, printable, spelt
 from robustmax_dist.present.tables import Namer, key_of
@@ -210,7 +210,7 @@ def _trust_in_words(result: Result[Any]) -> str:
         low, high = trust.longer_won_interval
         said.append(f"the longer entry won {trust.longer_won:.0%} ({low:.0%} to {high:.0%})")
     of_series = "of the pairs tied their first game" if result.budget else "of the series were tied"
-    if result.algorithm != "given":  # where a pair without a majority has no answer
+    if result.algorithm != OF_VOTES:  # where a pair without a majority has no answer
         said.append(f"{trust.tie_share:.0%} {of_series if result.games else 'ties'}")
     if trust.disagreements and result.games:
         said.append(f"{counted(trust.disagreements, 'pair')} had mixed results")

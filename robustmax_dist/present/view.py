@@ -8,7 +8,7 @@ from typing import Any
 from robustmax_dist.goals import goal_of
 from robustmax_dist.model.leaderboard import games_played
 from robustmax_dist.model.plan import Plan
-from robustmax_dist.model.result import Result
+from robustmax_dist.model.result import OF_VOTES, Result
 from robustmax_dist.model.text import counted, first_names, spelt
 from robustmax_dist.present.cautions import cautions_in, doubts_about_the_table, shortfall_in_words
 from robustmax_dist.present.claims import claims_in
@@ -90,7 +90,7 @@ def _standing(result: Result[Any], leaders: list[Any], *, is_refuted: bool) -> N
 
 def _state(result: Result[Any]) -> Note:
     spent = counted(result.cost.queries, "query", "queries")
-    if result.algorithm == "given":
+    if result.algorithm == OF_VOTES:
         spent = counted(sum(map(games_played, result.leaderboard)) // 2, "vote")
     elif result.budget:
         spent = f"{result.budget.spent:,} of {counted(result.budget.calls, 'call')}"

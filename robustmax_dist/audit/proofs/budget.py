@@ -10,6 +10,7 @@ from robustmax_dist.analysis.leaderboard import groups_in
 from robustmax_dist.audit.proofs.best import Proof
 from robustmax_dist.journal.older import Lack
 from robustmax_dist.model.leaderboard import games_played, listed_by_chance, places_of
+from robustmax_dist.model.result import OF_VOTES
 from robustmax_dist.model.text import counted
 from robustmax_dist.pairs import Mask
 
@@ -73,7 +74,7 @@ class BudgetProof(Proof):
 
 
 class VotesProof(BudgetProof):
-    own_method = "given"
+    own_method = OF_VOTES
 
     def check(self, evidence: Evidence) -> Iterator[str]:
         yield from super().check(evidence)
