@@ -1,7 +1,6 @@
 """The leaderboard that a run's games give."""
 
 import math
-from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
@@ -49,9 +48,11 @@ def leaderboard_of(
     silent: Mask,
     spending: Spending | None = None,
     by_points: bool = False,
-    on_schedule: Callable[[Schedule | Duels], None] = lambda _: None,
-) -> tuple[list[Row[int]], Sureness]:
-    """More calls would not reach the `silent` who have no game. Points go before ratings."""
+) -> tuple[list[Row[int]], Sureness, Schedule | Duels]:
+    """With the schedule that would choose the next games.
+
+    More calls would not reach the `silent` who have no game. Points go before ratings.
+    """
     games = _games_in(heard, plan, series)
     points = _points_in(heard, games, series) if by_points else None
     aim, ratings = aim_of(plan), ratings_of(games)
@@ -88,7 +89,6 @@ def leaderboard_of(
         for row in rows:
             row.against_baseline, row.beats_baseline = schedule.standing_of(row.entry)
     schedule.leave_out(silent & (games.total() == 0))
-    on_schedule(schedule)
     more_calls: MoreCalls = "would-help"
     if games.say_nothing:
         more_calls = "no-signal"
@@ -96,12 +96,13 @@ def leaderboard_of(
         more_calls = "not-needed" if schedule.doubt < _SURE else "no-games-left"
     elif spending and spending.spent < spending.calls:  # so the run has given up on them
         more_calls = "games-fail"
-    return rows, Sureness(
+    sureness = Sureness(
         among=min(aim.among, games.n),
         leader_is_best=_rounded(first[order[0]], 4),
         right_at_the_top=_rounded(top[order[: aim.top]].sum(), 2),
         more_calls=more_calls,
     )
+    return rows, sureness, schedule
 
 
 def groups_in(heard: Heard, order: list[int]) -> list[list[int]]:

@@ -39,7 +39,7 @@ def check_leaderboard(evidence: Evidence) -> Iterator[str]:
     silent &= evidence.loss_counts <= plan.k
     is_older = not result.places  # it has no points, and goes by the rating alone
     by_points, series = not plan.has_budget and not is_older, evidence.journal.series
-    rows, sureness = leaderboard_of(
+    rows, sureness, _ = leaderboard_of(
         as_it_counts(evidence), plan, series, silent, result.budget, by_points
     )
     by_entry = {row.entry: row for row in rows}

@@ -74,7 +74,7 @@ def _result_so_far(journal: Journal) -> Result[str]:
 
 def _rate(result: Result[str], evidence: Evidence) -> None:
     plan, nobody = evidence.plan, np.zeros(evidence.n, np.bool_)
-    rows, result.sureness = leaderboard_of(
+    rows, result.sureness, _ = leaderboard_of(
         evidence, plan, evidence.journal.series, nobody, by_points=not plan.has_budget
     )
     result.leaderboard = [row.about(evidence.name(row.entry)) for row in rows]

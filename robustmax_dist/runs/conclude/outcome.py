@@ -28,8 +28,6 @@ from robustmax_dist.model.costs import Load
 from robustmax_dist.model.leaderboard import places_of
 from robustmax_dist.model.plan import Contest, Simulation
 from robustmax_dist.model.result import Result, Truth, renamed
-from robustmax_dist.ratings.duels import Duels
-from robustmax_dist.ratings.schedule import Schedule
 from robustmax_dist.runs.conclude.asking import write_games
 from robustmax_dist.runs.conclude.remedies import Spelling, with_remedies
 from robustmax_dist.runs.play.driver import PlayedRun
@@ -55,12 +53,11 @@ async def conclude(
     if heard and is_rated(plan, run.header.n, finished=played.finished):
         silent = table.unreachable() & (table.losses <= plan.k)
         series, by_points = run.lineup.policy.series, not plan.has_budget
-        schedules: list[Schedule | Duels] = []
         work = partial(leaderboard_of, heard, plan, series, silent, played.spending, by_points)
-        found.leaderboard, found.sureness = await threads.compute(partial(work, schedules.append))
+        found.leaderboard, found.sureness, schedule = await threads.compute(work)
         if isinstance(plan, Contest) and plan.has_votes:
             found.groups = groups_in(heard, [row.entry for row in found.leaderboard])
-            found.to_ask = write_games(plan, found, schedules[0], names.name) if plan.ask else 0
+            found.to_ask = write_games(plan, found, schedule, names.name) if plan.ask else 0
     if plan.is_a_league:
         failed = (pair for pair, _ in sorted(played.sheet.misses))
         of_the_rest = filter(set(found.broken).isdisjoint, dict.fromkeys(failed))
