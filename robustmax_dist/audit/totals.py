@@ -12,12 +12,8 @@ from robustmax_dist.model.costs import Load
 
 
 def check_totals(journal: Journal) -> Iterator[str]:
-    result, totals, last_request = journal.require_result(), RequestTotals(), 0.0
-    for request in journal.requests():
-        totals.count_request(request)
-        last_request = max(last_request, request.at)
-    for restart in journal.restarts():
-        totals.count_restart(restart)
+    result, totals = journal.require_result(), RequestTotals()
+    totals.go_on_from(journal)
     if result.restarted != totals.restarted:
         yield "those who are said to have restarted are not those of the journal"
     if result.reused_games not in (0, journal.header.reused_games):  # an old result has none
@@ -34,7 +30,7 @@ def check_totals(journal: Journal) -> Iterator[str]:
             yield f"the result's count of {field} is {stated:,}, but the journal's is {count:,}"
 
     seconds, stated = result.seconds, result.latency_ms
-    if seconds < last_request - 1e-6 or seconds <= 0:
+    if seconds < totals.earlier_seconds - 1e-6 or seconds <= 0:
         yield "the result's time is less than its requests took"
         return
     latency = totals.latency(seconds, counts.queries)
@@ -43,8 +39,6 @@ def check_totals(journal: Journal) -> Iterator[str]:
         yield "the result's latency is not that of its requests"
     if Lack.WAITS in journal.lacks:
         return
-    for tried in journal.tries():
-        totals.waits.count(tried)
     wait = totals.waits.wait(own_hosts=not journal.header.plan.is_among_strangers)
     if result.query_wait_ms != (
         replace(wait, queries=0, p999=0) if Lack.TRIES in journal.lacks else wait
