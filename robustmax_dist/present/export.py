@@ -102,7 +102,7 @@ def _leaderboard(journal: Journal, *, with_marks: bool = False) -> bytes:
     lines = [
         _LEADERBOARD + ",against_baseline,beats_baseline" * has_a_baseline + ",marks" * with_marks
     ]
-    marks_of = _marks_as_cells(journal)
+    marks_of = _marks_as_cells(journal) if with_marks else None
     with_chances = has_chances(rows, goal_of(journal.header.plan))
     for row, place in zip(rows, chain(places_of(rows), repeat("")), strict=False):
         estimates = [row.rating, *row.interval, *row.places, row.chance if with_chances else ""]
@@ -117,7 +117,7 @@ def _leaderboard(journal: Journal, *, with_marks: bool = False) -> bytes:
             *flags,
             points,
             *duel,
-            *[marks_of(row.entry)] * with_marks,
+            *([marks_of(row.entry)] if marks_of else []),
         )
         lines.append(",".join("" if cell is None else str(cell) for cell in cells))
     return "".join(f"{line}\r\n" for line in lines).encode()
