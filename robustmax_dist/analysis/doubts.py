@@ -1,7 +1,8 @@
 """From a judge's conduct to the figures and the warnings of a result.
 
-k cheats cannot by themselves raise a warning, except under split ties, where what they do may look
-just like the loss of the best entry.
+k cheats cannot by themselves raise a warning, with two exceptions. Under split ties, what they do
+may look just like the loss of the best entry. And on a budget, where they are in nearly all the
+decisive calls, they may look like a judge that never looks, which is too common to pass over.
 """
 
 from collections.abc import Iterator
@@ -37,7 +38,9 @@ def doubts_about(conduct: Conduct, plan: Contest, *, nobody_left: bool) -> Itera
         return
     k, trust = plan.k, trust_in(conduct)
     # Ratings allow for noise, ties and a lean, and in a series the sides take turns.
-    if (plan.has_budget or plan.plays_series) and _hardly_looks(conduct):
+    if _hardly_looks(conduct) and (
+        plan.has_budget or (plan.plays_series and conduct.calls_of_the_rest >= 8)
+    ):
         message = (
             f"the entry shown first won {trust.first_won:.0%} of "
             f"{counted(trust.decisive_calls, 'decisive call')}, so the verdicts say little "
@@ -91,19 +94,14 @@ def leans_to_a_side(conduct: Conduct) -> bool:
 
 def _hardly_looks(conduct: Conduct) -> bool:
     first, second = conduct.wins_by_side.sum(axis=0).tolist()
-    is_one_sided = min(first, second) <= 0.05 * (first + second)
-    return is_one_sided and _leans_among_the_rest(conduct)
+    return min(first, second) <= 0.05 * (first + second) and _leans_whichever_row_is_first(conduct)
 
 
 def _one_side_won_all(conduct: Conduct) -> bool:
     """A small contest may hold few contradictions, even if its judge never looks at an entry."""
     fewer, more = sorted(conduct.wins_by_side.sum(axis=0).tolist())
-    return not fewer and more >= 20 and conduct.least_liars > 0 and _leans_among_the_rest(conduct)
-
-
-def _leans_among_the_rest(conduct: Conduct) -> bool:
-    """Where k entries are in nearly all the decisive calls, the lean may be their doing."""
-    return conduct.calls_of_the_rest >= 8 and _leans_whichever_row_is_first(conduct)
+    enough = more >= 20 and conduct.calls_of_the_rest >= 8 and conduct.least_liars > 0
+    return not fewer and enough and _leans_whichever_row_is_first(conduct)
 
 
 def _leans_whichever_row_is_first(conduct: Conduct) -> bool:

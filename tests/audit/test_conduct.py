@@ -95,8 +95,6 @@ def sides(*wins):
         ({"wins_by_side": sides(10, 0, 10, 0), "calls_of_the_rest": 7, "least_liars": 1}, {}, []),
         ({"wins_by_side": sides(10, 0, 9, 0), "calls_of_the_rest": 8, "least_liars": 1}, {}, []),
         ({"wins_by_side": sides(20, 0, 20, 1), "calls_of_the_rest": 8, "least_liars": 1}, {}, []),
-        ({"wins_by_side": sides(8, 0, 8, 0), "calls_of_the_rest": 8}, {"budget": 99}, ["position"]),
-        ({"wins_by_side": sides(8, 0, 8, 0), "calls_of_the_rest": 7}, {"budget": 99}, []),
         ({"wins_by_side": sides(40, 0, 0, 0), "calls_of_the_rest": 8, "least_liars": 1}, {}, []),
     ],
 )

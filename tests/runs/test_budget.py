@@ -273,6 +273,9 @@ def test_a_finished_round_robin_has_a_leaderboard_and_its_usual_list():
 def test_a_judge_that_only_follows_position_is_pointed_out():
     result = contest(lambda a, b: True, budget="6n")
     assert [caution.code for caution in result.warnings] == ["position"] and not problems()
+    for baseline in ({}, {"baseline": 0}):  # where one entry is in most of the games
+        small = select(range(4), lambda a, b: True, budget=200, **baseline)
+        assert [caution.code for caution in small.warnings] == ["position"]
 
 
 def test_verify_notices_an_edit_to_either_half():

@@ -202,7 +202,10 @@ def test_every_printed_promise_is_true(goal, seeds, capsys, caplog):
         ), story
         honest_ties = len({field.scores[entry] for entry in field.honest}) < len(field.honest)
         excused = {"split": {"ties", "nobody-left"}, "first": {"ties"} if honest_ties else set()}
-        assert {warning.code for warning in result.warnings} <= excused.get(ties, set()), story
+        codes = {warning.code for warning in result.warnings}
+        if result.budget and 2 * len(field.tricks) > field.n and result.trust.first_won == 1:
+            codes -= {"position"}
+        assert codes <= excused.get(ties, set()), story
         # With split ties, 2k+1 equals may fill the list before the unreachable are added.
         listed, most = len(result.shortlist), 2 * field.k + 1
         overflows = ties == "split" and most < listed <= most + len(result.unreachable)
