@@ -40,6 +40,7 @@ from robustmax_dist.runs.setup.resume import prepare_resume
 from robustmax_dist.service import FINISHED, JOURNAL, REUSED, Problem
 
 _LOCK_ATTEMPTS = 50
+_URL_WITH_A_HOST = r"://[^\s/]\S*"
 _FOLDER = re.compile(r"""(?<![^\s"'=])/[^\s"']+/""")
 
 
@@ -111,7 +112,7 @@ def _for_a_client(message: str, folder: Path, plan: AnyPlan) -> str:
     folders = {f"{folder}/", *_FOLDER.findall(" ".join(named))}
     folders |= {f"{plan.directory}/"} if len(plan.directory) > 1 else set()  # it may hold spaces
     for path in sorted(folders, key=len, reverse=True):
-        message = re.sub(rf"(?<![\w/.:]){re.escape(path)}", "", message)  # not inside a URL
+        message = re.sub(rf"({_URL_WITH_A_HOST})|{re.escape(path)}", r"\1", message)
     return shorten(message, 2000)
 
 

@@ -214,3 +214,9 @@ def test_no_note_or_error_shows_a_folder_of_the_server(tmp_path):
 def test_a_url_in_an_error_keeps_its_slashes(directory):
     said = "cannot reach http://127.0.0.1:9/v1/x from ../y"
     assert _for_a_client(said, Path("/data/run"), Contest(k=1, directory=directory)) == said
+
+
+@pytest.mark.parametrize("before", ["file://", "sqlite:///", "-I", "x:"])
+def test_a_folder_is_taken_out_whatever_stands_before_it(before):
+    plan = Contest(k=1, directory="/srv/app")
+    assert _for_a_client(f"no {before}/srv/app/a.db", Path("/data/run"), plan) == f"no {before}a.db"
