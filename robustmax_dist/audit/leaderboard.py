@@ -37,7 +37,7 @@ def check_leaderboard(evidence: Evidence) -> Iterator[str]:
 
     silent = np.isin(np.arange(evidence.n), evidence.elements(result.unreachable))
     silent &= evidence.loss_counts <= plan.k
-    is_older = not result.places  # it has no points, and goes by the rating alone
+    is_older = not result.places and not plan.is_a_league  # it goes by the rating alone
     by_points, series = not plan.has_budget and not is_older, evidence.journal.series
     rows, sureness, _ = leaderboard_of(
         as_it_counts(evidence), plan, series, silent, result.budget, by_points

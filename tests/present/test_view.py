@@ -217,6 +217,12 @@ def test_a_league_that_is_cut_off_has_its_table_so_far_and_no_winner():
     cli("verify run")
 
 
+@pytest.mark.parametrize("queries", [0, 2])
+def test_who_has_not_played_in_a_league_is_not_said_to_be_dropped(queries):
+    contest(8, f"--algorithm round-robin --max-queries {queries}", status=3)
+    assert "e7 has no game with a verdict" in cli("verify run --explain e7").stdout
+
+
 def test_the_baseline_is_marked_wherever_the_table_is_shown():
     summary, page = contest(3, "--budget 40 --baseline e0")
     assert re.search(r"e0 .* baseline", summary) and "e0 listed baseline" in page

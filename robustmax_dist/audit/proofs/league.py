@@ -33,7 +33,7 @@ class LeagueProof(Proof):
 
     def _named(self) -> dict[str, str]:
         rows, forfeits = self.result.leaderboard, ", counting forfeits" * bool(self.result.forfeits)
-        return {
+        return {row.entry: "has no game with a verdict, and so no place" for row in rows} | {
             row.entry: f"has place {place:,}, with {row.points:g} points{forfeits}"
             for row, place in zip(rows, places_of(rows), strict=False)
         }
