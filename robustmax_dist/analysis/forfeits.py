@@ -5,6 +5,7 @@ than k, and more than one. Only opponents that work count, so an outage blames n
 do k entries that fail on purpose against it.
 """
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -41,7 +42,7 @@ def with_forfeits(heard: Heard, broken: Mask, plan: Plan, series: Series) -> Hea
     """In a round robin, they lose each game without a verdict against the others that have one."""
     if not broken.any() or plan.algorithm != "round-robin":
         return heard
-    played = np.unique(np.concatenate((heard.winners, heard.losers)))
+    played = _with_a_verdict(heard)
     grid = np.meshgrid(played[~broken[played]], np.flatnonzero(broken))
     winners, losers = (side.ravel().astype(np.int32) for side in grid)
     is_open = ~np.isin(keys_of(winners, losers), keys_of(heard.winners, heard.losers))
@@ -57,6 +58,10 @@ def with_forfeits(heard: Heard, broken: Mask, plan: Plan, series: Series) -> Hea
     )
 
 
+def _with_a_verdict(heard: Heard) -> Elements:
+    return np.unique(np.concatenate((heard.winners, heard.losers)))
+
+
 def _games_left(calls: Elements, winners: Elements, losers: Elements, series: Series) -> Elements:
     """As verdicts, with the sides in turn."""
     played, keys = np.sort(keys_of(calls[:, 0], calls[:, 1])), keys_of(winners, losers)
@@ -69,9 +74,12 @@ def _games_left(calls: Elements, winners: Elements, losers: Elements, series: Se
 
 
 def pairs_forfeited(heard: Heard, broken: Mask) -> int:
-    """All those of the broken that have no verdict. Two that are broken both lose."""
-    working = int((~broken).sum())
-    pairs = (heard.n * (heard.n - 1) - working * (working - 1)) // 2
+    """The broken's pairs without a verdict, but for those with an entry that has none at all.
+
+    Two that are broken both lose.
+    """
+    working, forfeiting = int((~broken[_with_a_verdict(heard)]).sum()), int(broken.sum())
+    pairs = working * forfeiting + math.comb(forfeiting, 2)
     return pairs - int((broken[heard.winners] | broken[heard.losers]).sum())
 
 

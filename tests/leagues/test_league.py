@@ -163,3 +163,10 @@ def test_the_service_plays_a_league(tmp_path):
         run = service.ended(service.post(order | {"entries": entries}).json["id"])
         assert (run["result"]["shortlist"], run["result"]["broken"]) == (["d"], ["e"])
         assert run["view"]["title"] == "league, n=5" and "None" not in run["title"]
+
+
+def test_a_league_that_is_cut_off_counts_only_the_forfeits_in_its_table():
+    options = {"algorithm": "round-robin", "max_queries": 3, "concurrency": 1, "journal": "run"}
+    result = select(range(8), judge(lambda a, b: 2 in (a, b)), failing="lose", **options)
+    (lost,) = (row.lost for row in result.leaderboard if row.entry == 2)
+    assert result.broken == [2] and result.forfeits == lost < 7 and not problems()
