@@ -68,12 +68,12 @@ class Best:
         self, n: int, lots: Elements | None = None, earlier: EarlierRanking | None = None
     ) -> Table:
         table = Table(n, self.plan.k, split_ties=self.plan.tie_rule == "split", lots=lots)
-        if self.plan.is_a_league or self.plan.names_the_broken:
-            # A few that fail must not keep another from its games.
-            everyone_meets = self.algorithm.plays_every_pair
-            table.most_gaps = max(table.k, (n - 1) // 2) if everyone_meets else 2 * table.k + 4
-        if self.plan.is_a_league and self.plan.plays_series:  # where one failed game makes a gap
-            table.most_gaps = n
+        if self.plan.names_the_broken and not self.algorithm.plays_every_pair:
+            table.most_gaps = 2 * table.k + 4  # a few that fail must not keep one from its games
+        elif self.plan.names_the_broken or (self.plan.is_a_league and self.plan.plays_series):
+            table.most_gaps = n  # no game is forfeited untried, and one failed game makes a gap
+        elif self.plan.is_a_league:
+            table.most_gaps = (n - 1) // 2
         return table
 
     # What it costs.

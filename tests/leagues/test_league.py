@@ -170,3 +170,12 @@ def test_a_league_that_is_cut_off_counts_only_the_forfeits_in_its_table():
     result = select(range(8), judge(lambda a, b: 2 in (a, b)), failing="lose", **options)
     (lost,) = (row.lost for row in result.leaderboard if row.entry == 2)
     assert result.broken == [2] and result.forfeits == lost < 7 and not problems()
+
+
+@pytest.mark.parametrize("turn", range(8))
+def test_a_broken_entry_keeps_the_games_that_work_wherever_its_row_is(turn):
+    rows = [(entry + turn) % 8 for entry in range(8)]
+    better = judge(lambda a, b: 7 in (a, b) and min(a, b) in (0, 1, 5, 6))
+    result = select(rows, better, failing="lose", journal="run", **LEAGUE)
+    assert result.broken == [7] and (points_of(result)[7], result.forfeits) == (3, 4)
+    assert not problems()
