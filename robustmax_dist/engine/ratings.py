@@ -108,11 +108,12 @@ class Ratings(Rounds):
         yield from self._reply_to(RollCall())
         silent, k = int(self._table.unreachable().sum()), self._table.k
         tries = (1 + len(self._brief.policy.backoff)) * (self._series.deciding + self._series.spare)
-        if self._calls_left <= (0 if silent > k else max(1, silent) * (2 * k + 1) * tries):
+        is_plenty = self._calls_left > max(1, silent) * (2 * k + 1) * tries
+        if not is_plenty and (silent <= k or not self._calls_left):
             return False
-        if self._table.listed.sum() > 1 or self._brief.algorithm.plays_every_pair:
+        if is_plenty and (self._table.listed.sum() > 1 or self._brief.algorithm.plays_every_pair):
             return True
-        # No round would ask the last one again, so forgiving it would only take its mark away.
+        # They might not be asked again, and then forgiving them would only take their mark away.
         return (yield from super()._may_get_answers(left, right))
 
     def _forgive_the_past(self) -> None:

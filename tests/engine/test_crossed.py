@@ -153,3 +153,12 @@ def test_the_last_one_in_keeps_its_mark_through_resumes_until_it_is_mended():
         assert ids(result.unreachable) == {"9"} and not result.complete
     contest.broken = set()
     assert contest.play("journal").complete
+
+
+def test_more_than_k_keep_their_marks_through_resumes_with_few_calls_left():
+    async def better(a, b):
+        return None if {a, b} & {0, 2} else a > b
+
+    options = {"budget": 32, "both_orders": True, "top": 2, "journal": "run", "resume": True}
+    for _ in range(3):
+        assert asyncio.run(aselect(range(4), better, 1, **options)).unreachable == [0, 2]
