@@ -33,6 +33,7 @@ _SUFFIXES = {
     "latency": "waits.csv",
 }
 _READERS = 4
+_CHUNK_BYTES = 1 << 18
 _BODY_SECONDS = 120
 
 
@@ -187,19 +188,19 @@ class Api:
         excel = request.query.get("excel", "false")
         if excel not in ("false", "true" if MEDIA_TYPES[form] == "text/csv" else "false"):
             raise FieldError("excel", "must be false, or for CSV true")
-        is_rated = run.request.get("budget") is not None
-        has_a_board = run.view.table.name == "leaderboard" if run.view else is_rated
-        if form == "leaderboard" and not has_a_board:
-            raise web.HTTPConflict(text="the run has no leaderboard")
         arguments = [form, "excel"] if excel == "true" else [form]
         response, suffix = web.StreamResponse(), _SUFFIXES.get(form, form)
         response.content_type, response.charset = MEDIA_TYPES[form], "utf-8"
         response.headers["Content-Disposition"] = f'attachment; filename="{run.id}.{suffix}"'
         async with self._readers, worker("export", self._journal(run), *arguments) as process:
             assert process.stdout
+            chunk = await process.stdout.read(_CHUNK_BYTES)
+            if not chunk and await process.wait() == 2 and form == "leaderboard":
+                raise web.HTTPConflict(text="the run has no leaderboard")
             await response.prepare(request)
-            while chunk := await process.stdout.read(1 << 18):
+            while chunk:
                 await asyncio.wait_for(response.write(chunk), _BODY_SECONDS)
+                chunk = await process.stdout.read(_CHUNK_BYTES)
             if await process.wait() and request.transport:
                 request.transport.abort()  # half an export must not pass for a whole one
         return response

@@ -152,7 +152,7 @@ def main(job: str, path: str, *arguments: str) -> int:
 
                     out.write(render_report(journal, list(arguments)).encode())
         except RobustmaxError as error:
-            if isinstance(error, InputError) and job == "report":
+            if isinstance(error, InputError) and (job == "report" or "leaderboard" in arguments):
                 return 2
             print(f"error: {printable(str(error))}", file=sys.stderr)
             return 1

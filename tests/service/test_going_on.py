@@ -57,6 +57,14 @@ def test_only_an_ended_run_is_resumed_or_deleted(service):
     assert {service.call(method, path).status for method in ("GET", "DELETE")} == {404}
 
 
+def test_a_cancelled_round_robin_gives_its_leaderboard_so_far(service):
+    run = service.post(contest(algorithm="round-robin", rate=5)).json["id"]
+    wait_until(lambda: (service.run(run)["progress"] or {}).get("queries"))
+    service.call("POST", f"/v1/runs/{run}/cancel")
+    board = service.call("GET", f"/v1/runs/{run}/export?format=leaderboard")
+    assert (board.status, len(board.text.splitlines())) == (200, 21)
+
+
 def test_a_run_reuses_another_and_outlives_it(service):
     first = finished(service, contest())
     order = contest(21, reuse=first["id"])
