@@ -175,19 +175,24 @@ def _figures(row: Row[Any], chance: str) -> tuple[dict[str, str], dict[str, str]
     }
 
 
-def baseline_in(result: Result[Any], plan: Plan) -> list[str]:
-    """Its id, if there is one. A notebook's result has the program's own items in place of ids."""
-    if not plan.has_a_baseline or not (plan.file or getattr(plan, "baseline_at", None) is not None):
-        return []
-    wanted = name_key(getattr(plan, "baseline", "").strip())
-    return [row.entry for row in result.leaderboard if name_key(str(row.entry)) == wanted]
+def baseline_in(result: Result[Any], plan: Plan) -> Row[Any] | None:
+    """A notebook's result has the program's own items, so there it is known only by its games."""
+    if not plan.has_a_baseline:
+        return None
+    if plan.file or getattr(plan, "baseline_at", None) is not None:
+        wanted = name_key(getattr(plan, "baseline", "").strip())
+        rows = [row for row in result.leaderboard if name_key(str(row.entry)) == wanted]
+    else:
+        rows = [row for row in result.leaderboard if row.beats_baseline is None]
+    return rows[0] if len(rows) == 1 else None
 
 
 def marks_in(result: Result[Any], plan: Plan) -> dict[Hashable, list[Note]]:
+    baseline = baseline_in(result, plan)
     groups: list[tuple[str, Tone, Sequence[Any]]] = [
         ("listed", "good", result.shortlist if result.budget else []),
         ("unreachable", "warn", result.unreachable),
-        ("baseline", "plain", baseline_in(result, plan)),
+        ("baseline", "plain", [baseline.entry] if baseline else []),
         ("worse", "bad", result.worse),
         ("forfeits", "warn", result.broken),
         ("late", "warn", result.late),

@@ -227,6 +227,10 @@ def test_the_baseline_is_marked_wherever_the_table_is_shown():
     summary, page = contest(3, "--budget 40 --baseline e0")
     assert re.search(r"e0 .* baseline", summary) and "e0 listed baseline" in page
     assert cli("export run --format table").stdout.splitlines()[-1].endswith(', baseline"')
+    shown = select([10, 20, 30], lambda a, b: a > b, budget=60, baseline=20)._repr_html_()
+    assert re.findall(r"<td>(\d+)</td><td>[^\n]*?baseline</td>", shown.replace("<tr>", "\n")) == [
+        "2"
+    ]
 
 
 def test_forfeits_are_shown_wherever_they_count():
