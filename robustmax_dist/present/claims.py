@@ -10,7 +10,7 @@ from robustmax_dist.model.result import OF_VOTES, Result
 from robustmax_dist.model.text import counted, first_names, percent, spelt
 from robustmax_dist.present import advice
 from robustmax_dist.present.shapes import Advice, Note, Tone
-from robustmax_dist.present.tables import Namer
+from robustmax_dist.present.tables import Namer, baseline_in
 from robustmax_dist.ratings.games import GAMES_OF_A_PAIR
 
 _MORE_CALLS = {
@@ -42,8 +42,11 @@ def claims_in(result: Result[Any], goal: Best, name: Namer) -> Iterator[Note]:
 
 
 def _about_the_baseline(result: Result[Any], goal: Best, name: Namer) -> Note:
-    def some(standing: str) -> str:
-        entries = [row.entry for row in result.leaderboard if row.against_baseline == standing]
+    baseline = baseline_in(result, goal.plan)
+    rivals = [row for row in result.leaderboard if row is not baseline]
+
+    def some(*standings: str | None) -> str:
+        entries = [row.entry for row in rivals if row.against_baseline in standings]
         return first_names(entries, 12, name)
 
     said = "No entry is shown to be worse than the baseline."
@@ -52,7 +55,11 @@ def _about_the_baseline(result: Result[Any], goal: Best, name: Namer) -> Note:
     if result.worse:
         said = f"WORSE than the baseline, with 95% confidence: {some('worse')}."
     said += f" Better, with the same confidence: {some('better')}." * bool(some("better"))
-    said += f" That confidence takes more games for {some('open')}." * bool(some("open"))
+    if undecided := some("open", None) if baseline else some("open"):
+        said += f" Not shown to be worse or better: {undecided}."
+        is_played_out = result.sureness and result.sureness.more_calls == "no-games-left"
+        if is_played_out and result.tasks == result.games:
+            said += " No task is left for them to play, so it takes more tasks to tell."
     return Note(
         said, "bad" if result.worse else "plain", "estimate", advice.to_be_surer(result, goal.plan)
     )

@@ -240,3 +240,16 @@ def test_forfeits_are_shown_wherever_they_count():
     assert "forfeits    5 pairs, by e2" in summary and "5 pairs were settled by a forfeit" in page
     assert "or forfeited" in page and "F e2 0 0 0 0 0 ·" in page and "A e5 · 1 1 1 1 1" in page
     assert "5 points, counting forfeits" in cli("verify run --explain e5").stdout
+
+
+def test_all_who_are_undecided_against_the_baseline_are_named():
+    summary, _ = contest(3, "--budget 8 --baseline e0", status=3)
+    assert "Not shown to be worse or better: e2, e1." in summary
+
+
+@pytest.mark.parametrize(("games", "needs_tasks"), [({}, True), ({"games": 15}, False)])
+def test_more_tasks_are_asked_for_once_all_are_played_against_the_baseline(games, needs_tasks):
+    rows = [{"id": entry, "task": task} for entry in ("old", "new") for task in range(20)]
+    options = {"budget": 99, "task_column": "task", "baseline": "old"} | games
+    result = select(rows, lambda a, b: (a["id"] == "new") == (a["task"] % 2 == 0), **options)
+    assert ("it takes more tasks" in result._repr_html_()) == needs_tasks
