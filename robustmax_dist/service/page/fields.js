@@ -29,7 +29,7 @@ export const LABELS = {
 export const inOurWords = (text) => text
   .replace(/^(entries|accept_changed_judge): /, "")
   .replace(/pass accept_changed_judge/, `tick “${LABELS.accept_changed_judge}”`)
-  .replace(/Under --failing lose/, `If you reuse its answers and set “${LABELS.failing}” to lose`);
+  .replace(/Under --failing lose/, `If you reuse its answers and set “${LABELS.failing}” to lose under “More options”`);
 
 const wantsMany = (given) => given("rank") || given("top") > 1;
 
