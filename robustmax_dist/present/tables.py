@@ -59,12 +59,12 @@ def has_chances(rows: Sequence[Row[Any]], goal: Best) -> bool:
 
 
 class Tables:
-    def __init__(self, result: Result[Any], goal: Best, name: Namer) -> None:
+    def __init__(self, result: Result[Any], goal: Best, name: Namer, *, in_full: bool) -> None:
         self._result, self._goal, self._name = result, goal, name
         self._marks = marks_in(result, goal.plan)
         is_brief = goal.plan.is_simulated or (result.stopped and not result.leaderboard)
-        self._most = 41 if is_brief else 1000
-        """People read a finished contest's table to its end."""
+        self._most = 41 if is_brief and not in_full else 1000
+        """People read a report, and a finished contest's table, to the end."""
         self.placed = places_in(result, goal)
 
     def leaderboard(self) -> Table:

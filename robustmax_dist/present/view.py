@@ -27,9 +27,9 @@ def view_of(
     public: bool = False,
     is_refuted: bool = False,
 ) -> View:
-    """A `public` one is for a contest's entrants. One that `is_refuted` has failed `verify`."""
+    """A `public` one is a report's, for the entrants. One that `is_refuted` has failed `verify`."""
     goal = goal_of(plan)
-    tables = Tables(result, goal, name)
+    tables = Tables(result, goal, name, in_full=public)
     leaders = [element for element, place in tables.placed if place == 1]
     if plan.is_a_check:
         standing = Note(f"{len(result.broken):,} of {result.n:,} make the judge fail")
