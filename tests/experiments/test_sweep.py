@@ -31,7 +31,8 @@ def on_file(name="out/runs.csv"):
 
 
 def steady(rows):
-    return [{n: v for n, v in row.items() if not n.startswith(("wait", "sec"))} for row in rows]
+    timed = ("wait", "sec", "queries_per_second")
+    return [{n: v for n, v in row.items() if not n.startswith(timed)} for row in rows]
 
 
 def test_each_row_is_that_of_a_single_run():
