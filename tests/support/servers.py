@@ -13,7 +13,9 @@ def answering(respond):
 
     class Handler(http.server.BaseHTTPRequestHandler):
         def do_POST(self):
-            body = self.rfile.read(int(self.headers.get("Content-Length", 0)))
+            length = int(self.headers.get("Content-Length", 0))
+            if len(body := self.rfile.read(length)) < length:
+                return  # the client was killed between its headers and its body
             self.headers["Asked-Path"] = self.path
             status, document, headers = respond(json.loads(body or "null"), self.headers)
             self.send_response(status)
