@@ -30,7 +30,11 @@ def test_the_papers_claims_hold_with_trials_on_ray():
         pytest.param(
             "beyond", {"beyond", "narrow", "narrow-speed", "beyond-speed"}, marks=pytest.mark.soak
         ),
-        pytest.param("eager", {"stalls", "uneven", "large", "too-slow"}, marks=pytest.mark.soak),
+        pytest.param(
+            "eager",
+            {"stalls", "uneven", "large", "too-slow"},
+            marks=[pytest.mark.soak, pytest.mark.timeout(900)],  # it waits out late liars
+        ),
         pytest.param("sealed", {"sealed"}, marks=pytest.mark.soak),
         pytest.param("scale", {"scale", "shards"}, marks=pytest.mark.soak),
         pytest.param("latency", {"overhead", "latency", "delay", "hosts"}, marks=pytest.mark.soak),
