@@ -19,6 +19,7 @@ from robustmax_dist.engine.choosing import Chooser
 from robustmax_dist.engine.purse import Purse
 from robustmax_dist.engine.rounds import Brief, Rounds, Script
 from robustmax_dist.engine.scoresheet import Scoresheet
+from robustmax_dist.journal.reader import PlayedRound
 from robustmax_dist.model.series import Game, Pair, pair_of
 from robustmax_dist.pairs import distinct, keys_of, sides_of
 
@@ -118,6 +119,14 @@ class Ratings(Rounds):
 
     def _forgive_the_past(self) -> None:
         """Only as far as it was before, as there may be no calls for another second chance."""
+
+    def _read_on(self) -> PlayedRound:
+        """A pair that is asked again shows a second chance, which a kill leaves off the record."""
+        left, right, outcomes = self._table.asked()
+        gaps, coming = keys_of(left, right)[~answered(outcomes)], self._on_file[0]
+        if np.isin(keys_of(coming.left, coming.right), gaps).any():
+            self._forgive()
+        return super()._read_on()
 
     @property
     def _calls_left(self) -> int:

@@ -70,6 +70,10 @@ def test_a_budget_ends_where_hosts_stay_down_or_failures_have_used_it_up(tmp_pat
     assert seen["stopped"] and seen["host down"]
 
 
+def test_a_kill_in_a_second_chance_gives_no_pair_two_answers(tmp_path):
+    assert play([141], tmp_path, BudgetStory)["crash"]
+
+
 def test_a_parked_element_is_dropped_by_answers_that_were_still_out(tmp_path):
     assert play([693, 5608, 6513], tmp_path, EagerStory)["incomplete"]
 
