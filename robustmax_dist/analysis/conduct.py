@@ -69,6 +69,8 @@ def conduct_of(
     # Sorted, so that the searches find the same in whatever order the answers came.
     rows = np.lexsort((heard.losers, heard.winners))
     winners, losers, ties = heard.winners[rows], heard.losers[rows], heard.ties[rows]
+    is_repeated = (winners[1:] == winners[:-1]) & (losers[1:] == losers[:-1])
+    assert not is_repeated.any(), "a pair has two answers"  # else scipy hangs, deaf to Ctrl-C
     graph = CycleGraph(winners[~ties], losers[~ties], n)
     most = max(_MOST_CYCLES, k + 1)
     cycles = len(graph.pack(most, np.random.default_rng(0)))
