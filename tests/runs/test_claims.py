@@ -212,8 +212,11 @@ def test_every_printed_promise_is_true(goal, seeds, capsys, caplog):
         may_be_incomplete = result.stopped or result.warnings or overflows or len(field.honest) < 3
         assert result.complete or may_be_incomplete, story
 
-        out_of_reach = result.order[result.n - len(result.unreachable) :]
-        assert result.stopped or not result.order or set(out_of_reach) == set(result.unreachable)
+        # On a budget, whoever has a game stands where its rating puts it.
+        rated = {row.entry for row in result.leaderboard if row.won + row.tied + row.lost}
+        unplaced = set(result.unreachable) - rated
+        last = set(result.order[result.n - len(unplaced) :])
+        assert result.stopped or not result.order or last == unplaced, story
 
         promise = re.search(r"(?m)^(If at most|Every entry|Proved:) .*", shown)
         assert promise or result.warnings or cut_short, story
