@@ -122,8 +122,7 @@ class Ratings(Rounds):
 
     def _read_on(self) -> PlayedRound:
         """A pair that is asked again shows a second chance, which a kill leaves off the record."""
-        left, right, outcomes = self._table.asked()
-        gaps, coming = keys_of(left, right)[~answered(outcomes)], self._on_file[0]
+        gaps, coming = keys_of(*self._table.open_gaps(of_everyone=True)), self._on_file[0]
         if np.isin(keys_of(coming.left, coming.right), gaps).any():
             self._forgive()
         return super()._read_on()
