@@ -17,6 +17,7 @@ import pytest
 from robustmax_dist import TIE, RobustmaxError
 from robustmax_dist.cli.shared.summary import print_result
 from robustmax_dist.goals.budget import Budget
+from robustmax_dist.model.leaderboard import games_played
 from robustmax_dist.model.plan import Contest, make_plan
 from robustmax_dist.runs.runner import execute
 from support.contests import in_virtual_time, prepared
@@ -213,7 +214,7 @@ def test_every_printed_promise_is_true(goal, seeds, capsys, caplog):
         assert result.complete or may_be_incomplete, story
 
         # On a budget, whoever has a game stands where its rating puts it.
-        rated = {row.entry for row in result.leaderboard if row.won + row.tied + row.lost}
+        rated = {row.entry for row in result.leaderboard if games_played(row)}
         unplaced = set(result.unreachable) - rated
         last = set(result.order[result.n - len(unplaced) :])
         assert result.stopped or not result.order or last == unplaced, story

@@ -4,11 +4,11 @@ import asyncio
 import random
 from collections import Counter
 
-from robustmax_actors.protocol.messages import LEFT, RIGHT, TIED
+from robustmax_actors.protocol.messages import LEFT, TIED
 from robustmax_dist import TIE, RetryLater
 from robustmax_dist.journal.reader import open_journal
 from robustmax_dist.model.plan import Contest
-from support.scenario import Story
+from support.scenario import Story, one_outcome_each
 
 
 class BudgetStory(Story):
@@ -56,13 +56,7 @@ class BudgetStory(Story):
         self.heard.update(wire)
         with open_journal(journal) as opened:
             verdicts = list(opened.verdicts())
-            answers = Counter(
-                frozenset((a, b))
-                for _, *columns in opened.rounds()
-                for a, b, outcome in zip(*columns, strict=True)
-                if outcome in (LEFT, RIGHT, TIED)
-            )
-        assert max(answers.values(), default=0) <= 1, "a pair has two outcomes"
+            one_outcome_each(opened)
         on_file = [((said.left, said.right), said.outcome) for said in verdicts]
         self.numbers_on_file = {(frozenset(said[:2]), said.game) for said in verdicts}
         assert on_file[: len(self.on_file)] == self.on_file, "a game is lost"

@@ -168,15 +168,10 @@ class Story:
             if outcome and (pair not in first or pair in self.tested):
                 first[pair] = outcome if a < b else int(MIRRORED[outcome])
                 self.heard[pair].add(first[pair])
-        on_file = {}
         with open_journal(journal) as opened:
-            for _, *columns in opened.rounds():
-                for a, b, outcome in zip(*(column.tolist() for column in columns), strict=True):
-                    if outcome in (LEFT, RIGHT, TIED):
-                        pair = min(a, b), max(a, b)
-                        assert pair not in on_file, f"{pair} has two outcomes"
-                        on_file[pair] = outcome if a < b else int(MIRRORED[outcome])
-                        assert on_file[pair] in self.heard[pair], f"no host said so of {pair}"
+            on_file = one_outcome_each(opened)
+        for pair, outcome in on_file.items():
+            assert outcome in self.heard[pair], f"no host said so of {pair}"
         assert self.on_file.items() <= on_file.items(), "an answer is lost"
         self.on_file = on_file
 
@@ -238,6 +233,18 @@ class EagerStory(Story):
         super()._check_evidence(result)
         losses = Counter(low if o == RIGHT else high for (low, high), o in self.on_file.items())
         assert max(losses.values(), default=0) <= 2 * self.k + 1, "too many queries"
+
+
+def one_outcome_each(journal):
+    """Checks that no pair is answered twice. Returns the outcomes by pair, lower first."""
+    on_file = {}
+    for _, *columns in journal.rounds():
+        for a, b, outcome in zip(*(column.tolist() for column in columns), strict=True):
+            if outcome in (LEFT, RIGHT, TIED):
+                pair = min(a, b), max(a, b)
+                assert pair not in on_file, f"{pair} has two outcomes"
+                on_file[pair] = outcome if a < b else int(MIRRORED[outcome])
+    return on_file
 
 
 def _ranks_a_parked_one(journal):
